@@ -1,0 +1,59 @@
+"""The `ipm` command. Commands import the package only when they run, to keep --help quick."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+from typer import Exit, Option, Typer
+
+from ipm.cli import data, fitting
+from ipm.cli.console import BAD_INPUT, FAILED, INTERRUPTED, complain, say
+from ipm.errors import InputError, SamplingError
+
+app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.add_typer(data.app, name="data")
+for command in (fitting.fit, data.simulate):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"ipm {version('ringed-seal-ipm')}")
+        raise Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Assess a hunted seal population.
+
+    Exit codes: 0 done; 1 failed; 2 bad input; 3 saved, but not converged.
+    """
+
+
+def main() -> None:
+    # The matrices are small, and idle BLAS threads would spin on the chains' cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    try:
+        app(prog_name="ipm")
+    except InputError as error:
+        complain(error.problems)
+        sys.exit(BAD_INPUT)
+    except SamplingError as error:
+        complain([str(error)])
+        sys.exit(FAILED)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        complain([f"{place}{error.strerror or error}. Check the path, its permissions and free space."])
+        sys.exit(FAILED)
+    except SystemExit as stop:
+        if stop.code == INTERRUPTED:
+            complain(["Interrupted. What was saved before is unchanged."])
+        raise

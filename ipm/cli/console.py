@@ -1,0 +1,81 @@
+"""Everything that the commands print."""
+
+import shlex
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import typer
+from rich.console import Console
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+BAD_INPUT, UNCONVERGED, FAILED, INTERRUPTED = 2, 3, 1, 130
+_MOST_PROBLEMS = 200
+
+
+def _console(*, stderr: bool = False) -> Console:
+    # Users' names must not be read as markup, nor paths broken across lines.
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def say(text: object = "") -> None:
+    _console().print(str(text))
+
+
+def warn(lines: Iterable[str]) -> None:
+    for line in lines:
+        _console(stderr=True).print(f"Warning: {line}", style="yellow")
+
+
+def complain(problems: list[str]) -> None:
+    hidden = len(problems) - _MOST_PROBLEMS
+    for line in problems[:_MOST_PROBLEMS] + [f"... and {hidden} more problems."] * (hidden > 0):
+        _console(stderr=True).print(line, style="red")
+
+
+def show(table: "pd.DataFrame", title: str = "") -> None:
+    from ipm.report.wording import number
+
+    if len(table):
+        text = table.astype(object).map(number)
+        columns = [[str(name), *text[name]] for name in text]
+        widths = [max(map(len, column)) for column in columns]
+        pads = [str.rjust if kind.kind in "fi" else str.ljust for kind in table.dtypes]
+        say(f"\n{title}" if title else "")
+        for row in zip(*columns, strict=True):
+            cells = (pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True))
+            say("  " + "  ".join(cells).rstrip())
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+    from rich import progress as bars
+
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeElapsedColumn(),
+    )
+    console = _console(stderr=True)
+    with bars.Progress(*columns, console=console, redirect_stdout=False) as display:
+        tasks: dict[str, bars.TaskID] = {}
+
+        def update(label: str, done: int, total: int) -> None:
+            if label not in tasks:
+                tasks[label] = display.add_task(label, total=total)
+            display.update(tasks[label], completed=done, total=total)
+
+        yield update
+
+
+def command_line() -> str:
+    return shlex.join(["ipm", *sys.argv[1:]])
+
+
+def exit_unless(converged: bool) -> None:
+    if not converged:
+        raise typer.Exit(UNCONVERGED)

@@ -1,0 +1,131 @@
+"""Stan compiled to an executable, through cmdstanpy."""
+
+import hashlib
+import logging
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+from platformdirs import user_cache_path
+
+from ipm.engines.protocol import STATISTICS, Advance, Chains, Output
+from ipm.errors import InputError, SamplingError
+
+LEAST_VERSION = (2, 37)
+_INSTALL = "Install it with `python -m cmdstanpy.install_cmdstan`, or use --engine embedded."
+
+
+def _cmdstanpy() -> Any:
+    try:
+        import cmdstanpy
+    except ImportError:
+        raise InputError(
+            '--engine cmdstan needs cmdstanpy. Run `pip install "cmdstanpy>=2,<3"`, '
+            "or use --engine embedded."
+        ) from None
+    # It would log each chain's start and end across the progress bar.
+    logging.getLogger("cmdstanpy").disabled = True
+    return cmdstanpy
+
+
+def installed_version() -> tuple[int, ...] | None:
+    cmdstanpy = _cmdstanpy()
+    try:
+        version = cmdstanpy.cmdstan_version()
+    except (ValueError, RuntimeError, OSError):
+        return None
+    return tuple(version[:2]) if version else None
+
+
+class CmdStanEngine:
+    def __init__(self, executable: Path | None = None) -> None:
+        self._executable = executable
+
+    def prepare(self, program: Path) -> None:
+        self._executable = self._executable or _compile(program)
+
+    def sample(
+        self, program: Path, data: Mapping[str, Any], chains: Chains, advance: Advance
+    ) -> Output:
+        self.prepare(program)
+        model = _cmdstanpy().CmdStanModel(exe_file=self._executable)
+        with tempfile.TemporaryDirectory() as folder, _watching(Path(folder), advance):
+            try:
+                run = model.sample(
+                    data=dict(data),
+                    chains=len(chains.starts),
+                    parallel_chains=chains.cores,
+                    inits=chains.starts,
+                    seed=chains.seed,
+                    iter_warmup=0,
+                    iter_sampling=chains.draws,
+                    adapt_engaged=False,
+                    step_size=chains.step_size,
+                    inv_metric=chains.inverse_metric,
+                    max_treedepth=chains.max_depth,
+                    sig_figs=18,
+                    refresh=10,
+                    show_progress=False,
+                    output_dir=folder,
+                )
+            except (RuntimeError, ValueError) as error:
+                raise SamplingError(f"CmdStan could not sample: {error}") from None
+            shape = (len(chains.starts), chains.draws)
+            columns = run.method_variables()
+            return Output(
+                {k: v.reshape(*shape, *v.shape[1:]) for k, v in run.stan_variables().items()},
+                {name: columns[column].T for column, name in STATISTICS.items()},
+            )
+
+
+def _compile(program: Path) -> Path:
+    version = installed_version()
+    if version is None:
+        raise InputError(f"--engine cmdstan: CmdStan is not installed. {_INSTALL}")
+    if version < LEAST_VERSION:
+        raise InputError(
+            f"--engine cmdstan: CmdStan {version[0]}.{version[1]} is older than "
+            f"{LEAST_VERSION[0]}.{LEAST_VERSION[1]}. {_INSTALL}"
+        )
+    sources = b"".join(path.read_bytes() for path in sorted(program.parent.rglob("*.stan")))
+    digest = hashlib.sha256(sources + str(version).encode()).hexdigest()[:16]
+    folder = user_cache_path("ipm") / "cmdstan" / digest
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / "lock"):
+        shutil.copytree(program.parent, folder, dirs_exist_ok=True)
+        try:
+            return Path(_cmdstanpy().compile_stan_file(folder / program.name))
+        except (RuntimeError, ValueError) as error:
+            raise SamplingError(f"CmdStan could not compile {program.name}: {error}") from None
+
+
+@contextmanager
+def _watching(folder: Path, advance: Advance) -> Iterator[None]:
+    """Follow progress by the draws that the chains have written so far."""
+    finished, read_to = threading.Event(), dict[Path, int]()
+
+    def count_new_draws() -> None:
+        for path in folder.glob("*.csv"):
+            with path.open("rb") as handle:
+                handle.seek(read_to.get(path, 0))
+                lines = [line for line in handle if line.endswith(b"\n")]
+            read_to[path] = read_to.get(path, 0) + sum(map(len, lines))
+            advance(sum(not line.startswith((b"#", b"lp__")) for line in lines))
+
+    def watch() -> None:
+        while not finished.wait(0.5):
+            count_new_draws()
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        watcher.join()
+    count_new_draws()

@@ -1,0 +1,95 @@
+"""Stan inside the Python process, through stanli. It needs no compiler."""
+
+import io
+import re
+from collections.abc import Mapping
+from contextlib import redirect_stdout
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import stanli
+
+from ipm.engines.protocol import STATISTICS, Advance, Arrays, Chains, Output
+from ipm.errors import SamplingError
+
+_PROGRESS = re.compile(r"Chain \[(\d+)\] Iteration: +(\d+)")
+
+
+@cache
+def _translate(program: Path) -> str:
+    source = program.read_text(encoding="utf-8")
+    return str(stanli.stan_to_mir(source, include_paths=[program.parent], fast_math=True))
+
+
+class _ProgressReader(io.StringIO):
+    """stanli reports progress only by printing it."""
+
+    def __init__(self, advance: Advance) -> None:
+        super().__init__()
+        self.advance, self.reached = advance, dict[str, int]()
+
+    def write(self, text: str) -> int:
+        if found := _PROGRESS.match(text):
+            self.advance(int(found[2]) - self.reached.get(found[1], 0))
+            self.reached[found[1]] = int(found[2])
+        return len(text)
+
+
+class Density:
+    """A program with its data. Use it from one thread: stanli crashes in any other."""
+
+    def __init__(self, program: Path, data: Mapping[str, Any]) -> None:
+        self._model = stanli.Model(mir=_translate(program), data=dict(data), fast_math=True)
+
+    def flatten(self, parameters: Arrays) -> np.ndarray:
+        return np.asarray(self._model.unconstrain(parameters))
+
+    def log_density(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """With its gradient. Where the program rejects the point, minus infinity."""
+        try:
+            value, gradient = self._model.log_prob_grad(point)
+        except RuntimeError:
+            return -np.inf, np.zeros(len(point))
+        usable = np.isfinite(value) and np.isfinite(gradient).all()
+        return (value, gradient) if usable else (-np.inf, np.zeros(len(point)))
+
+    def sample(
+        self, chains: Chains, advance: Advance, warmup: int = 0, target_accept: float = 0.8
+    ) -> Output:
+        """Warm-up, if any, adapts the step size, and is returned ahead of the draws."""
+        try:
+            with redirect_stdout(_ProgressReader(advance)):
+                run = self._model.sample(
+                    chains=len(chains.starts),
+                    inits=np.array([self.flatten(start) for start in chains.starts]),
+                    seed=chains.seed,
+                    warmup=warmup,
+                    samples=chains.draws,
+                    save_warmup=True,
+                    adapt_engaged=warmup > 0,
+                    delta=target_accept,
+                    step_size=chains.step_size,
+                    inv_metric=chains.inverse_metric,
+                    max_depth=chains.max_depth,
+                    parallel_chains=chains.cores,
+                    refresh=10,
+                )
+        except RuntimeError as error:
+            raise SamplingError(f"Stan could not sample: {error}") from None
+        columns = dict(zip(stanli.SAMPLER_COLUMNS, np.moveaxis(run.sampler_stats, 2, 0), strict=True))
+        return Output(
+            {name: run.draws(name) for name in run.variables},
+            {name: columns[column] for column, name in STATISTICS.items()},
+        )
+
+
+class EmbeddedEngine:
+    def prepare(self, program: Path) -> None:
+        _translate(program)
+
+    def sample(
+        self, program: Path, data: Mapping[str, Any], chains: Chains, advance: Advance
+    ) -> Output:
+        return Density(program, data).sample(chains, advance)

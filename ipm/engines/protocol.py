@@ -1,0 +1,64 @@
+"""What the rest of the package asks of a Stan interface."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+EngineName = Literal["embedded", "cmdstan"]
+Arrays = dict[str, np.ndarray]
+# Told of each batch of iterations as it ends.
+Advance = Callable[[int], None]
+
+# ArviZ's names for Stan's sampler columns.
+STATISTICS = {
+    "lp__": "lp",
+    "accept_stat__": "acceptance_rate",
+    "stepsize__": "step_size",
+    "treedepth__": "tree_depth",
+    "n_leapfrog__": "n_steps",
+    "divergent__": "diverging",
+    "energy__": "energy",
+}
+
+
+@dataclass(frozen=True)
+class Chains:
+    """A run of NUTS with its tuning already done: no engine adapts it further."""
+
+    starts: list[Arrays]
+    draws: int
+    seed: int
+    step_size: float
+    inverse_metric: np.ndarray
+    max_depth: int = 10
+    cores: int = 1
+
+
+@dataclass(frozen=True)
+class Output:
+    """Arrays by chain, then draw. Variables of size zero may be absent."""
+
+    variables: Arrays
+    statistics: Arrays
+
+
+class Engine(Protocol):
+    def prepare(self, program: Path) -> None:
+        """Fail now, with a remedy, if `program` cannot be run."""
+
+    def sample(
+        self, program: Path, data: Mapping[str, Any], chains: Chains, advance: Advance
+    ) -> Output: ...
+
+
+def get_engine(name: EngineName) -> Engine:
+    if name == "cmdstan":
+        from ipm.engines.cmdstan import CmdStanEngine
+
+        return CmdStanEngine()
+    from ipm.engines.embedded import EmbeddedEngine
+
+    return EmbeddedEngine()

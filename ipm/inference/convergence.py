@@ -1,0 +1,124 @@
+"""A plain verdict on whether a fit can be trusted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ipm.inference.options import SamplerOptions
+
+MAX_R_HAT = 1.01
+LEAST_ESS = 400
+MAX_DIVERGENT = 0.005
+MAX_SATURATED = 0.05
+LEAST_BFMI = 0.3
+UNCONVERGED = "The fit has not converged. Do not rely on these numbers."
+
+
+@dataclass(frozen=True)
+class Criterion:
+    name: str
+    finding: str
+    passed: bool
+    remedy: str
+    # A long trajectory costs time but biases nothing, so that criterion only advises.
+    decisive: bool = True
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`converged`, and the `criteria` behind it. Printing it gives them in words."""
+
+    criteria: tuple[Criterion, ...]
+
+    @property
+    def converged(self) -> bool:
+        return all(item.passed for item in self.criteria if item.decisive)
+
+    @property
+    def failures(self) -> list[str]:
+        return [item.name for item in self.criteria if item.decisive and not item.passed]
+
+    @property
+    def warning(self) -> str:
+        """What every result of the fit must carry: nothing, if it has converged."""
+        return "" if self.converged else UNCONVERGED
+
+    def __str__(self) -> str:
+        lines = [
+            f"  {'ok  ' if item.passed else 'FAIL' if item.decisive else 'note'}  {item.name}: "
+            f"{item.finding}" + ("" if item.passed else f" {item.remedy}")
+            for item in self.criteria
+        ]
+        return "\n".join([self.warning or "The fit has converged.", *lines])
+
+
+def slope_signs(posterior: xr.Dataset) -> pd.DataFrame:
+    """By chain: the share of draws with a positive haul-out slope, and its changes of sign."""
+    positive = posterior["haulout_slope"].to_numpy() > 0
+    return pd.DataFrame(
+        {
+            "chain": np.arange(len(positive)) + 1,
+            "positive_share": positive.mean(axis=1),
+            "crossings": (positive[:, 1:] != positive[:, :-1]).sum(axis=1),
+        }
+    )
+
+
+def judge(estimates: pd.DataFrame, tree: xr.DataTree, options: SamplerOptions) -> Verdict:
+    statistics = tree["sample_stats"]
+    varying = estimates[estimates["upper"] > estimates["lower"]]
+    r_hat = varying["r_hat"].fillna(np.inf)
+    ess = varying[["ess_bulk", "ess_tail"]].fillna(0)
+    divergent = statistics["diverging"].to_numpy()
+    saturated = float((statistics["tree_depth"] >= options.max_depth).mean())
+    energy = statistics["energy"].to_numpy()
+    bfmi = np.min(np.mean(np.diff(energy) ** 2, axis=1) / (np.var(energy, axis=1) + 1e-300))
+    longer = f"Try --warmup {2 * options.warmup} --draws {max(2 * options.draws, 750)}."
+    criteria = [
+        Criterion(
+            "R-hat",
+            f"largest {r_hat.max():.3f} ({r_hat.idxmax()}); the limit is {MAX_R_HAT}.",
+            bool(r_hat.max() <= MAX_R_HAT),
+            f"The chains disagree. {longer}",
+        ),
+        Criterion(
+            "ESS",
+            f"least {ess['ess_bulk'].min():.0f} in the bulk ({ess['ess_bulk'].idxmin()}) and "
+            f"{ess['ess_tail'].min():.0f} in the tails; {LEAST_ESS} are needed.",
+            bool(ess.min(axis=None) >= LEAST_ESS),
+            f"There are too few independent draws. {longer}",
+        ),
+        Criterion(
+            "Divergences",
+            f"{divergent.sum()} of {divergent.size} transitions; the limit is {MAX_DIVERGENT:.1%}.",
+            bool(divergent.mean() <= MAX_DIVERGENT),
+            f"Part of the posterior may be missed. Try --target-accept {options.more_careful_accept}.",
+        ),
+        Criterion(
+            "Tree depth",
+            f"{saturated:.1%} of transitions reached the limit of {options.max_depth}.",
+            saturated <= MAX_SATURATED,
+            f"This slows the fit. Try --warmup {2 * options.warmup}, or a higher --max-depth.",
+            decisive=False,
+        ),
+        Criterion(
+            "E-BFMI",
+            f"least {bfmi:.2f}; {LEAST_BFMI} is needed.",
+            bool(bfmi >= LEAST_BFMI),
+            "The tails are poorly explored. Look for a prior that the data barely inform.",
+        ),
+    ]
+    signs = slope_signs(tree["posterior"].to_dataset())
+    if "haulout_slope" in estimates.index and 0.02 < signs["positive_share"].mean() < 0.98:
+        by_chain = ", ".join(f"{share:.0%}" for share in signs["positive_share"])
+        criteria.append(
+            Criterion(
+                "Sign of the haul-out slope",
+                f"both occur; the chains are positive in {by_chain} of their draws.",
+                bool(signs["crossings"].min() > 0),
+                f"Not every chain crossed between the signs. {longer}",
+            )
+        )
+    return Verdict(tuple(criteria))

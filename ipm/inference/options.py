@@ -1,0 +1,37 @@
+"""How long, and on what, to sample."""
+
+import os
+from collections.abc import Callable
+
+from pydantic import Field
+
+from ipm.config import Section
+from ipm.engines.protocol import EngineName
+
+MAX_TOTAL_DRAWS = 200_000
+# Called with a task's label, the steps done and the steps in all.
+Progress = Callable[[str, int, int], None]
+
+
+def no_progress(_label: str, _done: int, _total: int) -> None:
+    """The default: library calls print nothing."""
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class SamplerOptions(Section):
+    engine: EngineName = "embedded"
+    chains: int = Field(4, ge=1, le=64)
+    warmup: int = Field(200, ge=10, le=100_000)
+    draws: int = Field(750, ge=4, le=MAX_TOTAL_DRAWS)
+    seed: int = Field(1, ge=0, lt=2**31)
+    target_accept: float = Field(0.8, gt=0, lt=1)
+    max_depth: int = Field(10, ge=1, le=15)
+
+    @property
+    def more_careful_accept(self) -> float:
+        return round(1 - (1 - self.target_accept) / 4, 4)

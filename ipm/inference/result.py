@@ -1,0 +1,174 @@
+"""A fitted study, and its file."""
+
+import json
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ipm.errors import InputError
+from ipm.inference.convergence import Verdict, judge
+from ipm.inference.options import SamplerOptions
+from ipm.inference.statistics import LIMITS, interval, summarise
+from ipm.model.design import STREAMS, Design
+from ipm.model.quantities import reported_quantities
+from ipm.model.settings import Settings
+from ipm.model.vitals import Values, Vitals
+from ipm.output import new_file, write_csv
+from ipm.study.seals import AGES, SEXES
+from ipm.study.study import Study
+from ipm.study.tables import TABLES
+
+FIT_FORMAT = 1
+FIT_FILE = "fit.nc"
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The posterior of a study. `tree` is the ArviZ DataTree that `save` writes."""
+
+    tree: xr.DataTree
+
+    @cached_property
+    def study(self) -> Study:
+        """With the counts that were fitted, whatever a later release would make of the tables."""
+        stored = self.tree["study"]
+        return Study(
+            Settings.model_validate_json(self.tree.attrs["settings"]),
+            {name: _unpack(stored[name]) for name in TABLES},
+            self.tree["observed_data"].to_dataset(),
+            _unpack(stored["left_out"]),
+            json.loads(stored.attrs["warnings"]),
+        )
+
+    @cached_property
+    def options(self) -> SamplerOptions:
+        return SamplerOptions.model_validate_json(self.tree.attrs["sampler"])
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        return self.tree["posterior"].to_dataset()
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """The median and 95% interval of every reported quantity, with its ESS and R-hat."""
+        return summarise(self._quantities, self.posterior.sizes["chain"])
+
+    @cached_property
+    def numbers(self) -> pd.DataFrame:
+        """Seals by year, sex and age class."""
+        index = pd.MultiIndex.from_product([self.study.years, SEXES, AGES], names=["year", "sex", "age"])
+        limits = interval(self._vitals.values["seals"]).reshape(3, -1).T
+        return pd.DataFrame(limits, index, LIMITS).reset_index()
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return judge(self.estimates, self.tree, self.options)
+
+    @property
+    def converged(self) -> bool:
+        return self.verdict.converged
+
+    def draws(self, quantity: str) -> np.ndarray:
+        """All draws of a row of `estimates`, such as "population[2023]"."""
+        return self._quantities[quantity]
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one NetCDF file, which ArviZ opens as it is."""
+        with new_file(Path(path), overwrite=overwrite) as temporary:
+            # Built in memory, because HDF5 crashes the process when a disk fills under it.
+            temporary.write_bytes(self.tree.to_netcdf(engine="h5netcdf"))
+
+    def write_into(self, folder: Path) -> None:
+        self.save(folder / FIT_FILE)
+        write_csv(self.estimates.reset_index(), folder / "estimates.csv")
+        write_csv(self.numbers, folder / "numbers.csv")
+        (folder / "convergence.txt").write_text(f"{self.verdict}\n", encoding="utf-8")
+
+    @cached_property
+    def _vitals(self) -> Vitals:
+        values = {}
+        for name, array in self.posterior.items():
+            inner = (*array.shape[2:-2], 12) if "age" in array.dims else array.shape[2:]
+            values[str(name)] = array.to_numpy().reshape(array.shape[0] * array.shape[1], *inner)
+        return Vitals(Design(self.study.settings, self.study.counts), values)
+
+    @cached_property
+    def _quantities(self) -> Values:
+        return reported_quantities(self._vitals)
+
+    def __repr__(self) -> str:
+        chains, draws = self.posterior.sizes["chain"], self.posterior.sizes["draw"]
+        return f"<Fit of {self.study.settings.name!r}, {chains} chains of {draws} draws>"
+
+
+def vitals_of(fit: Fit) -> Vitals:
+    """The draws as the NumPy model takes them. Not part of the public API."""
+    return fit._vitals
+
+
+def log_likelihood(fit: Fit) -> np.ndarray:
+    """By draw and row of `Design.points`, fitted or left out."""
+    group, size = fit.tree["log_likelihood"], len(vitals_of(fit))
+    present = [group[name].to_numpy().reshape(size, -1) for name in STREAMS if name in group]
+    return np.hstack([np.empty((size, 0)), *present])
+
+
+def load_fit(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit.nc file, or the one in a run folder."""
+    file = Path(path) / FIT_FILE if Path(path).is_dir() else Path(path)
+    remedy = "Name the folder that `ipm fit` wrote, or fit the study again."
+    if not file.is_file():
+        raise InputError(f"{file}: there is no saved fit here. {remedy}")
+    try:
+        with xr.open_datatree(file, engine="h5netcdf", phony_dims="sort") as opened:
+            version = opened.attrs.get("ipm_format")
+            tree = opened.load() if version == FIT_FORMAT else None
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise InputError(f"{file}: the file is cut short, or is not NetCDF. {remedy}") from None
+    if isinstance(version, int | np.integer) and version > FIT_FORMAT:
+        raise InputError(
+            f"{file}: the fit has format {version}, and this ipm reads up to {FIT_FORMAT}. "
+            "Install a newer ipm."
+        )
+    if tree is None:
+        raise InputError(f"{file}: this NetCDF file is not a fit saved by ipm. {remedy}")
+    fit = Fit(tree)
+    try:
+        _ = fit.options, log_likelihood(fit), tree["sample_stats"], fit.posterior["seals"]
+    except (KeyError, ValueError) as error:
+        raise InputError(f"{file}: part of the fit is missing or damaged ({error}). {remedy}") from None
+    return fit
+
+
+def pack_study(study: Study) -> dict[str, xr.Dataset]:
+    tables = {**study.tables, "left_out": study.left_out}
+    return {
+        "observed_data": study.counts,
+        "study": xr.Dataset(attrs={"warnings": json.dumps(list(study.warnings))}),
+        **{f"study/{name}": _pack(table) for name, table in tables.items()},
+    }
+
+
+def _pack(table: pd.DataFrame) -> xr.Dataset:
+    columns = {
+        name: column.to_numpy() if column.dtype.kind in "fi" else column.fillna("").to_numpy(str)
+        for name, column in table.items()
+    }
+    variables = {name: ("row", values) for name, values in columns.items()}
+    return xr.Dataset(variables, {"row": table.index.to_numpy(int)}, dict(table.attrs))
+
+
+def _unpack(node: xr.DataTree | xr.DataArray) -> pd.DataFrame:
+    index = pd.Index(node["row"].to_numpy(), name="row")
+    table = pd.DataFrame(index=index)
+    for name, array in node.data_vars.items():
+        numeric = array.dtype.kind in "fi"
+        column = pd.Series(array.to_numpy(), index, dtype=None if numeric else object)
+        table[name] = column if numeric else column.where(column != "")
+    table.attrs.update(node.attrs)
+    return table

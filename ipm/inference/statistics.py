@@ -1,0 +1,76 @@
+"""Summaries of draws. Every call to ArviZ is here."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+
+LIMITS = ["lower", "median", "upper"]
+
+
+def interval(draws: np.ndarray) -> np.ndarray:
+    """The 2.5%, 50% and 97.5% points over the first axis."""
+    return np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
+
+
+def summarise(quantities: Mapping[str, np.ndarray], chains: int) -> pd.DataFrame:
+    """A row for each quantity. A constant one has no ESS or R-hat."""
+    draws = np.array(list(quantities.values()))
+    table = pd.DataFrame(interval(draws.T).T, pd.Index(quantities, name="quantity"), LIMITS)
+    varies = np.ptp(draws, axis=1) > 0
+    by_chain = draws[varies].reshape(varies.sum(), chains, -1)
+    # R-hat needs two chains, so a lone one is compared half against half.
+    halves = by_chain if chains > 1 else np.concatenate(np.split(by_chain[..., : by_chain.shape[2] // 2 * 2], 2, 2), 1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about runs too short to judge, which the verdict reports
+        table.loc[varies, "ess_bulk"] = array_stats.ess(by_chain, method="bulk")
+        table.loc[varies, "r_hat"] = array_stats.rhat(halves)
+        table.loc[varies, "ess_tail"] = array_stats.ess(by_chain, method="tail", prob=(0.05, 0.95))
+    return table
+
+
+def effective_draws(series: np.ndarray) -> float:
+    """For the mean of one series of draws, its chains end to end."""
+    if np.ptp(series * 1.0) == 0:
+        return float(len(series))
+    return min(float(array_stats.ess(series[None] * 1.0, method="mean")), len(series))
+
+
+def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
+    """Pareto-smoothed importance weights that sum to 1, and their shape k."""
+    if not np.isfinite(log_ratios).all():
+        # Nothing can be smoothed; the infinite k marks whatever is made of these as unreliable.
+        top = log_ratios == np.nanmax(log_ratios)
+        raw = top * 1.0 if np.isinf(log_ratios[top]).any() else np.exp(log_ratios - log_ratios[top][0])
+        return np.nan_to_num(raw) / np.nansum(raw), np.inf
+    if np.ptp(log_ratios) < 1e-12:
+        return np.full(len(log_ratios), 1 / len(log_ratios)), 0.0
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            log_weights, k = array_stats.psislw(-log_ratios)
+    except ValueError:  # too few draws, or too many ties, to fit a tail
+        log_weights, k = log_ratios, np.inf
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum(), float(k) if np.isfinite(k) else np.inf
+
+
+def reliable_k(draws: int) -> float:
+    """The largest Pareto k that can be trusted with this many draws."""
+    return min(1 - 1 / np.log10(max(draws, 11)), 0.7)
+
+
+def overlap(first: np.ndarray, second: np.ndarray, bins: int = 20) -> float:
+    """The integral of the smaller of two densities.
+
+    Bins are cut at both samples' quantiles, so heavy tails and bounds need no bandwidth.
+    """
+    levels = np.linspace(0, 1, bins + 1)[1:-1]
+    edges = np.unique([np.quantile(first, levels), np.quantile(second, levels)])
+    masses = [
+        np.bincount(np.searchsorted(edges, x), minlength=len(edges) + 1) / len(x)
+        for x in (first, second)
+    ]
+    return float(np.minimum(*masses).sum())

@@ -1,0 +1,52 @@
+"""The life table of each draw, without hunting."""
+
+import numpy as np
+import pandas as pd
+
+from ipm.errors import InputError
+from ipm.inference.result import Fit, vitals_of
+from ipm.model.harvest_limit import TypicalHunt
+from ipm.model.quantities import CLASSES
+from ipm.model.vitals import Values, birth_rate_at_capacity, growth_rate, stable_structure
+
+
+def demography(fit: Fit, *, birth_rate: str = "max", goal_percent: float = 0.0) -> pd.DataFrame:
+    """One row a draw: growth, net reproduction, generation time, stable structure, reproductive
+    values, elasticities, and the critical harvest of the last census for a growth goal.
+
+    `birth_rate` is "max", that of a healthy and sparse population, or "latest". The critical
+    harvest always takes the first, lowered by the density of the last census.
+    """
+    if birth_rate not in ("max", "latest"):
+        raise InputError(f'birth_rate: "{birth_rate}" is not known. Use "max" or "latest".')
+    vitals = vitals_of(fit)
+    values = vitals.values
+    rate = values["birth_rate_max"] if birth_rate == "max" else values["birth_rate"][:, -1]
+    table = life_table(vitals.survival, rate)
+    if vitals.design.hunts:
+        hunt, latest = TypicalHunt(vitals), values["seals"][:, -1:].sum(axis=2)
+        table["critical_harvest"] = hunt.critical_harvest(latest, 1 + goal_percent / 100)[:, 0]
+        table["critical_removals"] = table["critical_harvest"] * hunt.removals_per_landed
+    return pd.DataFrame(table)
+
+
+def life_table(survival: np.ndarray, birth_rate: np.ndarray) -> Values:
+    growth = growth_rate(survival, birth_rate)
+    structure, female = stable_structure(survival, growth), survival[:, :6]
+    # A female's worth, just after pupping, in newborn females.
+    worth = np.ones_like(female)
+    for age in range(1, 5):
+        worth[:, age] = worth[:, age - 1] * growth / female[:, age - 1]
+    worth[:, 5] = female[:, 5] * birth_rate / 2 / (growth - female[:, 5])
+    contribution = worth * structure[:, :6]
+    elasticity = contribution / contribution.sum(axis=1, keepdims=True)
+    found = {
+        "growth_percent": 100 * (growth - 1),
+        "net_reproduction": birth_rate / birth_rate_at_capacity(survival),
+        # The mean age of mothers in the stable population, which is 1 / elasticity to births.
+        "generation_time": 1 / elasticity[:, 0],
+        "elasticity[birth_rate]": elasticity[:, 0],
+    }
+    found |= {f"elasticity[survival,{age}]": elasticity[:, age] for age in range(6)}
+    found |= {f"reproductive_value[{age}]": worth[:, age] for age in range(6)}
+    return found | {f"stable_share[{c}]": structure[:, at] for at, c in enumerate(CLASSES)}

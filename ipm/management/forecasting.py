@@ -1,0 +1,133 @@
+"""Forecasts of a fitted study under several scenarios."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ipm.errors import InputError
+from ipm.inference.options import MAX_TOTAL_DRAWS
+from ipm.inference.result import Fit, vitals_of
+from ipm.inference.statistics import LIMITS, interval
+from ipm.management.projection import Census, project
+from ipm.management.scenarios import Plan, PlanLike, resolve_plan
+from ipm.model.parameters import take
+from ipm.model.quantities import growth_percent
+from ipm.model.vitals import ADULT_FEMALES, IS_ADULT, IS_FEMALE, IS_PUP, Values, Vitals, shares
+
+MAX_PROJECTED = 20_000_000  # scenarios times years times draws
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """`draws` holds every quantity by scenario, year and draw; `table` their 95% intervals."""
+
+    draws: xr.Dataset
+    plan: Plan
+    warning: str
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        parts = []
+        for name, array in self.draws.items():
+            limits = np.hstack([interval(by_year.T) for by_year in array.to_numpy()])
+            index = pd.MultiIndex.from_product([array["scenario"].values, array["year"].values])
+            part = pd.DataFrame(limits.T.astype(float), index.set_names(["scenario", "year"]), LIMITS)
+            parts.append(part.dropna().reset_index().assign(quantity=name))
+        order = {scenario.name: at for at, scenario in enumerate(self.plan.scenarios)}
+        table = pd.concat(parts).sort_values("year", kind="stable")
+        table = table.sort_values("scenario", key=lambda names: names.map(order), kind="stable")
+        table = table[["scenario", "year", "quantity", *LIMITS]].reset_index(drop=True)
+        return table.assign(warning=self.warning)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """By the names of their CSV files."""
+        stated = [
+            (s.name, s.model_dump_json(exclude={"name"}, exclude_defaults=True))
+            for s in self.plan.scenarios
+        ]
+        scenarios = pd.DataFrame(stated, columns=["scenario", "settings"])
+        return {"forecast": self.table, "scenarios": scenarios.assign(warning=self.warning)}
+
+
+def forecast(
+    fit: Fit,
+    scenarios: PlanLike = None,
+    *,
+    years: int | None = None,
+    draws: int | None = None,
+    seed: int = 1,
+) -> Forecast:
+    """Project the posterior in whole animals. Scenarios share their random numbers.
+
+    `scenarios` is a list of Scenario, a Plan, or the path of a TOML file; by default, the four
+    published ones. `draws` is the number of futures; by default, one for each posterior draw.
+    """
+    plan = resolve_plan(scenarios, fit.study, years)
+    vitals = futures(fit, draws, len(plan.scenarios) * plan.years)
+    calendar = fit.study.years[-1] + np.arange(plan.years + 1)
+    shape = (len(plan.scenarios), len(calendar), len(vitals))
+    arrays: Values = {}
+    for at, scenario in enumerate(plan.scenarios):
+        before = vitals.values["seals"][:, -2].sum(axis=1)
+        for t, census in enumerate(project(vitals, scenario, plan.years, seed)):
+            for name, values in _quantities(vitals, census, before).items():
+                if name not in arrays:
+                    arrays[name] = np.full(shape, np.nan, dtype=np.float32)
+                arrays[name][at, t] = values
+            before = census.seals.sum(axis=1)
+    dataset = xr.Dataset(
+        {name: (("scenario", "year", "draw"), array) for name, array in arrays.items()},
+        {"scenario": [scenario.name for scenario in plan.scenarios], "year": calendar},
+    )
+    return Forecast(dataset, plan, fit.verdict.warning)
+
+
+def futures(fit: Fit, draws: int | None, years: int) -> Vitals:
+    """The posterior draws, evenly thinned or repeated to this number, to project for `years`."""
+    vitals = vitals_of(fit)
+    size = len(vitals) if draws is None else draws
+    if not 10 <= size <= MAX_TOTAL_DRAWS or size * years > MAX_PROJECTED:
+        raise InputError(
+            f"forecast: {size} draws over {years} scenario-years is outside the limits of 10 to "
+            f"{MAX_TOTAL_DRAWS:,} draws and {MAX_PROJECTED:,} in all. Change --draws or --years."
+        )
+    if size == len(vitals):
+        return vitals
+    needed = {k: v for k, v in vitals.values.items() if k not in ("survivors", "effort_noise")}
+    needed["seals"] = needed["seals"][:, -2:]
+    return Vitals(vitals.design, take(needed, np.arange(size) * len(vitals) // size))
+
+
+def _quantities(vitals: Vitals, census: Census, population_before: np.ndarray) -> Values:
+    design, population, structure = vitals.design, census.seals.sum(axis=1), shares(census.seals)
+    found = {
+        "population": population,
+        "growth_percent": growth_percent(np.column_stack([population_before, population]))[:, 0],
+        "pup_share": structure @ IS_PUP,
+        "subadult_share": structure @ ~(IS_PUP | IS_ADULT),
+        "adult_share": structure @ IS_ADULT,
+        "female_share": structure @ IS_FEMALE,
+        "adult_females": census.seals[:, ADULT_FEMALES],
+        "expected_count": vitals.expected_count(census.seals, census.ice),
+    }
+    if census.outcome is None or census.quotas is None:
+        return found
+    # A scenario that lowers births is taken to lower conceptions alike.
+    unstressed = np.maximum(vitals.birth_rate(census.year + 1, population), 1e-300)
+    pregnancy = vitals.pregnancy_rate(census.year, population) * census.outcome.birth_rate / unstressed
+    landed = census.outcome.landed.sum(axis=2)
+    found |= {
+        "pregnancy_rate": pregnancy,
+        "harvest": landed.sum(axis=1),
+        "removals": census.outcome.killed.sum(axis=(1, 2)),
+    }
+    found |= {f"harvest[{hunt}]": landed[:, at] for at, hunt in enumerate(design.settings.hunts)}
+    for at, country in enumerate(design.settings.countries):
+        quota, taken = census.quotas[:, at], landed[:, design.countries == at].sum(axis=1)
+        found[f"quota[{country}]"] = quota
+        found[f"quota_use[{country}]"] = taken / np.maximum(quota, 1)
+    return found

@@ -1,0 +1,106 @@
+"""Project posterior draws through one scenario, year by year."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ipm.management.quotas import Manager, planned_quotas
+from ipm.management.scenarios import Ice, Scenario
+from ipm.model.design import Design
+from ipm.model.harvest_limit import TypicalHunt, mean_kill_times
+from ipm.model.observations import draw_counts
+from ipm.model.vitals import IS_PUP, Vitals, shares
+from ipm.model.whole_animals import Conditions, Luck, Year, live_one_year
+from ipm.study.seals import AGES, SEXES
+
+
+@dataclass(frozen=True)
+class Census:
+    """A census, and the year that follows it unless it is the last."""
+
+    year: int
+    seals: np.ndarray
+    ice: np.ndarray
+    quotas: np.ndarray | None = None
+    outcome: Year | None = None
+
+
+def project(vitals: Vitals, scenario: Scenario, years: int, seed: int) -> Iterator[Census]:
+    design, size = vitals.design, len(vitals)
+    last, seals = int(design.years[-1]), np.round(vitals.values["seals"][:, -1])
+    manager = Manager(scenario.rule, vitals, size) if scenario.rule else None
+    released, selectivity = _quota_released(vitals, scenario), _selectivity_factor(design, scenario)
+    kill_times, every_hunt = mean_kill_times(design), np.ones(len(design.hunts), dtype=bool)
+    # The last census has its ice and quota already, so scenarios part from the year after.
+    for year in range(last, last + years + 1):
+        luck, has_begun = Luck(seed, year), year > last
+        ice = _ice(design, scenario.ice, luck, size) if has_begun else np.full(size, design.ice[-1])
+        if year == last + years:
+            yield Census(year, seals, ice)
+            return
+        quotas = np.tile(planned_quotas(design, scenario, year), (size, 1))
+        if manager and has_begun:
+            dispersion = np.maximum(vitals.values["survey_noise"], 1e-6) ** -2
+            count = draw_counts(luck.stream("survey"), vitals.expected_count(seals, ice), dispersion)
+            manager.observe(year, count, ice)
+            quotas = manager.quotas(year)
+        die_off = scenario.die_off
+        spared = 1 - die_off.share if die_off and die_off.year == year else 1.0
+        if has_begun:
+            conditions = Conditions(
+                ice,
+                quotas,
+                kill_times,
+                every_hunt,
+                full_take=scenario.full_take,
+                quota_released=released,
+                selectivity_factor=selectivity,
+                extra_bycatch=scenario.extra_bycatch,
+                survival_factor=spared * np.where(IS_PUP, scenario.pup_survival_factor, 1.0),
+                birth_rate_factor=scenario.birth_rate_factor,
+            )
+        else:
+            conditions = Conditions(ice, quotas, kill_times, every_hunt, survival_factor=spared)
+        outcome = live_one_year(vitals, seals, conditions, luck)
+        yield Census(year, seals, ice, quotas, outcome)
+        seals = outcome.next_census
+
+
+def _ice(design: Design, ice: Ice, luck: Luck, size: int) -> np.ndarray:
+    if ice.table is not None:
+        return np.full(size, ice.table[luck.year] / 1000)
+    trend = (ice.trend_km2 or 0) / 1000 * (luck.year - design.years[-1])
+    return np.maximum(luck.stream("ice").choice(design.ice, size) + trend, 0)
+
+
+def _quota_released(vitals: Vitals, scenario: Scenario) -> np.ndarray:
+    """Unless a split is stated, seasons share a full take as before, and else take what is left."""
+    design = vitals.design
+    released = np.ones(len(design.hunts))
+    stated = np.array([scenario.season_split.get(hunt, np.nan) for hunt in design.settings.hunts])
+    for country in set(design.countries):
+        hunts = np.flatnonzero(design.countries == country)
+        split = stated[hunts]
+        if np.isnan(split).any() and scenario.full_take:
+            split = TypicalHunt(vitals).hunt_shares[hunts]
+        if split.sum() > 0:
+            released[hunts[:-1]] = np.cumsum(shares(split))[:-1]
+            # What the season before left untaken carries over, except to a closed season.
+            released[hunts[split == 0]] = 0
+    return released
+
+
+def _selectivity_factor(design: Design, scenario: Scenario) -> np.ndarray | None:
+    if not scenario.selectivity:
+        return None
+    hunts = list(design.settings.hunts)
+    factor = np.ones((len(hunts), 2, 6))
+    for change in scenario.selectivity:
+        chosen = np.ix_(
+            np.isin(hunts, change.hunts or hunts),
+            np.isin(SEXES, change.sex or SEXES),
+            np.isin(AGES, change.ages or AGES),
+        )
+        factor[chosen] *= change.factor
+    return factor.reshape(len(hunts), 12)

@@ -1,0 +1,76 @@
+"""The quotas of each forecast year: set in advance, or by a rule that sees only surveys."""
+
+import numpy as np
+
+from ipm.management.scenarios import HarvestRule, Scenario
+from ipm.model.design import Design
+from ipm.model.parameters import take
+from ipm.model.vitals import Vitals, shares
+
+
+def latest_quotas(design: Design) -> np.ndarray:
+    """Each country's most recent quota, up to the last census."""
+    return design.counts["quota"].to_pandas().ffill().fillna(0).to_numpy(float)[-1]
+
+
+def country_shares(design: Design) -> np.ndarray:
+    latest = latest_quotas(design)
+    return shares(latest if latest.any() else np.ones(len(latest)))
+
+
+def apportion(total: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Whole quotas by country that add up to the rounded total."""
+    return np.diff(np.round(np.multiply.outer(total, np.cumsum(weights))), prepend=0, axis=-1)
+
+
+def planned_quotas(design: Design, scenario: Scenario, year: int) -> np.ndarray:
+    last = int(design.years[-1])
+    quotas = [
+        scenario.quotas[country].in_year(year, last, latest) if country in scenario.quotas else latest
+        for country, latest in zip(design.settings.countries, latest_quotas(design), strict=True)
+    ]
+    return np.round(np.array(quotas, dtype=float))
+
+
+class Manager:
+    """Applies a rule. It is told counts and ice, and never the number of seals."""
+
+    def __init__(self, rule: HarvestRule, posterior: Vitals, futures: int) -> None:
+        design = posterior.design
+        self.rule, self.futures = rule, futures
+        stated = [rule.shares.get(country, 0.0) for country in design.settings.countries]
+        self.shares = shares(np.array(stated)) if rule.shares else country_shares(design)
+        self.last_open_quota = np.full(futures, latest_quotas(design).sum())
+        self.ice_grid = np.linspace(0, 1.5 * design.ice.max(), 300)
+        self.visible = _mean_visible_share(posterior, self.ice_grid)
+        self.surveys: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        for t in design.where("survey")[0][design.included("survey")]:
+            count = design.counts["survey_count"].to_numpy()[t]
+            self.observe(int(design.years[t]), np.asarray(count), np.asarray(design.ice[t]))
+
+    def observe(self, year: int, count: np.ndarray, ice: np.ndarray) -> None:
+        visible = np.interp(ice, self.ice_grid, self.visible)
+        self.surveys[year] = count * np.ones(self.futures), visible * np.ones(self.futures)
+
+    def quotas(self, year: int) -> np.ndarray:
+        rule, before = self.rule, self.last_open_quota
+        known = [self.surveys[y] for y in sorted(self.surveys) if y <= year - rule.delay]
+        if not known:
+            return apportion(before, self.shares)
+        counted, visible = np.sum(known[-rule.surveys :], axis=0)
+        stock = counted / np.maximum(visible, 1e-9)
+        total = rule.rate * stock
+        if rule.max_change is not None:
+            capped = np.clip(total, before * (1 - rule.max_change), before * (1 + rule.max_change))
+            total = np.where(before > 0, capped, total)
+        # The limit overrides the cap. A hunt that reopens is capped against its last quota.
+        total = np.where(stock < rule.limit, 0, np.round(total))
+        self.last_open_quota = np.where(total > 0, total, before)
+        return apportion(total, self.shares)
+
+
+def _mean_visible_share(posterior: Vitals, ice: np.ndarray) -> np.ndarray:
+    """The correction that today's assessment would give a manager, by ice cover."""
+    thinned = Vitals(posterior.design, take(posterior.values, slice(None, None, 1 + len(posterior) // 500)))
+    structure = shares(thinned.values["seals"][:, -1])
+    return np.array([thinned.expected_count(structure, cover).mean() for cover in ice])

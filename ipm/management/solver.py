@@ -1,0 +1,124 @@
+"""The largest constant quota that meets a goal with a chosen probability."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ipm.inference.statistics import effective_draws
+from ipm.management.projection import project
+from ipm.management.quotas import apportion, country_shares
+from ipm.management.scenarios import AdviceSettings, Quota, Scenario
+from ipm.model.vitals import Vitals
+
+SOLVED, UNREACHABLE, UNLIMITED = "solved", "no quota meets the goal", "effort limits the take"
+_WELL_USED = 0.9
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A scenario's futures. `population` is by year and draw, from the last census on."""
+
+    population: np.ndarray
+    landed: float
+    removals: float
+
+    @property
+    def growth_percent(self) -> np.ndarray:
+        """The mean yearly growth over the whole horizon."""
+        ratio = self.population[-1] / np.maximum(self.population[0], 1)
+        return 100 * (ratio ** (1 / (len(self.population) - 1)) - 1)
+
+    def margin(self, goal: str, settings: AdviceSettings) -> np.ndarray:
+        """By how much each future meets the goal; negative where it fails."""
+        if goal == "limit":
+            return self.population[1:].min(axis=0) - settings.limit
+        return self.growth_percent - (settings.growth_percent if goal == "growth" else 0)
+
+    def chance(self, goal: str, settings: AdviceSettings) -> float:
+        return float(np.mean(self.margin(goal, settings) >= 0))
+
+
+@dataclass(frozen=True)
+class Solution:
+    status: str
+    quota: float
+    monte_carlo_error: float
+    chance: float
+    landed: float
+    removals: float
+    note: str
+
+
+@dataclass(frozen=True, eq=False)
+class QuotaTrials:
+    """Runs constant total quotas, split as the latest ones are, on shared random numbers."""
+
+    vitals: Vitals
+    years: int
+    seed: int
+    full_take: bool
+    _outcomes: dict[int, Outcome] = field(default_factory=dict)
+
+    def scenario(self, total: float) -> Scenario:
+        design = self.vitals.design
+        parts = apportion(np.asarray(total), country_shares(design))
+        quotas = {c: Quota(constant=q) for c, q in zip(design.settings.countries, parts, strict=True)}
+        return Scenario(name=f"quota {total:.0f}", quotas=quotas, full_take=self.full_take)
+
+    def __call__(self, total: float) -> Outcome:
+        whole = round(total)
+        if whole not in self._outcomes:
+            population, landed, killed = [], [], []
+            for census in project(self.vitals, self.scenario(whole), self.years, self.seed):
+                population.append(census.seals.sum(axis=1))
+                if census.outcome:
+                    landed.append(census.outcome.landed.sum() / len(self.vitals))
+                    killed.append(census.outcome.killed.sum() / len(self.vitals))
+            means = float(np.mean(landed[1:])), float(np.mean(killed[1:]))
+            self._outcomes[whole] = Outcome(np.array(population), *means)
+        return self._outcomes[whole]
+
+    def solve(self, settings: AdviceSettings) -> Solution:
+        goal, needed = settings.goal, settings.probability
+
+        def slack(total: float) -> float:
+            margin = self(total).margin(goal, settings)
+            return float(np.quantile(margin, 1 - needed, method="lower"))
+
+        def solution(status: str, quota: float, error: float, note: str) -> Solution:
+            at = self(quota)
+            shown = quota if status == SOLVED else np.nan
+            return Solution(status, shown, error, at.chance(goal, settings), at.landed, at.removals, note)
+
+        if slack(0) < 0:
+            chance = self(0).chance(goal, settings)
+            return solution(UNREACHABLE, 0, np.nan, f"With no hunt at all, the chance is {chance:.0%}.")
+        stock = float(np.median(self(0).population[0]))
+        low, high = 0.0, max(round(0.07 * stock), 2)
+        while slack(high) >= 0:
+            if high > stock:
+                cause = "the hunts reach too few seals" if self.full_take else "effort is too low"
+                note = f"A quota above the whole stock still meets the goal: {cause}."
+                return solution(UNLIMITED, high, np.nan, note)
+            low, high = high, 2 * high
+        brentq(slack, low, high, xtol=1, rtol=2e-3)
+        failing = min(total for total in self._outcomes if slack(total) < 0)
+        quota = max(total for total in self._outcomes if total < failing)
+        used = self(quota).landed / max(quota, 1)
+        note = ""
+        if quota and used < _WELL_USED and not self.full_take:
+            note = (
+                f"Effort, not the quota, limits the take: {used:.0%} of it is used. The quota is "
+                "safe only while effort stays as fitted."
+            )
+        return solution(SOLVED, quota, self._error(quota, settings), note)
+
+    def _error(self, quota: int, settings: AdviceSettings) -> float:
+        """The error of the chance, which allows for autocorrelation, over its slope in the quota."""
+        step = max(round(0.1 * quota), 2)
+        lower, upper = max(quota - step, 0), quota + step
+        fall = self(lower).chance(settings.goal, settings) - self(upper).chance(settings.goal, settings)
+        met = self(quota).margin(settings.goal, settings) >= 0
+        variance = settings.probability * (1 - settings.probability) / effective_draws(met)
+        return float(np.sqrt(variance) * (upper - lower) / fall) if fall > 0 else float(step)

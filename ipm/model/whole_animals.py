@@ -1,0 +1,175 @@
+"""One year of the population in whole animals, for simulations and forecasts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ipm.model.binomial import binomial_quantile
+from ipm.model.vitals import ADULT_FEMALES, Values, Vitals, age_one_year, shares
+
+# NumPy's hypergeometric draws take up to a billion animals.
+_MOST_ANIMALS = 10**9 - 1
+
+
+@dataclass(frozen=True)
+class Luck:
+    """Random numbers by year and purpose, so that runs with one seed share them."""
+
+    seed: int
+    year: int
+
+    def stream(self, purpose: str) -> np.random.Generator:
+        return np.random.default_rng([self.seed, self.year, *purpose.encode()])
+
+    def binomial(self, purpose: str, trials: np.ndarray, chance: np.ndarray | float) -> np.ndarray:
+        uniform = self.stream(purpose).random(trials.shape)
+        return binomial_quantile(uniform, trials, np.asarray(chance))
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What a year brings. The defaults are the fitted model's."""
+
+    ice: np.ndarray | float
+    quotas: np.ndarray  # by draw and country
+    kill_times: np.ndarray
+    hunt_open: np.ndarray
+    full_take: bool = False
+    # For each hunt, the share of its country's quota that may be gone when it closes.
+    quota_released: np.ndarray | None = None
+    selectivity_factor: np.ndarray | None = None  # by hunt and class
+    extra_bycatch: float = 0.0
+    survival_factor: np.ndarray | float = 1.0
+    birth_rate_factor: float = 1.0
+
+
+@dataclass(frozen=True)
+class Year:
+    landed: np.ndarray  # by draw, hunt and class
+    killed: np.ndarray  # the landed, and the struck and lost
+    survivors: np.ndarray
+    birth_rate: np.ndarray
+    next_census: np.ndarray
+
+
+def live_one_year(vitals: Vitals, seals: np.ndarray, conditions: Conditions, luck: Luck) -> Year:
+    landed, killed = _hunt(vitals, seals, conditions, luck)
+    alive = seals - killed.sum(axis=1)
+    dying = 1 - vitals.survival * conditions.survival_factor
+    survivors = alive - luck.binomial("deaths", alive, dying)
+    if conditions.extra_bycatch:
+        risk = vitals.values["selectivity"][:, -1] * (1 - vitals.survival)
+        caught = conditions.extra_bycatch * shares(risk * seals)
+        # Some of the caught would have died anyway, as with the hunted.
+        survivors -= luck.binomial("bycatch", survivors, caught / np.maximum(alive, 1))
+    birth_rate = vitals.birth_rate(luck.year + 1, seals.sum(axis=1))
+    birth_rate = np.minimum(birth_rate * conditions.birth_rate_factor, 1)
+    census = age_one_year(survivors)
+    pups = luck.binomial("births", census[:, ADULT_FEMALES], birth_rate)
+    census[:, 0] = luck.binomial("sexes", pups, 0.5)
+    census[:, 6] = pups - census[:, 0]
+    return Year(landed, killed, survivors, birth_rate, census)
+
+
+def run_history(vitals: Vitals, seed: int) -> Values:
+    """The study's years under its ice and quotas, as the states that a fit holds."""
+    design, counts = vitals.design, vitals.design.counts
+    first, birth_rate = vitals.first_census()
+    census, years = np.round(first), []
+    for t, year in enumerate(design.years[:-1]):
+        quotas = np.tile(np.nan_to_num(counts["quota"].to_numpy()[t]), (len(vitals), 1))
+        conditions = Conditions(
+            design.ice[t], quotas, counts["kill_time"].to_numpy()[t], counts["hunt_open"].to_numpy()[t]
+        )
+        years.append(live_one_year(vitals, census, conditions, Luck(seed, int(year))))
+        census = years[-1].next_census
+    killed = np.stack([year.killed for year in years], axis=1)
+    return {
+        "seals": np.stack([np.round(first), *(year.next_census for year in years)], axis=1),
+        "survivors": np.stack([year.survivors for year in years], axis=1),
+        "birth_rate": np.stack([birth_rate, *(year.birth_rate for year in years)], axis=1),
+        "killed": killed[:, *design.seasons],
+    }
+
+
+def _hunt(
+    vitals: Vitals, seals: np.ndarray, conditions: Conditions, luck: Luck
+) -> tuple[np.ndarray, np.ndarray]:
+    design = vitals.design
+    landed, killed = np.zeros((2, len(seals), len(design.hunts), 12))
+    for wave in np.unique(design.waves[conditions.hunt_open]):
+        hunts = np.flatnonzero((design.waves == wave) & conditions.hunt_open)
+        exposed = seals - killed.sum(axis=1)
+        plans = [_plan(vitals, hunt, exposed, landed, conditions, luck) for hunt in hunts]
+        deaths = [take / design.landed_shares[h] for h, (_, take) in zip(hunts, plans, strict=True)]
+        wanted = np.sum(deaths, axis=0)
+        feasible = np.minimum(1, exposed / np.where(wanted > 0, wanted, 1))
+        alive, unclaimed = exposed.copy(), exposed.copy()
+        for hunt, (allowed, take), dead in zip(hunts, plans, deaths, strict=True):
+            if conditions.full_take:
+                drawn = np.minimum(_split(luck, hunt, allowed, take), alive)
+            else:
+                chance = take * feasible / np.maximum(unclaimed, 1e-12)
+                drawn = luck.binomial(f"hunt {hunt}", alive, chance)
+            landed[:, hunt] = drawn - _excess(luck.stream(f"excess {hunt}"), drawn, allowed)
+            alive -= drawn
+            lost = np.zeros_like(alive)
+            if (lost_each := 1 / design.landed_shares[hunt] - 1) > 0:
+                chance = landed[:, hunt] * lost_each / np.maximum(alive, 1)
+                lost = luck.binomial(f"lost {hunt}", alive, chance)
+            killed[:, hunt] = landed[:, hunt] + lost
+            alive -= lost
+            unclaimed -= dead * feasible
+    return landed, killed
+
+
+def _plan(
+    vitals: Vitals,
+    hunt: int,
+    exposed: np.ndarray,
+    landed: np.ndarray,
+    conditions: Conditions,
+    luck: Luck,
+) -> tuple[np.ndarray, np.ndarray]:
+    """What is left of a hunt's quota, and the seals that it expects to land by class."""
+    design = vitals.design
+    country = design.countries[hunt]
+    released = 1.0 if conditions.quota_released is None else conditions.quota_released[hunt]
+    taken = landed[:, design.countries == country].sum(axis=(1, 2))
+    allowed = np.maximum(np.floor(conditions.quotas[:, country] * released + 1e-9) - taken, 0)
+    exposure, risk = vitals.hunt_weights(hunt, conditions.ice, conditions.kill_times[hunt])
+    if conditions.selectivity_factor is not None:
+        factor = conditions.selectivity_factor[hunt]
+        exposure, risk = exposure * factor, risk * factor
+    total = allowed
+    if not conditions.full_take:
+        noise = luck.stream(f"effort {hunt}").normal(size=len(exposed))
+        total = allowed * vitals.quota_used(hunt, exposure, exposed, noise)
+    return allowed, total[:, None] * shares(risk * exposed)
+
+
+def _split(luck: Luck, hunt: int, total: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A multinomial draw of `total` animals, class by class."""
+    uniform = luck.stream(f"hunt {hunt}").random(weights.shape)
+    from_here_on = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
+    chances = weights / np.where(from_here_on > 0, from_here_on, 1)
+    drawn, left = np.zeros_like(weights), total.copy()
+    for group in range(12):
+        drawn[:, group] = binomial_quantile(uniform[:, group], left, chances[:, group])
+        left -= drawn[:, group]
+    return drawn
+
+
+def _excess(rng: np.random.Generator, drawn: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """The animals past the quota, picked at random among the hunted."""
+    excess = np.zeros_like(drawn)
+    over = np.flatnonzero(drawn.sum(axis=1) > allowed)
+    hunted = np.minimum(drawn[over], _MOST_ANIMALS // 12).astype(np.int64)
+    others = hunted.sum(axis=1)
+    to_return = np.clip(drawn[over].sum(axis=1) - allowed[over], 0, others).astype(np.int64)
+    for group in range(12):
+        others -= hunted[:, group]
+        picked = rng.hypergeometric(hunted[:, group], others, to_return)
+        excess[over, group] = picked
+        to_return -= picked
+    return excess

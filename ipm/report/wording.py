@@ -1,0 +1,32 @@
+"""Numbers as people read them."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+
+def number(value: object) -> str:
+    """Three significant figures for estimates; whole counts, years and text as they are."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
+        return "\u2013"
+    if not isinstance(value, float):
+        return str(value)
+    if 100 <= abs(value) < 1e9:
+        return f"{value:,.0f}"
+    return f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    """Never claims certainty, which a finite number of draws cannot give."""
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
+def with_interval(row: pd.Series, form: str = ",.0f", unit: str = "") -> str:
+    return f"{row['median']:{form}}{unit} ({row['lower']:{form}} to {row['upper']:{form}}{unit})"
+
+
+def listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

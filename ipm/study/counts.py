@@ -1,0 +1,116 @@
+"""Arrange a study's tables by year: everything that the model reads, as one dataset."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ipm.model.settings import BYCATCH, Settings
+from ipm.study.seals import AGES, ANSWERS, CELLS, LENGTHS, SEXES, SIGNS, SealCounter
+
+Tables = Mapping[str, pd.DataFrame]
+
+
+def census_years(settings: Settings, tables: Tables) -> np.ndarray:
+    listed = pd.concat([tables["surveys"]["year"], tables["ice"]["year"]]).dropna()
+    first = settings.years.first or int(tables["surveys"]["year"].min())
+    return np.arange(first, (settings.years.last or int(listed.max())) + 1)
+
+
+def by_year(table: pd.DataFrame, column: str, years: np.ndarray) -> np.ndarray:
+    values = table.drop_duplicates("year").set_index("year")[column]
+    return np.array(values.reindex(years.astype(float)), dtype=float)
+
+
+def hunting_by_year(settings: Settings, tables: Tables, years: np.ndarray) -> xr.Dataset:
+    """Ice, quotas, bags, and which hunts were open."""
+    quotas, harvest = tables["quotas"], tables["harvest"]
+    hunts, countries, units = list(settings.hunts), settings.countries, settings.bag_units
+    ice = by_year(tables["ice"], "ice_km2", years)
+    quota = np.full((len(years), len(countries)), np.nan)
+    for at, country in enumerate(countries):
+        quota[:, at] = by_year(quotas[quotas["country"] == country], "quota", years)
+    bag = np.full((len(years), len(units)), np.nan)
+    for at, unit in enumerate(units):
+        bag[:, at] = by_year(harvest[harvest["hunt"] == unit], "bag", years)
+
+    hunt_open = np.zeros((len(years), len(hunts)), dtype=bool)
+    for at, (name, hunt) in enumerate(settings.hunts.items()):
+        covering = [name in settings.hunts_of(unit) for unit in units]
+        hunt_open[:, at] = (
+            (quota[:, countries.index(str(hunt.country))] > 0)
+            & ~(bag[:, covering] == 0).any(axis=1)
+            & ~(hunt.on_ice & (ice == 0))
+        )
+    return xr.Dataset(
+        {
+            "ice_km2": ("year", ice),
+            "quota": (("year", "country"), quota),
+            "bag": (("year", "bag_unit"), bag),
+            "hunt_open": (("year", "hunt"), hunt_open),
+        },
+        _labels(country=countries, bag_unit=units, hunt=hunts) | {"year": years},
+    )
+
+
+def count_study(
+    settings: Settings, tables: Tables, seals: pd.DataFrame
+) -> tuple[xr.Dataset, pd.DataFrame]:
+    """The model's data, and how many records each rule left out."""
+    years = census_years(settings, tables)
+    hunting = hunting_by_year(settings, tables, years)
+    hunt_open = hunting["hunt_open"].to_numpy()
+    counter = SealCounter(seals, settings, years)
+    samples, pregnancy = counter.composition(hunt_open), counter.pregnancy()
+    signs, ca_only, scar_only = counter.birth_signs()
+    counts = hunting.assign(
+        survey_count=("year", by_year(tables["surveys"], "count", years)),
+        survey_cv=("year", np.nan_to_num(by_year(tables["surveys"], "cv", years))),
+        samples=(("year", "source", "cell"), samples),
+        pregnancy=(("year", "answer"), pregnancy),
+        birth_signs=(("year", "sign"), signs),
+        ca_only=(("year", "answer"), ca_only),
+        scar_only=(("year", "answer"), scar_only),
+        kill_time=(("year", "hunt"), counter.kill_times(hunt_open)),
+        long=(("sex", "age", "answer"), counter.lengths().reshape(2, 6, 2)),
+        sampled=(("protocol", "length", "answer"), counter.sampling(tables["hunting_records"])),
+    ).assign_coords(
+        _labels(
+            source=[*settings.hunts, BYCATCH],
+            cell=CELLS,
+            answer=ANSWERS,
+            sign=SIGNS,
+            sex=SEXES,
+            protocol=list(settings.protocols),
+            length=LENGTHS,
+        )
+        | {"age": np.array(AGES)}
+    )
+    counts.attrs = _scales(settings, years, counts["ice_km2"].to_numpy())
+    outside = [
+        (name, f"outside {years[0]}-{last}", int(toll))
+        for name, column, last in [
+            ("surveys", "count", years[-1]),
+            ("ice", "ice_km2", years[-1]),
+            ("quotas", "quota", years[-1]),
+            ("harvest", "bag", years[-2]),
+        ]
+        if (toll := (~tables[name].dropna(subset=column)["year"].between(years[0], last)).sum())
+    ]
+    return counts, pd.DataFrame(outside + counter.left_out, columns=["use", "rule", "records"])
+
+
+def _labels(**names: list[str]) -> dict[str, np.ndarray]:
+    return {dimension: np.array(labels, dtype=str) for dimension, labels in names.items()}
+
+
+def _scales(settings: Settings, years: np.ndarray, ice: np.ndarray) -> dict[str, float]:
+    has_ice = not np.isnan(ice).any()
+    computed = {
+        "year_mean": float(years[:-1].mean()),
+        "year_sd": float(years[:-1].std(ddof=1)),
+        "ice_mean_km2": float(ice.mean()) if has_ice else 0.0,
+        "ice_sd_km2": (float(ice.std(ddof=1)) if has_ice else 0.0) or 1000.0,
+    }
+    return computed | settings.scales.model_dump(exclude_none=True)

@@ -1,0 +1,159 @@
+"""A study: settings and tables that have passed every check, and the counts made of them."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+import xarray as xr
+
+from ipm.config import read_toml, validate
+from ipm.errors import InputError
+from ipm.model.settings import InputOptions, Settings
+from ipm.output import new_folder, write_csv
+from ipm.study.cells import Conventions
+from ipm.study.counts import Tables, count_study
+from ipm.study.reader import build_table, empty_table, find_table, read_table
+from ipm.study.seals import describe_seals
+from ipm.study.tables import TABLES
+from ipm.study.validation import check_span, find_problems, match_names
+
+SETTINGS_FILE = "study.toml"
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The data of one population.
+
+    `tables` holds every record as it was read, `counts` what the model sees of them, and
+    `left_out` how many records each rule kept from each use.
+    """
+
+    settings: Settings
+    tables: Tables
+    counts: xr.Dataset
+    left_out: pd.DataFrame
+    warnings: Sequence[str]
+
+    @property
+    def years(self) -> np.ndarray:
+        return self.counts["year"].to_numpy()
+
+    @property
+    def has_ice(self) -> bool:
+        return not self.tables["ice"].empty
+
+    def with_settings(self, changes: Mapping[str, Any], source: str = "settings") -> "Study":
+        """A copy with changes laid over study.toml. Rules in `leave_out` add to the study's."""
+        current = self.settings.model_dump(exclude_none=True)
+        merged = _merge(current, changes) | {
+            "priors": current["priors"] | dict(changes.get("priors", {})),
+            "leave_out": [*current["leave_out"], *changes.get("leave_out", [])],
+        }
+        return assemble(validate(Settings, merged, source), self.tables)
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write study.toml and the tables as clean CSV files."""
+        with new_folder(Path(folder), overwrite=overwrite) as staging:
+            self.write_into(staging)
+
+    def write_into(self, folder: Path) -> None:
+        stated = self.settings.model_dump(exclude_none=True, exclude_unset=True, exclude={"input"})
+        document = tomli_w.dumps({"format": self.settings.format} | stated)
+        (folder / SETTINGS_FILE).write_text(_inline_number_lists(document), encoding="utf-8")
+        for name, table in self.tables.items():
+            needed = [c.name for c in TABLES[name] if c.required or table[c.name].notna().any()]
+            if len(table) or name in _needed_tables(self.settings):
+                write_csv(table[needed], folder / f"{name}.csv", digits=None)
+
+    def __repr__(self) -> str:
+        return f"<Study {self.settings.name!r}, {self.years[0]}-{self.years[-1]}>"
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    """Read a study folder. Raises InputError with every problem that it finds."""
+    folder = Path(path)
+    folder = folder.parent if folder.name == SETTINGS_FILE else folder
+    if not (folder / SETTINGS_FILE).is_file():
+        raise InputError(
+            f"{folder}: there is no {SETTINGS_FILE} here. Name a study folder, or start one with "
+            "`ipm data init` or `ipm data example`."
+        )
+    problems: list[str] = []
+    stated = read_toml(folder / SETTINGS_FILE)
+    try:
+        settings = validate(Settings, stated, SETTINGS_FILE)
+    except InputError as error:
+        problems += error.problems
+        settings = None
+    options = settings.input if settings else validate(InputOptions, stated.get("input", {}), "")
+    conventions = Conventions(**options.model_dump())
+    tables = {}
+    for name, columns in TABLES.items():
+        try:
+            if location := find_table(folder, name):
+                tables[name], bad_cells = read_table(location, columns, conventions)
+                problems += bad_cells
+            elif name in _needed_tables(settings or Settings()):
+                wanted = ",".join(column.name for column in columns if column.required)
+                problems.append(
+                    f"{name}.csv: the table is missing from {folder}. Add it, with the columns "
+                    f"{wanted}."
+                )
+            else:
+                tables[name] = empty_table(columns)
+        except InputError as error:
+            problems += error.problems
+    if settings is None or len(tables) < len(TABLES):
+        raise InputError(*dict.fromkeys(problems))
+    return assemble(settings, tables, problems)
+
+
+def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -> Study:
+    """Check and count tables whose cells are already values. Absent columns are all missing."""
+    tables = {name: _complete(name, tables.get(name)) for name in TABLES}
+    errors = [*problems, *match_names(settings, tables)]
+    if span := check_span(settings, tables):
+        raise InputError(*errors, *span)
+    seals = describe_seals(tables["samples"], settings)
+    impossible, warnings = find_problems(settings, tables, seals)
+    if errors or impossible:
+        raise InputError(*errors, *impossible)
+    counts, left_out = count_study(settings, tables, seals)
+    return Study(settings, tables, counts, left_out, warnings)
+
+
+def _complete(name: str, given: pd.DataFrame | None) -> pd.DataFrame:
+    given = pd.DataFrame() if given is None else given
+    rows = given.index if given.index.name == "row" else range(2, len(given) + 2)
+    table = build_table(TABLES[name], given.to_dict("list"), list(rows))
+    table.attrs["source"] = given.attrs.get("source", f"{name}.csv")
+    return table
+
+
+def _needed_tables(settings: Settings) -> list[str]:
+    needed = ["surveys", *(["quotas", "harvest"] if settings.hunts else [])]
+    recorded = any(protocol.record_years for _, protocol in settings.protocols.values())
+    return needed + ["hunting_records"] * recorded
+
+
+def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for name, value in changes.items():
+        nested = isinstance(value, Mapping) and isinstance(base.get(name), Mapping)
+        merged[name] = _merge(base[name], value) if nested else value
+    return merged
+
+
+def _inline_number_lists(document: str) -> str:
+    """tomli-w gives each month and year a line of its own, which is hard to read and edit."""
+    return re.sub(
+        r"= \[\n((?: +\d+,\n)+) *\]",
+        lambda found: "= [" + ", ".join(re.findall(r"\d+", found[1])) + "]",
+        document,
+    )

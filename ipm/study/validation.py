@@ -1,0 +1,238 @@
+"""Errors of meaning. What is impossible is an error; what is only odd is a warning."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ipm.errors import suggest
+from ipm.model.settings import MAX_YEARS, Settings
+from ipm.study.counts import Tables, census_years, hunting_by_year
+from ipm.study.reader import place
+
+_UNIQUE = {
+    "surveys": ["year"],
+    "ice": ["year"],
+    "quotas": ["country", "year"],
+    "harvest": ["hunt", "year"],
+    "samples": ["id"],
+}
+_LEAST_PLAUSIBLE_ICE_KM2 = 100
+_SEASON_SLACK_MONTHS = 2
+
+
+def match_names(settings: Settings, tables: Tables) -> list[str]:
+    """Spell hunts and countries as study.toml does, and report the unknown ones."""
+    countries = {name: name for name in settings.countries}
+    hunts = {name: name for name in settings.hunts}
+    lone_hunts = {name: settings.hunts_of(name)[0] for name in countries}
+    units = lone_hunts | {name: name for name in settings.bag_units}
+    samples = tables["samples"]
+    problems = []
+    for table, column, known, must_be_known in [
+        (tables["quotas"], "country", countries, True),
+        (tables["harvest"], "hunt", units, True),
+        (tables["hunting_records"], "country", countries, True),
+        (samples, "hunt", hunts, True),
+        (samples, "country", countries, (samples["source"] == "hunted") & bool(hunts)),
+    ]:
+        spelling = {name.strip().casefold(): meant for name, meant in known.items()}
+        given = table[column]
+        matched = given.map({name: spelling.get(name.casefold()) for name in given.dropna()})
+        problems += [
+            f'{place(table, row, column)}: "{name}" is not a {column} of study.toml. '
+            f"{suggest(name, known)}"
+            for row, name in given[given.notna() & matched.isna() & must_be_known].items()
+        ]
+        table[column] = matched.astype(object).where(matched.notna(), given)
+    return problems
+
+
+def check_span(settings: Settings, tables: Tables) -> list[str]:
+    """The problems that leave a study without years to check anything else against."""
+    surveys = tables["surveys"]
+    if surveys["year"].isna().all():
+        return [f"{surveys.attrs['source']}: it has no rows. Add a row for each survey."]
+    years = census_years(settings, tables)
+    if 3 <= len(years) <= MAX_YEARS:
+        return []
+    return [
+        f"{surveys.attrs['source']}: the study spans {len(years)} years, outside the limits of 3 "
+        f"to {MAX_YEARS}. Correct the years here, or first and last under [years] in study.toml."
+    ]
+
+
+def find_problems(
+    settings: Settings, tables: Tables, seals: pd.DataFrame
+) -> tuple[list[str], list[str]]:
+    """All errors, and all warnings."""
+    years = census_years(settings, tables)
+    hunting = hunting_by_year(settings, tables, years)
+    errors = [
+        *_repeats(tables),
+        *_ice_errors(settings, tables, years),
+        *_bag_errors(settings, tables, hunting),
+        *_seal_errors(settings, tables, seals, hunting),
+    ]
+    warnings = [
+        *_odd_values(tables),
+        *_odd_hunting(settings, tables, hunting),
+        *_odd_seals(settings, tables["samples"], seals),
+    ]
+    return errors, warnings
+
+
+def _rows(table: pd.DataFrame) -> Iterator[Any]:
+    return table.itertuples()
+
+
+def _repeats(tables: Tables) -> Iterator[str]:
+    for name, key in _UNIQUE.items():
+        table = tables[name].dropna(subset=key)
+        repeated = table[table.duplicated(key, keep=False)]
+        for _, group in repeated.groupby(key):
+            value = group[key[-1]].iloc[0]
+            shown = f'"{value}"' if isinstance(value, str) else f"{value:.0f}"
+            for row in group.index[1:]:
+                yield (
+                    f"{place(table, row, key[-1])}: {shown} repeats row {group.index[0]}. "
+                    "Keep one of the rows, or correct it."
+                )
+
+
+def _ice_errors(settings: Settings, tables: Tables, years: np.ndarray) -> Iterator[str]:
+    ice, surveys = tables["ice"], tables["surveys"]
+    if ice.empty:
+        return
+    if gaps := sorted(set(years.tolist()) - set(ice["year"])):
+        yield (
+            f'{ice.attrs["source"]}, column "year": there is no row for '
+            f"{', '.join(map(str, gaps))}. Give the ice of every year from {years[0]} to {years[-1]}."
+        )
+    if 0 < ice["ice_km2"].max() < _LEAST_PLAUSIBLE_ICE_KM2:
+        yield (
+            f"{place(ice, ice['ice_km2'].idxmax(), 'ice_km2')}: the largest cover is "
+            f"{ice['ice_km2'].max():g}, which looks like thousands of km2. Give it in km2."
+        )
+    if settings.model.haulout == "full":
+        bare = surveys["year"].isin(ice.loc[ice["ice_km2"] == 0, "year"]) & (surveys["count"] > 0)
+        for row in surveys.index[bare]:
+            yield (
+                f"{place(surveys, row, 'count')}: seals were counted on the ice in a year with "
+                "none. Correct the ice, or leave the count empty."
+            )
+
+
+def _bag_errors(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Iterator[str]:
+    harvest = tables["harvest"]
+    known = harvest[harvest["hunt"].isin(settings.bag_units) & harvest["bag"].notna()]
+    reported = set(zip(known["year"], known["hunt"], strict=True))
+    for bag in _rows(known[known["year"].isin(hunting["year"].to_numpy())]):
+        hunts = settings.hunts_of(bag.hunt)
+        year = hunting.sel(year=int(bag.year))
+        country = settings.hunts[hunts[0]].country
+        where = place(harvest, bag.Index, "bag")
+        if len(hunts) > 1 and any((bag.year, hunt) in reported for hunt in hunts):
+            yield (
+                f"{where}: {bag.hunt} has both a joint bag and a hunt's own in {bag.year:.0f}. "
+                "Give one or the other."
+            )
+        elif bag.bag > 0 and not year["quota"].sel(country=country) > 0:
+            yield (
+                f"{where}: {bag.bag:.0f} seals were taken in {bag.year:.0f}, but {country} has no "
+                "quota that year. Add it to the quotas table."
+            )
+        elif bag.bag > 0 and not year["hunt_open"].sel(hunt=hunts).any():
+            yield (
+                f"{where}: a hunt on ice took {bag.bag:.0f} seals in a year with no ice. "
+                "Correct the ice or the bag."
+            )
+
+
+def _seal_errors(
+    settings: Settings, tables: Tables, seals: pd.DataFrame, hunting: xr.Dataset
+) -> Iterator[str]:
+    samples, harvest = tables["samples"], tables["harvest"]
+    for column in ("pregnant", "corpus_albicans", "placental_scar"):
+        for row in seals.index[(seals["sex"] == "m") & (seals[column] == 1)]:
+            yield (
+                f"{place(samples, row, column)}: a male cannot have this sign of reproduction. "
+                "Correct the sex, or leave the cell empty."
+            )
+    if len(seals) and seals["year"].isna().all():
+        yield f'{samples.attrs["source"]}: no seal has a year. Add a column "year" or "date".'
+    hunted = seals[seals["source"] == "hunted"]
+    if settings.hunts and len(hunted) and hunted["hunt"].isna().all():
+        yield (
+            f'{samples.attrs["source"]}: no hunted seal can be placed in a hunt. Add a column '
+            '"hunt", or a column "country" and each hunt\'s months in study.toml.'
+        )
+    taken = harvest[harvest["hunt"].isin(settings.bag_units) & (harvest["bag"] > 0)]
+    sampled = hunted.groupby(["year", "hunt"]).size()
+    for bag in _rows(taken[taken["year"].isin(hunting["year"].to_numpy())]):
+        total = sum(sampled.get((bag.year, hunt), 0) for hunt in settings.hunts_of(bag.hunt))
+        if total > bag.bag:
+            yield (
+                f"{place(harvest, bag.Index, 'bag')}: {bag.bag:.0f} seals were shot, but "
+                f"{samples.attrs['source']} has {total} from {bag.hunt} in {bag.year:.0f}. "
+                "Correct the bag, or those seals' source or month."
+            )
+
+
+def _odd_values(tables: Tables) -> Iterator[str]:
+    for name, column in (("surveys", "count"), ("ice", "ice_km2")):
+        values = tables[name][column]
+        ratio = values / values.sort_index().rolling(7, center=True, min_periods=1).median()
+        for row in values.index[(ratio > 50) | ((ratio < 1 / 50) & (values > 0))]:
+            yield (
+                f"{place(tables[name], row, column)}: {values[row]:g} is far from the other years. "
+                "Check its unit."
+            )
+
+
+def _odd_hunting(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Iterator[str]:
+    quotas = tables["quotas"]
+    years = hunting["year"].to_numpy()
+    for country in settings.countries:
+        units = [u for u in settings.bag_units if u == country or u in settings.hunts_of(country)]
+        bags = hunting["bag"].sel(bag_unit=units).sum("bag_unit").to_pandas()
+        own = quotas[(quotas["country"] == country) & quotas["year"].isin(years)]
+        for quota in _rows(own):
+            if (bag := bags[int(quota.year)]) > quota.quota:
+                yield (
+                    f"{place(quotas, quota.Index, 'quota')}: {country} landed {bag:.0f} seals in "
+                    f"{quota.year:.0f}, over its quota of {quota.quota:.0f}. It is fitted as it stands."
+                )
+        if gaps := [str(y) for y in years[years > own["year"].min()] if y not in set(own["year"])]:
+            yield (
+                f"{quotas.attrs['source']}: {country} has no quota for {', '.join(gaps)}. A past "
+                "year counts as closed, and forecasts start from the latest quota. Add the rows."
+            )
+
+
+def _odd_seals(settings: Settings, samples: pd.DataFrame, seals: pd.DataFrame) -> Iterator[str]:
+    def warn(odd: pd.Series, column: str, what: str) -> Iterator[str]:
+        if rows := [str(row) for row in seals.index[odd]]:
+            listed = ", ".join(rows[:8]) + (f" and {len(rows) - 8} more" if len(rows) > 8 else "")
+            yield f"{place(samples, listed, column)}: {what}"
+
+    dates = pd.to_datetime(seals["date"], format="%Y-%m-%d")
+    differs = (dates.dt.year != seals["year"]) | (dates.dt.month != seals["month"])
+    yield from warn(
+        dates.notna() & differs,
+        "date",
+        "the date disagrees with the year or month, which are the ones counted. Check them.",
+    )
+    months_after_census = (seals["month"] - settings.model.census_month) % 12 + 0.5
+    for name, hunt in settings.hunts.items():
+        in_season = months_after_census.between(
+            hunt.opens_after_months - _SEASON_SLACK_MONTHS,
+            hunt.closes_after_months + _SEASON_SLACK_MONTHS,
+        )
+        yield from warn(
+            (seals["hunt"] == name) & seals["month"].notna() & ~in_season,
+            "month",
+            f"shot well outside the season of {name}, and counted all the same. Check the month.",
+        )

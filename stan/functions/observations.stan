@@ -1,0 +1,63 @@
+// Each function gives one log-likelihood for each observation. The binomial and multinomial
+// coefficients depend on data alone, and are left to the caller.
+
+/** Negative binomial counts (Eq. 16), with variance expected + (expected cv)^2. */
+vector survey_log_lik(vector counts, vector expected, vector cv_squared) {
+  vector[rows(counts)] dispersion = inv(cv_squared);
+  vector[rows(counts)] ratio = expected .* cv_squared;
+  return lgamma(counts + dispersion) - lgamma(dispersion) - lgamma(counts + 1)
+         + counts .* log(ratio) - (counts + dispersion) .* log1p(ratio);
+}
+
+/** Reported bags, normal around the seals landed (Eq. 17). */
+vector bag_log_lik(vector bags, vector landed, real cv) {
+  return -0.5 * square((bags ./ landed - 1) / cv) - log(landed) - log(cv * sqrt(2 * pi()));
+}
+
+/**
+ * Samples by sex and age (Eq. 18, 19), a column each. The rows of `counts` are the twelve
+ * classes, six ages of unknown sex, and two sexes of unknown age. `eligible` marks the classes
+ * that the protocol takes.
+ */
+vector composition_log_lik(matrix counts, matrix weights, matrix eligible) {
+  int n = cols(counts);
+  matrix[6, n] females = weights[1:6];
+  matrix[6, n] males = weights[7:12];
+  row_vector[n] all_females = rep_row_vector(1, 6) * females;
+  row_vector[n] all_males = rep_row_vector(1, 6) * males;
+  matrix[20, n] cells = append_row(append_row(weights, females + males),
+                                   append_row(all_females, all_males));
+  row_vector[n] total = rep_row_vector(1, 12) * (weights .* eligible);
+  return (rep_row_vector(1, 20) * (counts .* log(cells))
+          - (rep_row_vector(1, 20) * counts) .* log(total))';
+}
+
+/** Yes-or-no counts, a row each. */
+vector answers_log_lik(matrix counts, vector chance) {
+  return counts[ : , 1] .* log(chance) + counts[ : , 2] .* log1m(chance);
+}
+
+/**
+ * Signs of a birth (Eq. 22, 23), a row a year. The columns of `counts` are: neither sign, CA only,
+ * scar only, both; CA and no CA with the scar unassessed; CA and no CA where only the CA counts;
+ * scar and no scar with the CA unassessed.
+ */
+vector birth_signs_log_lik(matrix counts, vector birth_rate, real scar_detection,
+                           real ca_detection, real ca_without_birth, real skipped_with_ca,
+                           real skipped_without_ca) {
+  int n = rows(counts);
+  vector[n] ca = ca_detection * (ca_without_birth + (1 - ca_without_birth) * birth_rate);
+  vector[n] no_ca = 1 - ca;
+  vector[n] both = birth_rate * (scar_detection * ca_detection);
+  vector[n] scar_only = birth_rate * (scar_detection * (1 - ca_detection));
+  vector[n] assessed = ca * (1 - skipped_with_ca) + no_ca * (1 - skipped_without_ca);
+  vector[n] seen_both = both * (1 - skipped_with_ca);
+  vector[n] seen_scar_only = scar_only * (1 - skipped_without_ca);
+  vector[n] scar = (seen_both + seen_scar_only) ./ assessed;
+  return counts[ : , 1] .* log((no_ca - scar_only) * (1 - skipped_without_ca))
+         + counts[ : , 2] .* log((ca - both) * (1 - skipped_with_ca))
+         + counts[ : , 3] .* log(seen_scar_only) + counts[ : , 4] .* log(seen_both)
+         + counts[ : , 5] .* log(ca * skipped_with_ca)
+         + counts[ : , 6] .* log(no_ca * skipped_without_ca)
+         + answers_log_lik(counts[ : , 7:8], ca) + answers_log_lik(counts[ : , 9:10], scar);
+}
