@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -31,6 +31,27 @@ def write_csv(table: pd.DataFrame, path: Path, *, digits: int | None = 6) -> Non
     text = safe.to_csv(index=False, lineterminator="\n")
     # Excel needs the byte-order mark to show letters such as å.
     path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
+
+
+def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
+    for name, table in tables.items():
+        write_csv(table, folder / f"{name}.csv")
+
+
+def read_result(path: Path) -> pd.DataFrame:
+    """A table that `write_csv` wrote. Names stay text, even "NA" or "2030"."""
+    text = dict.fromkeys(("scenario", "status", "note", "warning"), str)
+    try:
+        table = pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
+    except ValueError:
+        raise InputError(
+            f"{path}: it has been changed. Run the command that made it again."
+        ) from None
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = (
+            table[name].fillna("").astype(str).str.replace(r"^'(?=[=+\-@])", "", regex=True)
+        )
+    return table
 
 
 @contextmanager

@@ -89,12 +89,16 @@ data {
   array[n_fixed] int fixed_rows;
   vector[n_years] level_weight;
   vector[n_years] trend_weight;
+  vector[n_years] birth_weight;
   real threshold_centre;
   real threshold_gap;
+  real threshold_doubt;
   vector[n_seasons] pressure_guess;
   vector[n_seasons] pressure_precision;  // 0 where no bag pins the season
   vector[n_seasons] effort_precision;
   vector[n_seasons] bag_tightness;
+  vector[n_seasons] quota_left_guess;
+  vector[n_seasons] quota_left_shear;
   vector<lower=0, upper=1>[n_seasons] pressure_skew;
   matrix[12, n_seasons] bag_noise_shear;
   array[n_seasons] int first_of_joint_bag;  // 0 unless a fitted bag covers several seasons
@@ -197,21 +201,26 @@ transformed parameters {
     real intercept_unit = sqrt(1 + square(value[RECOVERY_SLOPE]));
     value[RECOVERY_INTERCEPT] = intercept_unit * sinh(core[RECOVERY_INTERCEPT]);
     log_jacobian += log(intercept_unit * cosh(core[RECOVERY_INTERCEPT]));
-    real threshold_unit = inv_sqrt(1 + square(value[HAULOUT_SLOPE]));
+    real threshold_unit = threshold_doubt > 0 ? threshold_doubt
+                                              : inv_sqrt(1 + square(value[HAULOUT_SLOPE]));
     real within_gap = tanh(core[HAULOUT_THRESHOLD]);
     value[HAULOUT_THRESHOLD] = threshold_centre + threshold_gap * within_gap
                                + threshold_unit * sinh(core[HAULOUT_THRESHOLD]);
     log_jacobian += log(threshold_gap * (1 - square(within_gap))
                         + threshold_unit * cosh(core[HAULOUT_THRESHOLD]));
 
-    real birth_rate_max = value[BIRTH_RATE_MAX];
-    vector[n_years] sparse_birth_rate
-      = recovering_birth_rate(scaled_year, birth_rate_max, value[BIRTH_RATE_MIN_RATIO],
-                              value[RECOVERY_INTERCEPT], value[RECOVERY_SLOPE]);
+    // Samples pin the birth rate of their years: the less it has recovered, the higher its peak.
+    vector[n_years] recovered = recovery(scaled_year, value[BIRTH_RATE_MIN_RATIO],
+                                         value[RECOVERY_INTERCEPT], value[RECOVERY_SLOPE]);
+    real peak = core[BIRTH_RATE_MAX] + dot_product(birth_weight, 1 - recovered);
+    real birth_rate_max = origin[BIRTH_RATE_MAX] + unit[BIRTH_RATE_MAX] * Phi(peak);
+    value[BIRTH_RATE_MAX] = birth_rate_max;
+    log_jacobian += -0.5 * square(peak);
+    vector[n_years] sparse_birth_rate = birth_rate_max * recovered;
 
     // Surveys pin the trend, so sample growth and solve for pup survival. Growth above 1 at the
     // highest birth rate is the cut of the prior to populations that can grow.
-    vector[n_years] growth_lost = 0.08 * (1 - sparse_birth_rate / birth_rate_max);
+    vector[n_years] growth_lost = 0.08 * (1 - recovered);
     real survival_share = least_survival_share(birth_rate_max);
     real survival_upper = prior_spec[ADULT_SURVIVAL][5];
     real growth_room = survival_upper / survival_share - 1;
@@ -372,6 +381,10 @@ transformed parameters {
           real log_pressure = anchor[s];
           if (first_of_joint_bag[s] == 0) {
             log_pressure += slack[s] * log_exposure;
+          }
+          if (quota_left_shear[s] > 0) {
+            // The less quota an earlier season leaves, the more pressure this bag took.
+            log_pressure -= quota_left_shear[s] * log(quota_left / quota_left_guess[s]);
           }
           log_deviation[s] = log_pressure - log_exposure;
           expected_landed[k] = expected_bag(quota_left, log_pressure);

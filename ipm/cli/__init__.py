@@ -7,14 +7,27 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from ipm.cli import data, fitting
+from ipm.cli import data, fitting, refits, results
 from ipm.cli.console import BAD_INPUT, FAILED, INTERRUPTED, complain, say
 from ipm.errors import InputError, SamplingError
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(data.app, name="data")
-for command in (fitting.fit, data.simulate):
+for command in (
+    fitting.assess,
+    fitting.fit,
+    results.check,
+    results.forecast,
+    results.advise,
+    results.report,
+    results.compare,
+):
     app.command()(command)
+# Extra arguments are the further names after one --only.
+app.command(context_settings={"allow_extra_args": True})(refits.sensitivity)
+app.command()(refits.retrospective)
+app.command()(refits.calibrate)
+app.command()(data.simulate)
 
 
 def _print_version(asked: bool) -> None:
@@ -51,7 +64,9 @@ def main() -> None:
         sys.exit(FAILED)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        complain([f"{place}{error.strerror or error}. Check the path, its permissions and free space."])
+        complain(
+            [f"{place}{error.strerror or error}. Check the path, its permissions and free space."]
+        )
         sys.exit(FAILED)
     except SystemExit as stop:
         if stop.code == INTERRUPTED:

@@ -12,6 +12,8 @@ from rich.console import Console
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ipm.inference.runner import Refit
+
 BAD_INPUT, UNCONVERGED, FAILED, INTERRUPTED = 2, 3, 1, 130
 _MOST_PROBLEMS = 200
 
@@ -79,3 +81,20 @@ def command_line() -> str:
 def exit_unless(converged: bool) -> None:
     if not converged:
         raise typer.Exit(UNCONVERGED)
+
+
+def conclude_refits(refits: "list[Refit]") -> None:
+    """Name every refit that needs attention, and exit by the worst."""
+    if refits:
+        converged, reused = (
+            sum(flags)
+            for flags in zip(*((r.status == "converged", r.reused) for r in refits), strict=True)
+        )
+        say(f"{converged} of {len(refits)} fits converged; {reused} were saved from before.")
+    for refit in refits:
+        if refit.detail:
+            say(f"  {refit.name}: {refit.status}. {refit.detail}")
+    statuses = {refit.status for refit in refits}
+    if "failed" in statuses:
+        raise typer.Exit(FAILED)
+    exit_unless("unconverged" not in statuses)

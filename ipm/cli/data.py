@@ -24,6 +24,21 @@ def example(study: o.NewStudy, overwrite: o.Overwrite = False) -> None:
     say(f"The simulated example is in {study}.")
 
 
+@app.command()
+def init(
+    study: o.NewStudy,
+    workbook: Annotated[bool, Option("--workbook", help="One Excel file, not CSV files.")] = False,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Write a commented template for a new study."""
+    from ipm.output import new_folder
+    from ipm.study.template import write_template
+
+    with new_folder(study, overwrite=overwrite) as staging:
+        write_template(staging, workbook=workbook)
+    say(f"Fill in the tables and study.toml in {study}, then run `ipm data check`.")
+
+
 @app.command("import-baltic")
 def import_baltic(
     study: o.NewStudy,
@@ -62,9 +77,7 @@ def check(study: o.StudyFolder) -> None:
 
 def simulate(
     out: o.Out,
-    like: Annotated[
-        Path | None, Option(metavar="STUDY", help="Keep its years, ice, quotas and sample sizes.")
-    ] = None,
+    like: o.Like = None,
     truth: Annotated[Path | None, Option(help="TOML file of true parameter values.")] = None,
     seed: o.Seed = 1,
     overwrite: o.Overwrite = False,

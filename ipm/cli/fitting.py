@@ -8,12 +8,14 @@ from ipm.cli.console import command_line, exit_unless, progress_bars, say, show,
 
 if TYPE_CHECKING:
     from ipm.inference.result import Fit
+    from ipm.study.study import Study
 
 
 def fit(
     study: o.StudyFolder,
     out: o.Out,
     overwrite: o.Overwrite = False,
+    start_from: o.StartFrom = None,
     engine: o.Engine = None,
     chains: o.Chains = None,
     warmup: o.Warmup = None,
@@ -24,20 +26,66 @@ def fit(
     cores: o.Cores = None,
 ) -> None:
     """Fit a study: the posterior, the estimates and a verdict on convergence."""
-    fitted = _fit_and_save(locals())
-    _conclude(fitted, f"The results are in {out}.")
-
-
-def _fit_and_save(arguments: dict[str, Any]) -> "Fit":
-    from ipm.inference.fitting import sample_posterior
-    from ipm.output import new_folder
+    arguments = dict(locals())
     from ipm.study.study import load_study
 
-    options, study = o.given_sampler(arguments), load_study(arguments["study"])
+    _conclude(_fit_and_save(load_study(study), arguments), f"The results are in {out}.")
+
+
+def assess(
+    study: o.StudyFolder,
+    out: o.Out,
+    scenarios: o.Scenarios = None,
+    overwrite: o.Overwrite = False,
+    start_from: o.StartFrom = None,
+    engine: o.Engine = None,
+    chains: o.Chains = None,
+    warmup: o.Warmup = None,
+    draws: o.Draws = None,
+    seed: o.SamplerSeed = None,
+    target_accept: o.TargetAccept = None,
+    max_depth: o.MaxDepth = None,
+    cores: o.Cores = None,
+) -> None:
+    """Fit, check, forecast, advise and write the report."""
+    arguments = dict(locals())
+    from ipm.checks.checking import check, offer_wider_bounds
+    from ipm.management.advice import advise
+    from ipm.management.scenarios import resolve_plan
+    from ipm.output import adding_to, locked, write_tables
+    from ipm.report.page import REPORT_FILE, render
+    from ipm.study.study import load_study
+
+    loaded = load_study(study)
+    plan = resolve_plan(scenarios, loaded)
+    with locked(out):
+        # Saved first, so that nothing after it can cost the fit.
+        fitted = _fit_and_save(loaded, arguments)
+        with adding_to(out) as staging:
+            say("Checking, forecasting and writing the report...")
+            checks = check(fitted)
+            tables = checks.tables | advise(fitted, plan).tables
+            write_tables(tables, staging)
+            offer_wider_bounds(fitted, checks, staging)
+            render(fitted, tables, staging)
+    _conclude(fitted, f"The report is {(out / REPORT_FILE).resolve()}")
+
+
+def _fit_and_save(study: "Study", arguments: dict[str, Any]) -> "Fit":
+    from ipm.inference.fitting import sample_posterior
+    from ipm.inference.options import WARM_START_WARMUP
+    from ipm.inference.result import load_fit
+    from ipm.output import new_folder
+
+    options, out = o.given_sampler(arguments), Path(arguments["out"])
+    o.refuse_run_or_study(out, ("study.toml",))
+    earlier = load_fit(arguments["start_from"]) if arguments["start_from"] else None
+    if earlier and arguments["warmup"] is None:
+        options = options.model_copy(update={"warmup": WARM_START_WARMUP})
     warn(study.warnings)
-    with new_folder(Path(arguments["out"]), overwrite=arguments["overwrite"]) as staging:
+    with new_folder(out, overwrite=arguments["overwrite"]) as staging:
         with progress_bars() as progress:
-            fitted = sample_posterior(study, options, arguments["cores"], progress)
+            fitted = sample_posterior(study, options, arguments["cores"], progress, earlier)
         fitted.tree.attrs["command"] = command_line()
         fitted.write_into(staging)
     return fitted

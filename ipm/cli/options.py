@@ -1,12 +1,17 @@
 """Arguments that several commands share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from ipm.errors import InputError
+
 if TYPE_CHECKING:
     from ipm.inference.options import SamplerOptions
+    from ipm.inference.result import Fit
 
 
 def _sampler(text: str) -> Any:
@@ -23,6 +28,13 @@ Scenarios = Annotated[Path | None, Option(help="TOML file of scenarios and advic
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Dask scheduler to run the fits on.")
 ]
+Like = Annotated[
+    Path | None, Option(metavar="STUDY", help="Keep its years, ice, quotas and sample sizes.")
+]
+StartFrom = Annotated[
+    Path | None, Option(metavar="RUN", help="Start from an earlier fit, with less warm-up.")
+]
+Lengthen = Annotated[bool, Option(help="Run an unconverged refit again, longer.")]
 
 Engine = Annotated[str | None, _sampler("embedded (default) or cmdstan.")]
 Chains = Annotated[int | None, _sampler("Number of chains (4).")]
@@ -41,3 +53,36 @@ def given_sampler(arguments: dict[str, Any]) -> "SamplerOptions":
 
     names = SamplerOptions.model_fields
     return sampler_options(**{k: v for k, v in arguments.items() if k in names and v is not None})
+
+
+def run_folder(run: Path) -> Path:
+    return run.parent if run.is_file() else run
+
+
+@contextmanager
+def opened(run: Path) -> Iterator[tuple["Fit", Path]]:
+    """A run's fit and folder, which no other command can change meanwhile."""
+    from ipm.inference.result import load_fit
+    from ipm.output import locked
+
+    with locked(run_folder(run)):
+        yield load_fit(run), run_folder(run)
+
+
+@contextmanager
+def refit_folder(out: Path, own_table: str) -> Iterator[None]:
+    """Refuse a folder whose results are another command's, since they would be replaced."""
+    from ipm.output import locked
+
+    with locked(out):
+        taken = [name for name in ("fit.nc", "study.toml", "report.html") if (out / name).exists()]
+        if out.is_file() or (taken and not (out / own_table).exists()):
+            raise InputError(f"{out}: it holds other results. Choose a new folder for --out.")
+        yield
+
+
+def refuse_run_or_study(out: Path, marks: tuple[str, ...] = ("study.toml", "fit.nc")) -> None:
+    """Not even --overwrite replaces one kind of work with another."""
+    for mark in marks:
+        if (out / mark).exists():
+            raise InputError(f"{out}: it holds {mark}. Choose another folder for --out.")

@@ -43,21 +43,24 @@ def installed_version() -> tuple[int, ...] | None:
 
 
 class CmdStanEngine:
-    def __init__(self, executable: Path | None = None) -> None:
-        self._executable = executable
+    shortest_run = 20
 
     def prepare(self, program: Path) -> None:
-        self._executable = self._executable or _compile(program)
+        _compile(program)
 
-    def sample(
-        self, program: Path, data: Mapping[str, Any], chains: Chains, advance: Advance
-    ) -> Output:
-        self.prepare(program)
-        model = _cmdstanpy().CmdStanModel(exe_file=self._executable)
+    def load(self, program: Path, data: Mapping[str, Any]) -> "Executable":
+        return Executable(_compile(program), data)
+
+
+class Executable:
+    def __init__(self, path: Path, data: Mapping[str, Any]) -> None:
+        self._model, self._data = _cmdstanpy().CmdStanModel(exe_file=path), dict(data)
+
+    def sample(self, chains: Chains, advance: Advance) -> Output:
         with tempfile.TemporaryDirectory() as folder, _watching(Path(folder), advance):
             try:
-                run = model.sample(
-                    data=dict(data),
+                run = self._model.sample(
+                    data=self._data,
                     chains=len(chains.starts),
                     parallel_chains=chains.cores,
                     inits=chains.starts,

@@ -78,7 +78,9 @@ class Density:
                 )
         except RuntimeError as error:
             raise SamplingError(f"Stan could not sample: {error}") from None
-        columns = dict(zip(stanli.SAMPLER_COLUMNS, np.moveaxis(run.sampler_stats, 2, 0), strict=True))
+        columns = dict(
+            zip(stanli.SAMPLER_COLUMNS, np.moveaxis(run.sampler_stats, 2, 0), strict=True)
+        )
         return Output(
             {name: run.draws(name) for name in run.variables},
             {name: columns[column] for column, name in STATISTICS.items()},
@@ -86,10 +88,10 @@ class Density:
 
 
 class EmbeddedEngine:
+    shortest_run = 4
+
     def prepare(self, program: Path) -> None:
         _translate(program)
 
-    def sample(
-        self, program: Path, data: Mapping[str, Any], chains: Chains, advance: Advance
-    ) -> Output:
-        return Density(program, data).sample(chains, advance)
+    def load(self, program: Path, data: Mapping[str, Any]) -> Density:
+        return Density(program, data)

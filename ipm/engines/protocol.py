@@ -45,13 +45,20 @@ class Output:
     statistics: Arrays
 
 
+class Sampler(Protocol):
+    """A program with its data."""
+
+    def sample(self, chains: Chains, advance: Advance) -> Output: ...
+
+
 class Engine(Protocol):
+    # The fewest draws that are worth the cost of starting a run.
+    shortest_run: int
+
     def prepare(self, program: Path) -> None:
         """Fail now, with a remedy, if `program` cannot be run."""
 
-    def sample(
-        self, program: Path, data: Mapping[str, Any], chains: Chains, advance: Advance
-    ) -> Output: ...
+    def load(self, program: Path, data: Mapping[str, Any]) -> Sampler: ...
 
 
 def get_engine(name: EngineName) -> Engine:

@@ -94,7 +94,8 @@ def judge(estimates: pd.DataFrame, tree: xr.DataTree, options: SamplerOptions) -
             "Divergences",
             f"{divergent.sum()} of {divergent.size} transitions; the limit is {MAX_DIVERGENT:.1%}.",
             bool(divergent.mean() <= MAX_DIVERGENT),
-            f"Part of the posterior may be missed. Try --target-accept {options.more_careful_accept}.",
+            "Part of the posterior may be missed. Try --target-accept "
+            f"{options.more_careful_accept}.",
         ),
         Criterion(
             "Tree depth",

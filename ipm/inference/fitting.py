@@ -9,17 +9,18 @@ import numpy as np
 import xarray as xr
 
 from ipm.config import validate
-from ipm.engines.protocol import EngineName, Output, get_engine
+from ipm.engines.protocol import EngineName, Output
 from ipm.errors import InputError
-from ipm.inference import warmup
 from ipm.inference.options import (
     MAX_TOTAL_DRAWS,
+    WARM_START_WARMUP,
     Progress,
     SamplerOptions,
-    available_cores,
     no_progress,
 )
 from ipm.inference.result import FIT_FORMAT, Fit, pack_study
+from ipm.inference.sampling import run_stan
+from ipm.inference.warm_start import saved_tuning
 from ipm.model.design import STREAMS, Design
 from ipm.model.parameters import name_table
 from ipm.study.study import Study
@@ -46,18 +47,22 @@ def fit(
     *,
     engine: EngineName = _DEFAULTS.engine,
     chains: int = _DEFAULTS.chains,
-    warmup: int = _DEFAULTS.warmup,
+    warmup: int | None = None,
     draws: int = _DEFAULTS.draws,
     seed: int = _DEFAULTS.seed,
     target_accept: float = _DEFAULTS.target_accept,
     max_depth: int = _DEFAULTS.max_depth,
+    start_from: Fit | None = None,
     cores: int | None = None,
     progress: Progress = no_progress,
 ) -> Fit:
     """Sample the posterior. The same seed gives the same draws, on any number of cores.
 
     A fit that has not converged is returned all the same: look at its `verdict`.
+    `start_from` lends the tuning of an earlier fit, which cuts the default warm-up from 200 to 80.
     """
+    if warmup is None:
+        warmup = WARM_START_WARMUP if start_from else _DEFAULTS.warmup
     options = sampler_options(
         engine=engine,
         chains=chains,
@@ -67,7 +72,7 @@ def fit(
         target_accept=target_accept,
         max_depth=max_depth,
     )
-    return sample_posterior(study, options, cores, progress)
+    return sample_posterior(study, options, cores, progress, start_from)
 
 
 def sampler_options(**given: object) -> SamplerOptions:
@@ -85,16 +90,18 @@ def sample_posterior(
     options: SamplerOptions,
     cores: int | None = None,
     progress: Progress = no_progress,
+    start_from: Fit | None = None,
 ) -> Fit:
     design = Design(study.settings, study.counts)
-    output, gradients = run_stan(design, options, cores, progress)
+    earlier = start_from.tree["tuning"].to_dataset() if start_from else None
+    output, tuning = run_stan(design, options, cores, progress, earlier)
     statistics = output.statistics | {
         "diverging": output.statistics["diverging"].astype(bool),
         "tree_depth": output.statistics["tree_depth"].astype(int),
         "n_steps": output.statistics["n_steps"].astype(int),
     }
-    packages = ("ringed-seal-ipm", "stanli", "numpy", "scipy", "arviz-stats")
-    packages += ("cmdstanpy",) * (options.engine == "cmdstan")
+    packages = ["ringed-seal-ipm", "stanli", "numpy", "scipy", "arviz-stats"]
+    packages += ["cmdstanpy"] * (options.engine == "cmdstan")
     versions = {"python": platform.python_version()} | {p: metadata.version(p) for p in packages}
     attributes = {
         "ipm_format": FIT_FORMAT,
@@ -102,7 +109,8 @@ def sample_posterior(
         "sampler": options.model_dump_json(),
         "versions": json.dumps(versions),
         "created_at": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        "gradients": gradients,
+        "gradients": tuning.gradients + int(statistics["n_steps"].sum()),
+        "warmup_gradients": tuning.gradients,
     }
     groups = {
         "posterior": _posterior(design, output),
@@ -112,34 +120,10 @@ def sample_posterior(
     }
     numbering = {"chain": np.arange(options.chains), "draw": np.arange(options.draws)}
     groups = {name: group.assign_coords(numbering) for name, group in groups.items()}
-    return Fit(xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes)} | groups | pack_study(study)))
-
-
-def run_stan(
-    design: Design, options: SamplerOptions, cores: int | None, progress: Progress
-) -> tuple[Output, int]:
-    """Stan's own output, and the gradients that it took, warm-up included."""
-    engine = get_engine(options.engine)
-    engine.prepare(warmup.PROGRAM)
-    cores = max(1, min(cores or available_cores(), options.chains))
-    rng, data = np.random.default_rng(options.seed), warmup.stan_data(design)
-    done = {"Warm-up": 0, "Sampling": 0}
-
-    def advance(phase: str, length: int, steps: int) -> None:
-        done[phase] += steps
-        progress(phase, done[phase], options.chains * length)
-
-    tuning = warmup.start(design, data, options.chains, rng)
-    tuning = warmup.warm_up(
-        tuning, data, options, cores, rng, lambda steps: advance("Warm-up", options.warmup, steps)
+    groups["tuning"] = saved_tuning(design, tuning)
+    return Fit(
+        xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes)} | groups | pack_study(study))
     )
-    output = engine.sample(
-        warmup.PROGRAM,
-        tuning.data(data),
-        tuning.chains(options.draws, int(rng.integers(2**31)), options.max_depth, cores),
-        lambda steps: advance("Sampling", options.draws, steps),
-    )
-    return output, tuning.gradients + int(output.statistics["n_steps"].sum())
 
 
 def _posterior(design: Design, output: Output) -> xr.Dataset:
@@ -183,7 +167,9 @@ def _log_likelihood(design: Design, values: np.ndarray) -> xr.Dataset:
 
 def _log_prior(design: Design, values: np.ndarray) -> xr.Dataset:
     n_rows = len(design.settings.prior_table())
-    terms = name_table(design.settings, values[..., :n_rows]) | {"selectivity": values[..., n_rows:]}
+    terms = name_table(design.settings, values[..., :n_rows]) | {
+        "selectivity": values[..., n_rows:]
+    }
     by_unit = {"effort": "hunt", "effort_sd": "hunt", "selectivity": "source"}
     variables = {
         name: (("chain", "draw", by_unit[name]), term)

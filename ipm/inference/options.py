@@ -9,6 +9,7 @@ from ipm.config import Section
 from ipm.engines.protocol import EngineName
 
 MAX_TOTAL_DRAWS = 200_000
+WARM_START_WARMUP = 80
 # Called with a task's label, the steps done and the steps in all.
 Progress = Callable[[str, int, int], None]
 

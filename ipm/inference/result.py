@@ -61,7 +61,9 @@ class Fit:
     @cached_property
     def numbers(self) -> pd.DataFrame:
         """Seals by year, sex and age class."""
-        index = pd.MultiIndex.from_product([self.study.years, SEXES, AGES], names=["year", "sex", "age"])
+        index = pd.MultiIndex.from_product(
+            [self.study.years, SEXES, AGES], names=["year", "sex", "age"]
+        )
         limits = interval(self._vitals.values["seals"]).reshape(3, -1).T
         return pd.DataFrame(limits, index, LIMITS).reset_index()
 
@@ -141,7 +143,9 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
     try:
         _ = fit.options, log_likelihood(fit), tree["sample_stats"], fit.posterior["seals"]
     except (KeyError, ValueError) as error:
-        raise InputError(f"{file}: part of the fit is missing or damaged ({error}). {remedy}") from None
+        raise InputError(
+            f"{file}: part of the fit is missing or damaged ({error}). {remedy}"
+        ) from None
     return fit
 
 

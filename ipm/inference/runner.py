@@ -3,12 +3,14 @@
 import hashlib
 import json
 import pickle
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from ipm.bundled import STAN
 from ipm.engines.protocol import get_engine
@@ -40,13 +42,23 @@ class Runner:
 
 @dataclass(frozen=True)
 class Refit:
-    """What became of one fit: "converged", "unconverged" or "failed"."""
+    """What became of one fit: "converged", "unconverged", "failed" or "outdated"."""
 
     name: str
     folder: Path
     status: str
     detail: str
     reused: bool = False
+    origin: str = ""  # the fingerprint of the study that it is a variant of
+
+    def outdated(self) -> "Refit":
+        detail = "The study has changed since it was fitted, so it is not compared. Run it again."
+        return replace(self, status="outdated", detail=detail)
+
+
+def refit_table(refits: Iterable[Refit]) -> pd.DataFrame:
+    rows = [(refit.name, refit.status, refit.detail) for refit in refits]
+    return pd.DataFrame(rows, columns=["name", "status", "detail"])
 
 
 def fingerprint(study: Study, *extras: object) -> str:
@@ -71,13 +83,15 @@ def saved_refit(folder: Path, expected: str | None = None) -> Refit | None:
         return None
     if not whole or expected not in (None, record["fingerprint"]):
         return None
-    return Refit(folder.name, folder, record["status"], record["detail"], reused=True)
+    return Refit(folder.name, folder, record["status"], record["detail"], True, record["origin"])
 
 
-def run_refits(studies: Mapping[str, Study], folder: Path, runner: Runner) -> dict[str, Refit]:
+def run_refits(
+    studies: Mapping[str, Study], folder: Path, runner: Runner, origin: str = ""
+) -> dict[str, Refit]:
     """Fit each study into `folder`/NAME. A failure is recorded, and does not stop the rest."""
     options = runner.sampler or SamplerOptions()
-    prints = {name: fingerprint(s, options, runner.lengthen) for name, s in studies.items()}
+    prints = {name: fingerprint(s, options, runner.lengthen, origin) for name, s in studies.items()}
     with _cluster(runner.scheduler) as client, locked(folder):
         if client is None:
             get_engine(options.engine).prepare(PROGRAM)
@@ -89,7 +103,9 @@ def run_refits(studies: Mapping[str, Study], folder: Path, runner: Runner) -> di
         cores = runner.cores or available_cores()
         each = 1 if client else max(1, cores // max(len(pending), 1))
         requests = {
-            name: pickle.dumps(Request(studies[name], options, each, runner.lengthen, prints[name]))
+            name: pickle.dumps(
+                Request(studies[name], options, each, runner.lengthen, prints[name], origin)
+            )
             for name in pending
         }
         runner.progress("Fits", len(results), len(studies))

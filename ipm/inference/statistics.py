@@ -22,7 +22,11 @@ def summarise(quantities: Mapping[str, np.ndarray], chains: int) -> pd.DataFrame
     varies = np.ptp(draws, axis=1) > 0
     by_chain = draws[varies].reshape(varies.sum(), chains, -1)
     # R-hat needs two chains, so a lone one is compared half against half.
-    halves = by_chain if chains > 1 else np.concatenate(np.split(by_chain[..., : by_chain.shape[2] // 2 * 2], 2, 2), 1)
+    halves = (
+        by_chain
+        if chains > 1
+        else np.concatenate(np.split(by_chain[..., : by_chain.shape[2] // 2 * 2], 2, 2), 1)
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about runs too short to judge, which the verdict reports
         table.loc[varies, "ess_bulk"] = array_stats.ess(by_chain, method="bulk")
@@ -43,7 +47,11 @@ def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
     if not np.isfinite(log_ratios).all():
         # Nothing can be smoothed; the infinite k marks whatever is made of these as unreliable.
         top = log_ratios == np.nanmax(log_ratios)
-        raw = top * 1.0 if np.isinf(log_ratios[top]).any() else np.exp(log_ratios - log_ratios[top][0])
+        raw = (
+            top * 1.0
+            if np.isinf(log_ratios[top]).any()
+            else np.exp(log_ratios - log_ratios[top][0])
+        )
         return np.nan_to_num(raw) / np.nansum(raw), np.inf
     if np.ptp(log_ratios) < 1e-12:
         return np.full(len(log_ratios), 1 / len(log_ratios)), 0.0
@@ -55,6 +63,16 @@ def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
         log_weights, k = log_ratios, np.inf
     weights = np.exp(log_weights - log_weights.max())
     return weights / weights.sum(), float(k) if np.isfinite(k) else np.inf
+
+
+def power_sensitivity(
+    draws: np.ndarray, weaker: np.ndarray, stronger: np.ndarray, power: float
+) -> float:
+    """How fast the distribution moves under the weights for 1 / `power` and for `power`."""
+    if np.ptp(draws) == 0:
+        return 0.0
+    arrays = (draws[None], weaker[None], stronger[None])
+    return float(array_stats.power_scale_sense(*arrays, 1 / power, power))
 
 
 def reliable_k(draws: int) -> float:

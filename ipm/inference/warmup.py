@@ -21,10 +21,9 @@ from ipm.model.stan_inputs import model_data
 PROGRAM = STAN / "population.stan"
 # Each stage's share of the warm-up, its share that adapts the step size, and its tree depth.
 _STAGES = ((0.3, 0.45, 4), (0.45, 0.2, 6), (0.25, 1.0, 10))
+_WARM_STAGES = ((0.55, 0.25, 5), (0.45, 1.0, 10))
 # From 150 iterations on, Stan would replace the metric with its own.
 _LONGEST_ADAPTATION = 149
-# A step in the counts with a smaller t statistic leaves the sign of the haul-out slope open.
-_CLEAR_STEP = 5.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,7 @@ class Tuning:
     positions: list[Arrays]
     step_size: float = 0.1
     gradients: int = 0
+    is_warm: bool = False
 
     def data(self, base: dict[str, Any]) -> dict[str, Any]:
         return base | {"core_centre": self.centre, "core_factor": self.factor}
@@ -45,6 +45,13 @@ class Tuning:
         metric = np.ones(sum(array.size for array in self.positions[0].values()))
         metric[len(self.centre) :][: len(self.pressure_variance)] = self.pressure_variance
         return Chains(self.positions, draws, seed, self.step_size, metric, max_depth, cores)
+
+    def after(self, run: Output) -> "Tuning":
+        positions = [
+            {name: run.variables[name][chain, -1] if x.size else x for name, x in at.items()}
+            for chain, at in enumerate(self.positions)
+        ]
+        return replace(self, positions=positions)
 
     def moved(self, shift: np.ndarray, stretch: np.ndarray) -> "Tuning":
         """The same positions, in core coordinates with this origin and these axes."""
@@ -99,7 +106,7 @@ def start(design: Design, data: dict[str, Any], chains: int, rng: np.random.Gene
         for spread in 0.8 ** np.arange(40):
             at = {name: 0.5 * spread * rng.normal(size=x.shape) for name, x in origin.items()}
             core = point[: len(centre)] + 2 * stretch @ at["whitened_core"]
-            if design.has_ice and abs(reading.step_evidence) < _CLEAR_STEP:
+            if design.has_ice and not reading.has_clear_step:
                 row = ROW["haulout_slope"]
                 core[row] = (-1) ** chain * max(abs(centre[row] + core[row]), 0.3) - centre[row]
             at["whitened_core"] = core
@@ -123,8 +130,9 @@ def warm_up(
     rng: np.random.Generator,
     advance: Advance,
 ) -> Tuning:
-    ends = np.round(np.cumsum([share for share, _, _ in _STAGES]) * options.warmup).astype(int)
-    for length, (_, adapting, depth) in zip(np.diff(ends, prepend=0), _STAGES, strict=True):
+    stages = _WARM_STAGES if tuning.is_warm else _STAGES
+    ends = np.round(np.cumsum([share for share, _, _ in stages]) * options.warmup).astype(int)
+    for length, (_, adapting, depth) in zip(np.diff(ends, prepend=0), stages, strict=True):
         warmup = int(np.clip(adapting * length, 1, min(length - 1, _LONGEST_ADAPTATION)))
         seed, depth = int(rng.integers(2**31)), min(depth, options.max_depth)
         density = Density(PROGRAM, tuning.data(data))
@@ -132,21 +140,13 @@ def warm_up(
         output = density.sample(chains, advance, warmup, options.target_accept)
         steps = output.statistics["step_size"][:, -1]
         tuning = replace(
-            tuning,
-            positions=[position(tuning, output, c, -1) for c in range(options.chains)],
+            tuning.after(output),
             step_size=float(np.exp(np.median(np.log(steps)))),
             gradients=tuning.gradients + int(output.statistics["n_steps"].sum()),
         )
         if adapting < 1:
             tuning = _learn_metric(tuning, density, output, warmup)
     return tuning
-
-
-def position(tuning: Tuning, output: Output, chain: int, draw: int) -> Arrays:
-    return {
-        name: output.variables[name][chain, draw] if like.size else like
-        for name, like in tuning.positions[0].items()
-    }
 
 
 def _learn_metric(tuning: Tuning, density: Density, output: Output, warmup: int) -> Tuning:
@@ -157,15 +157,20 @@ def _learn_metric(tuning: Tuning, density: Density, output: Output, warmup: int)
         for name in tuning.positions[0]
         if (array := output.variables.get(name)) is not None
     ]
-    points = np.concatenate(by_draw, axis=2)[:, warmup:].reshape(-1, sum(x.shape[2] for x in by_draw))
+    points = np.concatenate(by_draw, axis=2)[:, warmup:].reshape(
+        -1, sum(x.shape[2] for x in by_draw)
+    )
     points = points[:: 1 + len(points) // 1000]
     gradients = np.array([density.log_density(point)[1] for point in points])
     core = slice(len(tuning.centre))
     pressure = slice(core.stop, core.stop + len(tuning.pressure_variance))
 
+    # How many draws the metric so far is worth.
+    trust = 200 if tuning.is_warm else 20
+
     def covariance(values: np.ndarray) -> np.ndarray:
         centred = values - values.mean(axis=0)
-        return (centred.T @ centred + 20 * np.eye(values.shape[1])) / (len(values) + 20)
+        return (centred.T @ centred + trust * np.eye(values.shape[1])) / (len(values) + trust)
 
     root = _power(covariance(gradients[:, core]), 0.5)
     inverse_root = np.linalg.inv(root)

@@ -32,6 +32,7 @@ class Request:
     cores: int
     lengthen: bool
     fingerprint: str
+    origin: str
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,8 @@ def _fit(request: Request) -> Reply:
         options = _longer(fit)
         history.append(
             f"Failed on {', '.join(fit.verdict.failures)}, so run again with warm-up "
-            f"{options.warmup}, {options.draws} draws and target acceptance {options.target_accept}."
+            f"{options.warmup}, {options.draws} draws and target acceptance "
+            f"{options.target_accept}."
         )
     if not fit.converged:
         history.append(f"Still fails on {', '.join(fit.verdict.failures)}.")
@@ -103,6 +105,7 @@ def _fit(request: Request) -> Reply:
         files = {path.name: path.read_bytes() for path in Path(folder).iterdir()}
     record = {
         "fingerprint": request.fingerprint,
+        "origin": request.origin,
         "bytes": len(files[FIT_FILE]),
         "status": "converged" if fit.converged else "unconverged",
         "detail": " ".join(history),

@@ -10,13 +10,14 @@ from ipm.inference.statistics import LIMITS, interval
 from ipm.management.demography import demography
 from ipm.management.forecasting import Forecast, forecast, futures
 from ipm.management.quotas import latest_quotas
-from ipm.management.scenarios import AdviceSettings, PlanLike
+from ipm.management.scenarios import AdviceSettings, Plan, PlanLike
 from ipm.management.solver import Outcome, QuotaTrials, Solution
 from ipm.model.harvest_limit import TypicalHunt
 
 EFFORTS = {"quota fully taken": True, "effort as fitted": False}
 _CURVE_POINTS = 12
 _CURVE_DRAWS = 2000
+_COMPARISON_DRAWS = 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,25 @@ def advise(
         _demography(fit),
     ]
     return Advice(projected, *(table.assign(warning=projected.warning) for table in tables))
+
+
+def key_advice(fit: Fit, plan: Plan) -> dict[str, object]:
+    """The few figures by which fits are compared. Decline is under the latest quotas."""
+    vitals = futures(fit, _COMPARISON_DRAWS, plan.years)
+    solution = QuotaTrials(vitals, plan.years, 1, full_take=True).solve(plan.advice)
+    unchanged = QuotaTrials(vitals, plan.years, 1, full_take=False)(
+        latest_quotas(vitals.design).sum()
+    )
+    critical = interval(fit.draws(f"critical_harvest[{fit.study.years[-1]}]"))
+    return {
+        # Where even no hunt misses the goal, the advice is no quota.
+        "quota": 0.0 if solution.is_unreachable else solution.quota,
+        "quota_error": solution.monte_carlo_error,
+        **{f"critical_harvest_{k}": v for k, v in zip(LIMITS, critical, strict=True)},
+        "chance_of_decline": 1 - unchanged.chance("no_decline", plan.advice),
+        "status": solution.status,
+        "basis": f"quota fully taken; {goal_in_words(plan.advice, plan.years)}",
+    }
 
 
 def goal_in_words(settings: AdviceSettings, years: int) -> str:
@@ -120,7 +140,9 @@ def _risk_curve(
     for effort, full_take in EFFORTS.items():
         trials = QuotaTrials(vitals, plan.years, seed, full_take)
         for quota in np.arange(0, reach + step, step):
-            rows.append({"effort": effort, "quota": quota} | _consequences(trials(quota), plan.advice))
+            rows.append(
+                {"effort": effort, "quota": quota} | _consequences(trials(quota), plan.advice)
+            )
     return pd.DataFrame(rows)
 
 
@@ -135,7 +157,9 @@ def _limits(
     if solutions:
         per_landed = TypicalHunt(vitals_of(fit)).removals_per_landed
         for goal in dict.fromkeys([0.0, settings.growth_percent]):
-            lower, median, upper = interval(demography(fit, goal_percent=goal)["critical_harvest"].to_numpy())
+            lower, median, upper = interval(
+                demography(fit, goal_percent=goal)["critical_harvest"].to_numpy()
+            )
             rows.append(
                 {
                     "method": "critical harvest",
@@ -165,7 +189,9 @@ def _limits(
         }
     )
     columns = ["method", "basis", "status", "quota", "monte_carlo_error", "chance", "landed"]
-    return pd.DataFrame(rows, columns=[*columns, "landed_lower", "landed_upper", "removals", "note"])
+    return pd.DataFrame(
+        rows, columns=[*columns, "landed_lower", "landed_upper", "removals", "note"]
+    )
 
 
 def _thresholds(fit: Fit, settings: AdviceSettings) -> pd.DataFrame:

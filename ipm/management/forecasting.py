@@ -34,7 +34,9 @@ class Forecast:
         for name, array in self.draws.items():
             limits = np.hstack([interval(by_year.T) for by_year in array.to_numpy()])
             index = pd.MultiIndex.from_product([array["scenario"].values, array["year"].values])
-            part = pd.DataFrame(limits.T.astype(float), index.set_names(["scenario", "year"]), LIMITS)
+            part = pd.DataFrame(
+                limits.T.astype(float), index.set_names(["scenario", "year"]), LIMITS
+            )
             parts.append(part.dropna().reset_index().assign(quantity=name))
         order = {scenario.name: at for at, scenario in enumerate(self.plan.scenarios)}
         table = pd.concat(parts).sort_values("year", kind="stable")
@@ -118,7 +120,9 @@ def _quantities(vitals: Vitals, census: Census, population_before: np.ndarray) -
         return found
     # A scenario that lowers births is taken to lower conceptions alike.
     unstressed = np.maximum(vitals.birth_rate(census.year + 1, population), 1e-300)
-    pregnancy = vitals.pregnancy_rate(census.year, population) * census.outcome.birth_rate / unstressed
+    pregnancy = (
+        vitals.pregnancy_rate(census.year, population) * census.outcome.birth_rate / unstressed
+    )
     landed = census.outcome.landed.sum(axis=2)
     found |= {
         "pregnancy_rate": pregnancy,

@@ -42,7 +42,9 @@ def project(vitals: Vitals, scenario: Scenario, years: int, seed: int) -> Iterat
         quotas = np.tile(planned_quotas(design, scenario, year), (size, 1))
         if manager and has_begun:
             dispersion = np.maximum(vitals.values["survey_noise"], 1e-6) ** -2
-            count = draw_counts(luck.stream("survey"), vitals.expected_count(seals, ice), dispersion)
+            count = draw_counts(
+                luck.stream("survey"), vitals.expected_count(seals, ice), dispersion
+            )
             manager.observe(year, count, ice)
             quotas = manager.quotas(year)
         die_off = scenario.die_off

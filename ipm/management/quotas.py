@@ -1,6 +1,7 @@
 """The quotas of each forecast year: set in advance, or by a rule that sees only surveys."""
 
 import numpy as np
+import pandas as pd
 
 from ipm.management.scenarios import HarvestRule, Scenario
 from ipm.model.design import Design
@@ -10,7 +11,7 @@ from ipm.model.vitals import Vitals, shares
 
 def latest_quotas(design: Design) -> np.ndarray:
     """Each country's most recent quota, up to the last census."""
-    return design.counts["quota"].to_pandas().ffill().fillna(0).to_numpy(float)[-1]
+    return pd.DataFrame(design.counts["quota"].to_numpy()).ffill().fillna(0).to_numpy(float)[-1]
 
 
 def country_shares(design: Design) -> np.ndarray:
@@ -26,7 +27,9 @@ def apportion(total: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def planned_quotas(design: Design, scenario: Scenario, year: int) -> np.ndarray:
     last = int(design.years[-1])
     quotas = [
-        scenario.quotas[country].in_year(year, last, latest) if country in scenario.quotas else latest
+        scenario.quotas[country].in_year(year, last, latest)
+        if country in scenario.quotas
+        else latest
         for country, latest in zip(design.settings.countries, latest_quotas(design), strict=True)
     ]
     return np.round(np.array(quotas, dtype=float))
@@ -71,6 +74,8 @@ class Manager:
 
 def _mean_visible_share(posterior: Vitals, ice: np.ndarray) -> np.ndarray:
     """The correction that today's assessment would give a manager, by ice cover."""
-    thinned = Vitals(posterior.design, take(posterior.values, slice(None, None, 1 + len(posterior) // 500)))
+    thinned = Vitals(
+        posterior.design, take(posterior.values, slice(None, None, 1 + len(posterior) // 500))
+    )
     structure = shares(thinned.values["seals"][:, -1])
     return np.array([thinned.expected_count(structure, cover).mean() for cover in ice])

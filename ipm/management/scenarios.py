@@ -161,7 +161,11 @@ def resolve_plan(given: PlanLike, study: Study, years: int | None = None) -> Pla
 
 
 def _published(study: Study) -> list[Scenario]:
-    changes = {"plus-15": Quota(step=15), "plus-35": Quota(step=35), "minus-270": Quota(change=-270)}
+    changes = {
+        "plus-15": Quota(step=15),
+        "plus-35": Quota(step=35),
+        "minus-270": Quota(change=-270),
+    }
     countries = study.settings.countries
     changed = [Scenario(name=n, quotas=dict.fromkeys(countries, q)) for n, q in changes.items()]
     return [Scenario(name="unchanged"), *(changed if countries else [])]
@@ -196,10 +200,10 @@ def _problems(scenario: Scenario, study: Study, years: int, names: list[str]) ->
     shares = scenario.rule.shares if scenario.rule else {}
     named_hunts = [hunt for change in scenario.selectivity for hunt in change.hunts or ()]
     for setting, kind, named, known in [
-        ("quotas", "country", scenario.quotas, settings.countries),
-        ("rule.shares", "country", shares, settings.countries),
-        ("season_split", "hunt", scenario.season_split, settings.hunts),
-        ("selectivity", "hunt", named_hunts, settings.hunts),
+        ("quotas", "country", list(scenario.quotas), settings.countries),
+        ("rule.shares", "country", list(shares), settings.countries),
+        ("season_split", "hunt", list(scenario.season_split), list(settings.hunts)),
+        ("selectivity", "hunt", named_hunts, list(settings.hunts)),
     ]:
         for name in (name for name in named if name not in known):
             yield f'{setting}: "{name}" is not a {kind} of the study. {suggest(name, known)}'
@@ -215,7 +219,8 @@ def _problems(scenario: Scenario, study: Study, years: int, names: list[str]) ->
         needed = range(last + 1, last + ahead + 1)
         if table is not None and (gaps := [str(year) for year in needed if year not in table]):
             yield (
-                f"{setting}.table: it lacks {', '.join(gaps[:10])}{' and more' * (len(gaps) > 10)}. "
+                f"{setting}.table: it lacks "
+                f"{', '.join(gaps[:10])}{' and more' * (len(gaps) > 10)}. "
                 f"Give every year from {needed[0]} to {needed[-1]}, or forecast fewer years."
             )
     if scenario.ice != Ice() and not study.has_ice:

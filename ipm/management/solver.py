@@ -49,6 +49,10 @@ class Solution:
     removals: float
     note: str
 
+    @property
+    def is_unreachable(self) -> bool:
+        return self.status == UNREACHABLE
+
 
 @dataclass(frozen=True, eq=False)
 class QuotaTrials:
@@ -63,7 +67,9 @@ class QuotaTrials:
     def scenario(self, total: float) -> Scenario:
         design = self.vitals.design
         parts = apportion(np.asarray(total), country_shares(design))
-        quotas = {c: Quota(constant=q) for c, q in zip(design.settings.countries, parts, strict=True)}
+        quotas = {
+            c: Quota(constant=q) for c, q in zip(design.settings.countries, parts, strict=True)
+        }
         return Scenario(name=f"quota {total:.0f}", quotas=quotas, full_take=self.full_take)
 
     def __call__(self, total: float) -> Outcome:
@@ -89,11 +95,15 @@ class QuotaTrials:
         def solution(status: str, quota: float, error: float, note: str) -> Solution:
             at = self(quota)
             shown = quota if status == SOLVED else np.nan
-            return Solution(status, shown, error, at.chance(goal, settings), at.landed, at.removals, note)
+            return Solution(
+                status, shown, error, at.chance(goal, settings), at.landed, at.removals, note
+            )
 
         if slack(0) < 0:
             chance = self(0).chance(goal, settings)
-            return solution(UNREACHABLE, 0, np.nan, f"With no hunt at all, the chance is {chance:.0%}.")
+            return solution(
+                UNREACHABLE, 0, np.nan, f"With no hunt at all, the chance is {chance:.0%}."
+            )
         stock = float(np.median(self(0).population[0]))
         low, high = 0.0, max(round(0.07 * stock), 2)
         while slack(high) >= 0:
@@ -115,10 +125,12 @@ class QuotaTrials:
         return solution(SOLVED, quota, self._error(quota, settings), note)
 
     def _error(self, quota: int, settings: AdviceSettings) -> float:
-        """The error of the chance, which allows for autocorrelation, over its slope in the quota."""
+        """The error of the chance, allowing for autocorrelation, over its slope in the quota."""
         step = max(round(0.1 * quota), 2)
         lower, upper = max(quota - step, 0), quota + step
-        fall = self(lower).chance(settings.goal, settings) - self(upper).chance(settings.goal, settings)
+        fall = self(lower).chance(settings.goal, settings) - self(upper).chance(
+            settings.goal, settings
+        )
         met = self(quota).margin(settings.goal, settings) >= 0
         variance = settings.probability * (1 - settings.probability) / effective_draws(met)
         return float(np.sqrt(variance) * (upper - lower) / fall) if fall > 0 else float(step)

@@ -4,6 +4,9 @@ import numpy as np
 
 from ipm.model.vitals import ADULT_FEMALES, Values, Vitals, age_one_year, shares
 
+# An earlier season can leave a quota that rounds to zero, where the noise is undefined.
+LEAST_KILL = 1e-6
+
 
 def digamma(x: np.ndarray) -> np.ndarray:
     """As in Stan: off by 0.001 at 1, and by 1e-5 at 5."""
@@ -29,7 +32,9 @@ def realised_fates(expected: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return expected.sum(axis=0) * weights / weights.sum(axis=0)
 
 
-def expected_kills(vitals: Vitals, t: int, seals: np.ndarray, effort_noise: np.ndarray) -> np.ndarray:
+def expected_kills(
+    vitals: Vitals, t: int, seals: np.ndarray, effort_noise: np.ndarray
+) -> np.ndarray:
     """Deaths by class in each hunt open in year `t`. `effort_noise` has a column for each."""
     design = vitals.design
     quota_left = np.tile(design.counts["quota"].to_numpy()[t], (len(seals), 1))
@@ -42,7 +47,8 @@ def expected_kills(vitals: Vitals, t: int, seals: np.ndarray, effort_noise: np.n
         used = vitals.quota_used(hunt, exposure, exposed, effort_noise[:, k])
         landed = quota_left[:, design.countries[hunt]] * used
         quota_left[:, design.countries[hunt]] -= landed
-        kills[k] = landed[:, None] / design.landed_shares[hunt] * shares(risk * exposed)
+        deaths = landed / design.landed_shares[hunt] + LEAST_KILL
+        kills[k] = deaths[:, None] * shares(risk * exposed)
     return kills
 
 
@@ -72,7 +78,9 @@ def run_process(vitals: Vitals, noise: Values) -> Values:
             survivors.append(fates[0])
             killed[:, seasons] = np.moveaxis(fates[2:], 0, 1)
         else:
-            survivors.append(unhunted_survivors(alive, vitals.survival, noise["death_noise"][..., t]))
+            survivors.append(
+                unhunted_survivors(alive, vitals.survival, noise["death_noise"][..., t])
+            )
         census = age_one_year(survivors[-1])
         birth_rate = vitals.birth_rate(int(year) + 1, alive.sum(axis=1))
         mean = census[:, ADULT_FEMALES] * birth_rate

@@ -41,6 +41,11 @@ class SurveyReading:
     # The t statistic of the step in log counts at the threshold: positive if higher below it.
     step_evidence: float
 
+    @property
+    def has_clear_step(self) -> bool:
+        """Without one, the haul-out slope may take either sign and the threshold lie anywhere."""
+        return abs(self.step_evidence) >= 4.5
+
 
 def read_surveys(design: Design) -> SurveyReading:
     years = design.where("survey")[0][design.included("survey")]
@@ -88,8 +93,9 @@ def _best_ice_step(
 def _mapping(design: Design, name: str, prior: Prior) -> tuple[str, float, float]:
     """The kind of map from a coordinate to its parameter, with the map's origin and unit."""
     lower, upper = prior.bounds
-    if name == "birth_rate_max" and prior.family != "fixed":
+    if name == "birth_rate_max":
         lower = max(lower, design.settings.least_viable_birth_rate)
+        return "derived", lower, upper - lower
     low, middle, high = prior.quantile(np.array([0.25, 0.5, 0.75]))
     if prior.family == "fixed":
         return "fixed", lower, 0.0
@@ -121,11 +127,27 @@ def coordinate_data(design: Design, reading: SurveyReading) -> dict[str, Any]:
         | {
             "level_weight": reading.level_weight,
             "trend_weight": reading.trend_weight,
+            "birth_weight": _birth_weight(design),
             "threshold_centre": reading.threshold,
             "threshold_gap": reading.threshold_gap,
+            "threshold_doubt": 0.0 if reading.has_clear_step else 0.25,
         }
         | _read_bags(design)
     )
+
+
+def _birth_weight(design: Design) -> np.ndarray:
+    """Each year's share of the examined females, scaled to how they move the peak birth rate."""
+    females = np.zeros(len(design.years))
+    tallies = {
+        "pregnancy": design.counts["pregnancy"].to_numpy(),
+        "birth_signs": design.sign_counts,
+    }
+    for stream, counts in tallies.items():
+        years = design.where(stream)[0][design.included(stream)]
+        females[years] += counts[years].sum(axis=1)
+    lower, upper = design.settings.prior("birth_rate_max").bounds
+    return 3 / max(upper - lower, 0.5) * females / (females.sum() + 30)
 
 
 def _pooled_mix(design: Design) -> np.ndarray:
@@ -162,14 +184,23 @@ def _read_bags(design: Design) -> dict[str, np.ndarray]:
     precision = leading / ((bag_variance + (loadings**2).sum(axis=1)) * pressure_per_bag**2)
     # Far below the quota, more luck in the hunt is offset by less pressure.
     sheared = leading & ~joint & (used < 0.65)
-    skew = 0.3 * leading * np.clip((used - 0.75) / 0.15, 0, 1)
+    follows, is_last = np.tril(same_quota, -1).any(axis=1), ~np.triu(same_quota, 1).any(axis=1)
+    # A later bag caps the pressure, since it needs some of the quota to be left.
+    skew = 0.3 * (leading & is_last) * np.clip((used - 0.75) / 0.15, 0, 1)
+    # The further a full bag lies above the hunt's other years, the harder it presses on its wall.
+    same_hunt = (hunts[:, None] == hunts) & leading
+    above_usual = np.log(pressure) - same_hunt @ np.log(pressure) / np.maximum(same_hunt.sum(1), 1)
+    firm = np.maximum(precision, np.minimum(precision * np.exp(3 * (above_usual - 0.5)), 100))
     tightness = np.where(sheared, 1 / (bag_variance * pressure_per_bag**2), precision)
     return {
         "pressure_guess": np.log(pressure)[np.where(joint, first, np.arange(len(years)))],
-        "pressure_precision": np.where(skew > 0, np.maximum(precision, 100), precision),
+        # A joint bag says nothing of one hunt's effort, so its sum is given no slack.
+        "pressure_precision": np.select([joint & leading, skew > 0], [1e12, firm], precision),
         "effort_precision": np.where(joint, 0.5, precision),
-        "bag_tightness": np.where(skew > 0, np.maximum(tightness, 20), tightness),
+        "bag_tightness": np.where(skew > 0, np.minimum(firm, 20), tightness),
         "pressure_skew": skew,
+        "quota_left_guess": np.maximum(quota_left, bags),
+        "quota_left_shear": (sheared & follows) * pressure_per_bag,
         "bag_noise_shear": (loadings * (sheared * pressure_per_bag)[:, None]).T,
         "first_of_joint_bag": np.where(joint, first + 1, 0),
     }
@@ -184,7 +215,7 @@ def plausible_core(design: Design, reading: SurveyReading) -> np.ndarray:
         low, middle, high = prior.quantile(np.array([0.02, 0.5, 0.98]))
         wanted = np.clip((_PLAUSIBLE | {"haulout_slope": slope}).get(name, middle), low, high)
         relative = (wanted - origin) / unit if unit else 0.0
-        if kind == "interval":
+        if kind == "interval" or name == "birth_rate_max":
             core.append(ndtri(np.clip(relative, 0.02, 0.98)))
         elif kind == "half_line":
             core.append(-ndtri(np.exp(-np.arcsinh(relative / 2))))
@@ -195,5 +226,6 @@ def plausible_core(design: Design, reading: SurveyReading) -> np.ndarray:
     core[ROW["initial_population"]] = reading.level
     core[ROW["pup_survival_ratio"]] = 100 * float(np.clip(reading.trend, 0.0, 0.07))
     core[ROW["recovery_intercept"]] = 0.5
+    core[ROW["birth_rate_max"]] -= 0.1 * _birth_weight(design).sum()
     log_mix = np.log(_pooled_mix(design))
     return np.concatenate([core, (log_mix[:, :11] - log_mix[:, 11:]).ravel()])

@@ -13,34 +13,39 @@ from ipm.study.study import Study, assemble
 _YEARS = np.arange(1990, 2026)
 _UNSURVEYED = [1993, 1998, 1999, 2011]
 _FIRST_HUNT = {"north": 2018, "south": 2017}
+_HUNTS = {
+    "north": {"opens_after_months": 1.5, "lasts_months": 1.5, "on_ice": True, "effort_scale": 5},
+    "south_spring": {
+        "country": "south",
+        "opens_after_months": 2,
+        "lasts_months": 2,
+        "months": [4, 5, 6, 7],
+        "protocols": [
+            {"years": [2018, 2019, 2020, 2021], "record_years": [2021]},
+            {"years": [2022, 2023], "record_years": [2022, 2023], "females_only": True},
+        ],
+    },
+    "south_fall": {
+        "country": "south",
+        "opens_after_months": 6,
+        "lasts_months": 2,
+        "months": [8, 9, 10, 11, 12],
+    },
+}
 _SETTINGS = {
     "name": "Example bay",
-    "hunts": {
-        "north": {"opens_after_months": 1.5, "lasts_months": 1.5, "on_ice": True, "effort_scale": 5},
-        "south_spring": {
-            "country": "south",
-            "opens_after_months": 2,
-            "lasts_months": 2,
-            "months": [4, 5, 6, 7],
-            "protocols": [
-                {"years": [2018, 2019, 2020, 2021], "record_years": [2021]},
-                {"years": [2022, 2023], "record_years": [2022, 2023], "females_only": True},
-            ],
-        },
-        "south_fall": {
-            "country": "south",
-            "opens_after_months": 6,
-            "lasts_months": 2,
-            "months": [8, 9, 10, 11, 12],
-        },
+    "hunts": _HUNTS,
+    "samples": {
+        "ageing_unfinished": [2024],
+        "scars_from_year": 2009,
+        "length_countries": ["north"],
     },
-    "samples": {"ageing_unfinished": [2024], "scars_from_year": 2009, "length_countries": ["north"]},
 }
 
 
 def example_plan() -> Study:
     rng = np.random.default_rng(0)
-    hunted = {country: _YEARS[_YEARS >= first] for country, first in _FIRST_HUNT.items()}
+    hunted = {country: _YEARS[first <= _YEARS] for country, first in _FIRST_HUNT.items()}
     quotas = [
         (year, country, min(120 + 50 * (year - years[0]), 400))
         for country, years in hunted.items()
@@ -50,8 +55,15 @@ def example_plan() -> Study:
     seasons += [("south", year) for year in hunted["south"][:2]]
     seasons += [(hunt, y) for hunt in ("south_spring", "south_fall") for y in hunted["south"][2:-1]]
     tables = {
-        "surveys": pd.DataFrame({"year": _YEARS, "count": np.where(np.isin(_YEARS, _UNSURVEYED), np.nan, 1)}),
-        "ice": pd.DataFrame({"year": _YEARS, "ice_km2": np.round(5000 + 32000 * rng.beta(1.5, 0.9, len(_YEARS)), -1)}),
+        "surveys": pd.DataFrame(
+            {"year": _YEARS, "count": np.where(np.isin(_YEARS, _UNSURVEYED), np.nan, 1)}
+        ),
+        "ice": pd.DataFrame(
+            {
+                "year": _YEARS,
+                "ice_km2": np.round(5000 + 32000 * rng.beta(1.5, 0.9, len(_YEARS)), -1),
+            }
+        ),
         "quotas": pd.DataFrame(quotas, columns=["year", "country", "quota"]),
         "harvest": pd.DataFrame(seasons, columns=["hunt", "year"]).assign(bag=1000),
         "samples": pd.concat([group for year in _YEARS[:-1] for group in _seals_of(year, rng)]),
@@ -68,6 +80,20 @@ def example_plan() -> Study:
     return assemble(validate(Settings, _SETTINGS, "the example"), tables)
 
 
+def small_plan() -> Study:
+    """The example's last fifteen years, with two seasons and no sampling protocols."""
+    plan = example_plan()
+    tables = {name: table[table["year"] > _YEARS[-16]] for name, table in plan.tables.items()}
+    harvest, samples = tables["harvest"], tables["samples"]
+    tables["harvest"] = harvest[harvest["hunt"] != "south_spring"].replace("south", "south_fall")
+    tables["samples"] = samples[(samples["country"] == "north") | (samples["month"] > 7)]
+    del tables["hunting_records"]
+    hunts = {name: _HUNTS[name] for name in ("north", "south_fall")}
+    return assemble(
+        validate(Settings, {"name": "Small bay", "hunts": hunts}, "the example"), tables
+    )
+
+
 def _seals_of(year: int, rng: np.random.Generator) -> list[pd.DataFrame]:
     def group(source: str, country: str, months: list[int], mean: float) -> pd.DataFrame:
         size = rng.poisson(mean * rng.gamma(4) / 4)
@@ -81,7 +107,9 @@ def _seals_of(year: int, rng: np.random.Generator) -> list[pd.DataFrame]:
             {
                 "year": year,
                 "month": month,
-                "date": recorded(0.9, [f"{year}-{m:02}-{d:02}" for m, d in zip(month, day, strict=True)]),
+                "date": recorded(
+                    0.9, [f"{year}-{m:02}-{d:02}" for m, d in zip(month, day, strict=True)]
+                ),
                 "source": source,
                 "country": country,
                 "sex": recorded(0.99, rng.choice(["f", "m"], size)),
@@ -97,7 +125,9 @@ def _seals_of(year: int, rng: np.random.Generator) -> list[pd.DataFrame]:
     if year < _FIRST_HUNT["north"] and year % 3:
         groups.append(group("hunted", "north", [4, 5], 14))  # shot for research
     if year >= _FIRST_HUNT["north"]:
-        groups.append(group("hunted", "north", [4, 4, 5], 70 if year == _FIRST_HUNT["north"] else 170))
+        groups.append(
+            group("hunted", "north", [4, 4, 5], 70 if year == _FIRST_HUNT["north"] else 170)
+        )
     if year >= _FIRST_HUNT["south"]:
         groups += [group("hunted", "south", [5, 6], 28), group("hunted", "south", [9, 10], 28)]
     return groups

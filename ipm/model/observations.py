@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from scipy import stats
@@ -11,16 +10,6 @@ from scipy.special import xlogy
 from ipm.model.design import Design
 from ipm.model.stan_inputs import log_coefficient
 from ipm.model.vitals import Values, Vitals, shares
-
-
-class Stream(Protocol):
-    """A stream's observations, in the order of `Design.points`, under each draw."""
-
-    observed: np.ndarray
-
-    def log_likelihood(self) -> np.ndarray: ...
-
-    def replicate(self, rng: np.random.Generator) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
@@ -63,7 +52,9 @@ class Tallies:
         return xlogy(self.observed, self.chances).sum(axis=-1) + coefficient
 
     def replicate(self, rng: np.random.Generator) -> np.ndarray:
-        parts = zip(*(np.split(x, self.cuts, axis=-1) for x in (self.observed, self.chances)), strict=True)
+        parts = zip(
+            *(np.split(x, self.cuts, axis=-1) for x in (self.observed, self.chances)), strict=True
+        )
         # Where no seal died, as under some prior draws, none can be sampled.
         drawn = [rng.multinomial(seen.sum(-1) * chance.any(-1), chance) for seen, chance in parts]
         return np.concatenate(drawn, axis=-1)
@@ -73,6 +64,10 @@ class Tallies:
         parts = np.split(self.observed, self.cuts, axis=-1)
         sizes = [np.broadcast_to(part.sum(-1, keepdims=True), part.shape) for part in parts]
         return self.chances * np.concatenate(sizes, axis=-1)
+
+
+# A stream's observations, in the order of `Design.points`, under each draw.
+Stream = Surveys | Bags | Tallies
 
 
 def draw_counts(rng: np.random.Generator, mean: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
@@ -127,7 +122,9 @@ class Observer:
     @cached_property
     def expected_counts(self) -> np.ndarray:
         seals = self.vitals.values["seals"]
-        by_year = [self.vitals.expected_count(seals[:, t], ice) for t, ice in enumerate(self.design.ice)]
+        by_year = [
+            self.vitals.expected_count(seals[:, t], ice) for t, ice in enumerate(self.design.ice)
+        ]
         return np.column_stack(by_year)
 
     @cached_property

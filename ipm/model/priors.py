@@ -74,6 +74,14 @@ class Prior(Section):
         lower = lower if self.lower is None else self.lower
         return max(lower, 0.0) if positive else lower, upper if self.upper is None else self.upper
 
+    @property
+    def is_flat(self) -> bool:
+        return self.family == "uniform" or (self.family == "beta" and self.arguments == [1, 1])
+
+    def cuts(self, parameter: str) -> bool:
+        """Whether the bounds exclude values that the parameter could take."""
+        return self.bounds != PARAMETERS[parameter.partition("[")[0]].domain
+
     def log_density(self, values: np.ndarray) -> np.ndarray:
         """Without the constant of truncation, as in Stan."""
         if self.family == "fixed":
@@ -131,7 +139,8 @@ class Parameter:
             raise ValueError(f"the parameter lies between {low:g} and {high:g}. Keep within that.")
         if not self.may_be_bounded and (lower > low or upper < high):
             raise ValueError(
-                f"this prior must cover {low:g} to {high:g}. Narrow it by its spread, not by bounds."
+                f"this prior must cover {low:g} to {high:g}. Narrow it by its spread, "
+                "not by bounds."
             )
         cuts = ({"lower": low} if lower < low else {}) | ({"upper": high} if upper > high else {})
         return prior.model_copy(update=cuts)

@@ -1,6 +1,6 @@
 """The reported quantities, draw by draw, under the names of estimates.csv."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 
@@ -42,8 +42,21 @@ def parameters_in_use(vitals: Vitals) -> Values:
     if settings.protocols:
         classes = [f"{label},{length}" for label in settings.protocols for length in LENGTHS]
         found |= _labelled("long_share", CLASSES, values["long_share"])
-        found |= _labelled("sampling_rate", classes, values["sampling_rate"].reshape(len(vitals), -1))
+        found |= _labelled(
+            "sampling_rate", classes, values["sampling_rate"].reshape(len(vitals), -1)
+        )
     return found
+
+
+def headline_quantities(last_census: int, available: Container[str]) -> list[str]:
+    """The results that checks and refits follow."""
+    yearly = ("population", "growth_percent", "birth_rate", "critical_harvest")
+    names = [
+        *(f"{name}[{last_census}]" for name in yearly),
+        "survival[female,0]",
+        "survival[female,5]",
+    ]
+    return [name for name in names if name in available]
 
 
 def growth_percent(population: np.ndarray) -> np.ndarray:
@@ -60,7 +73,9 @@ def _yearly(vitals: Vitals) -> Values:
     design, observer = vitals.design, Observer(vitals)
     seals, birth_rate, years = vitals.values["seals"], vitals.values["birth_rate"], design.years
     population, structure = seals.sum(axis=2), shares(seals)
-    visible = [(vitals.hauled_out(ice) * structure[:, t]).sum(1) for t, ice in enumerate(design.ice)]
+    visible = [
+        (vitals.hauled_out(ice) * structure[:, t]).sum(1) for t, ice in enumerate(design.ice)
+    ]
     pregnancy = observer.pregnancy_rates
     found = (
         _labelled("population", years, population)
@@ -70,7 +85,9 @@ def _yearly(vitals: Vitals) -> Values:
         | _labelled("female_share", years, structure @ IS_FEMALE)
         | _labelled("birth_rate", years, birth_rate)
         | _labelled("pregnancy_rate", years[:-1], pregnancy)
-        | _labelled("pregnancy_loss", years[:-1], 1 - birth_rate[:, 1:] / np.maximum(pregnancy, 1e-300))
+        | _labelled(
+            "pregnancy_loss", years[:-1], 1 - birth_rate[:, 1:] / np.maximum(pregnancy, 1e-300)
+        )
         | _labelled("visible_share", years, np.column_stack(visible))
         | _labelled("expected_count", years, observer.expected_counts)
     )
@@ -78,7 +95,9 @@ def _yearly(vitals: Vitals) -> Values:
         names = list(design.settings.hunts)
         seasons = [f"{names[h]},{years[t]}" for t, h in zip(*design.seasons, strict=True)]
         found |= _labelled("harvest", seasons, observer.landed)
-        found |= _labelled("critical_harvest", years, TypicalHunt(vitals).critical_harvest(population))
+        found |= _labelled(
+            "critical_harvest", years, TypicalHunt(vitals).critical_harvest(population)
+        )
     return found
 
 

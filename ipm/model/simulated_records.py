@@ -18,17 +18,23 @@ def simulate_tables(plan: Study, observer: Observer, rng: np.random.Generator) -
     bags[design.where("harvest")] = observer.bags.replicate(rng)[0]
     harvest = plan.tables["harvest"]
     harvest = harvest[harvest["year"].isin(design.years[:-1])]
-    at = (harvest["year"].to_numpy(int) - design.years[0], [units.index(u) for u in harvest["hunt"]])
+    at = (
+        harvest["year"].to_numpy(int) - design.years[0],
+        [units.index(u) for u in harvest["hunt"]],
+    )
     harvest = harvest.assign(bag=np.where(harvest["bag"].isna(), np.nan, bags[at]))
 
     seals = describe_seals(plan.tables["samples"], plan.settings)
     seals = seals[seals["year"].isin(design.years[:-1])]
     for year, unit, bag in harvest.dropna()[["year", "hunt", "bag"]].itertuples(index=False):
-        shot = seals.index[(seals["year"] == year) & seals["hunt"].isin(plan.settings.hunts_of(unit))]
+        shot = seals.index[
+            (seals["year"] == year) & seals["hunt"].isin(plan.settings.hunts_of(unit))
+        ]
         seals = seals.drop(rng.permutation(shot)[int(bag) :])
     seals = _redraw_seals(seals, observer, rng)
     seals = seals.assign(
-        id=[f"SIM-{number}" for number in range(1, len(seals) + 1)], hunt=plan.tables["samples"]["hunt"]
+        id=[f"SIM-{number}" for number in range(1, len(seals) + 1)],
+        hunt=plan.tables["samples"]["hunt"],
     )
     surveys = plan.tables["surveys"]
     return dict(plan.tables) | {
@@ -39,7 +45,9 @@ def simulate_tables(plan: Study, observer: Observer, rng: np.random.Generator) -
     }
 
 
-def _redraw_seals(seals: pd.DataFrame, observer: Observer, rng: np.random.Generator) -> pd.DataFrame:
+def _redraw_seals(
+    seals: pd.DataFrame, observer: Observer, rng: np.random.Generator
+) -> pd.DataFrame:
     design, values = observer.design, observer.vitals.values
     t = seals["year"].to_numpy(int) - design.years[0]
     source = _sources(seals, design, t)
@@ -81,15 +89,21 @@ def _sources(seals: pd.DataFrame, design: Design, t: np.ndarray) -> np.ndarray:
     """The position of each seal's open hunt, or of the bycatch; else -1."""
     source = np.where(seals["source"] == "bycaught", len(design.hunts), -1)
     for at, hunt in enumerate(design.settings.hunts):
-        source[(seals["hunt"] == hunt).to_numpy() & design.counts["hunt_open"].to_numpy()[t, at]] = at
+        source[
+            (seals["hunt"] == hunt).to_numpy() & design.counts["hunt_open"].to_numpy()[t, at]
+        ] = at
     return source
 
 
-def _redraw_sampling(records: pd.DataFrame, observer: Observer, rng: np.random.Generator) -> pd.DataFrame:
+def _redraw_sampling(
+    records: pd.DataFrame, observer: Observer, rng: np.random.Generator
+) -> pd.DataFrame:
     settings, chance = observer.design.settings, np.full(len(records), 0.5)
     long = (records["length_cm"] > settings.samples.length_limit_cm).to_numpy(int)
     for at, (hunt, protocol) in enumerate(settings.protocols.values()):
-        rows = records["year"].isin(protocol.record_years) & (records["country"] == settings.hunts[hunt].country)
+        rows = records["year"].isin(protocol.record_years) & (
+            records["country"] == settings.hunts[hunt].country
+        )
         chance = np.where(rows, observer.vitals.values["sampling_rate"][0, at, long], chance)
     sampled = rng.random(len(records)) < chance
     return records.assign(sampled=np.where(records["sampled"].isna(), np.nan, sampled))

@@ -82,7 +82,8 @@ def simulate_from(plan: Study, parameters: Values, seed: int) -> Simulation:
     vitals = Vitals(design, parameters)
     if not vitals.net_reproduction[0] > 1:
         raise InputError(
-            f"truth: this population cannot grow (net reproduction {vitals.net_reproduction[0]:.2f}),"
+            "truth: this population cannot grow (net reproduction "
+            f"{vitals.net_reproduction[0]:.2f}),"
             " which the model excludes. Raise adult_survival, pup_survival_ratio or birth_rate_max."
         )
     if not (vitals.first_census()[0] > 0).all():
@@ -112,7 +113,9 @@ def _true_values(plan: Study, given: Mapping[str, float]) -> Values:
             raise InputError(f'truth: "{name}" is not a parameter. {suggest(name, stated)}')
         low, high = PARAMETERS[name.partition("[")[0]].domain
         if not isinstance(value, int | float) or not low < value < high:
-            raise InputError(f'truth, "{name}": {value!r} is not between {low:g} and {high:g}. Correct it.')
+            raise InputError(
+                f'truth, "{name}": {value!r} is not between {low:g} and {high:g}. Correct it.'
+            )
     stated |= given
     kinds = ["on ice" if hunt.on_ice else "at sea" for hunt in settings.hunts.values()]
     preference = np.array([_PREFERENCE[kind] for kind in [*kinds, "bycatch"]])

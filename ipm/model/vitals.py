@@ -20,7 +20,9 @@ ADULT_FEMALES = 5
 def mortality_rates(values: Values) -> np.ndarray:
     adult = -np.log(values["adult_survival"])[:, None]
     pup = adult - np.log(values["pup_survival_ratio"])[:, None]
-    maturity = np.where(np.arange(6) > 0, (np.arange(6) / 5) ** values["survival_shape"][:, None], 0)
+    maturity = np.where(
+        np.arange(6) > 0, (np.arange(6) / 5) ** values["survival_shape"][:, None], 0
+    )
     female = pup * (adult / pup) ** maturity
     male_effect = np.column_stack([values["male_pup_mortality"], *[values["male_mortality"]] * 5])
     return np.hstack([female, female * np.exp(male_effect)])
@@ -100,7 +102,9 @@ class Vitals:
 
     def sparse_birth_rate(self, year: int) -> np.ndarray:
         values = self.values
-        logit = values["recovery_intercept"] + values["recovery_slope"] * self.design.scaled_year(year)
+        logit = values["recovery_intercept"] + values["recovery_slope"] * self.design.scaled_year(
+            year
+        )
         lowest = values["birth_rate_min_ratio"]
         return values["birth_rate_max"] * (lowest + (1 - lowest) * expit(logit))
 
@@ -124,7 +128,9 @@ class Vitals:
         values, odds = self.values, np.ones(len(self))
         if self.design.has_ice:
             ice = np.maximum(ice, LEAST_ICE)
-            logit = values["haulout_slope"] * (values["haulout_threshold"] + self.design.scaled_ice(ice))
+            logit = values["haulout_slope"] * (
+                values["haulout_threshold"] + self.design.scaled_ice(ice)
+            )
             leaving = values["haulout_floor"] + (1 - values["haulout_floor"]) * expit(logit)
             odds = leaving * (1 + (values["haulout_half_saturation"] / ice) ** 2)
         older = values["haulout_baseline"]

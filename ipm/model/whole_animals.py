@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipm.model.binomial import binomial_quantile
+from ipm.model.design import Design
 from ipm.model.vitals import ADULT_FEMALES, Values, Vitals, age_one_year, shares
 
 # NumPy's hypergeometric draws take up to a billion animals.
@@ -71,16 +72,22 @@ def live_one_year(vitals: Vitals, seals: np.ndarray, conditions: Conditions, luc
     return Year(landed, killed, survivors, birth_rate, census)
 
 
+def past_conditions(design: Design, t: int, draws: int) -> Conditions:
+    quota, kill_times, hunt_open = (
+        design.counts[name].to_numpy()[t] for name in ("quota", "kill_time", "hunt_open")
+    )
+    return Conditions(
+        design.ice[t], np.tile(np.nan_to_num(quota), (draws, 1)), kill_times, hunt_open
+    )
+
+
 def run_history(vitals: Vitals, seed: int) -> Values:
     """The study's years under its ice and quotas, as the states that a fit holds."""
-    design, counts = vitals.design, vitals.design.counts
+    design = vitals.design
     first, birth_rate = vitals.first_census()
     census, years = np.round(first), []
     for t, year in enumerate(design.years[:-1]):
-        quotas = np.tile(np.nan_to_num(counts["quota"].to_numpy()[t]), (len(vitals), 1))
-        conditions = Conditions(
-            design.ice[t], quotas, counts["kill_time"].to_numpy()[t], counts["hunt_open"].to_numpy()[t]
-        )
+        conditions = past_conditions(design, t, len(vitals))
         years.append(live_one_year(vitals, census, conditions, Luck(seed, int(year))))
         census = years[-1].next_census
     killed = np.stack([year.killed for year in years], axis=1)
@@ -98,7 +105,7 @@ def _hunt(
     design = vitals.design
     landed, killed = np.zeros((2, len(seals), len(design.hunts), 12))
     for wave in np.unique(design.waves[conditions.hunt_open]):
-        hunts = np.flatnonzero((design.waves == wave) & conditions.hunt_open)
+        hunts = np.flatnonzero((design.waves == wave) & conditions.hunt_open).tolist()
         exposed = seals - killed.sum(axis=1)
         plans = [_plan(vitals, hunt, exposed, landed, conditions, luck) for hunt in hunts]
         deaths = [take / design.landed_shares[h] for h, (_, take) in zip(hunts, plans, strict=True)]

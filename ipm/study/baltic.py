@@ -213,7 +213,9 @@ def _swedish_seals(raw: pd.DataFrame, ageing: pd.DataFrame) -> pd.DataFrame:
     answers = {"TRUE": 1.0, "FALSE": 0.0}
     return seals.assign(
         id=raw["accnr"],
-        date=pd.to_datetime(raw["date"], format="%Y-%m-%d", errors="coerce").dt.strftime("%Y-%m-%d"),
+        date=pd.to_datetime(raw["date"], format="%Y-%m-%d", errors="coerce").dt.strftime(
+            "%Y-%m-%d"
+        ),
         source=raw["source"].map({"hunted": "hunted", "bycaught": "bycaught", "stranded": "other"}),
         country="sweden",
         sex=raw["sex"].map({"f": "f", "m": "m"}),

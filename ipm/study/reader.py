@@ -91,7 +91,9 @@ def read_table(
         if column.name in header
         for at in [header.index(column.name)]
     }
-    evidence = {cell for column in texts if column.parse is not cells.text for cell in texts[column]}
+    evidence = {
+        cell for column in texts if column.parse is not cells.text for cell in texts[column]
+    }
     conventions = conventions.informed_by(evidence, delimiter)
     values = {}
     for column, column_cells in texts.items():

@@ -63,9 +63,9 @@ class Study:
             self.write_into(staging)
 
     def write_into(self, folder: Path) -> None:
-        stated = self.settings.model_dump(exclude_none=True, exclude_unset=True, exclude={"input"})
-        document = tomli_w.dumps({"format": self.settings.format} | stated)
-        (folder / SETTINGS_FILE).write_text(_inline_number_lists(document), encoding="utf-8")
+        # The tables are written in the standard form, which the user's conventions would misread.
+        settings = self.settings.model_copy(update={"input": InputOptions()})
+        (folder / SETTINGS_FILE).write_text(settings_text(settings), encoding="utf-8")
         for name, table in self.tables.items():
             needed = [c.name for c in TABLES[name] if c.required or table[c.name].notna().any()]
             if len(table) or name in _needed_tables(self.settings):
@@ -150,8 +150,12 @@ def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return merged
 
 
-def _inline_number_lists(document: str) -> str:
-    """tomli-w gives each month and year a line of its own, which is hard to read and edit."""
+def settings_text(settings: Settings) -> str:
+    """As study.toml."""
+    stated = settings.model_dump(exclude_none=True, exclude_unset=True)
+    stated = {name: value for name, value in stated.items() if value not in ({}, [])}
+    document = tomli_w.dumps({"format": settings.format} | stated)
+    # tomli-w gives each month and year a line of its own, which is hard to read and edit.
     return re.sub(
         r"= \[\n((?: +\d+,\n)+) *\]",
         lambda found: "= [" + ", ".join(re.findall(r"\d+", found[1])) + "]",

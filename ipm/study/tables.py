@@ -72,3 +72,11 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("sampled", cells.answer, "1 if the seal was sent in, 0 if not", required=True),
     ),
 }
+# The columns that tell a table's rows apart.
+KEYS = {
+    "surveys": ["year"],
+    "ice": ["year"],
+    "quotas": ["country", "year"],
+    "harvest": ["hunt", "year"],
+    "samples": ["id"],
+}

@@ -11,14 +11,8 @@ from ipm.errors import suggest
 from ipm.model.settings import MAX_YEARS, Settings
 from ipm.study.counts import Tables, census_years, hunting_by_year
 from ipm.study.reader import place
+from ipm.study.tables import KEYS
 
-_UNIQUE = {
-    "surveys": ["year"],
-    "ice": ["year"],
-    "quotas": ["country", "year"],
-    "harvest": ["hunt", "year"],
-    "samples": ["id"],
-}
 _LEAST_PLAUSIBLE_ICE_KM2 = 100
 _SEASON_SLACK_MONTHS = 2
 
@@ -89,7 +83,7 @@ def _rows(table: pd.DataFrame) -> Iterator[Any]:
 
 
 def _repeats(tables: Tables) -> Iterator[str]:
-    for name, key in _UNIQUE.items():
+    for name, key in KEYS.items():
         table = tables[name].dropna(subset=key)
         repeated = table[table.duplicated(key, keep=False)]
         for _, group in repeated.groupby(key):
@@ -109,7 +103,8 @@ def _ice_errors(settings: Settings, tables: Tables, years: np.ndarray) -> Iterat
     if gaps := sorted(set(years.tolist()) - set(ice["year"])):
         yield (
             f'{ice.attrs["source"]}, column "year": there is no row for '
-            f"{', '.join(map(str, gaps))}. Give the ice of every year from {years[0]} to {years[-1]}."
+            f"{', '.join(map(str, gaps))}. Give the ice of every year from {years[0]} to "
+            f"{years[-1]}."
         )
     if 0 < ice["ice_km2"].max() < _LEAST_PLAUSIBLE_ICE_KM2:
         yield (
@@ -166,7 +161,7 @@ def _seal_errors(
     hunted = seals[seals["source"] == "hunted"]
     if settings.hunts and len(hunted) and hunted["hunt"].isna().all():
         yield (
-            f'{samples.attrs["source"]}: no hunted seal can be placed in a hunt. Add a column '
+            f"{samples.attrs['source']}: no hunted seal can be placed in a hunt. Add a column "
             '"hunt", or a column "country" and each hunt\'s months in study.toml.'
         )
     taken = harvest[harvest["hunt"].isin(settings.bag_units) & (harvest["bag"] > 0)]
@@ -203,7 +198,8 @@ def _odd_hunting(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Ite
             if (bag := bags[int(quota.year)]) > quota.quota:
                 yield (
                     f"{place(quotas, quota.Index, 'quota')}: {country} landed {bag:.0f} seals in "
-                    f"{quota.year:.0f}, over its quota of {quota.quota:.0f}. It is fitted as it stands."
+                    f"{quota.year:.0f}, over its quota of {quota.quota:.0f}. It is fitted "
+                    "as it stands."
                 )
         if gaps := [str(y) for y in years[years > own["year"].min()] if y not in set(own["year"])]:
             yield (

@@ -8,8 +8,11 @@ real expected_bag(real quota, real log_pressure) {
   return -quota * expm1(-exp(log_pressure));
 }
 
-/** Divide a hunt's kill among classes, by their numbers and their risk at the mean kill time. */
+/**
+ * Divide a hunt's kill among classes, by their numbers and their risk at the mean kill time.
+ * A millionth of a seal is added: an earlier season can leave a quota that rounds to zero.
+ */
 vector expected_harvest(real killed, vector risk, vector exposed) {
   vector[12] weights = risk .* exposed;
-  return weights * (killed / sum(weights));
+  return weights * ((killed + 1e-6) / sum(weights));
 }

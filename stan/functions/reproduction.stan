@@ -1,8 +1,6 @@
-/** Birth rate by year at zero density, as it recovers from contamination (Eq. 13). */
-vector recovering_birth_rate(vector scaled_year, real birth_rate_max, real min_ratio,
-                             real intercept, real slope) {
-  real lowest = birth_rate_max * min_ratio;
-  return lowest + (birth_rate_max - lowest) * inv_logit(intercept + slope * scaled_year);
+/** The birth rate at zero density over its peak, as it recovers from contamination (Eq. 13). */
+vector recovery(vector scaled_year, real min_ratio, real intercept, real slope) {
+  return min_ratio + (1 - min_ratio) * inv_logit(intercept + slope * scaled_year);
 }
 
 /** theta0: the rate at which pregnancies fail at zero density. */

@@ -1,0 +1,153 @@
+"""Simulation-based calibration: do intervals cover known truths as often as they claim?"""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ipm.checks.predictive import posterior_predictive, prior_vitals
+from ipm.errors import InputError
+from ipm.inference.options import SamplerOptions
+from ipm.inference.result import Fit, load_fit, vitals_of
+from ipm.inference.runner import Refit, Runner, refit_table, run_refits
+from ipm.model.design import Design
+from ipm.model.example import small_plan
+from ipm.model.parameters import take
+from ipm.model.quantities import headline_quantities
+from ipm.model.simulation import Simulation, simulate_from
+from ipm.study.study import Study
+
+
+def _uniform(lower: float, upper: float) -> dict:
+    return {"family": "uniform", "lower": lower, "upper": upper}
+
+
+def _lognormal(median: float, sd: float) -> dict:
+    return {"family": "lognormal", "median": median, "sd": sd}
+
+
+# The published priors allow populations that nobody could survey, such as a dozen seals.
+NARROWED_PRIORS = {
+    "initial_population": _lognormal(6000, 0.3),
+    "adult_survival": _uniform(0.9, 0.97),
+    "pup_survival_ratio": {"family": "beta", "alpha": 8, "beta": 3},
+    "birth_rate_max": _uniform(0.6, 0.9),
+    "birth_rate_min_ratio": _uniform(0.4, 1),
+    "recovery_intercept": {"family": "normal", "mean": 1, "sd": 1},
+    "recovery_slope": {"family": "normal", "mean": 1, "sd": 1},
+    "haulout_floor": _uniform(0.2, 1),
+    "haulout_half_saturation": _lognormal(6, 0.4),
+    "haulout_slope": {"family": "normal", "mean": 2, "sd": 1},
+    "haulout_threshold": {"family": "normal", "mean": 1, "sd": 0.5},
+    "survey_noise": _lognormal(0.12, 0.3),
+    "effort_sd": _lognormal(0.3, 0.3),
+    "scar_detection": _uniform(0.7, 1),
+    "ca_detection": _uniform(0.7, 1),
+    "ca_without_birth": _uniform(0, 0.3),
+}
+_RANK_BINS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """`ranks` of each truth, `coverage` by quantity, `false_alarms` of the predictive checks."""
+
+    refits: list[Refit]
+    ranks: pd.DataFrame
+    coverage: pd.DataFrame
+    false_alarms: pd.DataFrame
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"ranks": self.ranks, "coverage": self.coverage, "false_alarms": self.false_alarms}
+        return tables | {"refits": refit_table(self.refits)}
+
+
+def calibrate(
+    folder: str | os.PathLike[str],
+    *,
+    like: Study | None = None,
+    studies: int = 40,
+    seed: int = 1,
+    runner: Runner | None = None,
+) -> Calibration:
+    """Simulate studies from narrowed priors, and fit each with the same ones.
+
+    `like` gives the years and sample sizes, and any priors that it states. Finished fits in
+    `folder` are reused. Unconverged fits count like the others.
+    """
+    if not 1 <= studies <= 2000:
+        raise InputError(f"--studies: {studies} is outside 1 to 2,000. Choose a number within.")
+    plan = _narrowed(like or small_plan())
+    simulations = {f"study-{n:03}": _simulate(plan, seed, n) for n in range(1, studies + 1)}
+    runner = runner or Runner()
+    runner = replace(runner, sampler=runner.sampler or SamplerOptions(seed=seed))
+    refits = run_refits({n: s.study for n, s in simulations.items()}, Path(folder), runner)
+    ranks: list[tuple] = []
+    alarms: list[tuple] = []
+    for name, refit in refits.items():
+        if refit.status != "failed":
+            fit = load_fit(refit.folder)
+            ranks += [(name, *row) for row in _ranks(fit, simulations[name].truth)]
+            tests = posterior_predictive(vitals_of(fit), seed).streams
+            alarms += zip(tests["stream"], tests["flagged"], strict=True)
+    table = pd.DataFrame(ranks, columns=["study", "quantity", "truth", "median", "rank"])
+    by_stream = pd.DataFrame(alarms, columns=["stream", "flagged"]).groupby("stream", sort=False)
+    false_alarms = by_stream["flagged"].agg(studies="size", flagged="sum").reset_index()
+    return Calibration(list(refits.values()), table, _coverage(table, studies), false_alarms)
+
+
+def _narrowed(plan: Study) -> Study:
+    settings = plan.settings
+    priors = dict(NARROWED_PRIORS)
+    if "effort" not in settings.priors:
+        for name, hunt in settings.hunts.items():
+            priors[f"effort[{name}]"] = _lognormal(
+                (4 if hunt.on_ice else 0.2) / hunt.effort_scale, 0.4
+            )
+    changes: dict[str, dict] = {
+        "priors": {k: v for k, v in priors.items() if k not in settings.priors}
+    }
+    if "selectivity_prior" not in settings.model_fields_set:
+        changes["selectivity_prior"] = {"sd": 0.7, "correlation": 0.9}
+    return plan.with_settings(changes)
+
+
+def _simulate(plan: Study, seed: int, number: int) -> Simulation:
+    rng = np.random.default_rng([seed, number])
+    drawn = prior_vitals(Design(plan.settings, plan.counts), 100, rng)
+    return simulate_from(plan, take(drawn.values, slice(1)), int(rng.integers(2**31)))
+
+
+def _ranks(fit: Fit, truth: pd.Series) -> list[tuple[str, float, float, float]]:
+    """The share of draws under the truth."""
+    years = fit.study.years
+    names = [f"population[{years[0]}]", *headline_quantities(years[-1], truth.index)]
+    names += ["intrinsic_growth_percent", "haulout_baseline", "survey_noise"]
+    return [
+        (name, truth[name], float(np.median(draws)), float(np.mean(draws < truth[name])))
+        for name in names
+        if name in truth
+        for draws in [fit.draws(name)]
+    ]
+
+
+def _coverage(ranks: pd.DataFrame, studies: int) -> pd.DataFrame:
+    rows = []
+    for quantity, group in ranks.groupby("quantity", sort=False):
+        row = {"quantity": quantity, "studies": studies, "failed": studies - len(group)}
+        consistent = True
+        for level in (50, 90):
+            # A failed fit gave no interval, so it counts as a miss.
+            covered = int(((group["rank"] - 0.5).abs() <= level / 200).sum())
+            least, most = stats.binom.interval(0.95, studies, level / 100)
+            row |= {f"covered_{level}": covered, f"expected_{level}": f"{least:.0f} to {most:.0f}"}
+            consistent &= bool(least <= covered <= most)
+        binned = np.histogram(group["rank"], np.linspace(0, 1, _RANK_BINS + 1))[0]
+        rows.append(
+            row | {"uniform_ranks_p": stats.chisquare(binned).pvalue, "consistent": consistent}
+        )
+    return pd.DataFrame(rows)

@@ -1,0 +1,64 @@
+"""All the checks of a fit."""
+
+import os
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+import pandas as pd
+import tomli_w
+
+from ipm.checks import prior_influence
+from ipm.checks.loo import loo_by_stream, loo_points
+from ipm.checks.predictive import posterior_predictive, prior_predictive
+from ipm.inference.result import Fit, vitals_of
+from ipm.sensitivity.power_scaling import power_scale
+
+EXACT_LOO_FOLDER = "exact-loo"
+
+
+@dataclass(frozen=True, eq=False)
+class Checks:
+    """One table each, under the name of its CSV file. docs/checks.md explains the columns."""
+
+    fit_by_stream: pd.DataFrame
+    posterior_predictive: pd.DataFrame
+    prior_predictive: pd.DataFrame
+    prior_posterior: pd.DataFrame
+    prior_dependence: pd.DataFrame
+    power_scaling: pd.DataFrame
+    loo: pd.DataFrame
+    loo_points: pd.DataFrame
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+def check(fit: Fit, *, seed: int = 1, refits: str | os.PathLike[str] | None = None) -> Checks:
+    """Predictive checks, prior influence and LOO. `refits` is a folder of exact LOO refits."""
+    vitals = vitals_of(fit)
+    posterior = posterior_predictive(vitals, seed)
+    comparison = prior_influence.compare_with_prior(
+        fit.study.settings, *prior_influence.prior_and_posterior_draws(fit, seed)
+    )
+    points = loo_points(fit, Path(refits) if refits else None)
+    return Checks(
+        fit_by_stream=posterior.streams,
+        posterior_predictive=posterior.points,
+        prior_predictive=prior_predictive(vitals.design, seed).points,
+        prior_posterior=comparison,
+        prior_dependence=prior_influence.prior_dependence(fit, comparison),
+        power_scaling=power_scale(fit),
+        loo=loo_by_stream(points),
+        loo_points=points,
+    )
+
+
+def offer_wider_bounds(fit: Fit, checks: Checks, folder: Path) -> str:
+    """Write a variant file if a posterior piles against a bound, and return its name."""
+    priors = prior_influence.wider_priors(fit.study.settings, checks.prior_posterior)
+    if not priors:
+        return ""
+    variants = {"variants": {"wider-bounds": {"priors": priors}}}
+    (folder / "wider-bounds.toml").write_text(tomli_w.dumps(variants), encoding="utf-8")
+    return "wider-bounds.toml"

@@ -1,0 +1,154 @@
+"""Leave-one-out cross-validation by stream, with one point a year."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from ipm.errors import InputError
+from ipm.inference.result import Fit, load_fit, log_likelihood, vitals_of
+from ipm.inference.runner import Refit, Runner, fingerprint, run_refits, saved_refit
+from ipm.inference.statistics import reliable_k, smoothed_weights
+from ipm.model.design import Design
+from ipm.model.observations import Observer
+from ipm.model.parameters import take
+from ipm.model.vitals import Vitals
+from ipm.study.study import Study
+
+_POINT_COLUMNS = ["stream", "year", "elpd", "p_loo", "pareto_k", "method", "unreliable"]
+
+
+@dataclass(frozen=True)
+class Point:
+    """A stream's year: the rows of `Design.points` that are left out together."""
+
+    stream: str
+    year: int
+    rows: tuple[int, ...]
+
+    def refit_name(self, design: Design) -> str:
+        # Hunts' names may not be fit for a folder.
+        return f"{self.year}-{design.settings.streams.index(self.stream)}"
+
+    def without(self, study: Study) -> Study:
+        return study.with_settings({"leave_out": [{"stream": self.stream, "years": [self.year]}]})
+
+
+def yearly_points(design: Design) -> Iterator[Point]:
+    points, settings = design.points[design.points["included"]], design.settings
+    groups = {
+        "survey": points["stream"] == "survey",
+        "reproduction": points["stream"].isin(["pregnancy", "birth_signs"]),
+    }
+    for stream in ("harvest", "samples"):
+        for unit in [*settings.bag_units, "bycatch"]:
+            members = points["unit"].isin([unit, *settings.hunts_of(unit)])
+            groups[f"{stream}_{unit}"] = (points["stream"] == stream) & members
+    for name, members in groups.items():
+        for year, rows in points[members].groupby("year"):
+            yield Point(name, int(str(year)), tuple(rows.index))
+
+
+def loo_points(fit: Fit, refits: Path | None = None) -> pd.DataFrame:
+    """PSIS for each point, or the exact value where `refits` holds a converged refit without it."""
+    design, by_row, rows = vitals_of(fit).design, log_likelihood(fit), []
+    for point in yearly_points(design):
+        terms = by_row[:, point.rows].sum(axis=1)
+        weights, k = smoothed_weights(-terms)
+        elpd, method, unreliable = logsumexp(terms, b=weights), "psis", k > reliable_k(len(terms))
+        if unreliable and refits and (refit := _matching_refit(fit, point, refits)):
+            exact = log_likelihood(load_fit(refit.folder))[:, point.rows].sum(axis=1)
+            elpd, method = logsumexp(exact) - np.log(len(exact)), "exact"
+            # A handful of draws may carry the whole mean, if the point is far from its forecast.
+            effective = np.exp(2 * logsumexp(exact) - logsumexp(2 * exact))
+            unreliable = refit.status != "converged" or effective < 10
+        within = logsumexp(terms) - np.log(len(terms))
+        rows.append((point.stream, point.year, elpd, within - elpd, k, method, bool(unreliable)))
+    return pd.DataFrame(rows, columns=_POINT_COLUMNS)
+
+
+def _matching_refit(fit: Fit, point: Point, refits: Path) -> Refit | None:
+    folder = refits / point.refit_name(vitals_of(fit).design)
+    if refit := saved_refit(folder):
+        same = fingerprint(load_fit(folder).study) == fingerprint(point.without(fit.study))
+        return refit if same else None
+    return None
+
+
+def loo_by_stream(points: pd.DataFrame) -> pd.DataFrame:
+    rows = [
+        (
+            stream,
+            len(years),
+            -2 * years["elpd"].sum(),
+            2 * np.sqrt(len(years) * years["elpd"].var()),
+            years["p_loo"].sum(),
+            years["pareto_k"].max(),
+            int(years["unreliable"].sum()),
+            int((years["method"] == "exact").sum()),
+            bool(years["unreliable"].any()),
+        )
+        for stream, years in points.groupby("stream", sort=False)
+    ]
+    columns = ["stream", "points", "looic", "looic_se", "p_loo", "max_pareto_k"]
+    return pd.DataFrame(rows, columns=[*columns, "flagged_points", "refitted_points", "unreliable"])
+
+
+def refit_flagged(fit: Fit, folder: Path, runner: Runner) -> list[Refit]:
+    """Refit without each point whose Pareto k is too high."""
+    design = vitals_of(fit).design
+    flagged = zip(yearly_points(design), loo_points(fit)["unreliable"], strict=True)
+    studies = {
+        p.refit_name(design): p.without(fit.study) for p, unreliable in flagged if unreliable
+    }
+    return list(run_refits(studies, folder, runner).values())
+
+
+def require_same_points(fits: Mapping[str, Fit]) -> None:
+    (base_name, base), *others = fits.items()
+    for name, other in others:
+        if difference := _differing_points(base, other):
+            raise InputError(
+                f"{name} and {base_name} were not fitted to the same points: {difference}. "
+                "LOO compares models of the same data; refit one of them."
+            )
+
+
+def compare_loo(fits: Mapping[str, Fit], refits: Mapping[str, Path] | None = None) -> pd.DataFrame:
+    """Each fit's ELPD less that of the first, by stream, with the SE of the difference.
+
+    `refits` gives, by the same names, folders of exact LOO refits.
+    """
+    require_same_points(fits)
+    base_name, *others = fits
+    tables = {name: loo_points(fit, (refits or {}).get(name)) for name, fit in fits.items()}
+    rows = []
+    for name in others:
+        pairs = tables[name].merge(tables[base_name], on=["stream", "year"], suffixes=("", "_base"))
+        for stream, years in pairs.groupby("stream", sort=False):
+            gain = years["elpd"] - years["elpd_base"]
+            unreliable = bool((years["unreliable"] | years["unreliable_base"]).any())
+            error = np.sqrt(len(gain) * gain.var())
+            rows.append((name, base_name, stream, len(gain), gain.sum(), error, unreliable))
+    columns = ["run", "against", "stream", "points", "elpd_difference", "se", "unreliable"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _differing_points(first: Fit, second: Fit) -> str:
+    def fitted(fit: Fit) -> dict[str, list]:
+        vitals = vitals_of(fit)
+        streams = Observer(Vitals(vitals.design, take(vitals.values, slice(1)))).streams
+        observed = [value.tolist() for stream in streams.values() for value in stream.observed]
+        points = vitals.design.points.itertuples()
+        return {
+            f"{p.stream} {p.unit} {p.year}".replace("  ", " "): value
+            for p, value in zip(points, observed, strict=True)
+            if p.included
+        }
+
+    one, other = fitted(first), fitted(second)
+    differing = [name for name in one | other if one.get(name) != other.get(name)]
+    return ", ".join(differing[:3]) + f" and {len(differing) - 3} more" * (len(differing) > 3)

@@ -1,0 +1,182 @@
+"""Predictive checks: each stream's observations against data replicated by the model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ipm.checks import residuals
+from ipm.inference.statistics import LIMITS, interval
+from ipm.model.design import Design
+from ipm.model.observations import Bags, Observer, Stream, Surveys, Tallies
+from ipm.model.parameters import draw_prior, take
+from ipm.model.vitals import IS_ADULT, IS_FEMALE, IS_PUP, Vitals
+from ipm.model.whole_animals import Luck, live_one_year, past_conditions, run_history
+from ipm.study.summary import stream_name
+
+FALSE_ALARM_RATE = 0.05
+_LEAST_YEARS = {"runs_p": 10, "shift_p": 4}
+_AGED = np.concatenate([np.ones(18), np.zeros(2)])
+_SEXED = np.concatenate([np.ones(12), np.zeros(6), np.ones(2)])
+# Each measure counts some cells of a tally, out of others.
+_MEASURES: dict[str, dict[str, tuple[ArrayLike, ArrayLike]]] = {
+    "samples": {
+        "pups": (np.concatenate([IS_PUP, IS_PUP[:6], [0, 0]]), _AGED),
+        "adults": (np.concatenate([IS_ADULT, IS_ADULT[:6], [0, 0]]), _AGED),
+        "females": (np.concatenate([IS_FEMALE, np.zeros(6), [1, 0]]), _SEXED),
+    },
+    "pregnancy": {"pregnant": ([1, 0], [1, 1])},
+    "birth_signs": {
+        "with a corpus albicans": ([0, 1, 0, 1, 1, 0, 1, 0, 0, 0], [1] * 8 + [0] * 2),
+        "with a scar": ([0, 0, 1, 1, 0, 0, 0, 0, 1, 0], [1] * 4 + [0] * 4 + [1] * 2),
+    },
+}
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """`points` has a row for each measure and year; `streams` the tests of each stream."""
+
+    points: pd.DataFrame
+    streams: pd.DataFrame
+
+
+def posterior_predictive(vitals: Vitals, seed: int) -> Predictive:
+    rng, observer = np.random.default_rng(seed), Observer(vitals)
+    # A year's own effort can match any bag, so bags are replicated with effort drawn afresh.
+    rehunted = Observer(
+        Vitals(vitals.design, vitals.values | {"killed": _hunt_again(vitals, seed)})
+    )
+    return _check(observer, rehunted.bags, rng)
+
+
+def prior_predictive(design: Design, seed: int, size: int = 1000) -> Predictive:
+    rng = np.random.default_rng(seed)
+    vitals = prior_vitals(design, size, rng)
+    observer = Observer(Vitals(design, vitals.values | run_history(vitals, seed)))
+    return _check(observer, observer.bags, rng)
+
+
+def prior_vitals(design: Design, size: int, rng: np.random.Generator) -> Vitals:
+    """Prior draws that can grow, less those whose first census has a class that is not positive."""
+    values = draw_prior(design.settings, size, rng)
+    return Vitals(design, take(values, Vitals(design, values).first_census()[0].min(axis=1) > 0))
+
+
+def _hunt_again(vitals: Vitals, seed: int) -> np.ndarray:
+    design, killed = vitals.design, np.zeros_like(vitals.values["killed"])
+    years, hunts = design.seasons
+    for t in np.unique(years):
+        seals, luck = np.round(vitals.values["seals"][:, t]), Luck(seed, int(design.years[t]))
+        year = live_one_year(vitals, seals, past_conditions(design, t, len(vitals)), luck)
+        killed[:, years == t] = year.killed[:, hunts[years == t]]
+    return killed
+
+
+def _check(observer: Observer, bags: Bags, rng: np.random.Generator) -> Predictive:
+    points, tests = [], []
+    streams = observer.streams | {"harvest": bags}
+    for stream, all_points in observer.design.points.groupby("stream", sort=False):
+        model = streams[str(stream)]
+        replicated = model.replicate(rng)
+        misfit = _misfit(model, replicated)
+        for unit, rows in all_points.reset_index().groupby("unit", sort=False):
+            name, fitted = stream_name(str(stream), str(unit)), rows.index[rows["included"]]
+            tail = residuals.tail_probability(*(part[:, fitted].sum(axis=1) for part in misfit))
+            found = [("tail_p", tail)] if len(fitted) else []
+            series = list(_series(str(stream), model.observed, replicated, rows, rng))
+            for table, draws in series:
+                found += _yearly_tests(str(stream), table, draws)
+            tables = [table.assign(stream=name) for table, _ in series]
+            points += tables
+            tests.append(_conclude(name, len(fitted), pd.concat(tables), found))
+    columns = ["stream", "measure", "year", "out_of", "observed", *LIMITS, "residual", "fitted"]
+    everything = pd.concat(points, ignore_index=True) if points else pd.DataFrame(columns=columns)
+    return Predictive(everything[columns], pd.DataFrame(tests, columns=_TEST_COLUMNS))
+
+
+_TEST_COLUMNS = [
+    "stream", "years", "coverage_50", "coverage_95", "tail_p", "runs_p", "shift_p", "adjusted_p",
+    "flagged",
+]  # fmt: skip
+
+
+def _misfit(model: Stream, replicated: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the observations and of their replicates, by draw and point."""
+    expected = model.expected
+
+    def distance(data: np.ndarray) -> np.ndarray:
+        if isinstance(model, Tallies):  # Freeman-Tukey, which copes with empty cells
+            return ((np.sqrt(data) - np.sqrt(expected)) ** 2).sum(axis=-1)
+        if isinstance(model, Surveys):
+            variance = 1 / model.dispersion + 1 / (expected + 1)
+            return np.log((data + 1) / (expected + 1)) ** 2 / variance
+        logs = np.log1p(replicated)
+        standard = (np.log1p(data) - logs.mean(axis=0)) / np.maximum(logs.std(axis=0), 0.01)
+        return np.broadcast_to(standard**2, replicated.shape)
+
+    return distance(model.observed), distance(replicated)
+
+
+def _series(
+    stream: str,
+    observed: np.ndarray,
+    replicated: np.ndarray,
+    rows: pd.DataFrame,
+    rng: np.random.Generator,
+) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
+    observed, replicated = observed[rows.index], replicated[:, rows.index]
+    if stream in _MEASURES:
+        measures = {}
+        for name, (counted, among) in _MEASURES[stream].items():
+            totals = replicated @ np.asarray(among, dtype=float)
+            # Shares, because how many scars are assessed differs between replicates.
+            share = replicated @ np.asarray(counted, dtype=float) / np.maximum(totals, 1)
+            size = observed @ np.asarray(among, dtype=float)
+            measures[name] = (size, observed @ np.asarray(counted) / np.maximum(size, 1), share)
+    else:
+        label = "seals counted" if stream == "survey" else "seals landed"
+        measures = {label: (np.full(len(rows), np.nan), observed, replicated)}
+    for name, (size, seen, draws) in measures.items():
+        table = pd.DataFrame(interval(draws).T, columns=LIMITS).assign(
+            measure=name,
+            year=rows["year"].to_numpy(),
+            out_of=size,
+            observed=seen,
+            residual=residuals.quantile_residuals(seen, draws, rng),
+            fitted=rows["included"].to_numpy(),
+        )
+        # A protocol for females alone leaves their share nothing to test.
+        telling = (size != 0) & ((np.ptp(draws, axis=0) > 0) | (draws[0] != seen) | np.isnan(size))
+        yield table[telling], draws[:, telling]
+
+
+def _yearly_tests(stream: str, table: pd.DataFrame, draws: np.ndarray) -> list[tuple[str, float]]:
+    fitted = table["fitted"].to_numpy()
+    observed, draws, found = table["observed"].to_numpy()[fitted], draws[:, fitted], []
+    is_total = stream not in _MEASURES
+    if len(observed) >= _LEAST_YEARS["runs_p"]:
+        found.append(("runs_p", residuals.runs_probability(table["residual"].to_numpy()[fitted])))
+    if len(observed) >= _LEAST_YEARS["shift_p"]:
+        scale = np.log1p if is_total else np.asarray
+        shift = residuals.shift_probability(
+            scale(observed), scale(draws), fitted_trend=stream == "survey", fitted_spread=is_total
+        )
+        found.append(("shift_p", shift))
+    return found
+
+
+def _conclude(name: str, years: int, points: pd.DataFrame, found: list[tuple[str, float]]) -> dict:
+    size = points.loc[points["fitted"], "residual"].abs()
+    least = {kind: min(p for k, p in found if k == kind) for kind, _ in found}
+    adjusted = min(1.0, len(found) * min(least.values())) if found else np.nan  # Bonferroni
+    return least | {
+        "stream": name,
+        "years": years,
+        "coverage_50": (size < 0.6745).mean(),
+        "coverage_95": (size < 1.96).mean(),
+        "adjusted_p": adjusted,
+        "flagged": bool(adjusted < FALSE_ALARM_RATE),
+    }

@@ -1,0 +1,100 @@
+"""How far the data moved each parameter, and which results still rest on a prior."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import rankdata
+
+from ipm.checks.predictive import prior_vitals
+from ipm.inference.result import Fit, vitals_of
+from ipm.inference.statistics import LIMITS, interval, overlap
+from ipm.model.priors import PARAMETERS, Prior
+from ipm.model.quantities import CLASSES, headline_quantities, parameters_in_use
+from ipm.model.settings import Settings
+from ipm.model.vitals import Values, Vitals
+
+# A parameter whose posterior overlaps its prior this much has learnt little from the data.
+HIGH_OVERLAP = 0.6
+# A result rests on such a parameter if it explains this share of the result's variance.
+LARGE_SHARE = 0.2
+_EDGE = 0.05
+
+
+def stated_prior(settings: Settings, parameter: str) -> Prior:
+    name, _, label = parameter.removesuffix("]").partition("[")
+    return settings.prior(name, label if label in settings.hunts else None)
+
+
+def prior_and_posterior_draws(fit: Fit, seed: int) -> tuple[Values, Values]:
+    """The prior is the stated one, cut to populations that can grow."""
+    posterior = vitals_of(fit)
+    prior = prior_vitals(posterior.design, 8000, np.random.default_rng(seed))
+    return _with_selectivity(prior), _with_selectivity(posterior)
+
+
+def _with_selectivity(vitals: Vitals) -> Values:
+    sources = vitals.design.counts["source"].to_numpy()
+    return parameters_in_use(vitals) | {
+        f"selectivity[{source},{label}]": vitals.values["selectivity"][:, s, c]
+        for s, source in enumerate(sources)
+        for c, label in enumerate(CLASSES)
+    }
+
+
+def compare_with_prior(settings: Settings, prior: Values, posterior: Values) -> pd.DataFrame:
+    rows = []
+    for name, draws in posterior.items():
+        stated = None if name.startswith("selectivity") else stated_prior(settings, name)
+        rows.append(
+            {"parameter": name, "prior": str(stated or settings.selectivity_prior)}
+            | {f"prior_{k}": v for k, v in zip(LIMITS, interval(prior[name]), strict=True)}
+            | dict(zip(LIMITS, interval(draws), strict=True))
+            | {"overlap": overlap(prior[name], draws)}
+            | {"piles_at_bound": _pile(name, stated, draws) if stated else ""}
+        )
+    return pd.DataFrame(rows)
+
+
+def _pile(name: str, prior: Prior, draws: np.ndarray) -> str:
+    """A bound of the prior, not of nature, that holds twice its share of the posterior."""
+    domain = PARAMETERS[name.partition("[")[0]].domain
+    low, high = prior.quantile(np.array([_EDGE, 1 - _EDGE]))
+    width = high - low
+    lower, upper = prior.bounds
+    for side, bound, limit, near in [
+        ("lower", lower, domain[0], draws < lower + _EDGE * width),
+        ("upper", upper, domain[1], draws > upper - _EDGE * width),
+    ]:
+        if bound != limit and near.mean() > 2 * _EDGE:
+            return side
+    return ""
+
+
+def wider_priors(settings: Settings, comparison: pd.DataFrame) -> dict[str, dict]:
+    """For each posterior that piles against a bound, its prior with that bound moved outwards."""
+    widened: dict[str, dict] = {}
+    for parameter, side in comparison.query("piles_at_bound != ''")[
+        ["parameter", "piles_at_bound"]
+    ].to_numpy():
+        name = parameter if parameter.startswith("effort") else parameter.partition("[")[0]
+        prior, at = stated_prior(settings, parameter), int(side == "upper")
+        room = abs(PARAMETERS[name.partition("[")[0]].domain[at] - prior.bounds[at])
+        step = min(0.8 * room, float(np.ptp(prior.quantile(np.array([0.25, 0.75])))))
+        stated = widened.setdefault(name, prior.model_dump(exclude_none=True))
+        stated[side] = float(f"{prior.bounds[at] + (step if at else -step):.4g}")
+    return widened
+
+
+def prior_dependence(fit: Fit, comparison: pd.DataFrame) -> pd.DataFrame:
+    """Results whose uncertainty comes largely from a parameter that the data barely moved."""
+    parameters = parameters_in_use(vitals_of(fit))
+    unmoved = comparison[
+        comparison["parameter"].isin(parameters) & (comparison["overlap"] >= HIGH_OVERLAP)
+    ]
+    rows = []
+    for result in headline_quantities(fit.study.years[-1], fit.estimates.index):
+        ranks = rankdata(fit.draws(result))
+        for name, shared in zip(unmoved["parameter"], unmoved["overlap"], strict=True):
+            if np.ptp(ranks) and np.ptp(parameters[name]):
+                share = np.corrcoef(ranks, rankdata(parameters[name]))[0, 1] ** 2
+                rows += [(result, name, share, shared)] * bool(share >= LARGE_SHARE)
+    return pd.DataFrame(rows, columns=["result", "parameter", "variance_share", "overlap"])

@@ -1,0 +1,164 @@
+"""Commands that run many fits."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Context, Option
+
+from ipm.cli import options as o
+from ipm.cli.console import conclude_refits, exit_unless, progress_bars, say, show, warn
+from ipm.errors import InputError
+
+if TYPE_CHECKING:
+    from ipm.inference.runner import Runner
+    from ipm.sensitivity.comparison import Comparison
+
+Base = Annotated[
+    Path | None, Option(metavar="RUN", help="A fit of the study. Without it, one is made.")
+]
+
+
+def sensitivity(
+    context: Context,
+    study: o.StudyFolder,
+    out: o.Out,
+    base: Base = None,
+    only: Annotated[
+        list[str] | None, Option(metavar="NAME ...", help="Add just these variants to the folder.")
+    ] = None,
+    variants: Annotated[Path | None, Option(help="TOML file of your own variants.")] = None,
+    scheduler: o.Scheduler = None,
+    lengthen: o.Lengthen = True,
+    engine: o.Engine = None,
+    chains: o.Chains = None,
+    warmup: o.Warmup = None,
+    draws: o.Draws = None,
+    seed: o.SamplerSeed = None,
+    target_accept: o.TargetAccept = None,
+    max_depth: o.MaxDepth = None,
+    cores: o.Cores = None,
+) -> None:
+    """Refit under the eleven published variants, or your own, and compare."""
+    from ipm.sensitivity.comparison import refit_variants
+
+    if context.args and not only:
+        raise InputError(f'"{context.args[0]}" is not expected here. Name variants after --only.')
+    chosen = [*(only or ()), *context.args]
+    compared = _compare(locals(), refit_variants, variants=variants, only=chosen)
+    if "advice_effect" in compared.tables:
+        columns = [
+            "variant",
+            "quota",
+            "quota_change",
+            "critical_harvest_median",
+            "chance_of_decline",
+        ]
+        show(compared.tables["advice_effect"][columns], "Variants, by how far they move the quota")
+    _conclude(compared, out)
+
+
+def retrospective(
+    study: o.StudyFolder,
+    out: o.Out,
+    peels: Annotated[int, Option(help="Remove up to this many years.")] = 5,
+    base: Base = None,
+    scheduler: o.Scheduler = None,
+    lengthen: o.Lengthen = True,
+    engine: o.Engine = None,
+    chains: o.Chains = None,
+    warmup: o.Warmup = None,
+    draws: o.Draws = None,
+    seed: o.SamplerSeed = None,
+    target_accept: o.TargetAccept = None,
+    max_depth: o.MaxDepth = None,
+    cores: o.Cores = None,
+) -> None:
+    """Refit without the last years: Mohn's rho and the skill of survey hindcasts."""
+    from ipm.sensitivity import retrospective as peeling
+
+    compared = _compare(locals(), peeling.retrospective, peels=peels)
+    for name, title in (("mohns_rho", "Mohn's rho"), ("hindcast_skill", "Survey hindcasts")):
+        if name in compared.tables:
+            show(compared.tables[name].drop(columns="warning"), title)
+    _conclude(compared, out)
+
+
+def calibrate(
+    out: o.Out,
+    studies: Annotated[int, Option(help="Studies to simulate and fit.")] = 40,
+    like: o.Like = None,
+    scheduler: o.Scheduler = None,
+    lengthen: o.Lengthen = True,
+    engine: o.Engine = None,
+    chains: o.Chains = None,
+    warmup: o.Warmup = None,
+    draws: o.Draws = None,
+    seed: o.SamplerSeed = None,
+    target_accept: o.TargetAccept = None,
+    max_depth: o.MaxDepth = None,
+    cores: o.Cores = None,
+) -> None:
+    """Simulate and fit many studies, to see whether intervals cover the truth."""
+    arguments = dict(locals())
+    from ipm.checks import calibration
+    from ipm.output import adding_to, write_tables
+    from ipm.report.charts import house_style
+    from ipm.report.check_charts import rank_chart
+    from ipm.report.page import save_chart
+    from ipm.study.study import load_study
+
+    plan = load_study(like) if like else None
+    with o.refit_folder(out, "ranks.csv"), adding_to(out) as staging:
+        with progress_bars() as progress:
+            runner = _runner(arguments, progress)
+            first = o.given_sampler(arguments).seed
+            found = calibration.calibrate(
+                out, like=plan, studies=studies, seed=first, runner=runner
+            )
+        write_tables(found.tables, staging)
+        with house_style():
+            for chart in rank_chart(found.ranks) if len(found.ranks) else ():
+                save_chart(chart, staging, "Simulated data.")
+    show(found.coverage, "Studies whose interval covers the truth (simulated data)")
+    show(found.false_alarms, "Predictive checks that flag a sound study")
+    say(f"\nThe results are in {out}.")
+    conclude_refits(found.refits)
+
+
+def _runner(arguments: dict[str, Any], progress: Callable[[str, int, int], None]) -> "Runner":
+    from ipm.inference.runner import Runner
+
+    where = {name: arguments[name] for name in ("scheduler", "cores", "lengthen")}
+    return Runner(o.given_sampler(arguments), progress=progress, **where)
+
+
+def _compare(
+    arguments: dict[str, Any], run: Callable[..., "Comparison"], **own: Any
+) -> "Comparison":
+    from ipm.checks.checking import check
+    from ipm.inference.result import load_fit
+    from ipm.output import adding_to, write_tables
+    from ipm.report.page import render
+    from ipm.study.study import load_study
+
+    study, out = load_study(arguments["study"]), arguments["out"]
+    base = load_fit(arguments["base"]) if arguments["base"] else None
+    mark = "retrospective.csv" if "peels" in own else "comparison.csv"
+    with o.refit_folder(out, mark), adding_to(out) as staging:
+        with progress_bars() as progress:
+            compared = run(study, out, base=base, runner=_runner(arguments, progress), **own)
+        write_tables(compared.tables, staging)
+        if compared.base:
+            checks = check(compared.base)
+            write_tables({"power_scaling": checks.power_scaling}, staging)
+            render(compared.base, checks.tables | compared.tables, staging)
+    return compared
+
+
+def _conclude(compared: "Comparison", out: Path) -> None:
+    if compared.base:
+        say(f"\nThe report is {(out / 'report.html').resolve()}")
+        warn(f"Base fit: {text}" for text in [compared.base.verdict.warning] if text)
+    conclude_refits(compared.refits)
+    exit_unless(compared.base is not None and compared.base.converged)

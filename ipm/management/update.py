@@ -1,0 +1,73 @@
+"""Set this year's assessment beside last year's."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+import pandas as pd
+
+from ipm.inference.result import Fit
+from ipm.inference.statistics import LIMITS, interval, overlap
+from ipm.management.advice import key_advice
+from ipm.management.scenarios import Plan, PlanLike, resolve_plan
+from ipm.model.quantities import headline_quantities
+from ipm.study.differences import data_changes, settings_changes
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """One table each, under the name of its CSV file."""
+
+    data_changes: pd.DataFrame
+    settings_changes: pd.DataFrame
+    estimate_changes: pd.DataFrame
+    advice_changes: pd.DataFrame
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+def compare(old: Fit, new: Fit, scenarios: PlanLike = None) -> Update:
+    """Which data and settings changed, and how estimates and advice moved.
+
+    Both fits are advised alike, by the horizon and goal of `scenarios`.
+    """
+    plan = resolve_plan(scenarios, new.study)
+    warning = " ".join(
+        f"{name} run: {fit.verdict.warning}"
+        for name, fit in (("Old", old), ("New", new))
+        if not fit.converged
+    )
+    return Update(
+        data_changes(old.study, new.study),
+        settings_changes(old.study, new.study),
+        _estimates(old, new).assign(warning=warning),
+        _advice(old, new, plan).assign(warning=warning),
+    )
+
+
+def _estimates(old: Fit, new: Fit) -> pd.DataFrame:
+    """The old census year shows the revision, and the new one what a further year brought."""
+    known = {*old.estimates.index, *new.estimates.index}
+    names = [name for fit in (old, new) for name in headline_quantities(fit.study.years[-1], known)]
+    rows = []
+    for name in dict.fromkeys([*names, "intrinsic_growth_percent", "visible_share_typical_ice"]):
+        fits = {"old": old, "new": new}
+        draws = {k: fit.draws(name) for k, fit in fits.items() if name in fit.estimates.index}
+        row: dict[str, object] = {"quantity": name}
+        for label in fits:
+            limits = interval(draws[label]) if label in draws else [np.nan] * 3
+            row |= {f"{label}_{k}": v for k, v in zip(LIMITS, limits, strict=True)}
+        both = len(draws) == 2
+        row["change"] = np.median(draws["new"]) - np.median(draws["old"]) if both else np.nan
+        rows.append(row | {"overlap": overlap(draws["old"], draws["new"]) if both else np.nan})
+    return pd.DataFrame(rows)
+
+
+def _advice(old: Fit, new: Fit, plan: Plan) -> pd.DataFrame:
+    rows = [
+        {"run": label, "census": fit.study.years[-1]} | key_advice(fit, plan)
+        for label, fit in (("old", old), ("new", new))
+        if fit.study.settings.hunts
+    ]
+    return pd.DataFrame(rows)

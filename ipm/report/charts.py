@@ -1,0 +1,152 @@
+"""What all figures share: their style, their parts, and how they are saved."""
+
+import io
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from ipm.inference.statistics import LIMITS
+from ipm.output import write_csv
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
+    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#666666",
+)  # fmt: skip
+PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY)
+WIDTH = 7.6  # inches
+_STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "text.parse_math": False,  # users' names may hold $
+    "svg.fonttype": "none",
+    "svg.hashsalt": "ipm",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """A figure, its caption and text alternative, and the numbers that it draws."""
+
+    name: str
+    figure: Figure
+    caption: str
+    alt: str
+    numbers: pd.DataFrame
+
+    def svg(self) -> bytes:
+        buffer = io.BytesIO()
+        self.figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+        return buffer.getvalue()
+
+    def save(self, folder: Path, svg: bytes) -> None:
+        folder.mkdir(exist_ok=True)
+        (folder / f"{self.name}.svg").write_bytes(svg)
+        self.figure.savefig(folder / f"{self.name}.png", dpi=150, pil_kwargs={"compress_level": 3})
+        write_csv(self.numbers, folder / f"{self.name}.csv")
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with mpl.rc_context(_STYLE):
+        yield
+
+
+def panels(
+    count: int = 1, columns: int = 1, height: float = 3.2, *, share_y: bool = False
+) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(WIDTH, height * rows + 0.3), layout="constrained")
+    axes: list[Axes] = []
+    for at in range(count):
+        shared = axes[0] if share_y and axes else None
+        axes.append(figure.add_subplot(rows, columns, at + 1, sharey=shared))
+    return figure, axes
+
+
+def finish(figure: Figure, stamp: str) -> None:
+    """Stamp the figure, so that it says what it is outside the report too, and fix its layout."""
+    if stamp:
+        figure.suptitle(stamp, x=0.99, ha="right", fontsize=9, color=RED)
+    engine = figure.get_layout_engine()
+    assert engine
+    engine.execute(figure)
+    figure.set_layout_engine(None)
+
+
+def band(axes: Axes, x: object, limits: pd.DataFrame, colour: str = BLUE, label: str = "") -> None:
+    x = np.asarray(x)
+    axes.fill_between(x, limits["lower"], limits["upper"], color=colour, alpha=0.2, linewidth=0)
+    axes.plot(x, limits["median"], color=colour, label=label)
+
+
+def whiskers(
+    axes: Axes,
+    x: object,
+    limits: pd.DataFrame,
+    colour: str = BLUE,
+    label: str = "",
+    marker: str = "o",
+) -> None:
+    x = np.asarray(x)
+    axes.vlines(x, limits["lower"], limits["upper"], color=colour, alpha=0.6, linewidth=1.8)
+    axes.plot(x, limits["median"], marker, color=colour, markersize=4, label=label)
+
+
+def observed(axes: Axes, x: object, y: object, label: str = "observed") -> None:
+    axes.plot(np.asarray(x), np.asarray(y), "x", color="black", markersize=5, label=label)
+
+
+def label_axes(axes: Axes, y: str, x: str = "Year", *, from_zero: bool = False) -> None:
+    axes.set(xlabel=x, ylabel=y)
+    if x == "Year":
+        axes.xaxis.set_major_locator(
+            MaxNLocator(4, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+        )
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    if axes.get_yscale() == "linear":
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    if from_zero:
+        axes.set_ylim(bottom=0)
+
+
+def legend(figure: Figure, axes: Axes, columns: int = 4) -> None:
+    """Below the panels, where it covers no data."""
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+
+
+def limits_table(values: np.ndarray, **columns: Sequence | np.ndarray | str) -> pd.DataFrame:
+    """`values` holds the three limits on its first axis."""
+    return pd.DataFrame(columns | dict(zip(LIMITS, values, strict=True)))
+
+
+def yearly(
+    estimates: pd.DataFrame, quantity: str, years: np.ndarray, unit: str = ""
+) -> pd.DataFrame:
+    """The rows of one yearly quantity, for the years that have one."""
+    names = {f"{quantity}[{unit}{',' * bool(unit)}{year}]": year for year in years}
+    found = estimates.filter(list(names), axis=0)[LIMITS]
+    table = found.assign(
+        quantity=f"{quantity}[{unit}]" if unit else quantity, year=found.index.map(names).astype(int)
+    )
+    return table[["quantity", "year", *LIMITS]].reset_index(drop=True)
+
+
+def plain(name: str) -> str:
+    return name.replace("_", " ")

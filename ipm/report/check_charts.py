@@ -1,0 +1,162 @@
+"""Figures of the model checks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+from ipm.checks.prior_influence import prior_and_posterior_draws
+from ipm.inference.result import Fit
+from ipm.inference.statistics import reliable_k
+from ipm.report import charts as c
+from ipm.report.charts import Chart
+
+# A figure's name, the streams that it shows, its title, and its columns of panels.
+_GROUPS = (
+    ("totals", ("survey", "harvest"), "surveys and bags", 2),
+    ("samples", ("samples",), "the sex and age of sampled seals", 3),
+    ("reproduction", ("pregnancy", "birth_signs"), "pregnancy and signs of birth", 3),
+)
+
+
+def predictive_charts(points: pd.DataFrame, kind: str) -> Iterator[Chart]:
+    """`kind` is "posterior" or "prior"."""
+    for name, streams, title, columns in _GROUPS:
+        table = points[points["stream"].astype(str).str.startswith(streams)]
+        if table.empty:
+            continue
+        series = table.groupby(["stream", "measure"], sort=False)
+        figure, grid = c.panels(len(series), columns, 1.9 if len(series) > columns else 2.5)
+        for at, (axes, ((stream, measure), rows)) in enumerate(zip(grid, series, strict=True)):
+            is_share = rows["out_of"].notna().any()
+            c.whiskers(axes, rows["year"], rows, c.SKY, "replicated: median and 95% interval", "_")
+            c.observed(axes, rows["year"], rows["observed"])
+            if is_share:
+                axes.set_ylim(-0.04, 1.04)
+            elif kind == "prior" and stream == "survey":
+                axes.set_yscale("log")
+                axes.yaxis.set_minor_locator(NullLocator())
+                axes.yaxis.set_major_locator(LogLocator(numticks=4))
+            axes.set_title(
+                c.plain(f"{stream.removeprefix('samples_')}:\n{measure}" if is_share else stream)
+            )
+            c.label_axes(axes, "Share" * (at % columns == 0) if is_share else "Seals")
+            axes.set_xlabel("Year" * (at >= len(series) - columns))
+        c.legend(figure, grid[0])
+        inside = table["observed"].between(table["lower"], table["upper"])
+        caption = f"{kind.capitalize()} predictive check of {title}."
+        alt = (
+            f"{caption} {inside.sum()} of {len(inside)} observations lie within their 95% interval."
+        )
+        yield Chart(f"{kind}_predictive_{name}", figure, caption, alt, table)
+
+
+def residual_chart(points: pd.DataFrame) -> Iterator[Chart]:
+    table = points.loc[points["fitted"].astype(bool), ["stream", "measure", "year", "residual"]]
+    if table.empty:
+        return
+    series = table.groupby(["stream", "measure"], sort=False)
+    figure, (axes,) = c.panels(height=0.23 * len(series) + 1.1)
+    size, row = table["residual"].abs(), series.ngroup()
+    for above, colour, marker, label in (
+        (True, c.ORANGE, "^", "above"),
+        (False, c.BLUE, "v", "below"),
+    ):
+        rows = (table["residual"] > 0) == above
+        edges = np.where(size[rows] > 1.96, "black", "none").tolist()
+        axes.scatter(
+            table["year"][rows],
+            row[rows],
+            4 + 32 * size[rows],
+            colour,
+            marker=marker,
+            edgecolors=edges,
+        )
+        axes.plot([], [], marker, color=colour, label=f"{label} the prediction")
+    c.label_axes(axes, "")
+    names = [c.plain(f"{stream}: {measure}") for (stream, measure), _ in series]
+    axes.set_yticks(range(len(names)), names, fontsize=8)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    c.legend(figure, axes)
+    caption = (
+        "Randomised quantile residuals by year. Area follows size, and an outline marks those "
+        "past ±1.96. Long runs of one sign point to a fault."
+    )
+    alt = f"{(size > 1.96).sum()} of {len(size)} residuals pass 1.96 in size."
+    yield Chart("residuals", figure, caption, alt, table)
+
+
+def prior_chart(fit: Fit, comparison: pd.DataFrame) -> Iterator[Chart]:
+    prior, posterior = prior_and_posterior_draws(fit, seed=1)
+    shown = comparison[
+        ~comparison["parameter"].str.startswith(("selectivity", "long_share", "sampling_rate"))
+    ]
+    figure, grid = c.panels(len(shown), 4, 1.15)
+    tables = []
+    for axes, name, shared in zip(grid, shown["parameter"], shown["overlap"], strict=True):
+        spans = [np.quantile(prior[name], [0.2, 0.8]), np.quantile(posterior[name], [0.02, 0.98])]
+        edges = np.linspace(np.min(spans), np.max(spans), 26)
+        densities = {
+            label: np.histogram(draws, edges)[0] / len(draws) / (edges[1] - edges[0])
+            for label, draws in (("prior", prior[name]), ("posterior", posterior[name]))
+        }
+        axes.stairs(densities["posterior"], edges, fill=True, color=c.SKY, label="posterior")
+        axes.stairs(densities["prior"], edges, color="black", label="prior")
+        axes.set_title(f"{c.plain(name)}\noverlap {shared:.0%}", fontsize=7.5)
+        axes.set_yticks([])
+        axes.xaxis.set_major_locator(MaxNLocator(2))
+        axes.tick_params(labelsize=7.5)
+        axes.spines["left"].set_visible(False)
+        tables.append(
+            pd.DataFrame({"parameter": name, "from": edges[:-1], "to": edges[1:]} | densities)
+        )
+    c.legend(figure, grid[0])
+    caption = (
+        "Prior and posterior density of each main parameter, in its own unit. Tails are cut off."
+    )
+    alt = (
+        f"The overlap of prior and posterior runs from {shown['overlap'].min():.0%} to "
+        f"{shown['overlap'].max():.0%}."
+    )
+    yield Chart("prior_posterior", figure, caption, alt, pd.concat(tables))
+
+
+def pareto_chart(fit: Fit, points: pd.DataFrame) -> Iterator[Chart]:
+    if points.empty:
+        return
+    streams = list(points["stream"].unique())
+    limit = reliable_k(fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"])
+    figure, (axes,) = c.panels(height=0.25 * len(streams) + 0.9)
+    axes.plot(
+        points["pareto_k"].clip(upper=2),
+        points["stream"].map(streams.index),
+        "o",
+        color=c.BLUE,
+        alpha=0.5,
+    )
+    axes.axvline(limit, color=c.RED, linestyle="--")
+    axes.set_yticks(range(len(streams)), [c.plain(name) for name in streams])
+    axes.set(xlabel="Pareto k (shown up to 2)", ylim=(len(streams) - 0.4, -0.6))
+    caption = "Pareto k of each year. Right of the line, importance sampling is unreliable."
+    alt = (
+        f"{(points['pareto_k'] > limit).sum()} of {len(points)} points pass the limit of "
+        f"{limit:.2g}."
+    )
+    yield Chart("pareto_k", figure, caption, alt, points)
+
+
+def rank_chart(ranks: pd.DataFrame) -> Iterator[Chart]:
+    groups = ranks.groupby("quantity", sort=False)
+    figure, grid = c.panels(len(groups), 3, 1.9, share_y=True)
+    for axes, (quantity, rows) in zip(grid, groups, strict=True):
+        reach = 1.36 / np.sqrt(len(rows))
+        axes.fill_between(
+            [0, 1], [-reach, 1 - reach], [reach, 1 + reach], color=c.SKY, alpha=0.3, linewidth=0
+        )
+        axes.ecdf(rows["rank"], color="black")
+        axes.set(title=c.plain(str(quantity)), xlim=(0, 1), ylim=(0, 1))
+    figure.supxlabel("Share of posterior draws under the truth", fontsize=10)
+    figure.supylabel("Cumulative share of studies", fontsize=10)
+    caption = "Ranks of the true values. A calibrated fit stays within the band 19 times in 20."
+    yield Chart("ranks", figure, caption, "The distribution of ranks against the uniform.", ranks)

@@ -1,0 +1,109 @@
+"""The opening of a report: the findings in sentences, and the acceptance checklist."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from ipm.inference.result import Fit
+from ipm.report.wording import listed, percent, with_interval
+
+Tables = Mapping[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Item:
+    topic: str
+    status: Literal["pass", "note", "fail"]
+    text: str
+
+
+def findings(fit: Fit, tables: Tables) -> Iterator[str]:
+    estimates, first, last = fit.estimates, fit.study.years[0], fit.study.years[-1]
+    yield (
+        f"There were {with_interval(estimates.loc[f'population[{last}]'])} seals in {last}, "
+        f"against {with_interval(estimates.loc[f'population[{first}]'])} in {first}."
+    )
+    growth = f"growth_percent[{last}]"
+    yield (
+        f"Growth from {last - 1} to {last} was {with_interval(estimates.loc[growth], '.1f', '%')}. "
+        f"The chance that the population grew is {percent((fit.draws(growth) > 0).mean())}."
+    )
+    births = with_interval(100 * estimates.loc[f"birth_rate[{last}]"], ".0f", "%")
+    yield f"{births} of adult females gave birth in {last}."
+    if (critical := f"critical_harvest[{last}]") in estimates.index:
+        yield (
+            f"Landing {with_interval(estimates.loc[critical])} seals a year would stop "
+            "the growth of "
+            "a healthy population of this size."
+        )
+    for row in tables.get("advice", pd.DataFrame()).head(1).to_dict("records"):
+        yield (
+            f'Under the scenario "{row["scenario"]}", there would be {row["final_median"]:,.0f} '
+            f"({row['final_lower']:,.0f} to {row['final_upper']:,.0f}) seals in "
+            f"{row['final_year']}. "
+            f"The chance of fewer than today is {percent(row['chance_of_decline'])}."
+        )
+    for row in tables.get("harvest_limits", pd.DataFrame()).head(1).to_dict("records"):
+        if row["status"] == "solved":
+            yield (
+                f"If quotas are fully taken, the largest total quota that gives {row['basis']}, is "
+                f"{row['quota']:,.0f} seals a year."
+            )
+        elif row["method"].startswith("quota solver"):
+            yield f"For {row['basis']}: {row['status']}. {row['note']}"
+
+
+def checklist(fit: Fit, tables: Tables) -> Iterator[Item]:
+    verdict = fit.verdict
+    if verdict.converged:
+        yield Item("Convergence", "pass", "The chains agree, and give enough independent draws.")
+    else:
+        yield Item("Convergence", "fail", f"It fails on {listed(verdict.failures)}.")
+    for row in tables["fit_by_stream"].query("years > 0").to_dict("records"):
+        topic = f"Fit: {row['stream']}"
+        covered = f"{row['coverage_95']:.0%} of observations lie within their 95% interval."
+        if row["flagged"]:
+            tests = {
+                "tail_p": "more misfit",
+                "runs_p": "longer runs",
+                "shift_p": "a larger step between years",
+            }
+            worst = pd.Series({text: row[test] for test, text in tests.items()}).idxmin()
+            yield Item(
+                topic,
+                "fail",
+                f"The data show {worst} than the model makes (p = {row['adjusted_p']:.2g}).",
+            )
+        else:
+            yield Item(topic, "pass", covered)
+    sentences = list(prior_dependence(tables["prior_dependence"]))
+    yield Item(
+        "Prior dependence",
+        "note" if sentences else "pass",
+        " ".join(sentences) or "No main result rests chiefly on one prior.",
+    )
+    piled = tables["prior_posterior"].query("piles_at_bound != ''")
+    if len(piled):
+        bounds = [
+            f"{row['parameter']} ({row['piles_at_bound']})" for row in piled.to_dict("records")
+        ]
+        text = (
+            f"The posterior piles against a bound of its prior: {listed(bounds)}. A refit with "
+            "wider bounds would show the effect."
+        )
+        yield Item("Prior bounds", "note", text)
+    if "refits" in tables and len(bad := tables["refits"].query("status != 'converged'")):
+        names = [f"{row['name']} ({row['status']})" for row in bad.to_dict("records")]
+        yield Item("Refits", "fail", f"Not every refit can be used: {listed(names)}.")
+
+
+def prior_dependence(table: pd.DataFrame) -> Iterator[str]:
+    for parameter, rows in table.groupby("parameter", sort=False):
+        results = [f"{r['result']} ({r['variance_share']:.0%})" for r in rows.to_dict("records")]
+        yield (
+            f"The data say little about {parameter} (its posterior overlaps its prior by "
+            f"{rows['overlap'].iloc[0]:.0%}), so its prior sets much of the uncertainty in "
+            f"{listed(results)}."
+        )

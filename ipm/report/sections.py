@@ -1,0 +1,238 @@
+"""What a report holds, in order. A section whose tables or data are absent is left out."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ipm.checks.predictive import FALSE_ALARM_RATE
+from ipm.inference.result import Fit
+from ipm.inference.statistics import LIMITS
+from ipm.model.priors import PARAMETERS
+from ipm.model.quantities import headline_quantities
+from ipm.report import advice_charts, check_charts, population_charts, refit_charts
+from ipm.report.charts import Chart
+from ipm.report.findings import Tables, prior_dependence
+from ipm.report.wording import number, percent
+from ipm.study.study import settings_text
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    caption: str
+    frame: pd.DataFrame
+    folded: bool = False
+
+    @property
+    def shown(self) -> pd.DataFrame:
+        return self.frame.drop(columns="warning", errors="ignore")
+
+    @property
+    def rows(self) -> list[list[str]]:
+        columns = [
+            [percent(x) if "chance" in str(name) and x == x else number(x) for x in cells]
+            for name, cells in self.shown.items()
+        ]
+        return [list(row) for row in zip(*columns, strict=True)]
+
+
+@dataclass(frozen=True)
+class Listing:
+    caption: str
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Slider:
+    curve: list[dict]
+
+
+Block = str | Chart | Table | Listing | Slider
+
+
+def sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Block]]]:
+    yield "Data", _data(fit)
+    yield "The population", _population(fit)
+    yield "Seals on the ice", population_charts.haulout_chart(fit)
+    yield "Hunting and bycatch", population_charts.hunting_charts(fit)
+    yield "Forecasts and advice", _advice(fit, tables)
+    yield "Sensitivity refits", _variants(tables)
+    yield "Retrospective", _retrospective(tables)
+    yield "Does the model fit?", _fit_checks(fit, tables)
+    yield "What do the priors decide?", _priors(fit, tables)
+    yield "Priors, settings and versions", _record(fit, tables)
+
+
+def _data(fit: Fit) -> Iterator[Block]:
+    yield from population_charts.data_chart(fit)
+    yield Table(
+        "Records left out of each use, by the first rule that they fail", fit.study.left_out, True
+    )
+    yield Table("Warnings about the data", pd.DataFrame({"message": fit.study.warnings}), True)
+
+
+def _population(fit: Fit) -> Iterator[Block]:
+    main = headline_quantities(fit.study.years[-1], fit.estimates.index)
+    main += ["intrinsic_growth_percent", "net_reproduction", "visible_share_typical_ice"]
+    yield Table("Main estimates, with 95% intervals", fit.estimates.loc[main, LIMITS].reset_index())
+    yield from population_charts.population_charts(fit)
+    yield Table("All estimates", fit.estimates.reset_index(), folded=True)
+
+
+def _advice(fit: Fit, tables: Tables) -> Iterator[Block]:
+    if "forecast" in tables:
+        yield (
+            "Forecasts carry every posterior draw forward in whole animals. Unless a scenario says "
+            "otherwise, they assume that survival stays as estimated, that births follow their "
+            "fitted recovery and density dependence, that hunters' effort and selectivity stay as "
+            "fitted, and that ice is like that of a random past year. Ice affects only "
+            "haul-out and "
+            "hunting, not pups or adults, so no forecast shows what a warming climate does to the "
+            "seals. Bycatch is part of natural mortality."
+        )
+        yield from advice_charts.fan_charts(fit, tables["forecast"])
+        yield Table("What each scenario changes", tables["scenarios"], folded=True)
+    if "advice" not in tables:
+        return
+    decisions, first = tables["advice"], tables["advice"].iloc[0]
+    yield Table(
+        f"Decision table, to {first['final_year']}. Decline is fewer seals at the end than today; "
+        f"the growth goal is a mean of {first['growth_goal_percent']:g}% a year; the limit is "
+        f"{first['limit']:,.0f} seals in every year.",
+        decisions.drop(
+            columns=["final_year", "growth_goal_percent", "limit", "chance_pregnancy_above_goal"]
+        ),
+    )
+    limits = tables["harvest_limits"]
+    remarks = limits["status"].replace("solved", "").fillna("") + " " + limits["note"].fillna("")
+    yield Table(
+        "How many seals can be taken each year? Removals add the struck and lost to the landed.",
+        limits[["method", "basis", "quota", "monte_carlo_error", "landed", "removals"]].assign(
+            note=remarks
+        ),
+    )
+    yield from advice_charts.risk_chart(curve := tables["risk_curve"])
+    if len(curve):
+        yield Slider(json.loads(curve.drop(columns="warning").to_json(orient="records")))
+    yield Table("Thresholds of good status, today", tables["thresholds"])
+    yield Table(
+        "Life table without hunting, at the highest and the latest birth rate",
+        tables["demography"],
+        True,
+    )
+
+
+def _variants(tables: Tables) -> Iterator[Block]:
+    if "comparison" not in tables:
+        return
+    if "advice_effect" in tables:
+        effect = tables["advice_effect"]
+        names = effect["variant"] + effect["warning"].map(
+            lambda text: " (unconverged)" * bool(text)
+        )
+        shown = [
+            "rank",
+            "variant",
+            "quota",
+            "quota_change",
+            "quota_error",
+            "critical_harvest_median",
+        ]
+        yield Table(
+            "Assumptions, ranked by how far they move the quota "
+            f"({effect['basis'][0]}). The chance "
+            "of decline is under unchanged quotas.",
+            effect[[*shown, "chance_of_decline"]].assign(variant=names),
+        )
+    yield from refit_charts.forest_chart(comparison := tables["comparison"])
+    yield from refit_charts.abundance_chart(tables["abundance_by_variant"])
+    for column, title in (
+        ("median", "Medians side by side"),
+        ("overlap", "Overlap with the base posterior"),
+    ):
+        wide = comparison.pivot_table(column, "variant", "quantity", sort=False)
+        yield Table(title, wide.reset_index(), folded=True)
+    yield Table("Convergence of each refit", tables["convergence_by_variant"], folded=True)
+    if "slope_signs" in tables:
+        yield Table("Sign of the haul-out slope, by chain", tables["slope_signs"], folded=True)
+    yield Table("What became of each refit", tables["refits"], folded=True)
+
+
+def _retrospective(tables: Tables) -> Iterator[Block]:
+    if "retrospective" in tables:
+        yield from refit_charts.retrospective_chart(tables["retrospective"])
+        yield Table(
+            "Mohn's rho: positive if earlier assessments were too high", tables["mohns_rho"]
+        )
+        yield from refit_charts.hindcast_chart(tables["hindcasts"])
+        yield Table(
+            "Skill of survey hindcasts: MASE under 1 beats the last count", tables["hindcast_skill"]
+        )
+        yield Table("What became of each refit", tables["refits"], folded=True)
+
+
+def _fit_checks(fit: Fit, tables: Tables) -> Iterator[Block]:
+    rows = [
+        (c.name, c.passed, c.finding + ("" if c.passed else f" {c.remedy}"))
+        for c in fit.verdict.criteria
+    ]
+    yield Table("Convergence", pd.DataFrame(rows, columns=["criterion", "met", "finding"]))
+    yield Table(
+        "Predictive checks: the coverage of intervals, and the chance under the model of as much "
+        "misfit (tail), as few runs and as large a step (shift). A stream is flagged when the "
+        f"smallest, adjusted for the number of tests, is under {FALSE_ALARM_RATE}.",
+        tables["fit_by_stream"],
+    )
+    yield from check_charts.predictive_charts(tables["posterior_predictive"], "posterior")
+    yield from check_charts.residual_chart(tables["posterior_predictive"])
+    yield Table(
+        "Leave-one-out cross-validation, one point a year. A year's own effort is fitted "
+        "to its bag, "
+        "which makes harvest points unreliable unless they are refitted.",
+        tables["loo"],
+    )
+    yield from check_charts.pareto_chart(fit, tables["loo_points"])
+
+
+def _priors(fit: Fit, tables: Tables) -> Iterator[Block]:
+    yield from prior_dependence(tables["prior_dependence"])
+    yield from check_charts.prior_chart(fit, tables["prior_posterior"])
+    scaling = tables["power_scaling"]
+    notable = scaling[
+        (scaling["kind"] == "prior") & ~scaling["finding"].str.match("insensitive|not testable")
+    ]
+    yield Table(
+        "Power-scaling: priors whose strength matters, with the median when the prior is raised to "
+        "the powers 0.8 and 1.25. Uniform priors and all bounds are not testable this way.",
+        notable.drop(columns="kind").rename(columns={"component": "prior"}),
+    )
+    yield Table("Power-scaling of every prior and stream", scaling, folded=True)
+    yield from check_charts.predictive_charts(tables["prior_predictive"], "prior")
+
+
+def _record(fit: Fit, tables: Tables) -> Iterator[Block]:
+    priors = tables["prior_posterior"]
+    meanings = priors["parameter"].map(lambda name: PARAMETERS.get(name.partition("[")[0]))
+    stated = priors.assign(
+        meaning=meanings.map(lambda p: p.meaning if p else "selectivity of a class")
+    )
+    stated = stated[["parameter", "meaning", "prior", *LIMITS, "overlap"]]
+    by_class = stated["parameter"].str.startswith(("selectivity", "long_share", "sampling_rate"))
+    yield Table("Priors, and the posterior of each parameter", stated[~by_class])
+    yield Table("Selectivity and sampling weights", stated[by_class], folded=True)
+    yield Listing("Settings", settings_text(fit.study.settings))
+    versions = json.loads(fit.tree.attrs["versions"])
+    yield (
+        f"Fitted {fit.tree.attrs['created_at']} with "
+        + ", ".join(f"{k} {v}" for k, v in versions.items())
+        + "."
+    )
+    flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in fit.options)
+    commands = [fit.tree.attrs.get("command"), f"ipm assess STUDY --out RUN {flags}"]
+    yield Listing(
+        "The command that was run, and one that repeats the fit"
+        if commands[0]
+        else "To repeat the fit",
+        "\n".join(filter(None, commands)),
+    )

@@ -1,0 +1,123 @@
+"""Refit a study under variants, and compare each with the base fit."""
+
+import os
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ipm.errors import InputError
+from ipm.inference.convergence import slope_signs
+from ipm.inference.result import Fit, load_fit
+from ipm.inference.runner import Refit, Runner, fingerprint, refit_table, run_refits, saved_refit
+from ipm.inference.statistics import LIMITS, overlap
+from ipm.management.advice import key_advice
+from ipm.management.scenarios import Plan
+from ipm.model.quantities import headline_quantities
+from ipm.model.vitals import Values
+from ipm.output import locked
+from ipm.sensitivity.variants import BASE, Changes, variant_studies
+from ipm.study.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The `base` fit, what became of each of the `refits`, and `tables` by their file names."""
+
+    base: Fit | None
+    refits: list[Refit]
+    tables: dict[str, pd.DataFrame]
+
+
+def run_with_base(
+    study: Study, others: Mapping[str, Study], base: Fit | None, folder: Path, runner: Runner
+) -> tuple[Fit | None, dict[str, Refit]]:
+    """Without `base`, the study itself is fitted too. It is None if that fit failed."""
+    if base and fingerprint(base.study) != fingerprint(study):
+        raise InputError(
+            "--base: that run was fitted to other data or settings than this study has now. "
+            "Leave --base out, and the study is fitted afresh."
+        )
+    origin = fingerprint(study)
+    refits = run_refits(others if base else {BASE: study, **others}, folder, runner, origin)
+    if base is None and refits[BASE].status != "failed":
+        base = load_fit(refits[BASE].folder)
+    return base, refits
+
+
+def refit_variants(
+    study: Study,
+    folder: str | os.PathLike[str],
+    *,
+    variants: Mapping[str, Changes] | str | os.PathLike[str] | None = None,
+    only: Sequence[str] = (),
+    base: Fit | None = None,
+    runner: Runner | None = None,
+) -> Comparison:
+    """Fit each variant into `folder`/NAME, and compare all that the folder then holds.
+
+    `variants` maps names to changes of study.toml, or is a TOML file of them. By default, the
+    eleven published ones are run.
+    """
+    folder, studies = Path(folder), variant_studies(study, variants, only)
+    with locked(folder):
+        base, refits = run_with_base(study, studies, base, folder, runner or Runner())
+        origin = fingerprint(study)
+        for path in sorted(folder.iterdir()) if folder.is_dir() else ():
+            if path.name not in {*refits, BASE} and (earlier := saved_refit(path)):
+                refits[path.name] = earlier if earlier.origin == origin else earlier.outdated()
+        tables = _compare(base, refits) if base else {}
+    return Comparison(
+        base, list(refits.values()), tables | {"refits": refit_table(refits.values())}
+    )
+
+
+def _compare(base: Fit, refits: Mapping[str, Refit]) -> dict[str, pd.DataFrame]:
+    years = base.study.years
+    names = [f"population[{years[0]}]", *headline_quantities(years[-1], base.estimates.index)]
+    names += [f"pregnancy_rate[{years[-1] - 1}]", "intrinsic_growth_percent", "haulout_baseline"]
+    reference = {name: base.draws(name) for name in names if name in base.estimates.index}
+    parts = defaultdict(list)
+    usable = [n for n, refit in refits.items() if n != BASE and refit.status.endswith("converged")]
+    for name in [BASE, *usable]:
+        # One fit at a time, so that memory does not grow with their number.
+        fit = base if name == BASE else load_fit(refits[name].folder)
+        for title, table in _describe(fit, reference).items():
+            table.insert(0, "variant", name)
+            parts[title].append(table.assign(warning=fit.verdict.warning))
+    tables = {title: pd.concat(part, ignore_index=True) for title, part in parts.items()}
+    if "advice_effect" in tables:
+        effect = tables["advice_effect"]
+        effect.insert(3, "quota_change", effect["quota"] - effect["quota"][0])
+        order = (-effect["quota_change"].abs()).where(effect["variant"] != BASE, -np.inf)
+        ranked = effect.loc[order.sort_values(kind="stable").index]
+        tables["advice_effect"] = ranked.reset_index(drop=True).rename_axis("rank").reset_index()
+    return tables
+
+
+def _describe(fit: Fit, reference: Values) -> dict[str, pd.DataFrame]:
+    estimates, years = fit.estimates, fit.study.years
+    shared = [name for name in reference if name in estimates.index]
+    overlaps = [overlap(reference[name], fit.draws(name)) for name in shared]
+    abundance = estimates.loc[[f"population[{year}]" for year in years], LIMITS]
+    divergent = fit.tree["sample_stats"]["diverging"]
+    sampling = {
+        "draws": divergent.size,
+        "max_r_hat": estimates["r_hat"].max(),
+        "least_ess_bulk": estimates["ess_bulk"].min(),
+        "least_ess_tail": estimates["ess_tail"].min(),
+        "divergent_percent": 100 * float(divergent.mean()),
+    }
+    tables = {
+        "comparison": estimates.loc[shared, LIMITS].assign(overlap=overlaps).reset_index(),
+        "abundance_by_variant": abundance.set_axis(pd.Index(years, name="year")).reset_index(),
+        "convergence_by_variant": pd.DataFrame([sampling]),
+    }
+    if "haulout_slope" in estimates.index:
+        tables["slope_signs"] = slope_signs(fit.posterior)
+    if fit.study.settings.hunts:
+        tables["advice_effect"] = pd.DataFrame([key_advice(fit, Plan())])
+    return tables

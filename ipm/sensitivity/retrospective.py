@@ -1,0 +1,121 @@
+"""Refit without the last years, to see whether assessments keep revising the same way."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ipm.errors import InputError
+from ipm.inference.result import Fit, load_fit, vitals_of
+from ipm.inference.runner import Runner, refit_table
+from ipm.inference.statistics import LIMITS, interval
+from ipm.model.observations import Observer
+from ipm.output import locked
+from ipm.sensitivity.comparison import Comparison, run_with_base
+from ipm.study.study import Study
+
+QUANTITIES = ("population", "growth_percent", "birth_rate")
+_LEAST_SURVEYS = 3
+
+
+def peeled(study: Study, peel: int) -> Study:
+    """As known at an earlier census: its survey is in, and its year's bags and seals are not.
+
+    Later ice and quotas stay, so the fit also predicts the surveys that it has not seen.
+    """
+    census = int(study.years[-1]) - peel
+    yearly = ("harvest", "samples", "reproduction", "sampling_weights")
+    rules = [{"stream": stream, "from_year": census} for stream in yearly]
+    return study.with_settings(
+        {"leave_out": [*rules, {"stream": "survey", "from_year": census + 1}]}
+    )
+
+
+def retrospective(
+    study: Study,
+    folder: str | os.PathLike[str],
+    *,
+    peels: int = 5,
+    base: Fit | None = None,
+    runner: Runner | None = None,
+) -> Comparison:
+    """Fit without the last 1 to `peels` years, each into `folder`/peel-N."""
+    surveyed = study.years[study.counts["survey_count"].notnull()]
+    most = study.years[-1] - surveyed[_LEAST_SURVEYS - 1] if len(surveyed) >= _LEAST_SURVEYS else 0
+    if not 1 <= peels <= most:
+        raise InputError(
+            f"--peels: {peels} is outside 1 to {most}, the most that leaves {_LEAST_SURVEYS} "
+            "surveys to fit. Choose a number within."
+        )
+    studies = {f"peel-{peel}": peeled(study, peel) for peel in range(1, peels + 1)}
+    with locked(Path(folder)):
+        base, refits = run_with_base(study, studies, base, Path(folder), runner or Runner())
+        tables = {"refits": refit_table(refits.values())}
+        paths, hindcasts = [_paths(base, 0)] if base else [], []
+        for peel, name in enumerate(studies, start=1):
+            if refits[name].status != "failed":
+                fit = load_fit(refits[name].folder)
+                paths.append(_paths(fit, peel))
+                hindcasts += _hindcasts(fit, peel)
+    if base and len(paths) > 1:
+        trajectories = pd.concat(paths, ignore_index=True)
+        columns = ["peel", "year", "years_ahead", "observed", *LIMITS, "naive"]
+        predicted = pd.DataFrame(hindcasts, columns=columns)
+        warning = max(trajectories["warning"])
+        tables |= {
+            "retrospective": trajectories,
+            "mohns_rho": mohns_rho(trajectories).assign(warning=warning),
+            "hindcasts": predicted.assign(warning=warning),
+            "hindcast_skill": hindcast_skill(predicted).assign(warning=warning),
+        }
+    return Comparison(base, list(refits.values()), tables)
+
+
+def _paths(fit: Fit, peel: int) -> pd.DataFrame:
+    years = fit.study.years
+    rows = [
+        (peel, quantity, year, *interval(fit.draws(f"{quantity}[{year}]")))
+        for quantity in QUANTITIES
+        for year in years[quantity == "growth_percent" : len(years) - peel]
+    ]
+    table = pd.DataFrame(rows, columns=["peel", "quantity", "year", *LIMITS])
+    return table.assign(warning=fit.verdict.warning)
+
+
+def _hindcasts(fit: Fit, peel: int) -> list[tuple]:
+    vitals = vitals_of(fit)
+    surveys, census = Observer(vitals).surveys, fit.study.years[-1] - peel
+    years = fit.study.years[vitals.design.where("survey")[0]]
+    limits = interval(surveys.replicate(np.random.default_rng(peel)))
+    last_seen = surveys.observed[years <= census][-1]
+    return [
+        (peel, years[at], years[at] - census, surveys.observed[at], *limits[:, at], last_seen)
+        for at in np.flatnonzero(years > census)
+    ]
+
+
+def mohns_rho(trajectories: pd.DataFrame) -> pd.DataFrame:
+    """The mean relative difference between each peel's last estimate and the full fit's."""
+    rows = []
+    for quantity, paths in trajectories.groupby("quantity", sort=False):
+        full = paths[paths["peel"] == 0].set_index("year")["median"]
+        ends = paths[paths["peel"] > 0].groupby("peel").tail(1).set_index("year")["median"]
+        difference = ends - full[ends.index]
+        rows.append(
+            (quantity, len(ends), (difference / full[ends.index].abs()).mean(), difference.mean())
+        )
+    return pd.DataFrame(rows, columns=["quantity", "peels", "rho", "mean_difference"])
+
+
+def hindcast_skill(hindcasts: pd.DataFrame) -> pd.DataFrame:
+    """MASE under 1 beats repeating the last count. Errors are on the log scale."""
+    rows = []
+    for ahead, group in hindcasts.groupby("years_ahead"):
+        logs = np.log1p(group[["observed", "median", "naive"]].astype(float))
+        errors = logs[["median", "naive"]].sub(logs["observed"], axis=0).abs().mean()
+        covered = group["observed"].between(group["lower"], group["upper"])
+        rows.append(
+            (ahead, len(group), errors["median"] / max(errors["naive"], 1e-12), covered.mean())
+        )
+    return pd.DataFrame(rows, columns=["years_ahead", "surveys", "mase", "coverage_95"])

@@ -1,0 +1,91 @@
+"""Changes to a study's priors, model or data, by name."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ipm.config import Section, read_toml, validate
+from ipm.errors import InputError, suggest
+from ipm.study.study import Study
+
+BASE = "base"
+Changes = Mapping[str, Any]
+
+
+def _without(stream: str, **years: object) -> Changes:
+    return {"leave_out": [{"stream": stream, **years}]}
+
+
+def _haulout_prior(lower: float, upper: float) -> Changes:
+    prior = {"family": "beta", "alpha": 4, "beta": 4, "lower": lower, "upper": upper}
+    return {"priors": {"haulout_baseline": prior}}
+
+
+# The refits of Ersalman et al. (2025), section 2.5.2.
+PUBLISHED: dict[str, Changes] = {
+    **{
+        f"{stream}-odd-years": _without(stream, parity="even")
+        for stream in ("survey", "reproduction", "harvest", "samples")
+    },
+    "survey-before-2012": _without("survey", from_year=2012),
+    "survey-from-2012": _without("survey", to_year=2011),
+    "reproduction-from-2007": _without("reproduction", to_year=2006),
+    "early-pregnancy-loss": {"model": {"pregnancy_loss": "early"}},
+    "simple-haulout": {"model": {"haulout": "simple"}},
+    "haulout-prior-lower": _haulout_prior(0.3, 0.8),
+    "haulout-prior-higher": _haulout_prior(0.5, 1.0),
+}
+
+
+class _Variant(Section):
+    """The parts of study.toml that a variant may change. They are checked against the study."""
+
+    priors: dict[str, Any] = {}
+    selectivity_prior: dict[str, Any] = {}
+    model: dict[str, Any] = {}
+    hunts: dict[str, Any] = {}
+    samples: dict[str, Any] = {}
+    leave_out: list[Any] = []
+
+
+class _VariantFile(Section):
+    variants: dict[str, _Variant]
+
+
+def variant_studies(
+    study: Study,
+    variants: Mapping[str, Changes] | str | os.PathLike[str] | None,
+    only: Sequence[str] = (),
+) -> dict[str, Study]:
+    """The user's variants if any are given, else the published ones. `only` picks from both."""
+    source, stated = "variants", {"variants": variants or {}}
+    if isinstance(variants, str | os.PathLike):
+        source, stated = Path(variants).name, read_toml(Path(variants))
+    own = {
+        name: variant.model_dump(exclude_unset=True)
+        for name, variant in validate(_VariantFile, stated, source).variants.items()
+    }
+    known = PUBLISHED | own
+    problems = [
+        f'{source}: "{name}" cannot name a variant\'s folder. Use lower-case letters, digits and '
+        f'hyphens, and not "{BASE}" or "figures".'
+        for name in own
+        if name in (BASE, "figures")
+        or not re.fullmatch(r"\w[\w-]{0,80}", name)
+        or name != name.lower()
+    ]
+    problems += [
+        f'--only: "{n}" is not a variant. {suggest(n, known)}' for n in only if n not in known
+    ]
+    studies = {}
+    for name in only or own or PUBLISHED:
+        try:
+            if name in known:
+                studies[name] = study.with_settings(known[name], f'{source}, variant "{name}"')
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*problems)
+    return studies

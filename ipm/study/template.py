@@ -1,0 +1,86 @@
+"""An empty study, with every setting and column explained."""
+
+from pathlib import Path
+
+from ipm.study.study import SETTINGS_FILE
+from ipm.study.tables import TABLES
+
+_SETTINGS = """\
+# Lines that start with # are comments. Remove the # to use a setting.
+# When the tables are filled in, run: ipm data check FOLDER
+format = 1
+name = "My seal population"
+# credit = "Who collected the data; shown in the report"
+
+# [years]               # by default, the span of the surveys and the ice
+# first = 2000
+
+# [model]
+# census_month = 3            # the census is on the 1st, just after pupping
+# survey_after_months = 1.5   # from the census to the survey
+
+# One block for each hunt. Remove it if there is no hunt.
+[hunts.main]
+opens_after_months = 2        # after the census
+lasts_months = 2
+# country = "main"            # whose quota it draws on; by default the hunt's own name
+# on_ice = true               # if it takes only seals that lie on the ice
+# months = [4, 5, 6, 7]       # which seals are its own, if its country has several hunts
+# struck_and_lost = 0.1       # the share of kills that is never landed
+
+# [samples]
+# ageing_unfinished = [2025]  # years whose seals do not count for sex, age or reproduction yet
+
+# The default priors are those of the Baltic ringed seal. Review at least these three.
+# [priors]
+# initial_population = { family = "lognormal", median = 3846, sd = 1 }
+# carrying_capacity = { family = "gamma", shape = 18, rate = 0.00008 }
+# haulout_baseline = { family = "beta", alpha = 4, beta = 4, lower = 0.4, upper = 0.9 }
+
+# [input]
+# decimal = ","               # settles cells such as 16,053
+# date_order = "dmy"          # settles cells such as 03/04/2021
+# sex_codes = { "1" = "m", "2" = "f", "0" = "unknown" }
+"""
+_PURPOSE = {
+    "surveys": "Needed. One row a year.",
+    "ice": "Optional. If given it must cover every year.",
+    "quotas": "Needed with hunts. One row for each country and year with a quota.",
+    "harvest": "Needed with hunts. One row for each hunt and year.",
+    "samples": "Optional. One row for each dead seal; leave what is unknown empty.",
+    "hunting_records": "Needed only with sampling protocols. One row for each seal shot.",
+}
+
+
+def write_template(folder: Path, *, workbook: bool) -> None:
+    (folder / SETTINGS_FILE).write_text(_SETTINGS, encoding="utf-8")
+    sheets = {
+        name: [
+            [f"# {_PURPOSE[name]}"],
+            *([f"# {column.name}: {column.meaning}"] for column in columns),
+            [column.name for column in columns],
+        ]
+        for name, columns in TABLES.items()
+    }
+    if workbook:
+        _write_workbook(sheets, folder / "study.xlsx")
+        return
+    for name, (*comments, header) in sheets.items():
+        lines = [*(f'"{comment}"' for (comment,) in comments), ",".join(header), ""]
+        (folder / f"{name}.csv").write_text("\n".join(lines), encoding="utf-8")
+
+
+def _write_workbook(sheets: dict[str, list[list[str]]], path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.styles import Font
+
+    book = Workbook()
+    book.remove(book.worksheets[0])
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+        for cell in sheet[len(rows)]:
+            cell.font = Font(bold=True)
+            sheet.column_dimensions[cell.column_letter].width = 16
+    book.save(path)
