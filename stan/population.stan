@@ -139,7 +139,6 @@ transformed data {
   int n_samples = n_hunted_samples + n_bycatch_samples;
   row_vector[12] is_pup = [1, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0];
   array[12] int pup_or_older = {1, 2, 2, 2, 2, 2, 1, 2, 2, 2, 2, 2};
-  vector[12] typical_structure = [9, 6, 5, 4, 3, 23, 9, 6, 5, 4, 3, 23]' / 100;
 
   int n_hunted_years = 0;
   array[n_years] int hunted_years_so_far;
@@ -300,8 +299,8 @@ transformed parameters {
       vector[n_hunts] effort_sd = value[(EFFORT_SD + 1):(EFFORT_SD + n_hunts)];
       season_sd = effort_sd[season_hunt];
       vector[n_seasons] variance = square(season_sd);
-      vector[n_seasons] rough_log_exposure = log(exposure' * typical_structure) + log_first
-                                             + rough_log_growth[season_year];
+      vector[n_seasons] rough_log_exposure = log(exposure' * softmax(append_row(log_structure, 0)))
+                                             + log_first + rough_log_growth[season_year];
       vector[n_seasons] evidence = effort_precision ./ (1 + effort_precision .* variance);
       vector[n_hunts] total_evidence = in_hunt * evidence + 0.01;
       log_effort = (in_hunt * (evidence .* (pressure_guess - rough_log_exposure))

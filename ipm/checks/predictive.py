@@ -71,7 +71,7 @@ def _hunt_again(vitals: Vitals, seed: int) -> np.ndarray:
     for t in np.unique(years):
         seals, luck = np.round(vitals.values["seals"][:, t]), Luck(seed, int(design.years[t]))
         year = live_one_year(vitals, seals, past_conditions(design, t, len(vitals)), luck)
-        killed[:, years == t] = year.killed[:, hunts[years == t]]
+        killed[:, years == t] = np.swapaxes(year.killed[hunts[years == t]], 0, 1)
     return killed
 
 

@@ -44,7 +44,8 @@ class Density:
         self._model = stanli.Model(mir=_translate(program), data=dict(data), fast_math=True)
 
     def flatten(self, parameters: Arrays) -> np.ndarray:
-        return np.asarray(self._model.unconstrain(parameters))
+        """For parameters declared without constraints, given in the order of their block."""
+        return np.concatenate([np.ravel(array, order="F") for array in parameters.values()])
 
     def log_density(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """With its gradient. Where the program rejects the point, minus infinity."""
@@ -87,8 +88,16 @@ class Density:
         )
 
 
+def diagnose(draws: np.ndarray) -> Arrays:
+    """Stan's rank-normalised split R-hat and ESS, for draws by chain, draw and quantity."""
+    names = [f"q{at}" for at in range(draws.shape[2])]
+    statistics = np.zeros((*draws.shape[:2], len(stanli.SAMPLER_COLUMNS)))
+    summary = stanli.Fit(names, draws, statistics, max_depth=10, seed=0).summary()
+    return {name: getattr(summary, name) for name in ("ess_bulk", "r_hat", "ess_tail")}
+
+
 class EmbeddedEngine:
-    shortest_run = 4
+    shortest_run = 5
 
     def prepare(self, program: Path) -> None:
         _translate(program)

@@ -11,7 +11,7 @@ from ipm.engines.embedded import Density
 from ipm.engines.protocol import Arrays
 from ipm.model.coordinates import ROW
 
-PROPOSALS = 16
+PROPOSALS = 24
 _ROWS = [ROW[f"haulout_{name}"] for name in ("slope", "threshold", "floor", "half_saturation")]
 # In the sampler's coordinates: roughly the default priors, and a steep step within the data.
 _CENTRES = np.array([[0.0, 0.0, 0.0, -0.9], [2.4, 0.0, -1.0, -0.6]])

@@ -13,7 +13,7 @@ import xarray as xr
 from ipm.errors import InputError
 from ipm.inference.convergence import Verdict, judge
 from ipm.inference.options import SamplerOptions
-from ipm.inference.statistics import LIMITS, interval, summarise
+from ipm.inference.statistics import LIMITS, interval
 from ipm.model.design import STREAMS, Design
 from ipm.model.quantities import reported_quantities
 from ipm.model.settings import Settings
@@ -25,6 +25,7 @@ from ipm.study.tables import TABLES
 
 FIT_FORMAT = 1
 FIT_FILE = "fit.nc"
+_DIAGNOSTICS = ["ess_bulk", "r_hat", "ess_tail"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,18 @@ class Fit:
     @cached_property
     def estimates(self) -> pd.DataFrame:
         """The median and 95% interval of every reported quantity, with its ESS and R-hat."""
-        return summarise(self._quantities, self.posterior.sizes["chain"])
+        names = pd.Index(self._quantities, name="quantity")
+        draws = np.column_stack(list(self._quantities.values()))
+        if "diagnostics" in self.tree and set(names) <= set(
+            self.tree["diagnostics/quantity"].values
+        ):
+            diagnostics = self.tree["diagnostics"].to_dataset().to_dataframe().loc[names]
+        else:
+            from ipm.engines.embedded import diagnose
+
+            by_chain = draws.reshape(self.posterior.sizes["chain"], -1, len(names))
+            diagnostics = pd.DataFrame(diagnose(by_chain), names)
+        return pd.DataFrame(interval(draws).T, names, LIMITS).join(diagnostics[_DIAGNOSTICS])
 
     @cached_property
     def numbers(self) -> pd.DataFrame:
@@ -81,6 +93,9 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write one NetCDF file, which ArviZ opens as it is."""
+        table = self.estimates[_DIAGNOSTICS]
+        columns = {name: ("quantity", table[name].to_numpy()) for name in table}
+        self.tree["diagnostics"] = xr.Dataset(columns, {"quantity": table.index.to_numpy(str)})
         with new_file(Path(path), overwrite=overwrite) as temporary:
             # Built in memory, because HDF5 crashes the process when a disk fills under it.
             temporary.write_bytes(self.tree.to_netcdf(engine="h5netcdf"))

@@ -12,7 +12,7 @@ from ipm.inference import warmup
 from ipm.inference.jumps import PROPOSALS, Jumper
 from ipm.inference.options import Progress, SamplerOptions, available_cores
 from ipm.inference.warm_start import warm_start
-from ipm.model.coordinates import read_surveys
+from ipm.model.coordinates import curve_is_in_doubt, read_surveys
 from ipm.model.design import Design
 
 
@@ -35,9 +35,14 @@ def run_stan(
     tuning = warmup.warm_up(tuning, data, options, cores, rng, advance)
 
     sampler, jumper = engine.load(warmup.PROGRAM, tuning.data(data)), None
-    if design.has_ice and not (reading := read_surveys(design)).has_clear_step:
+    if curve_is_in_doubt(design):
         density = Density(warmup.PROGRAM, tuning.data(data))
-        jumper = Jumper(density, tuning.centre, tuning.factor, np.sign(reading.step_evidence))
+        jumper = Jumper(
+            density,
+            tuning.centre,
+            tuning.factor,
+            np.copysign(1, read_surveys(design).step_evidence),
+        )
     advance = _counter(progress, "Sampling", options.chains * options.draws)
     runs, gradients = [], tuning.gradients
     for length in _lengths(options.draws, engine.shortest_run if jumper else options.draws):

@@ -1,11 +1,9 @@
 """Summaries of draws. Every call to ArviZ is here."""
 
 import warnings
-from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from arviz_stats.base import array_stats
 
 LIMITS = ["lower", "median", "upper"]
 
@@ -15,31 +13,18 @@ def interval(draws: np.ndarray) -> np.ndarray:
     return np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
 
 
-def summarise(quantities: Mapping[str, np.ndarray], chains: int) -> pd.DataFrame:
-    """A row for each quantity. A constant one has no ESS or R-hat."""
-    draws = np.array(list(quantities.values()))
-    table = pd.DataFrame(interval(draws.T).T, pd.Index(quantities, name="quantity"), LIMITS)
-    varies = np.ptp(draws, axis=1) > 0
-    by_chain = draws[varies].reshape(varies.sum(), chains, -1)
-    # R-hat needs two chains, so a lone one is compared half against half.
-    halves = (
-        by_chain
-        if chains > 1
-        else np.concatenate(np.split(by_chain[..., : by_chain.shape[2] // 2 * 2], 2, 2), 1)
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about runs too short to judge, which the verdict reports
-        table.loc[varies, "ess_bulk"] = array_stats.ess(by_chain, method="bulk")
-        table.loc[varies, "r_hat"] = array_stats.rhat(halves)
-        table.loc[varies, "ess_tail"] = array_stats.ess(by_chain, method="tail", prob=(0.05, 0.95))
-    return table
+def _arviz() -> Any:
+    # It takes seconds to import, and most commands never need it.
+    from arviz_stats.base import array_stats
+
+    return array_stats
 
 
 def effective_draws(series: np.ndarray) -> float:
     """For the mean of one series of draws, its chains end to end."""
     if np.ptp(series * 1.0) == 0:
         return float(len(series))
-    return min(float(array_stats.ess(series[None] * 1.0, method="mean")), len(series))
+    return min(float(_arviz().ess(series[None] * 1.0, method="mean")), len(series))
 
 
 def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
@@ -58,7 +43,7 @@ def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            log_weights, k = array_stats.psislw(-log_ratios)
+            log_weights, k = _arviz().psislw(-log_ratios)
     except ValueError:  # too few draws, or too many ties, to fit a tail
         log_weights, k = log_ratios, np.inf
     weights = np.exp(log_weights - log_weights.max())
@@ -72,7 +57,7 @@ def power_sensitivity(
     if np.ptp(draws) == 0:
         return 0.0
     arrays = (draws[None], weaker[None], stronger[None])
-    return float(array_stats.power_scale_sense(*arrays, 1 / power, power))
+    return float(_arviz().power_scale_sense(*arrays, 1 / power, power))
 
 
 def reliable_k(draws: int) -> float:

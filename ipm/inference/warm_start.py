@@ -9,14 +9,14 @@ import xarray as xr
 
 from ipm.engines.embedded import Density
 from ipm.inference.warmup import PROGRAM, Tuning
-from ipm.model.coordinates import read_surveys
+from ipm.model.coordinates import curve_is_in_doubt
 from ipm.model.design import Design
 
 
 def _core_labels(design: Design) -> list[str]:
     """Two fits share a coordinate if its label is the same: that takes the same prior."""
     names = [f"{name} ~ {prior}" for name, prior in design.settings.prior_table()]
-    if not read_surveys(design).has_clear_step:
+    if curve_is_in_doubt(design):
         names = [name.replace("haulout_threshold", "doubtful haulout_threshold") for name in names]
     names += [
         f"selectivity of {source}" for source in design.counts["source"].values for _ in range(11)

@@ -14,7 +14,13 @@ from ipm.engines.embedded import Density
 from ipm.engines.protocol import Advance, Arrays, Chains, Output
 from ipm.errors import SamplingError
 from ipm.inference.options import SamplerOptions
-from ipm.model.coordinates import ROW, coordinate_data, plausible_core, read_surveys
+from ipm.model.coordinates import (
+    ROW,
+    coordinate_data,
+    curve_is_in_doubt,
+    plausible_core,
+    read_surveys,
+)
 from ipm.model.design import Design
 from ipm.model.stan_inputs import model_data
 
@@ -101,12 +107,12 @@ def start(design: Design, data: dict[str, Any], chains: int, rng: np.random.Gene
     curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
     stretch = (axes / np.sqrt(np.clip(np.abs(curvatures), 1, 1e4))) @ axes.T
 
-    positions = []
+    positions, both_signs = [], curve_is_in_doubt(design)
     for chain in range(chains):
         for spread in 0.8 ** np.arange(40):
             at = {name: 0.5 * spread * rng.normal(size=x.shape) for name, x in origin.items()}
             core = point[: len(centre)] + 2 * stretch @ at["whitened_core"]
-            if design.has_ice and not reading.has_clear_step:
+            if both_signs:
                 row = ROW["haulout_slope"]
                 core[row] = (-1) ** chain * max(abs(centre[row] + core[row]), 0.3) - centre[row]
             at["whitened_core"] = core

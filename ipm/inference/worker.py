@@ -4,6 +4,7 @@ A crash then costs only that fit, memory is returned, and Stan stays out of Dask
 """
 
 import json
+import math
 import os
 import pickle
 import subprocess
@@ -15,13 +16,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ipm.errors import InputError, SamplingError
+from ipm.inference.convergence import LEAST_ESS, MAX_R_HAT
 from ipm.inference.fitting import sample_posterior
-from ipm.inference.options import MAX_TOTAL_DRAWS, SamplerOptions
+from ipm.inference.options import SamplerOptions
 from ipm.inference.result import FIT_FILE, Fit
 from ipm.study.study import Study
 
 RECORD_FILE = "refit.json"
 _ATTEMPTS = 3
+_MOST_DRAWS = 40_000  # in all chains, when a run is lengthened unasked
 _running: set[subprocess.Popen[bytes]] = set()
 
 
@@ -119,5 +122,12 @@ def _longer(fit: Fit) -> SamplerOptions:
     if "Divergences" in failures:
         changes["target_accept"] = options.more_careful_accept
     if failures != {"Divergences"}:
-        changes["draws"] = min(2 * options.draws, MAX_TOTAL_DRAWS // options.chains)
+        # R-hat less 1 falls in proportion to the draws, as ESS grows with them.
+        estimates = fit.estimates
+        least_ess = estimates[["ess_bulk", "ess_tail"]].min(axis=None)
+        shortfall = max(LEAST_ESS / least_ess, (estimates["r_hat"].max() - 1) / (MAX_R_HAT - 1))
+        factor = math.ceil(min(8, max(2, 1.3 * shortfall)))
+        changes["draws"] = min(
+            factor * options.draws, max(_MOST_DRAWS // options.chains, options.draws)
+        )
     return options.model_copy(update=changes)

@@ -1,6 +1,7 @@
 """Harvest advice: a decision table, quota limits, thresholds and the risk of each quota."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from ipm.model.harvest_limit import TypicalHunt
 
 EFFORTS = {"quota fully taken": True, "effort as fitted": False}
 _CURVE_POINTS = 12
-_CURVE_DRAWS = 2000
+_CURVE_DRAWS = 1000
 _COMPARISON_DRAWS = 3000
 
 
@@ -129,7 +130,7 @@ def _decisions(projected: Forecast) -> pd.DataFrame:
 def _risk_curve(
     fit: Fit, projected: Forecast, solutions: dict[str, Solution], seed: int
 ) -> pd.DataFrame:
-    plan, rows = projected.plan, []
+    plan = projected.plan
     vitals = futures(fit, min(projected.draws.sizes["draw"], _CURVE_DRAWS), plan.years)
     critical = fit.estimates.loc[f"critical_harvest[{fit.study.years[-1]}]", "median"]
     solved = [s.quota for s in solutions.values() if np.isfinite(s.quota)]
@@ -137,13 +138,12 @@ def _risk_curve(
     rough = reach / _CURVE_POINTS
     magnitude = 10 ** np.floor(np.log10(rough))
     step = min(m * magnitude for m in (1, 2, 3, 4, 5, 10) if m * magnitude >= rough)
-    for effort, full_take in EFFORTS.items():
-        trials = QuotaTrials(vitals, plan.years, seed, full_take)
-        for quota in np.arange(0, reach + step, step):
-            rows.append(
-                {"effort": effort, "quota": quota} | _consequences(trials(quota), plan.advice)
-            )
-    return pd.DataFrame(rows)
+
+    def row(effort: str, quota: float) -> dict[str, object]:
+        outcome = QuotaTrials(vitals, plan.years, seed, EFFORTS[effort])(quota)
+        return {"effort": effort, "quota": quota, **_consequences(outcome, plan.advice)}
+
+    return pd.DataFrame([row(*case) for case in product(EFFORTS, np.arange(0, reach + step, step))])
 
 
 def _limits(

@@ -15,7 +15,16 @@ from ipm.management.projection import Census, project
 from ipm.management.scenarios import Plan, PlanLike, resolve_plan
 from ipm.model.parameters import take
 from ipm.model.quantities import growth_percent
-from ipm.model.vitals import ADULT_FEMALES, IS_ADULT, IS_FEMALE, IS_PUP, Values, Vitals, shares
+from ipm.model.vitals import (
+    ADULT_FEMALES,
+    IS_ADULT,
+    IS_FEMALE,
+    IS_PUP,
+    Values,
+    Vitals,
+    shares,
+    total,
+)
 
 MAX_PROJECTED = 20_000_000  # scenarios times years times draws
 
@@ -74,13 +83,13 @@ def forecast(
     shape = (len(plan.scenarios), len(calendar), len(vitals))
     arrays: Values = {}
     for at, scenario in enumerate(plan.scenarios):
-        before = vitals.values["seals"][:, -2].sum(axis=1)
+        before = total(vitals.values["seals"][:, -2])
         for t, census in enumerate(project(vitals, scenario, plan.years, seed)):
             for name, values in _quantities(vitals, census, before).items():
                 if name not in arrays:
                     arrays[name] = np.full(shape, np.nan, dtype=np.float32)
                 arrays[name][at, t] = values
-            before = census.seals.sum(axis=1)
+            before = total(census.seals)
     dataset = xr.Dataset(
         {name: (("scenario", "year", "draw"), array) for name, array in arrays.items()},
         {"scenario": [scenario.name for scenario in plan.scenarios], "year": calendar},
@@ -105,7 +114,7 @@ def futures(fit: Fit, draws: int | None, years: int) -> Vitals:
 
 
 def _quantities(vitals: Vitals, census: Census, population_before: np.ndarray) -> Values:
-    design, population, structure = vitals.design, census.seals.sum(axis=1), shares(census.seals)
+    design, population, structure = vitals.design, total(census.seals), shares(census.seals)
     found = {
         "population": population,
         "growth_percent": growth_percent(np.column_stack([population_before, population]))[:, 0],
@@ -123,15 +132,15 @@ def _quantities(vitals: Vitals, census: Census, population_before: np.ndarray) -
     pregnancy = (
         vitals.pregnancy_rate(census.year, population) * census.outcome.birth_rate / unstressed
     )
-    landed = census.outcome.landed.sum(axis=2)
+    landed = total(census.outcome.landed)
     found |= {
         "pregnancy_rate": pregnancy,
-        "harvest": landed.sum(axis=1),
-        "removals": census.outcome.killed.sum(axis=(1, 2)),
+        "harvest": landed.sum(axis=0),
+        "removals": total(census.outcome.killed).sum(axis=0),
     }
-    found |= {f"harvest[{hunt}]": landed[:, at] for at, hunt in enumerate(design.settings.hunts)}
+    found |= {f"harvest[{hunt}]": landed[at] for at, hunt in enumerate(design.settings.hunts)}
     for at, country in enumerate(design.settings.countries):
-        quota, taken = census.quotas[:, at], landed[:, design.countries == at].sum(axis=1)
+        quota, taken = census.quotas[:, at], landed[design.countries == at].sum(axis=0)
         found[f"quota[{country}]"] = quota
         found[f"quota_use[{country}]"] = taken / np.maximum(quota, 1)
     return found

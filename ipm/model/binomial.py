@@ -3,39 +3,50 @@
 import numpy as np
 from scipy.special import betainc, ndtri
 
-_SEARCH_BELOW = 12.0  # the mean under which counting up from zero is fastest
+_BLOCK = 15_000  # draws at a time, so that the working arrays stay in the cache
+_SEARCH_BELOW = 6.0  # the mean under which counting up from zero is fastest
 
 
 def binomial_quantile(uniform: np.ndarray, trials: np.ndarray, chance: np.ndarray) -> np.ndarray:
     """The least k with P(X <= k) >= uniform. SciPy's ppf agrees, and is many times slower."""
     shape = np.broadcast_shapes(np.shape(uniform), np.shape(trials), np.shape(chance))
     u, n, p = (np.broadcast_to(x, shape).ravel() for x in (uniform, trials, np.clip(chance, 0, 1)))
+    k = np.empty(len(u))
+    for start in range(0, len(u), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        k[block] = _quantiles(u[block], n[block], p[block])
+    return k.reshape(shape)
+
+
+def _quantiles(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:
     flipped = p > 0.5
     if any_flipped := flipped.any():
         u, p = np.where(flipped, 1 - u, u), np.where(flipped, 1 - p, p)
-    mean = n * p
-    k = np.zeros(len(u))
-    few, many = np.flatnonzero((mean < _SEARCH_BELOW) & (mean > 0)), mean >= _SEARCH_BELOW
+    mean, k = n * p, np.zeros(len(u))
+    few = np.flatnonzero((mean < _SEARCH_BELOW) & (mean > 0))
+    many = np.flatnonzero(mean >= _SEARCH_BELOW)
     k[few] = _count_up(u[few], n[few], p[few])
     k[many] = _invert_expansion(u[many], n[many], p[many])
-    return (np.where(flipped, n - k, k) if any_flipped else k).reshape(shape)
+    return np.where(flipped, n - k, k) if any_flipped else k
 
 
 def _count_up(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:
     counts, active = np.zeros(len(u)), np.arange(len(u))
     mass, odds = np.exp(n * np.log1p(-p)), p / (1 - p)
-    left, k = u - mass, 0
+    # The margin ends the search where rounding would keep the masses from summing to u.
+    left, k, scale = u - mass - 1e-14, 0, odds * (n + 1)
     while len(active):
         # Setting the finished ones aside costs more than a few idle steps.
-        steps = np.zeros(len(active))
+        steps = np.zeros(len(active), dtype=np.int8)
         for _ in range(4):
-            steps += (left > 0) & (mass > 0)
-            mass = mass * odds * (n - k) / (k + 1)
-            left, k = left - mass, k + 1
+            steps += left > 0
+            k += 1
+            mass *= scale * (1 / k) - odds
+            left -= mass
         counts[active] += steps
         going = np.flatnonzero((left > 0) & (mass > 0))
-        active, left, mass, odds, n = (x[going] for x in (active, left, mass, odds, n))
-    return counts
+        active, left, mass, odds, scale = (x[going] for x in (active, left, mass, odds, scale))
+    return np.minimum(counts, n)
 
 
 def _invert_expansion(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:

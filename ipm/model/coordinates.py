@@ -41,10 +41,11 @@ class SurveyReading:
     # The t statistic of the step in log counts at the threshold: positive if higher below it.
     step_evidence: float
 
-    @property
-    def has_clear_step(self) -> bool:
-        """Without one, the haul-out slope may take either sign and the threshold lie anywhere."""
-        return abs(self.step_evidence) >= 4.5
+
+def curve_is_in_doubt(design: Design) -> bool:
+    """Whether both the surveys and the prior leave open where, and which way, haul-out changes."""
+    spread = np.ptp(design.settings.prior("haulout_threshold").quantile(np.array([0.25, 0.75])))
+    return bool(design.has_ice and spread > 2 and abs(read_surveys(design).step_evidence) < 4.5)
 
 
 def read_surveys(design: Design) -> SurveyReading:
@@ -130,7 +131,7 @@ def coordinate_data(design: Design, reading: SurveyReading) -> dict[str, Any]:
             "birth_weight": _birth_weight(design),
             "threshold_centre": reading.threshold,
             "threshold_gap": reading.threshold_gap,
-            "threshold_doubt": 0.0 if reading.has_clear_step else 0.25,
+            "threshold_doubt": 0.25 * curve_is_in_doubt(design),
         }
         | _read_bags(design)
     )

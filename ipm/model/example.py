@@ -12,6 +12,8 @@ from ipm.study.study import Study, assemble
 
 _YEARS = np.arange(1990, 2026)
 _UNSURVEYED = [1993, 1998, 1999, 2011]
+# As in the Baltic, a few winters are mild enough to show how haul-out changes with the ice.
+_MILD_WINTERS = {1996: 9500, 2009: 7000, 2016: 8000, 2022: 10500}
 _FIRST_HUNT = {"north": 2018, "south": 2017}
 _HUNTS = {
     "north": {"opens_after_months": 1.5, "lasts_months": 1.5, "on_ice": True, "effort_scale": 5},
@@ -54,6 +56,8 @@ def example_plan() -> Study:
     seasons = [("north", year) for year in hunted["north"][:-1]]
     seasons += [("south", year) for year in hunted["south"][:2]]
     seasons += [(hunt, y) for hunt in ("south_spring", "south_fall") for y in hunted["south"][2:-1]]
+    usual_ice = np.round(15000 + 22000 * rng.beta(1.5, 0.9, len(_YEARS)), -1)
+    ice = [_MILD_WINTERS.get(year, usual) for year, usual in zip(_YEARS, usual_ice, strict=True)]
     tables = {
         "surveys": pd.DataFrame(
             {"year": _YEARS, "count": np.where(np.isin(_YEARS, _UNSURVEYED), np.nan, 1)}
@@ -61,7 +65,7 @@ def example_plan() -> Study:
         "ice": pd.DataFrame(
             {
                 "year": _YEARS,
-                "ice_km2": np.round(5000 + 32000 * rng.beta(1.5, 0.9, len(_YEARS)), -1),
+                "ice_km2": ice,
             }
         ),
         "quotas": pd.DataFrame(quotas, columns=["year", "country", "quota"]),

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
-from scipy.special import xlogy
+from scipy.special import gammaln, xlogy
 
 from ipm.model.design import Design
 from ipm.model.stan_inputs import log_coefficient
@@ -19,8 +18,10 @@ class Surveys:
     dispersion: np.ndarray
 
     def log_likelihood(self) -> np.ndarray:
-        chance = self.dispersion / (self.dispersion + self.expected)
-        return np.asarray(stats.nbinom.logpmf(self.observed, self.dispersion, chance))
+        counts, size = self.observed, self.dispersion
+        chance = size / (size + self.expected)
+        ways = gammaln(counts + size) - gammaln(size) - gammaln(counts + 1)
+        return ways + size * np.log(chance) + xlogy(counts, self.expected / (size + self.expected))
 
     def replicate(self, rng: np.random.Generator) -> np.ndarray:
         return draw_counts(rng, self.expected, self.dispersion)
@@ -33,7 +34,8 @@ class Bags:
     cv: float
 
     def log_likelihood(self) -> np.ndarray:
-        return np.asarray(stats.norm.logpdf(self.observed, self.expected, self.cv * self.expected))
+        sd = self.cv * self.expected
+        return -0.5 * ((self.observed - self.expected) / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
 
     def replicate(self, rng: np.random.Generator) -> np.ndarray:
         return np.maximum(np.round(rng.normal(self.expected, self.cv * self.expected)), 0)

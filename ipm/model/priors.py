@@ -6,7 +6,6 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import stats
 
 from ipm.config import Section
 
@@ -82,18 +81,12 @@ class Prior(Section):
         """Whether the bounds exclude values that the parameter could take."""
         return self.bounds != PARAMETERS[parameter.partition("[")[0]].domain
 
-    def log_density(self, values: np.ndarray) -> np.ndarray:
-        """Without the constant of truncation, as in Stan."""
-        if self.family == "fixed":
-            return np.zeros_like(values)
-        return np.asarray(self._untruncated().logpdf(values))
-
     def quantile(self, probabilities: np.ndarray | float) -> np.ndarray:
         if self.family == "fixed":
             return np.full(np.shape(probabilities), self.value)
-        distribution = self._untruncated()
-        below, above = distribution.cdf(self.bounds)
-        return np.asarray(distribution.ppf(below + (above - below) * probabilities))
+        distribution, arguments = self._untruncated()
+        below, above = distribution.cdf(self.bounds, *arguments)
+        return np.asarray(distribution.ppf(below + (above - below) * probabilities, *arguments))
 
     def __str__(self) -> str:
         names = ARGUMENTS[self.family]
@@ -104,19 +97,22 @@ class Prior(Section):
         shown = self.family != "fixed" and (self.lower is not None or self.upper is not None)
         return f"{self.family}({inner})" + (f" on ({lower:g}, {upper:g})" if shown else "")
 
-    def _untruncated(self) -> Any:
-        first, second, third = (*self.arguments, 0.0, 0.0, 0.0)[:3]
+    def _untruncated(self) -> tuple[Any, tuple[float, ...]]:
+        """A SciPy distribution, and its shapes, location and scale."""
+        from scipy import stats
+
+        first, second, third = (*self.arguments, 1.0, 1.0, 1.0)[:3]
         lower, upper = self.bounds
         return {
-            "uniform": lambda: stats.uniform(lower, upper - lower),
-            "normal": lambda: stats.norm(first, second),
-            "lognormal": lambda: stats.lognorm(second, scale=first),
-            "beta": lambda: stats.beta(first, second, lower, upper - lower),
-            "gamma": lambda: stats.gamma(first, scale=1 / second),
-            "exponential": lambda: stats.expon(scale=first),
-            "cauchy": lambda: stats.cauchy(first, second),
-            "student_t": lambda: stats.t(third, first, second),
-        }[self.family]()
+            "uniform": (stats.uniform, (lower, upper - lower)),
+            "normal": (stats.norm, (first, second)),
+            "lognormal": (stats.lognorm, (second, 0, first)),
+            "beta": (stats.beta, (first, second, lower, upper - lower)),
+            "gamma": (stats.gamma, (first, 0, 1 / second)),
+            "exponential": (stats.expon, (0, first)),
+            "cauchy": (stats.cauchy, (first, second)),
+            "student_t": (stats.t, (third, first, second)),
+        }[self.family]
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """The model's rates in NumPy, for many draws at once. Arrays have the draws on their first axis
 and the twelve classes (females 0..5+, then males) on their last."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import expit
@@ -57,10 +58,15 @@ def age_one_year(survivors: np.ndarray) -> np.ndarray:
     return aged + survivors * IS_ADULT
 
 
+def total(array: np.ndarray) -> np.ndarray:
+    """The sum over the last axis. For so short an axis, a product is several times faster."""
+    return np.asarray(array @ np.ones(array.shape[-1]))
+
+
 def shares(weights: np.ndarray) -> np.ndarray:
     """Scaled to sum to 1 along the last axis; all zero where the weights are."""
-    total = weights.sum(axis=-1, keepdims=True)
-    return weights / np.where(total > 0, total, 1)
+    sums = total(weights)
+    return weights * (1 / np.where(sums > 0, sums, 1))[..., None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,11 +142,11 @@ class Vitals:
         older = values["haulout_baseline"]
         baseline = np.column_stack([older * values["haulout_pup_ratio"], older])
         on_ice = baseline / (baseline + (1 - baseline) * odds[:, None])
-        return on_ice[:, 1 - IS_PUP]
+        return on_ice @ np.array([IS_PUP, ~IS_PUP], dtype=float)
 
     def expected_count(self, seals: np.ndarray, ice: np.ndarray | float) -> np.ndarray:
-        until_survey = self.survival ** (self.design.settings.model.survey_after_months / 12)
-        return (self.hauled_out(ice) * seals * until_survey).sum(axis=-1)
+        until_survey = self._surviving(self.design.settings.model.survey_after_months / 12)
+        return total(self.hauled_out(ice) * seals * until_survey)
 
     def hunt_weights(
         self, hunt: int, ice: np.ndarray | float, kill_time: float
@@ -152,9 +158,23 @@ class Vitals:
         if season.on_ice and self.design.has_ice:
             cover = np.reshape(ice, (-1, 1))
             in_view = in_view * self.hauled_out(ice) / np.where(cover > LEAST_ICE, cover, np.inf)
-        opening = np.exp(-self.mortality * season.opens_after_months / 12)
-        duration = -np.expm1(-self.mortality * season.lasts_months / 12) / self.mortality
-        return in_view * opening * duration, in_view * np.exp(-self.mortality * kill_time)
+        return in_view * self._season_survival[hunt], in_view * self._surviving(kill_time)
+
+    @cached_property
+    def _season_survival(self) -> list[np.ndarray]:
+        """For each hunt, the time within its season that a seal can expect to be alive."""
+        return [
+            self._surviving(hunt.opens_after_months / 12)
+            * -np.expm1(-self.mortality * hunt.lasts_months / 12)
+            / self.mortality
+            for hunt in self.design.hunts
+        ]
+
+    @cached_property
+    def _surviving(self) -> Callable[[float], np.ndarray]:
+        """The chance of being alive, hunting aside, this many years after the census."""
+        mortality = self.mortality
+        return lru_cache(maxsize=16)(lambda time: np.exp(-mortality * time))
 
     def quota_used(
         self, hunt: int, exposure: np.ndarray, exposed: np.ndarray, effort_noise: np.ndarray
@@ -162,4 +182,4 @@ class Vitals:
         """The expected share of its quota that a hunt lands."""
         deviation = np.clip(self.values["effort_sd"][:, hunt] * effort_noise, -500, 500)
         effort = self.values["effort"][:, hunt] * np.exp(deviation)
-        return -np.expm1(-effort * (exposure * exposed).sum(axis=-1))
+        return -np.expm1(-effort * total(exposure * exposed))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ipm.model.binomial import binomial_quantile
 from ipm.model.design import Design
-from ipm.model.vitals import ADULT_FEMALES, Values, Vitals, age_one_year, shares
+from ipm.model.vitals import ADULT_FEMALES, Values, Vitals, age_one_year, shares, total
 
 # NumPy's hypergeometric draws take up to a billion animals.
 _MOST_ANIMALS = 10**9 - 1
@@ -46,7 +46,7 @@ class Conditions:
 
 @dataclass(frozen=True)
 class Year:
-    landed: np.ndarray  # by draw, hunt and class
+    landed: np.ndarray  # by hunt, draw and class
     killed: np.ndarray  # the landed, and the struck and lost
     survivors: np.ndarray
     birth_rate: np.ndarray
@@ -55,7 +55,7 @@ class Year:
 
 def live_one_year(vitals: Vitals, seals: np.ndarray, conditions: Conditions, luck: Luck) -> Year:
     landed, killed = _hunt(vitals, seals, conditions, luck)
-    alive = seals - killed.sum(axis=1)
+    alive = seals - killed.sum(axis=0)
     dying = 1 - vitals.survival * conditions.survival_factor
     survivors = alive - luck.binomial("deaths", alive, dying)
     if conditions.extra_bycatch:
@@ -63,7 +63,7 @@ def live_one_year(vitals: Vitals, seals: np.ndarray, conditions: Conditions, luc
         caught = conditions.extra_bycatch * shares(risk * seals)
         # Some of the caught would have died anyway, as with the hunted.
         survivors -= luck.binomial("bycatch", survivors, caught / np.maximum(alive, 1))
-    birth_rate = vitals.birth_rate(luck.year + 1, seals.sum(axis=1))
+    birth_rate = vitals.birth_rate(luck.year + 1, total(seals))
     birth_rate = np.minimum(birth_rate * conditions.birth_rate_factor, 1)
     census = age_one_year(survivors)
     pups = luck.binomial("births", census[:, ADULT_FEMALES], birth_rate)
@@ -90,43 +90,45 @@ def run_history(vitals: Vitals, seed: int) -> Values:
         conditions = past_conditions(design, t, len(vitals))
         years.append(live_one_year(vitals, census, conditions, Luck(seed, int(year))))
         census = years[-1].next_census
-    killed = np.stack([year.killed for year in years], axis=1)
+    killed = np.array([year.killed for year in years])[design.seasons]
     return {
         "seals": np.stack([np.round(first), *(year.next_census for year in years)], axis=1),
         "survivors": np.stack([year.survivors for year in years], axis=1),
         "birth_rate": np.stack([birth_rate, *(year.birth_rate for year in years)], axis=1),
-        "killed": killed[:, *design.seasons],
+        "killed": np.swapaxes(killed, 0, 1),
     }
 
 
 def _hunt(
     vitals: Vitals, seals: np.ndarray, conditions: Conditions, luck: Luck
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The landed and the killed, by hunt, draw and class."""
     design = vitals.design
-    landed, killed = np.zeros((2, len(seals), len(design.hunts), 12))
+    landed, killed = np.zeros((2, len(design.hunts), *seals.shape))
     for wave in np.unique(design.waves[conditions.hunt_open]):
         hunts = np.flatnonzero((design.waves == wave) & conditions.hunt_open).tolist()
-        exposed = seals - killed.sum(axis=1)
+        exposed = seals - killed.sum(axis=0)
         plans = [_plan(vitals, hunt, exposed, landed, conditions, luck) for hunt in hunts]
         deaths = [take / design.landed_shares[h] for h, (_, take) in zip(hunts, plans, strict=True)]
-        wanted = np.sum(deaths, axis=0)
-        feasible = np.minimum(1, exposed / np.where(wanted > 0, wanted, 1))
-        alive, unclaimed = exposed.copy(), exposed.copy()
+        feasible = np.minimum(1, exposed / np.maximum(sum(deaths), 1e-12))
+        alive, unclaimed = exposed.copy(), exposed
         for hunt, (allowed, take), dead in zip(hunts, plans, deaths, strict=True):
             if conditions.full_take:
                 drawn = np.minimum(_split(luck, hunt, allowed, take), alive)
             else:
                 chance = take * feasible / np.maximum(unclaimed, 1e-12)
                 drawn = luck.binomial(f"hunt {hunt}", alive, chance)
-            landed[:, hunt] = drawn - _excess(luck.stream(f"excess {hunt}"), drawn, allowed)
+            killed[hunt] = landed[hunt] = _within_quota(
+                luck.stream(f"excess {hunt}"), drawn, allowed
+            )
             alive -= drawn
-            lost = np.zeros_like(alive)
             if (lost_each := 1 / design.landed_shares[hunt] - 1) > 0:
-                chance = landed[:, hunt] * lost_each / np.maximum(alive, 1)
-                lost = luck.binomial(f"lost {hunt}", alive, chance)
-            killed[:, hunt] = landed[:, hunt] + lost
-            alive -= lost
-            unclaimed -= dead * feasible
+                lost = luck.binomial(
+                    f"lost {hunt}", alive, landed[hunt] * lost_each / np.maximum(alive, 1)
+                )
+                killed[hunt] += lost
+                alive -= lost
+            unclaimed = unclaimed - dead * feasible
     return landed, killed
 
 
@@ -142,41 +144,41 @@ def _plan(
     design = vitals.design
     country = design.countries[hunt]
     released = 1.0 if conditions.quota_released is None else conditions.quota_released[hunt]
-    taken = landed[:, design.countries == country].sum(axis=(1, 2))
+    taken = sum(total(landed[h]) for h in np.flatnonzero(design.countries[:hunt] == country))
     allowed = np.maximum(np.floor(conditions.quotas[:, country] * released + 1e-9) - taken, 0)
     exposure, risk = vitals.hunt_weights(hunt, conditions.ice, conditions.kill_times[hunt])
     if conditions.selectivity_factor is not None:
         factor = conditions.selectivity_factor[hunt]
         exposure, risk = exposure * factor, risk * factor
-    total = allowed
+    bag = allowed
     if not conditions.full_take:
         noise = luck.stream(f"effort {hunt}").normal(size=len(exposed))
-        total = allowed * vitals.quota_used(hunt, exposure, exposed, noise)
-    return allowed, total[:, None] * shares(risk * exposed)
+        bag = allowed * vitals.quota_used(hunt, exposure, exposed, noise)
+    return allowed, bag[:, None] * shares(risk * exposed)
 
 
-def _split(luck: Luck, hunt: int, total: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """A multinomial draw of `total` animals, class by class."""
+def _split(luck: Luck, hunt: int, bag: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A multinomial draw of `bag` animals, class by class."""
     uniform = luck.stream(f"hunt {hunt}").random(weights.shape)
     from_here_on = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
     chances = weights / np.where(from_here_on > 0, from_here_on, 1)
-    drawn, left = np.zeros_like(weights), total.copy()
+    drawn, left = np.zeros_like(weights), bag.copy()
     for group in range(12):
         drawn[:, group] = binomial_quantile(uniform[:, group], left, chances[:, group])
         left -= drawn[:, group]
     return drawn
 
 
-def _excess(rng: np.random.Generator, drawn: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-    """The animals past the quota, picked at random among the hunted."""
-    excess = np.zeros_like(drawn)
-    over = np.flatnonzero(drawn.sum(axis=1) > allowed)
-    hunted = np.minimum(drawn[over], _MOST_ANIMALS // 12).astype(np.int64)
-    others = hunted.sum(axis=1)
-    to_return = np.clip(drawn[over].sum(axis=1) - allowed[over], 0, others).astype(np.int64)
+def _within_quota(rng: np.random.Generator, drawn: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """Spare the animals past the quota, picked at random among the hunted."""
+    excess = total(drawn) - allowed
+    over = np.flatnonzero(excess > 0)
+    hunted = np.minimum(drawn[over].T, _MOST_ANIMALS // 12).astype(np.int64)
+    others = hunted.sum(axis=0)
+    to_spare, kept = np.minimum(excess[over], others).astype(np.int64), drawn.copy()
     for group in range(12):
-        others -= hunted[:, group]
-        picked = rng.hypergeometric(hunted[:, group], others, to_return)
-        excess[over, group] = picked
-        to_return -= picked
-    return excess
+        others -= hunted[group]
+        spared = rng.hypergeometric(hunted[group], others, to_spare)
+        kept[over, group] -= spared
+        to_spare -= spared
+    return kept

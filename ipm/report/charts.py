@@ -143,7 +143,8 @@ def yearly(
     names = {f"{quantity}[{unit}{',' * bool(unit)}{year}]": year for year in years}
     found = estimates.filter(list(names), axis=0)[LIMITS]
     table = found.assign(
-        quantity=f"{quantity}[{unit}]" if unit else quantity, year=found.index.map(names).astype(int)
+        quantity=f"{quantity}[{unit}]" if unit else quantity,
+        year=found.index.map(names).astype(int),
     )
     return table[["quantity", "year", *LIMITS]].reset_index(drop=True)
 
