@@ -39,11 +39,10 @@ def complain(problems: list[str]) -> None:
 
 
 def show(table: "pd.DataFrame", title: str = "") -> None:
-    from ipm.report.wording import number
+    from ipm.report.wording import column_text
 
     if len(table):
-        text = table.astype(object).map(number)
-        columns = [[str(name), *text[name]] for name in text]
+        columns = [[str(name), *column_text(table[name])] for name in table]
         widths = [max(map(len, column)) for column in columns]
         pads = [str.rjust if kind.kind in "fi" else str.ljust for kind in table.dtypes]
         say(f"\n{title}" if title else "")

@@ -31,7 +31,6 @@ def fan_charts(fit: Fit, forecast: pd.DataFrame) -> Iterator[Chart]:
             axes.axhline(0, color=c.GREY, linewidth=0.8)
             c.label_axes(axes, label * (at % 4 == 0))
             axes.tick_params(labelleft=at % 4 == 0, labelsize=8)
-            axes.locator_params(axis="x", nbins=3)
         ends = ", ".join(f"{rows['median'].iloc[-1]:,.5g} under {s}" for s, rows in scenarios)
         caption = f"Forecast {name} by scenario: medians and 95% intervals."
         caption += " The fitted years are grey." * bool(len(past))

@@ -121,7 +121,7 @@ def label_axes(axes: Axes, y: str, x: str = "Year", *, from_zero: bool = False) 
         )
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     if axes.get_yscale() == "linear":
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     if from_zero:
         axes.set_ylim(bottom=0)
 

@@ -30,7 +30,7 @@ def predictive_charts(points: pd.DataFrame, kind: str) -> Iterator[Chart]:
         figure, grid = c.panels(len(series), columns, 1.9 if len(series) > columns else 2.5)
         for at, (axes, ((stream, measure), rows)) in enumerate(zip(grid, series, strict=True)):
             is_share = rows["out_of"].notna().any()
-            c.whiskers(axes, rows["year"], rows, c.SKY, "replicated: median and 95% interval", "_")
+            c.whiskers(axes, rows["year"], rows, c.BLUE, "replicated: median and 95% interval", "_")
             c.observed(axes, rows["year"], rows["observed"])
             if is_share:
                 axes.set_ylim(-0.04, 1.04)

@@ -14,7 +14,7 @@ from ipm.model.quantities import headline_quantities
 from ipm.report import advice_charts, check_charts, population_charts, refit_charts
 from ipm.report.charts import Chart
 from ipm.report.findings import Tables, prior_dependence
-from ipm.report.wording import number, percent
+from ipm.report.wording import column_text
 from ipm.study.study import settings_text
 
 
@@ -30,10 +30,7 @@ class Table:
 
     @property
     def rows(self) -> list[list[str]]:
-        columns = [
-            [percent(x) if "chance" in str(name) and x == x else number(x) for x in cells]
-            for name, cells in self.shown.items()
-        ]
+        columns = [column_text(cells) for _, cells in self.shown.items()]
         return [list(row) for row in zip(*columns, strict=True)]
 
 
@@ -200,7 +197,8 @@ def _priors(fit: Fit, tables: Tables) -> Iterator[Block]:
     yield from check_charts.prior_chart(fit, tables["prior_posterior"])
     scaling = tables["power_scaling"]
     notable = scaling[
-        (scaling["kind"] == "prior") & ~scaling["finding"].str.match("insensitive|not testable")
+        (scaling["kind"] == "prior")
+        & ~scaling["finding"].str.match("insensitive|not testable|within")
     ]
     yield Table(
         "Power-scaling: priors whose strength matters, with the median when the prior is raised to "

@@ -24,6 +24,11 @@ def percent(share: float) -> str:
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
+def column_text(cells: pd.Series) -> list[str]:
+    is_chance = "chance" in str(cells.name)
+    return [percent(cell) if is_chance and pd.notna(cell) else number(cell) for cell in cells]
+
+
 def with_interval(row: pd.Series, form: str = ",.0f", unit: str = "") -> str:
     return f"{row['median']:{form}}{unit} ({row['lower']:{form}} to {row['upper']:{form}}{unit})"
 

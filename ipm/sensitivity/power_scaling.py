@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.stats import rankdata
 
 from ipm.checks.prior_influence import stated_prior
 from ipm.inference.result import Fit, log_likelihood, vitals_of
@@ -17,6 +18,7 @@ from ipm.study.summary import stream_name
 
 SENSITIVE = 0.05
 POWERS = (0.8, 1.25)
+_STANDARD_ERRORS = 4  # of independent draws, so about three of a chain's
 _COLUMNS = [
     "kind", "component", "quantity", "sensitivity", "median", "median_weaker", "median_stronger",
     "pareto_k", "unreliable", "finding",
@@ -27,6 +29,7 @@ _COLUMNS = [
 class _Scaled:
     """The weights that raise one term of the log posterior to each power."""
 
+    ranks: np.ndarray
     near: list[np.ndarray]
     far: list[np.ndarray]
     k: float
@@ -35,10 +38,23 @@ class _Scaled:
     def of(cls, log_density: np.ndarray) -> "_Scaled":
         near = [smoothed_weights((power - 1) * log_density)[0] for power in (1 / 1.01, 1.01)]
         far = [smoothed_weights((power - 1) * log_density) for power in POWERS]
-        return cls(near, [weights for weights, _ in far], max(k for _, k in far))
+        return cls(
+            rankdata(log_density), near, [weights for weights, _ in far], max(k for _, k in far)
+        )
 
     def sensitivity(self, draws: np.ndarray) -> float:
         return power_sensitivity(draws, self.near[0], self.near[1], 1.01)
+
+    def moves(self, draws: np.ndarray) -> bool:
+        """Whether the term goes with the quantity's level or spread by more than chance.
+
+        A term of many observations varies so much that noise alone can pass the threshold.
+        """
+        if np.ptp(draws) == 0 or np.ptp(self.ranks) == 0:
+            return False
+        level = rankdata(draws)
+        correlations = np.corrcoef([self.ranks, level, np.abs(level - level.mean())])[0, 1:]
+        return bool(np.abs(correlations).max() > _STANDARD_ERRORS / np.sqrt(len(draws)))
 
 
 def weighted_median(draws: np.ndarray, weights: np.ndarray) -> float:
@@ -61,8 +77,8 @@ def power_scale(fit: Fit) -> pd.DataFrame:
             continue
         own = {name: parameters[name]} if name in parameters else {}
         for row in _effects("prior", name, term, own | results):
-            if row["quantity"] == name and row["sensitivity"] >= SENSITIVE:
-                pulled = all_data.sensitivity(parameters[name]) >= SENSITIVE
+            if row["quantity"] == name and row["finding"] == "sensitive":
+                pulled = all_data.sensitivity(own[name]) >= SENSITIVE and all_data.moves(own[name])
                 row["finding"] = (
                     "possible conflict with the data" if pulled else "the prior dominates"
                 )
@@ -81,7 +97,9 @@ def _effects(kind: str, component: str, term: np.ndarray, quantities: Values) ->
     for name, draws in quantities.items():
         sensitivity = scaled.sensitivity(draws)
         weaker, stronger = (weighted_median(draws, weights) for weights in scaled.far)
-        finding = "sensitive" if sensitivity >= SENSITIVE else "insensitive"
+        finding = "insensitive"
+        if sensitivity >= SENSITIVE:
+            finding = "sensitive" if scaled.moves(draws) else "within Monte Carlo noise"
         values = [kind, component, name, sensitivity, np.median(draws), weaker, stronger, scaled.k]
         values += [bool(scaled.k > reliable_k(len(term))), finding]
         rows.append(dict(zip(_COLUMNS, values, strict=True)))

@@ -91,7 +91,10 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     except InputError as error:
         problems += error.problems
         settings = None
-    options = settings.input if settings else validate(InputOptions, stated.get("input", {}), "")
+    try:
+        options = validate(InputOptions, stated.get("input", {}), SETTINGS_FILE)
+    except InputError:  # among the problems already; without it, the tables cannot be read
+        raise InputError(*problems) from None
     conventions = Conventions(**options.model_dump())
     tables = {}
     for name, columns in TABLES.items():

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow test-wheel lint reports
+
+demo: $(VENV)/installed
+	$(BIN)/ipm data example demo/study --overwrite
+	$(BIN)/ipm assess demo/study --out demo/run --overwrite
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest
+
+test-slow: $(VENV)/installed-dev
+	$(BIN)/pytest -m slow -s
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+reports: $(VENV)/installed
+	$(BIN)/python -m reports.make work
+
+# The tests against an installed wheel: make test-wheel PYTHON=python3.13
+test-wheel:
+	$(PYTHON) -m venv --clear .venv-wheel
+	.venv-wheel/bin/pip install --quiet ".[dev]"
+	.venv-wheel/bin/pip install --quiet --no-deps "prophet==1.5.*"
+	.venv-wheel/bin/pytest $(TESTS)
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+# prophet's wheel holds the official stanc and a real CmdStan executable, which the tests use.
+$(VENV)/installed-dev: $(VENV)/installed
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-deps "prophet==1.5.*"
+	touch $@

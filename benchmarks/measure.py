@@ -1,0 +1,63 @@
+"""Time and memory of a command, and the real study to measure them on."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+REFERENCE = Path(os.environ.get("IPM_REFERENCE_DATA", ROOT.parent / "shared" / "data"))
+ARCHIVE = REFERENCE / "baltic-ringed-seal" / "archive"
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    cpu_seconds: float
+    peak_gb: float  # of the largest process
+    exit_code: int
+
+    def __str__(self) -> str:
+        return (
+            f"{self.seconds:.1f} s, {self.cpu_seconds:.1f} CPU s, {self.peak_gb:.2f} GB, "
+            f"exit {self.exit_code}"
+        )
+
+
+def python(*arguments: object, folder: Path = ROOT) -> Cost:
+    """Run in `folder`, whose own ipm package is then the one imported."""
+    started = time.perf_counter()
+    command = [sys.executable, *map(str, arguments)]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+    peak = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    cpu = usage.ru_utime + usage.ru_stime
+    return Cost(time.perf_counter() - started, cpu, peak, process.returncode)
+
+
+def ipm(*arguments: object, folder: Path = ROOT) -> Cost:
+    return python("-m", "ipm", *arguments, folder=folder)
+
+
+def baltic_study(work: Path) -> Path:
+    study = work.resolve() / "baltic"
+    if not study.exists():
+        if not ARCHIVE.is_dir():
+            sys.exit(f"Run `ipm data import-baltic {study}` first, or set IPM_REFERENCE_DATA.")
+        ipm("data", "import-baltic", study, "--from", ARCHIVE)
+    return study
+
+
+def baltic_run(work: Path) -> Path:
+    run = work.resolve() / "run-1"
+    if not run.exists():
+        ipm("fit", baltic_study(work), "--out", run)
+    return run
+
+
+def machine() -> str:
+    return f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}"

@@ -1,0 +1,108 @@
+import os
+import shutil
+import signal
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+os.environ["STANLI_NO_INTERPRETER"] = "1"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import ipm
+from ipm.bundled import EXAMPLE_STUDY
+from ipm.cli import main
+
+TESTS = Path(__file__).parent
+REFERENCE = Path(os.environ.get("IPM_REFERENCE_DATA", TESTS.parents[1] / "shared" / "data"))
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run the command in this process, which spares each call the imports."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["ipm", *map(str, arguments)])
+        handler = signal.getsignal(signal.SIGTERM)
+        with pytest.raises(SystemExit) as stop:
+            main()
+        signal.signal(signal.SIGTERM, handler)
+        return Outcome(stop.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def need():
+    def check(tool, name):
+        if not tool:
+            (pytest.fail if os.environ.get("IPM_REQUIRE_TOOLS") else pytest.skip)(f"needs {name}")
+        return tool
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def reference():
+    if not (REFERENCE / "baltic-ringed-seal").is_dir():
+        pytest.skip("the reference data are absent: set IPM_REFERENCE_DATA")
+    return REFERENCE / "baltic-ringed-seal"
+
+
+@pytest.fixture(scope="session")
+def baltic(reference):
+    return ipm.import_baltic(reference / "archive")
+
+
+@pytest.fixture(scope="session")
+def example():
+    return ipm.load_study(EXAMPLE_STUDY)
+
+
+@pytest.fixture
+def example_folder(tmp_path):
+    return Path(shutil.copytree(EXAMPLE_STUDY, tmp_path / "study"))
+
+
+@pytest.fixture(scope="session")
+def short_fit(example):
+    """Too short to converge, and long enough to be near the posterior."""
+    return ipm.fit(example, chains=2, warmup=120, draws=100)
+
+
+@pytest.fixture(scope="session")
+def saved_run(short_fit, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    short_fit.write_into(folder)
+    return folder
+
+
+@pytest.fixture
+def run_folder(saved_run, tmp_path):
+    return Path(shutil.copytree(saved_run, tmp_path / "run"))
+
+
+@pytest.fixture
+def tiny_folder(tmp_path):
+    """Simulated surveys and one hunt, with no ice and no samples. It fits in seconds."""
+    folder = tmp_path / "tiny"
+    folder.mkdir()
+    counts = [3100, 3350, 3200, 3700, 3650, 4050, 4300, 4150, 4700, 4900]
+    years = range(2011, 2021)
+    files = {
+        "study.toml": "simulated = true\n[hunts.main]\nopens_after_months = 2\nlasts_months = 2\n",
+        "surveys.csv": "year,count\n" + "".join(map("{},{}\n".format, years, counts)),
+        "quotas.csv": "year,country,quota\n2018,main,80\n2019,main,90\n2020,main,90\n",
+        "harvest.csv": "year,hunt,bag\n2018,main,41\n2019,main,55\n",
+    }
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    return folder

@@ -1,0 +1,131 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import ipm
+from ipm.inference.result import vitals_of
+from ipm.management.forecasting import futures
+from ipm.management.scenarios import AdviceSettings
+from ipm.management.solver import QuotaTrials
+from ipm.model.harvest_limit import TypicalHunt, mean_kill_times
+from ipm.model.vitals import Vitals
+
+
+def female_matrices(survival, birth_rate):
+    moves, births = np.zeros((2, 6, 6))
+    moves[[1, 2, 3, 4, 5, 5], range(6)] = survival[:6]
+    births[0] = birth_rate / 2 * moves[5]
+    return moves, births
+
+
+def leading(matrix):
+    values, vectors = np.linalg.eig(matrix)
+    return values.real.max(), np.abs(vectors[:, values.real.argmax()].real)
+
+
+def test_the_life_table_agrees_with_the_projection_matrix(short_fit):
+    vitals = vitals_of(short_fit)
+    row, survival, rate = (
+        ipm.demography(short_fit).iloc[3],
+        vitals.survival[3],
+        vitals.values["birth_rate_max"][3],
+    )
+    moves, births = female_matrices(survival, rate)
+    (growth, structure), (_, worth) = leading(moves + births), leading((moves + births).T)
+    assert_allclose(row["growth_percent"], 100 * (growth - 1))
+    assert_allclose(row["net_reproduction"], leading(births @ np.linalg.inv(np.eye(6) - moves))[0])
+    assert_allclose(
+        row["generation_time"], growth * (worth @ structure) / (worth @ births @ structure)
+    )
+    assert_allclose(row.filter(like="reproductive_value"), worth / worth[0])
+    females = row.filter(like="stable_share[female")
+    assert_allclose(females / females.sum(), structure / structure.sum())
+    nudges = [(survival * (1 + 1e-6 * (np.arange(12) == age)), rate) for age in range(6)]
+    nudged = [
+        leading(sum(female_matrices(*case)))[0] for case in [(survival, rate * (1 + 1e-6)), *nudges]
+    ]
+    assert_allclose(
+        row.filter(like="elasticity"), (np.array(nudged) / growth - 1) / 1e-6, rtol=1e-4
+    )
+
+
+@pytest.mark.parametrize("goal", [0, 2, -1])
+def test_the_critical_harvest_gives_the_goal(short_fit, goal):
+    vitals = vitals_of(short_fit)
+    design, stock = vitals.design, short_fit.draws("population[2025]")
+    harvest = ipm.demography(short_fit, goal_percent=goal)["critical_harvest"].to_numpy()
+    birth_rates = vitals.values["birth_rate_max"] * vitals.crowding_factor(stock)
+    for draw in range(0, len(vitals), 40):
+        ageing = [
+            np.linalg.inv(np.eye(6) - female_matrices(sex / (1 + goal / 100), 0)[0])[:, 0]
+            for sex in vitals.survival[draw].reshape(2, 6)
+        ]
+        seals = stock[draw] * np.concatenate(ageing) / np.sum(ageing)
+        kills = []
+        for hunt, (time, share) in enumerate(
+            zip(mean_kill_times(design), TypicalHunt(vitals).hunt_shares, strict=True)
+        ):
+            exposed = seals - sum(kills) if hunt == 2 else seals
+            weights = vitals.hunt_weights(hunt, design.ice.mean(), time)[1][draw] * exposed
+            kills.append(harvest[draw] * share * weights / weights.sum())
+        moves, births = female_matrices(
+            vitals.survival[draw] * (1 - sum(kills) / seals), birth_rates[draw]
+        )
+        assert_allclose(leading(moves + births)[0], 1 + goal / 100, rtol=1e-7)
+
+
+def test_a_goal_out_of_reach_has_no_critical_harvest(short_fit):
+    assert (ipm.demography(short_fit, goal_percent=30)["critical_harvest"] == 0).all()
+
+
+@pytest.mark.parametrize(
+    ("full_take", "goal"),
+    [
+        (True, {}),
+        (False, {"goal": "growth", "growth_percent": 2, "probability": 0.7}),
+        (True, {"goal": "limit", "limit": 15000}),
+    ],
+)
+def test_the_solved_quota_meets_its_goal_with_a_fresh_seed(short_fit, full_take, goal):
+    settings, vitals = AdviceSettings(**goal), futures(short_fit, 1000, 8)
+    found = QuotaTrials(vitals, 8, 1, full_take).solve(settings)
+    assert (found.status, found.chance >= settings.probability) == ("solved", True)
+    fresh = QuotaTrials(vitals, 8, 2, full_take)
+    lower, upper = (fresh(found.quota + sign * 3 * found.monte_carlo_error) for sign in (-1, 1))
+    assert (
+        lower.chance(settings.goal, settings)
+        >= settings.probability
+        > upper.chance(settings.goal, settings)
+    )
+
+
+def test_the_solver_says_when_no_quota_will_do_or_effort_is_the_limit(short_fit):
+    vitals = vitals_of(short_fit)
+    hopeless = QuotaTrials(vitals, 5, 1, True).solve(
+        AdviceSettings(goal="growth", growth_percent=20)
+    )
+    assert (hopeless.status, np.isnan(hopeless.quota)) == ("no quota meets the goal", True)
+    idle = Vitals(vitals.design, vitals.values | {"effort": vitals.values["effort"] / 1e4})
+    assert QuotaTrials(idle, 5, 1, False).solve(AdviceSettings()).status == "effort limits the take"
+
+
+def test_advise_writes_every_table_with_the_warning(cli, short_fit, run_folder, tmp_path):
+    (tmp_path / "s.toml").write_text(
+        "years = 4\n[advice]\nbycatch = 100\nmax_growth_percent = 12\nlimit = 24000\n"
+    )
+    done = cli("advise", run_folder, "--scenarios", tmp_path / "s.toml")
+    assert (done.code, "not converged" in done.err) == (0, True)
+    names = ("advice", "harvest_limits", "thresholds", "risk_curve", "demography", "forecast")
+    tables = {name: pd.read_csv(run_folder / f"{name}.csv") for name in names}
+    assert all(table["warning"].str.contains("not converged").all() for table in tables.values())
+    stock = short_fit.draws("population[2025]")
+    assert_allclose(
+        tables["harvest_limits"]["removals"].iloc[-1],
+        np.quantile(stock, 0.2) * 0.06 * 0.5 - 100,
+        rtol=1e-5,
+    )
+    assert_allclose(tables["thresholds"]["chance_met"][1], np.mean(stock >= 24000))
+    decisions = tables["advice"].set_index("scenario")
+    assert decisions["mean_landed"].idxmax() == decisions["final_median"].idxmin() == "plus-35"
+    assert tables["risk_curve"].groupby("effort")["chance_of_decline"].is_monotonic_increasing.all()

@@ -1,0 +1,146 @@
+import shutil
+from pathlib import Path
+
+import arviz_base
+import arviz_stats
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import ipm
+from ipm.bundled import EXAMPLE_STUDY
+from ipm.inference.convergence import judge
+
+QUICK = ("--chains", 2, "--warmup", 30, "--draws", 20)
+FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
+
+
+def test_an_unconverged_fit_is_saved_and_exits_3(cli, tiny_folder, tmp_path):
+    done = cli("fit", tiny_folder, "--out", tmp_path / "run", *QUICK)
+    assert done.code == 3
+    for text in (
+        "has not converged",
+        "R-hat",
+        "ESS",
+        "Divergences",
+        "Tree depth",
+        "E-BFMI",
+        "Try --",
+    ):
+        assert text in done.out
+    estimates = pd.read_csv(tmp_path / "run" / "estimates.csv")
+    assert list(estimates)[:6] == ["quantity", "lower", "median", "upper", "ess_bulk", "r_hat"]
+    assert {f"population[{year}]" for year in range(2011, 2021)} <= set(estimates["quantity"])
+    assert len(pd.read_csv(tmp_path / "run" / "numbers.csv")) == 10 * 12
+    again = cli("fit", tiny_folder, "--out", tmp_path / "run", *QUICK)
+    assert (again.code, "--overwrite" in again.err) == (2, True)
+
+
+def test_the_seed_alone_decides_the_draws(tiny_folder):
+    study = ipm.load_study(tiny_folder)
+
+    def draws(**options):
+        return ipm.fit(study, chains=2, warmup=20, draws=10, **options).draws("population[2020]")
+
+    assert np.array_equal(draws(seed=5, cores=1), draws(seed=5, cores=2))
+    assert not np.array_equal(draws(seed=5), draws(seed=6))
+
+
+def test_the_example_is_what_its_command_makes(example):
+    simulated = ipm.simulate(seed=1)
+    xr.testing.assert_allclose(simulated.study.counts, example.counts)
+    assert example.settings.simulated
+    assert not example.settings.priors
+
+
+def test_even_a_short_fit_finds_the_truth(short_fit):
+    truth = pd.read_csv(EXAMPLE_STUDY / "truth.csv", index_col=0)["value"]
+    estimates = short_fit.estimates
+    assert truth[estimates.index].between(estimates["lower"], estimates["upper"]).mean() > 0.9
+
+
+def test_a_saved_fit_opens_whole_here_and_in_arviz(short_fit, saved_run):
+    loaded = ipm.load_fit(saved_run)
+    pd.testing.assert_frame_equal(loaded.estimates, short_fit.estimates)
+    assert loaded.study.settings == short_fit.study.settings
+    for name, table in short_fit.study.tables.items():
+        pd.testing.assert_frame_equal(loaded.study.tables[name], table)
+    tree = arviz_base.convert_to_datatree(str(saved_run / "fit.nc"), engine="h5netcdf")
+    assert tree["posterior"]["seals"].dims == ("chain", "draw", "year", "sex", "age")
+    assert len(arviz_stats.summary(tree, var_names="population")) == 36
+
+
+def test_format_1_still_opens(cli, tmp_path):
+    """Never regenerate these files: they stand for what users have saved."""
+    study, fit = ipm.load_study(FORMAT_1 / "study"), ipm.load_fit(FORMAT_1 / "run")
+    xr.testing.assert_allclose(study.counts, fit.study.counts)
+    saved = pd.read_csv(FORMAT_1 / "run" / "estimates.csv", index_col=0)
+    np.testing.assert_allclose(fit.estimates.loc[saved.index, "median"], saved["median"], rtol=1e-5)
+    run = shutil.copytree(FORMAT_1 / "run", tmp_path / "run")
+    assert [cli(command, run).code for command in ("check", "forecast")] == [0, 0]
+    assert (
+        cli("fit", FORMAT_1 / "study", "--out", tmp_path / "new", "--start-from", run, *QUICK).code
+        == 3
+    )
+
+
+def truncate(path):
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+
+
+def netcdf(**attributes):
+    return lambda path: xr.Dataset({"x": 1}, attrs=attributes).to_netcdf(path, engine="h5netcdf")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "expected"),
+    [
+        (Path.unlink, "no saved fit"),
+        (truncate, "cut short"),
+        (lambda path: path.write_text("year,count"), "not NetCDF"),
+        (netcdf(), "not a fit saved by ipm"),
+        (netcdf(ipm_format=1), "missing or damaged"),
+        (netcdf(ipm_format=2), "Install a newer ipm"),
+    ],
+)
+def test_a_bad_fit_file_exits_2(cli, run_folder, spoil, expected):
+    spoil(run_folder / "fit.nc")
+    for command in ("check", "forecast", "advise", "report"):
+        done = cli(command, run_folder)
+        assert (done.code, expected in done.err) == (2, True)
+
+
+def test_chains_that_keep_to_one_sign_have_not_converged(short_fit):
+    tree = short_fit.tree.copy(deep=True)
+    tree["posterior"]["haulout_slope"] = abs(tree["posterior"]["haulout_slope"]) * [[1], [-1]]
+    assert (
+        "Sign of the haul-out slope" in judge(short_fit.estimates, tree, short_fit.options).failures
+    )
+
+
+def test_a_warm_start_from_fewer_years_takes_less_warm_up(tiny_folder):
+    study = ipm.load_study(tiny_folder)
+    earlier = ipm.fit(study.with_settings({"years": {"last": 2019}}), draws=100)
+    warm = ipm.fit(study, start_from=earlier, draws=300)
+    assert warm.tree.attrs["warmup_gradients"] < earlier.tree.attrs["warmup_gradients"] / 2
+    assert warm.estimates.loc["population[2020]", "r_hat"] < 1.03
+
+
+@pytest.mark.parametrize("flags", [[], ["--workbook"]])
+def test_the_template_asks_only_for_data(cli, tmp_path, flags):
+    assert cli("data", "init", tmp_path / "new", *flags).code == 0
+    with pytest.raises(ipm.InputError) as error:
+        ipm.load_study(tmp_path / "new")
+    assert [p.split(": ")[1] for p in error.value.problems] == [
+        "it has no rows. Add a row for each survey."
+    ]
+
+
+def test_simulate_takes_true_values_and_refuses_unknown_ones(cli, tiny_folder, tmp_path):
+    (tmp_path / "truth.toml").write_text("initial_population = 900\n")
+    flags = ("--like", tiny_folder, "--truth", tmp_path / "truth.toml")
+    assert cli("simulate", "--out", tmp_path / "s", *flags).code == 0
+    assert 300 < ipm.load_study(tmp_path / "s").counts["survey_count"][0] < 900
+    (tmp_path / "truth.toml").write_text("initial_populaton = 900\n")
+    assert "initial_population" in cli("simulate", "--out", tmp_path / "t", *flags).err

@@ -1,0 +1,268 @@
+"""The runner, and the commands built on it, on a study that fits in seconds."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from numpy.testing import assert_allclose
+
+import ipm
+from ipm.inference import runner
+from ipm.inference.runner import run_refits
+from ipm.model.design import Design
+from ipm.sensitivity.retrospective import hindcast_skill, mohns_rho, peeled
+from ipm.sensitivity.variants import PUBLISHED, variant_studies
+
+QUICK = ("--chains", 2, "--warmup", 60, "--draws", 60, "--no-lengthen")
+SAMPLER = ipm.SamplerOptions(chains=2, warmup=60, draws=60)
+
+
+def fitted_years(study, stream):
+    points = Design(study.settings, study.counts).points
+    return set(points.query("stream == @stream and included")["year"])
+
+
+def test_the_published_variants_change_what_their_names_say(example):
+    studies = variant_studies(example, None)
+    assert len(studies) == 11
+    assert max(fitted_years(studies["survey-before-2012"], "survey")) < 2012
+    assert min(fitted_years(studies["survey-from-2012"], "survey")) == 2012
+    assert min(fitted_years(studies["reproduction-from-2007"], "birth_signs")) >= 2007
+    for name, stream in [
+        ("survey",) * 2,
+        ("harvest",) * 2,
+        ("samples",) * 2,
+        ("reproduction", "pregnancy"),
+    ]:
+        odd = {year for year in fitted_years(example, stream) if year % 2}
+        assert fitted_years(studies[f"{name}-odd-years"], stream) == odd
+    assert studies["simple-haulout"].settings.prior("haulout_floor").bounds == (0, 0)
+    assert all(study.counts.attrs == example.counts.attrs for study in studies.values())
+
+
+def test_only_adds_to_a_folder_and_repeats_only_what_changed(cli, tiny_folder, tmp_path):
+    out, lower, higher = tmp_path / "out", "haulout-prior-lower", "haulout-prior-higher"
+    first = cli("sensitivity", tiny_folder, "--out", out, "--only", lower, *QUICK)
+    assert (first.code, "0 were saved from before" in first.out) == (3, True)
+    stamp = (out / lower / "fit.nc").stat().st_mtime_ns
+    study, quick = ipm.load_study(tiny_folder), ipm.Runner(SAMPLER, lengthen=False)
+    compared = ipm.refit_variants(study, out, only=[higher], runner=quick)
+    assert {r.name: r.reused for r in compared.refits} == {"base": True, higher: False, lower: True}
+    assert (out / lower / "fit.nc").stat().st_mtime_ns == stamp
+    stock = (
+        compared.tables["comparison"].query("quantity == 'population[2020]'").set_index("variant")
+    )
+    assert stock["median"][lower] > stock["median"]["base"] > stock["median"][higher]
+    changes = compared.tables["advice_effect"]["quota_change"].abs()[1:]
+    assert changes.is_monotonic_decreasing
+    assert 'id="figure-forest"' in (out / "report.html").read_text()
+
+    changed = study.with_settings({"model": {"bag_cv": 0.1}})
+    statuses = {
+        r.name: (r.status, r.reused)
+        for r in ipm.refit_variants(changed, out, only=[higher], runner=quick).refits
+    }
+    assert (statuses[lower][0], statuses[higher][1]) == ("outdated", False)
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "expected"),
+    [
+        ("", ["--only", "simple-haulout", "survey-odd"], '"survey-odd" is not a variant'),
+        (
+            "[variants.a.priors]\nsurvival = {family='fixed', value=1}",
+            [],
+            '"survival" is not a parameter',
+        ),
+        ("[[variants.a.leave_out]]\nstream = 'surveyz'", [], 'Did you mean "survey"'),
+        ("[variants.'../a']", [], "cannot name a variant"),
+    ],
+)
+def test_bad_variants_exit_2_before_any_fit(cli, tiny_folder, tmp_path, text, flags, expected):
+    (tmp_path / "v.toml").write_text(text)
+    flags = flags or ["--variants", tmp_path / "v.toml"]
+    done = cli("sensitivity", tiny_folder, "--out", tmp_path / "out", *flags)
+    assert (done.code, expected in done.err, (tmp_path / "out").exists()) == (2, True, False)
+
+
+def test_a_base_of_other_data_is_refused(cli, tiny_folder, saved_run, tmp_path):
+    done = cli("sensitivity", tiny_folder, "--out", tmp_path / "out", "--base", saved_run)
+    assert (done.code, "other data or settings" in done.err) == (2, True)
+
+
+def test_a_crashed_fit_is_named_and_the_rest_go_on_and_lengthen(tiny_folder, tmp_path):
+    def crash_the_first():
+        while not (
+            workers := [
+                p for p in psutil.Process().children() if "serve()" in " ".join(p.cmdline())
+            ]
+        ):
+            time.sleep(0.05)
+        workers[0].kill()
+
+    threading.Thread(target=crash_the_first, daemon=True).start()
+    study, short = ipm.load_study(tiny_folder), ipm.SamplerOptions(chains=1, warmup=20, draws=10)
+    refits = run_refits({"a": study, "b": study}, tmp_path / "out", ipm.Runner(short, cores=1))
+    assert (refits["a"].status, "ended with code -9" in refits["a"].detail) == ("failed", True)
+    assert "run again with warm-up 40" in refits["b"].detail
+    assert ipm.load_fit(refits["b"].folder).options.draws > 10
+
+
+def test_exact_loo_replaces_the_flagged_points(cli, tiny_folder, tmp_path):
+    run = tmp_path / "run"
+    cli("fit", tiny_folder, "--out", run, "--chains", 2, "--warmup", 100, "--draws", 400)
+    cli("check", run, "--exact", "--no-lengthen")
+    points = pd.read_csv(run / "loo_points.csv")
+    exact = points.query("method == 'exact'")
+    assert set(exact.index) == set(points.query("pareto_k > 0.656").index)
+    assert "harvest_main" in set(exact["stream"])
+    assert np.isfinite(exact["elpd"]).all()
+
+
+def test_a_peel_sees_nothing_after_its_census(example):
+    earlier = peeled(example, 4)
+    assert max(fitted_years(earlier, "survey")) == 2021
+    assert {
+        max(fitted_years(earlier, s)) for s in ("harvest", "samples", "pregnancy", "birth_signs")
+    } == {2020}
+    assert earlier.counts["sampled"].sum() == 0
+
+
+def test_mohns_rho_and_mase_by_hand():
+    rows = [(0, 1, 100), (0, 2, 200), (0, 3, 300), (1, 1, 100), (1, 2, 220), (2, 1, 130)]
+    paths = pd.DataFrame(rows, columns=["peel", "year", "median"]).assign(quantity="population")
+    assert_allclose(mohns_rho(paths)["rho"], 0.2)
+    hindcast = {
+        "years_ahead": 1,
+        "observed": 99,
+        "lower": 150,
+        "median": 199,
+        "upper": 250,
+        "naive": 399,
+    }
+    assert_allclose(hindcast_skill(pd.DataFrame([hindcast]))[["mase", "coverage_95"]], [[0.5, 0]])
+
+
+def test_retrospective_command(cli, tiny_folder, tmp_path):
+    assert cli("retrospective", tiny_folder, "--out", tmp_path / "out", "--peels", 9).code == 2
+    cli("retrospective", tiny_folder, "--out", tmp_path / "out", "--peels", 1, *QUICK)
+    assert len(pd.read_csv(tmp_path / "out" / "mohns_rho.csv").dropna(subset="rho")) == 3
+    assert pd.read_csv(tmp_path / "out" / "hindcasts.csv")[
+        ["year", "observed", "naive"]
+    ].values.tolist() == [[2020, 4900, 4700]]
+    assert 'id="figure-retrospective"' in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_calibration_resumes(cli, tiny_folder, tmp_path):
+    flags = ("--out", tmp_path / "out", "--like", tiny_folder, *QUICK)
+    cli("calibrate", "--studies", 2, *flags)
+    assert "2 were saved from before" in cli("calibrate", "--studies", 3, *flags).out
+    ranks = pd.read_csv(tmp_path / "out" / "ranks.csv")
+    assert (ranks["study"].nunique(), ranks["rank"].between(0, 1).all()) == (3, True)
+    assert (pd.read_csv(tmp_path / "out" / "coverage.csv")["studies"] == 3).all()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def test_an_unreachable_scheduler_exits_2(cli, tiny_folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "_CONNECT_SECONDS", 1)
+    done = cli(
+        "sensitivity",
+        tiny_folder,
+        "--out",
+        tmp_path / "out",
+        "--scheduler",
+        f"tcp://127.0.0.1:{free_port()}",
+    )
+    assert (done.code, "no Dask scheduler answers" in done.err) == (2, True)
+
+
+def test_a_cluster_gives_the_local_draws_and_survives_kills(tiny_folder, tmp_path):
+    address, out, names = (
+        f"tcp://127.0.0.1:{free_port()}",
+        tmp_path / "cluster",
+        list(PUBLISHED)[-4:],
+    )
+    dask, study = Path(sys.executable).with_name("dask"), ipm.load_study(tiny_folder)
+    with ExitStack() as stack:
+
+        def start(*command):
+            folder = tmp_path / f"machine-{len(list(tmp_path.glob('machine-*')))}"
+            folder.mkdir()
+            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+            process = stack.enter_context(
+                subprocess.Popen(list(map(str, command)), cwd=folder, **quiet)
+            )
+            stack.callback(process.kill)
+            return process
+
+        def wait_for(count, command):
+            while len(saved := list(out.glob("[!.]*/refit.json"))) < count:
+                assert command.poll() is None
+                time.sleep(0.05)
+            return {path: path.stat().st_mtime_ns for path in saved}
+
+        local = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+        start(dask, "scheduler", "--host", address, *local)
+        workers = [
+            start(
+                dask,
+                "worker",
+                address,
+                "--host",
+                "127.0.0.1",
+                "--nthreads",
+                1,
+                "--no-nanny",
+                *local,
+            )
+            for _ in "ab"
+        ]
+        time.sleep(3)
+        command = start(
+            sys.executable,
+            "-m",
+            "ipm",
+            "sensitivity",
+            tiny_folder,
+            "--out",
+            out,
+            "--scheduler",
+            address,
+            *QUICK,
+            "--only",
+            *names,
+        )
+        wait_for(1, command)
+        workers[0].kill()
+        saved = wait_for(3, command)
+        os.kill(command.pid, signal.SIGKILL)
+        command.wait()
+        remote = ipm.refit_variants(
+            study, out, only=names, runner=ipm.Runner(SAMPLER, address, lengthen=False)
+        )
+    assert [refit.status for refit in remote.refits] == ["unconverged"] * 5
+    assert not all(refit.reused for refit in remote.refits)
+    assert {path: path.stat().st_mtime_ns for path in saved} == saved
+    here = run_refits({"base": study}, tmp_path / "local", ipm.Runner(SAMPLER, lengthen=False))[
+        "base"
+    ]
+    assert np.array_equal(
+        ipm.load_fit(here.folder).posterior["seals"], remote.base.posterior["seals"]
+    )
+    assert json.loads((out / "base" / "refit.json").read_text())["status"] == "unconverged"

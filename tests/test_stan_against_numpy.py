@@ -1,0 +1,148 @@
+"""The Stan program and the NumPy model are written apart, and must agree."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import ipm
+from ipm.engines.embedded import Density
+from ipm.inference import warmup
+from ipm.inference.options import SamplerOptions, no_progress
+from ipm.inference.sampling import run_stan
+from ipm.model.continuous import run_process
+from ipm.model.design import Design
+from ipm.model.observations import Observer
+from ipm.model.parameters import name_table
+from ipm.model.vitals import Vitals
+from ipm.study.study import assemble
+
+
+@pytest.fixture(scope="module")
+def awkward(example):
+    """Every case that the paper does not meet, at once."""
+    tables = {name: table.copy() for name, table in example.tables.items()}
+    surveys, ice, harvest, quotas = (tables[n] for n in ("surveys", "ice", "harvest", "quotas"))
+    surveys["cv"] = np.where(surveys["year"] % 2, 0.1, np.nan)
+    ice.loc[ice["year"] == 2020, "ice_km2"] = 0
+    surveys.loc[surveys["year"] == 2020, "count"] = np.nan
+    harvest.loc[(harvest["year"] == 2020) & (harvest["hunt"] == "north"), "bag"] = np.nan
+    harvest.loc[(harvest["year"] == 2021) & (harvest["hunt"] == "south_fall"), "bag"] = 0
+    harvest.loc[(harvest["year"] == 2023) & (harvest["hunt"] == "south_spring"), "bag"] = np.nan
+    quotas.loc[(quotas["year"] == 2019) & (quotas["country"] == "south"), "quota"] = 170
+    changes = {
+        "hunts": {"north": {"struck_and_lost": 0.2}, "south_fall": {"struck_and_lost": 0.1}},
+        "model": {"pregnancy_loss": "early"},
+        "leave_out": [
+            {"stream": "survey", "parity": "even"},
+            {"stream": "harvest", "years": [2022]},
+        ],
+        "priors": {
+            "survival_shape": {"family": "fixed", "value": 0.5},
+            "male_mortality": {"family": "normal", "mean": 0, "sd": 0.1, "upper": 0.1},
+            "adult_survival": {
+                "family": "beta",
+                "alpha": 2,
+                "beta": 2,
+                "lower": 0.93,
+                "upper": 0.98,
+            },
+        },
+    }
+    return assemble(example.settings, tables).with_settings(changes)
+
+
+@pytest.fixture(params=["example", "awkward", "tiny"])
+def design(request):
+    if request.param == "tiny":
+        study = ipm.load_study(request.getfixturevalue("tiny_folder"))
+    else:
+        study = request.getfixturevalue(request.param)
+    return Design(study.settings, study.counts)
+
+
+def test_states_and_likelihoods_agree(design):
+    output, _ = run_stan(design, SamplerOptions(chains=2, warmup=20, draws=10), 2, no_progress)
+    stan = {name: array.reshape(20, *array.shape[2:]) for name, array in output.variables.items()}
+    parameters = name_table(design.settings, stan["value"])
+    parameters["selectivity"] = np.swapaxes(stan["selectivity"], 1, 2)
+    states = run_process(Vitals(design, parameters), stan)
+    for name, values in states.items():
+        assert_allclose(values, stan[name], rtol=1e-8, err_msg=name)
+    streams = Observer(Vitals(design, parameters | states)).streams.values()
+    by_point = np.hstack([stream.log_likelihood() for stream in streams])
+    assert_allclose(by_point, stan["log_lik"][:, : len(design.points)], rtol=1e-8, atol=1e-8)
+
+    noise = [
+        array.reshape(20, -1)
+        for name, array in stan.items()
+        if name.endswith("_noise") and name != "pressure_noise"
+    ]
+    fitted = by_point @ design.points["included"] + stan["log_lik"][:, len(design.points) :].sum(1)
+    target = (
+        stan["log_prior"].sum(1)
+        + stan["log_jacobian"]
+        + fitted
+        - (np.hstack(noise) ** 2).sum(1) / 2
+    )
+    assert_allclose(target, output.statistics["lp"].ravel(), rtol=1e-8)
+
+
+def test_sampling_coordinates_leave_the_posterior_as_it_is(design):
+    """The program's Jacobian against the determinant of its own map, by finite differences."""
+    data, priors = warmup.stan_data(design), [prior for _, prior in design.settings.prior_table()]
+    tuning = warmup.start(design, data, 3, np.random.default_rng(1))
+    density, n_core = Density(warmup.PROGRAM, tuning.data(data)), len(tuning.centre)
+    fixed = np.array([prior.family == "fixed" for prior in priors])
+    gaps = []
+    for at in tuning.positions:
+        steps = 1e-5 * np.eye(n_core + len(at["pressure_noise"]))
+        starts = [
+            at
+            | {"whitened_core": at["whitened_core"] + step[:n_core]}
+            | {"pressure_noise": at["pressure_noise"] + step[n_core:]}
+            for step in [0 * steps[0], *steps, *-steps]
+        ]
+        columns = []
+        for batch in np.array_split(np.arange(len(starts)), 8):
+            still = replace(tuning, positions=[starts[i] for i in batch], step_size=1e-14)
+            stan = density.sample(still.chains(1, 1, 1, 1), lambda _: None).variables
+            stan = {name: array[:, 0] for name, array in stan.items()}
+            core = tuning.centre + stan["whitened_core"] @ tuning.factor.T
+            # A fixed parameter's coordinate is idle, and must stay standard normal.
+            values = np.where(fixed, core[:, : len(priors)], stan["value"])
+            contrasts = np.log(stan["selectivity"][:, :11] / stan["selectivity"][:, 11:])
+            claimed = stan["log_jacobian"] + (values[:, fixed] ** 2).sum(1) / 2
+            columns.append(
+                np.column_stack(
+                    [claimed, values, contrasts.reshape(len(batch), -1), stan["effort_noise"]]
+                )
+            )
+        table = np.vstack(columns)
+        above, below = np.split(table[1:, 1:], 2)
+        gaps.append(table[0, 0] - np.linalg.slogdet(above - below)[1])
+    assert np.ptp(gaps) < 1e-4
+
+
+def test_hunts_close_and_bags_go_unobserved_by_the_rules(awkward):
+    hunt_open = awkward.counts["hunt_open"].to_pandas()
+    assert not hunt_open.loc[2020, "north"], "no ice"
+    assert not hunt_open.loc[2021, "south_fall"], "a zero bag"
+    assert not hunt_open.loc[2017, "north"], "no quota"
+    assert hunt_open.loc[2023, "south_spring"], "a missing bag"
+    points = Design(awkward.settings, awkward.counts).points.query("stream == 'harvest'")
+    assert 2023 not in points.query("unit == 'south_spring'")["year"].tolist()
+    assert any("over its quota" in warning for warning in awkward.warnings)
+
+
+def test_kill_time_falls_back_to_the_hunts_mean_then_to_mid_season(example):
+    samples = example.tables["samples"].copy()
+    samples.loc[(samples["year"] == 2020) | (samples["country"] == "south"), "date"] = pd.NA
+    times = assemble(example.settings, {**example.tables, "samples": samples}).counts["kill_time"]
+    north = times.sel(hunt="north")
+    assert_allclose(
+        north.sel(year=2020), north.sel(year=[2018, 2019, 2021, 2022, 2023, 2024]).mean()
+    )
+    assert_allclose(times.sel(hunt="south_fall"), 7 / 12)

@@ -1,0 +1,274 @@
+"""Each Stan function against its formula, SciPy or a matrix model."""
+
+import re
+from functools import cache
+
+import numpy as np
+import pytest
+import stanli
+from numpy.testing import assert_allclose
+from scipy import integrate, special, stats
+
+from ipm.bundled import STAN
+
+FILES = sorted((STAN / "functions").glob("*.stan"))
+MORTALITY = np.array([0.45, 0.15, 0.11, 0.08, 0.06, 0.05, 0.5, 0.16, 0.12, 0.09, 0.07, 0.055])
+SEALS = np.array([400.0, 250, 210, 180, 160, 1500, 390, 240, 200, 170, 150, 1400])
+NOISE = np.random.default_rng(1).normal(size=36)
+
+
+@cache
+def compiled():
+    body = "\n".join(path.read_text() for path in FILES)
+    return stanli.stan_to_mir(f"functions {{\n{body}\n}} model {{}}")
+
+
+def call(name, **arguments):
+    return stanli.Function(name, mir=compiled())(**arguments)
+
+
+def test_every_function_has_a_test():
+    names = re.findall(r"^(?:real|vector) (\w+)\(", "".join(p.read_text() for p in FILES), re.M)
+    assert len(names) > 20
+    assert [name for name in names if f"test_{name}" not in globals()] == []
+
+
+def test_youth_weights():
+    assert_allclose(call("youth_weights", survival_shape=0.4), 1 - (np.arange(5) / 5) ** 0.4)
+
+
+def test_mortality_rates():
+    rates = call(
+        "mortality_rates",
+        adult_survival=0.95,
+        pup_survival=0.6,
+        survival_shape=0.5,
+        male_pup_mortality=0.1,
+        male_mortality=-0.2,
+    )
+    pup, adult = np.log(-np.log([0.6, 0.95]))
+    female = np.exp(pup + np.sqrt(np.arange(6) / 5) * (adult - pup))
+    assert_allclose(rates, [*female, *(female * np.exp([0.1] + [-0.2] * 5))])
+
+
+@pytest.mark.parametrize("pup", [0.01, 0.6, 0.949])
+@pytest.mark.parametrize("shape", [0.001, 0.3, 1.0])
+def test_solve_pup_survival(pup, shape):
+    ratio = np.log(pup) / np.log(0.95)
+    hazard = -np.log(0.95) * np.sum(ratio ** (1 - (np.arange(5) / 5) ** shape))
+    found = call(
+        "solve_pup_survival", youth_hazard=hazard, adult_survival=0.95, survival_shape=shape
+    )
+    assert_allclose(found, pup, rtol=1e-9)
+
+
+@pytest.mark.parametrize("birth_rate", [0.01, 0.5, 1.0])
+def test_least_survival_share(birth_rate):
+    share = call("least_survival_share", birth_rate=birth_rate)
+    assert_allclose(1 - share, birth_rate * share**5 / 2, rtol=1e-12)
+
+
+def test_recovery():
+    found = call("recovery", scaled_year=[-50.0, -0.5, 50], min_ratio=0.3, intercept=1.0, slope=2.0)
+    assert_allclose(found, [0.3, 0.65, 1])
+
+
+def test_background_failure():
+    found = call("background_failure", birth_rate_max=0.8, unconceived_share=0.5)
+    assert_allclose(found, -np.log(0.9))
+
+
+def projection_matrix(birth_rate):
+    survival, matrix = np.exp(-MORTALITY), np.zeros((12, 12))
+    for group in range(12):
+        matrix[group + (group % 6 < 5), group] = survival[group]
+    matrix[0] = matrix[6] = birth_rate / 2 * matrix[5]
+    return matrix
+
+
+def test_density_effect():
+    crowding = call(
+        "density_effect", birth_rate_max=0.8, failure=0.1, mortality=MORTALITY, capacity=2e5
+    )
+    at_capacity = 0.8 * np.exp(-0.1 * np.expm1(crowding * 2e5))
+    assert_allclose(np.abs(np.linalg.eigvals(projection_matrix(at_capacity))).max(), 1)
+
+
+def test_crowded_birth_rate():
+    found = call("crowded_birth_rate", sparse_rate=0.8, failure=0.1, crowding=1e-5, population=1e5)
+    assert_allclose(found, 0.8 * np.exp(-0.1 * (np.e - 1)))
+
+
+def test_pregnancy_rates():
+    found = call(
+        "pregnancy_rates",
+        next_birth_rate=[0.7],
+        failure=0.1,
+        crowding=1e-5,
+        population=[1e5],
+        loss_before_sampling=0.25,
+    )
+    assert_allclose(found, 0.7 * np.exp(0.075 * np.e))
+
+
+def test_newborn():
+    found = call("newborn", mothers=400.0, birth_rate=0.5, number_noise=2.5, sex_noise=-1.0)
+    assert_allclose(found, [105, 120])
+
+
+def test_water_odds():
+    found = call(
+        "water_odds",
+        ice=[10.0, 20],
+        scaled_ice=[-1.0, 50],
+        half_saturation=10.0,
+        lowest=0.2,
+        slope=3.0,
+        threshold=1.0,
+    )
+    assert_allclose(found, [0.6 / 0.5, 1 / 0.8])
+
+
+def test_hauled_out():
+    assert_allclose(call("hauled_out", odds=[1.0, 0, 1.5], baseline=0.6), [0.6, 1, 0.5])
+
+
+def test_season_exposure():
+    found = call("season_exposure", selectivity=SEALS, mortality=MORTALITY, opens=0.5, lasts=0.2)
+    assert_allclose(
+        found, SEALS * integrate.quad_vec(lambda t: np.exp(-MORTALITY * t), 0.5, 0.7)[0]
+    )
+
+
+def test_expected_bag():
+    assert_allclose(call("expected_bag", quota=300.0, log_pressure=np.log(np.log(4))), 225)
+
+
+def test_expected_harvest():
+    found = call("expected_harvest", killed=100.0, risk=MORTALITY, exposed=SEALS)
+    assert_allclose(found, 100 * MORTALITY * SEALS / (MORTALITY @ SEALS), rtol=1e-7)
+
+
+def exact_gamma_like(shape, noise):
+    return np.exp(special.digamma(shape) + np.sqrt(special.polygamma(1, shape)) * noise)
+
+
+@pytest.mark.parametrize(("shape", "error"), [(1.0, 3e-3), (5.0, 2e-5), (100.0, 1e-9)])
+def test_gamma_like(shape, error):
+    found = call("gamma_like", shape=[shape, shape], noise=[0.0, 1.0])
+    assert_allclose(found, exact_gamma_like(shape, np.array([0, 1])), rtol=error)
+
+
+def test_unhunted_survivors():
+    survival = np.exp(-MORTALITY)
+    living, dying = SEALS * survival, SEALS * (1 - survival)
+    spread = np.sqrt(special.polygamma(1, living) + special.polygamma(1, dying))
+    logit = special.digamma(living) - special.digamma(dying) - spread * NOISE[:12]
+    found = call("unhunted_survivors", seals=SEALS, survival=survival, noise=NOISE[:12])
+    assert_allclose(found, SEALS * special.expit(logit), rtol=1e-6)
+
+
+def test_realised_fates():
+    expected = np.outer([0.8, 0.15, 0.05], SEALS)
+    weights = exact_gamma_like(expected * (1 + 1 / expected[2]), NOISE.reshape(3, 12))
+    found = call("realised_fates", seals=SEALS, expected=expected.ravel(), noise=NOISE)
+    assert_allclose(found.reshape(3, 12), SEALS * weights / weights.sum(axis=0), rtol=1e-5)
+
+
+def test_next_census():
+    survivors = SEALS * np.exp(-MORTALITY)
+    found = call(
+        "next_census", survivors=survivors, birth_rate=0.7, number_noise=0.0, sex_noise=0.0
+    )
+    assert_allclose(found, projection_matrix(0.7) @ SEALS)
+
+
+@pytest.mark.parametrize("birth_rate", [0.001, 0.3, 1.0])
+def test_stable_structure(birth_rate):
+    values, vectors = np.linalg.eig(projection_matrix(birth_rate))
+    leading = vectors[:, np.argmax(values.real)].real
+    found = call("stable_structure", mortality=MORTALITY, birth_rate=birth_rate)
+    assert_allclose(found, leading / leading.sum(), rtol=1e-9)
+
+
+def test_survey_log_lik():
+    found = call("survey_log_lik", counts=[0.0, 900], expected=[5.0, 1000], cv_squared=[0.5, 0.04])
+    assert_allclose(found, stats.nbinom.logpmf([0, 900], [2, 25], [2 / 7, 25 / 1025]))
+
+
+def test_bag_log_lik():
+    found = call("bag_log_lik", bags=[95.0], landed=[100.0], cv=0.05)
+    assert_allclose(found, stats.norm.logpdf(95, 100, 5))
+
+
+def test_composition_log_lik():
+    counts, eligible = np.zeros((20, 2)), np.ones((12, 2))
+    counts[[1, 17, 19], 0], counts[5, 1], eligible[6:, 1] = [3, 2, 1], 4, 0
+    weights, share = np.column_stack([SEALS, SEALS]), SEALS / SEALS.sum()
+    mixed = 3 * np.log(share[1]) + 2 * np.log(share[5] + share[11]) + np.log(share[6:].sum())
+    found = call("composition_log_lik", counts=counts, weights=weights, eligible=eligible)
+    assert_allclose(found, [mixed, 4 * np.log(SEALS[5] / SEALS[:6].sum())])
+
+
+def test_answers_log_lik():
+    found = call("answers_log_lik", counts=np.array([[3.0, 2]]), chance=[0.7])
+    assert_allclose(found, stats.binom.logpmf(3, 5, 0.7) - np.log(10))
+
+
+def test_birth_signs_log_lik():
+    """Against a tree of what happened to a female, summed by what would be recorded."""
+    chances = np.zeros(6)
+    for birth, p_birth in ((1, 0.7), (0, 0.3)):
+        seen_ca, seen_scar = 0.95 * (1 if birth else 0.1), 0.9 * birth
+        for ca, p_ca in ((1, seen_ca), (0, 1 - seen_ca)):
+            skipped = 0.05 if ca else 0.3
+            chances[5 - ca] += p_birth * p_ca * skipped
+            for scar, p_scar in ((1, seen_scar), (0, 1 - seen_scar)):
+                chances[ca + 2 * scar] += p_birth * p_ca * (1 - skipped) * p_scar
+    ca, scar = chances[[1, 3, 4]].sum(), chances[2:4].sum() / chances[:4].sum()
+    found = call(
+        "birth_signs_log_lik",
+        counts=np.eye(10),
+        birth_rate=np.full(10, 0.7),
+        scar_detection=0.9,
+        ca_detection=0.95,
+        ca_without_birth=0.1,
+        skipped_with_ca=0.05,
+        skipped_without_ca=0.3,
+    )
+    assert_allclose(np.exp(found), [*chances, ca, 1 - ca, scar, 1 - scar])
+
+
+@pytest.mark.parametrize(
+    ("family", "distribution"),
+    list(
+        enumerate(
+            [
+                stats.uniform(0.4, 0.5),
+                stats.norm(2, 3),
+                stats.lognorm(3, scale=2),
+                stats.beta(2, 3, 0.4, 0.5),
+                stats.gamma(2, scale=1 / 3),
+                stats.expon(scale=2),
+                stats.cauchy(2, 3),
+                stats.t(5, 2, 3),
+            ],
+            start=2,
+        )
+    ),
+)
+def test_prior_log_density(family, distribution):
+    found = call("prior_log_density", x=0.6, family=family, spec=[2.0, 3, 5, 0.4, 0.9])
+    assert_allclose(found, distribution.logpdf(0.6))
+
+
+def test_soft_clamp():
+    found = [call("soft_clamp", x=x, width=1.0, softness=0.01) for x in (-1.0, 0.4, 2.0)]
+    assert_allclose(found, [0, 0.4, 1], atol=1e-12)
+
+
+@pytest.mark.parametrize("x", [-0.03, 0.01, 0.05])
+def test_soft_clamp_log_slope(x):
+    low, high = (call("soft_clamp", x=x + h, width=0.02, softness=0.01) for h in (-1e-7, 1e-7))
+    found = call("soft_clamp_log_slope", x=x, width=0.02, softness=0.01)
+    assert_allclose(np.exp(found), (high - low) / 2e-7, rtol=1e-6)
