@@ -106,3 +106,20 @@ def tiny_folder(tmp_path):
     for name, text in files.items():
         (folder / name).write_text(text)
     return folder
+
+
+@pytest.fixture(scope="session")
+def work(tmp_path_factory):
+    """Set IPM_WORK to keep the long fits between runs, and to share them with `make reports`."""
+    return Path(os.environ.get("IPM_WORK") or tmp_path_factory.mktemp("work")).resolve()
+
+
+@pytest.fixture(scope="session")
+def real_fit(baltic, work):
+    def fit(seed=1):
+        path = work / f"run-{seed}" / "fit.nc"
+        if not path.exists():
+            ipm.fit(baltic, seed=seed).save(path)
+        return ipm.load_fit(path)
+
+    return fit

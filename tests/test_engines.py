@@ -36,7 +36,8 @@ def test_the_cmdstan_adapter_runs_a_real_executable(from_prophet, monkeypatch):
     monkeypatch.setenv("CMDSTAN", str(from_prophet("stanc").parents[1]))
     time = np.linspace(0, 1, 40)
     data = {
-        "T": 40, "K": 1, "S": 1, "t": time, "cap": 0 * time, "t_change": [0.5], "X": np.zeros((40, 1)),
+        "T": 40, "K": 1, "S": 1, "t": time, "cap": 0 * time, "t_change": [0.5],
+        "X": np.zeros((40, 1)),
         "y": 0.2 + 0.5 * time + np.random.default_rng(1).normal(0, 0.05, 40),
         "sigmas": [1], "tau": 0.001, "trend_indicator": 0, "s_a": [1], "s_m": [0],
     }  # fmt: skip

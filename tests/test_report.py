@@ -11,7 +11,8 @@ FIGURES = {
     "data", "abundance", "growth", "age_structure", "survival", "birth_rate", "haulout", "harvest",
     "critical_harvest", "selectivity", "forecast_population", "forecast_growth", "forecast_harvest",
     "risk_curve", "residuals", "pareto_k", "prior_posterior",
-    *(f"{k}_predictive_{n}" for k in ("prior", "posterior") for n in ("totals", "samples", "reproduction")),
+    *(f"{kind}_predictive_{name}" for kind in ("prior", "posterior")
+      for name in ("totals", "samples", "reproduction")),
 }  # fmt: skip
 
 
@@ -99,12 +100,8 @@ def test_a_study_without_a_stream_gets_no_section_for_it(cli, tiny_folder, tmp_p
         0,
     ]
     page = (run / "report.html").read_text()
-    assert [
-        name
-        for name in ("haulout", "samples", "reproduction")
-        if f'{name}"' in page and f'_{name}">' in page
-    ] == []
-    assert 'id="figure-haulout"' not in page
+    for absent in ("haulout", "posterior_predictive_samples", "posterior_predictive_reproduction"):
+        assert f'id="figure-{absent}"' not in page
     assert 'id="figure-forecast_population"' in page
     assert "Decision table" in page
     assert f"ipm fit {tiny_folder}" in page

@@ -1,7 +1,7 @@
 """Arguments that several commands share."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -65,7 +65,7 @@ def opened(run: Path) -> Iterator[tuple["Fit", Path]]:
     from ipm.inference.result import load_fit
     from ipm.output import locked
 
-    with locked(run_folder(run)):
+    with locked(run_folder(run)) if run.parent.is_dir() else nullcontext():
         yield load_fit(run), run_folder(run)
 
 
@@ -75,8 +75,8 @@ def refit_folder(out: Path, own_table: str) -> Iterator[None]:
     from ipm.output import locked
 
     with locked(out):
-        taken = [name for name in ("fit.nc", "study.toml", "report.html") if (out / name).exists()]
-        if out.is_file() or (taken and not (out / own_table).exists()):
+        marks = {"fit.nc", "study.toml", "comparison.csv", "retrospective.csv", "ranks.csv"}
+        if out.is_file() or any((out / name).exists() for name in marks - {own_table}):
             raise InputError(f"{out}: it holds other results. Choose a new folder for --out.")
         yield
 

@@ -3,30 +3,36 @@
 import numpy as np
 from scipy.special import betainc, ndtri
 
-_BLOCK = 15_000  # draws at a time, so that the working arrays stay in the cache
+_BLOCK = 8000  # draws at a time, so that the working arrays stay in the cache
 _SEARCH_BELOW = 6.0  # the mean under which counting up from zero is fastest
 
 
 def binomial_quantile(uniform: np.ndarray, trials: np.ndarray, chance: np.ndarray) -> np.ndarray:
     """The least k with P(X <= k) >= uniform. SciPy's ppf agrees, and is many times slower."""
     shape = np.broadcast_shapes(np.shape(uniform), np.shape(trials), np.shape(chance))
-    u, n, p = (np.broadcast_to(x, shape).ravel() for x in (uniform, trials, np.clip(chance, 0, 1)))
+    arrays = (uniform, trials, np.clip(chance, 0, 1))
+    u, n, p = (np.broadcast_to(x, shape).ravel(order="F") for x in arrays)
     k = np.empty(len(u))
     for start in range(0, len(u), _BLOCK):
         block = slice(start, start + _BLOCK)
         k[block] = _quantiles(u[block], n[block], p[block])
-    return k.reshape(shape)
+    return k.reshape(shape, order="F")
 
 
 def _quantiles(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:
     flipped = p > 0.5
     if any_flipped := flipped.any():
         u, p = np.where(flipped, 1 - u, u), np.where(flipped, 1 - p, p)
-    mean, k = n * p, np.zeros(len(u))
-    few = np.flatnonzero((mean < _SEARCH_BELOW) & (mean > 0))
-    many = np.flatnonzero(mean >= _SEARCH_BELOW)
-    k[few] = _count_up(u[few], n[few], p[few])
-    k[many] = _invert_expansion(u[many], n[many], p[many])
+    mean = n * p
+    if mean.min() >= _SEARCH_BELOW:
+        k = _invert_expansion(u, n, p)
+    elif mean.max() < _SEARCH_BELOW:
+        k = _count_up(u, n, p)
+    else:
+        k = np.empty(len(u))
+        few, many = np.flatnonzero(mean < _SEARCH_BELOW), np.flatnonzero(mean >= _SEARCH_BELOW)
+        k[few] = _count_up(u[few], n[few], p[few])
+        k[many] = _invert_expansion(u[many], n[many], p[many])
     return np.where(flipped, n - k, k) if any_flipped else k
 
 

@@ -1,5 +1,9 @@
 """The model's rates in NumPy, for many draws at once. Arrays have the draws on their first axis
-and the twelve classes (females 0..5+, then males) on their last."""
+and the twelve classes (females 0..5+, then males) on their last.
+
+Arrays by draw and class are kept in column order: NumPy is several times slower when its inner
+loop is only twelve long.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -54,8 +58,10 @@ def stable_structure(survival: np.ndarray, growth: np.ndarray | float) -> np.nda
 
 def age_one_year(survivors: np.ndarray) -> np.ndarray:
     """The next census, before its pups are born."""
-    aged = np.where(IS_PUP, 0, np.roll(survivors, 1, axis=-1))
-    return aged + survivors * IS_ADULT
+    aged = np.zeros_like(survivors)
+    aged[:, 1:6], aged[:, 7:] = survivors[:, :5], survivors[:, 6:11]
+    aged[:, IS_ADULT] += survivors[:, IS_ADULT]
+    return aged
 
 
 def total(array: np.ndarray) -> np.ndarray:
@@ -79,7 +85,7 @@ class Vitals:
 
     @cached_property
     def mortality(self) -> np.ndarray:
-        return mortality_rates(self.values)
+        return np.asfortranarray(mortality_rates(self.values))
 
     @cached_property
     def survival(self) -> np.ndarray:
@@ -140,9 +146,8 @@ class Vitals:
             leaving = values["haulout_floor"] + (1 - values["haulout_floor"]) * expit(logit)
             odds = leaving * (1 + (values["haulout_half_saturation"] / ice) ** 2)
         older = values["haulout_baseline"]
-        baseline = np.column_stack([older * values["haulout_pup_ratio"], older])
-        on_ice = baseline / (baseline + (1 - baseline) * odds[:, None])
-        return on_ice @ np.array([IS_PUP, ~IS_PUP], dtype=float)
+        baseline = np.array([older * values["haulout_pup_ratio"], older])
+        return (baseline / (baseline + (1 - baseline) * odds))[1 - IS_PUP].T
 
     def expected_count(self, seals: np.ndarray, ice: np.ndarray | float) -> np.ndarray:
         until_survey = self._surviving(self.design.settings.model.survey_after_months / 12)
@@ -154,11 +159,15 @@ class Vitals:
         """For each seal at the census: its exposure over the season, and its risk of being among
         the killed, both at unit effort."""
         season = self.design.hunts[hunt]
-        in_view = self.values["selectivity"][:, hunt]
+        in_view = self._selectivity[hunt]
         if season.on_ice and self.design.has_ice:
             cover = np.reshape(ice, (-1, 1))
             in_view = in_view * self.hauled_out(ice) / np.where(cover > LEAST_ICE, cover, np.inf)
         return in_view * self._season_survival[hunt], in_view * self._surviving(kill_time)
+
+    @cached_property
+    def _selectivity(self) -> list[np.ndarray]:
+        return [np.asfortranarray(one) for one in np.swapaxes(self.values["selectivity"], 0, 1)]
 
     @cached_property
     def _season_survival(self) -> list[np.ndarray]:

@@ -23,7 +23,7 @@ class Luck:
         return np.random.default_rng([self.seed, self.year, *purpose.encode()])
 
     def binomial(self, purpose: str, trials: np.ndarray, chance: np.ndarray | float) -> np.ndarray:
-        uniform = self.stream(purpose).random(trials.shape)
+        uniform = self.stream(purpose).random(trials.shape[::-1]).T
         return binomial_quantile(uniform, trials, np.asarray(chance))
 
 
@@ -54,6 +54,7 @@ class Year:
 
 
 def live_one_year(vitals: Vitals, seals: np.ndarray, conditions: Conditions, luck: Luck) -> Year:
+    seals = np.asfortranarray(seals)
     landed, killed = _hunt(vitals, seals, conditions, luck)
     alive = seals - killed.sum(axis=0)
     dying = 1 - vitals.survival * conditions.survival_factor
@@ -104,14 +105,14 @@ def _hunt(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The landed and the killed, by hunt, draw and class."""
     design = vitals.design
-    landed, killed = np.zeros((2, len(design.hunts), *seals.shape))
+    landed, killed = np.zeros((2, len(design.hunts), 12, len(seals))).swapaxes(2, 3)
     for wave in np.unique(design.waves[conditions.hunt_open]):
         hunts = np.flatnonzero((design.waves == wave) & conditions.hunt_open).tolist()
         exposed = seals - killed.sum(axis=0)
         plans = [_plan(vitals, hunt, exposed, landed, conditions, luck) for hunt in hunts]
         deaths = [take / design.landed_shares[h] for h, (_, take) in zip(hunts, plans, strict=True)]
         feasible = np.minimum(1, exposed / np.maximum(sum(deaths), 1e-12))
-        alive, unclaimed = exposed.copy(), exposed
+        alive, unclaimed = exposed.copy(order="K"), exposed
         for hunt, (allowed, take), dead in zip(hunts, plans, deaths, strict=True):
             if conditions.full_take:
                 drawn = np.minimum(_split(luck, hunt, allowed, take), alive)
@@ -159,7 +160,7 @@ def _plan(
 
 def _split(luck: Luck, hunt: int, bag: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """A multinomial draw of `bag` animals, class by class."""
-    uniform = luck.stream(f"hunt {hunt}").random(weights.shape)
+    uniform = luck.stream(f"hunt {hunt}").random(weights.shape[::-1]).T
     from_here_on = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
     chances = weights / np.where(from_here_on > 0, from_here_on, 1)
     drawn, left = np.zeros_like(weights), bag.copy()
@@ -175,7 +176,7 @@ def _within_quota(rng: np.random.Generator, drawn: np.ndarray, allowed: np.ndarr
     over = np.flatnonzero(excess > 0)
     hunted = np.minimum(drawn[over].T, _MOST_ANIMALS // 12).astype(np.int64)
     others = hunted.sum(axis=0)
-    to_spare, kept = np.minimum(excess[over], others).astype(np.int64), drawn.copy()
+    to_spare, kept = np.minimum(excess[over], others).astype(np.int64), drawn.copy(order="K")
     for group in range(12):
         others -= hunted[group]
         spared = rng.hypergeometric(hunted[group], others, to_spare)

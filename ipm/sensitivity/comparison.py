@@ -66,7 +66,7 @@ def refit_variants(
     with locked(folder):
         base, refits = run_with_base(study, studies, base, folder, runner or Runner())
         origin = fingerprint(study)
-        for path in sorted(folder.iterdir()) if folder.is_dir() else ():
+        for path in sorted(folder.glob("[!.]*")):
             if path.name not in {*refits, BASE} and (earlier := saved_refit(path)):
                 refits[path.name] = earlier if earlier.origin == origin else earlier.outdated()
         tables = _compare(base, refits) if base else {}

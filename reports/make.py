@@ -1,0 +1,47 @@
+"""Remake this folder from the real data: python -m reports.make WORK_FOLDER
+
+Fits are kept in WORK_FOLDER and reused. Only estimates and figures are copied here, since the
+observations belong to those who collected them.
+"""
+
+import shutil
+import sys
+from pathlib import Path
+
+import ipm
+from benchmarks.measure import baltic_run, baltic_study
+from ipm.output import write_csv
+
+HERE = Path(__file__).parent
+TABLES = (
+    "loo", "fit_by_stream", "prior_posterior", "prior_dependence", "forecast", "advice",
+    "harvest_limits", "thresholds", "risk_curve", "demography", "comparison", "advice_effect",
+    "convergence_by_variant", "slope_signs", "refits",
+)  # fmt: skip
+FIGURES = (
+    "abundance", "growth", "age_structure", "survival", "birth_rate", "haulout", "harvest",
+    "selectivity", "critical_harvest", "forecast_growth", "risk_curve", "forest",
+    "abundance_by_variant",
+)  # fmt: skip
+
+
+def main(work: Path) -> None:
+    study, fit = ipm.load_study(baltic_study(work)), ipm.load_fit(baltic_run(work))
+    compared = ipm.refit_variants(study, work / "sensitivity", base=fit)
+    if not fit.converged or any(refit.status != "converged" for refit in compared.refits):
+        sys.exit(f"Not every fit in {work} has converged, so the reports are left as they were.")
+    results = (ipm.check(fit), ipm.advise(fit), compared)
+    tables = results[0].tables | results[1].tables | compared.tables
+    write_csv(fit.estimates.reset_index(), HERE / "estimates.csv")
+    write_csv(fit.numbers, HERE / "numbers.csv")
+    for name in TABLES:
+        write_csv(tables[name], HERE / f"{name}.csv", digits=4)
+    (HERE / "figures").mkdir(exist_ok=True)
+    ipm.write_report(fit, work / "report", *results)
+    for name in FIGURES:
+        shutil.copy(work / "report" / "figures" / f"{name}.png", HERE / "figures")
+    print(f"The full report is {work / 'report' / 'report.html'}")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]).resolve())

@@ -1,0 +1,28 @@
+"""Installed outside the checkout, with no compiler on the path."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.slow
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_example_is_assessed(source, tmp_path):
+    tools, target = tmp_path / "venv" / "bin", f"git+{ROOT.as_uri()}"
+    subprocess.run([sys.executable, "-m", "venv", tools.parent], check=True)
+    if source == "wheel":
+        subprocess.run(
+            [tools / "pip", "wheel", "-q", "--no-deps", "-w", tmp_path, ROOT], check=True
+        )
+        target = next(tmp_path.glob("*.whl"))
+    subprocess.run([tools / "pip", "install", "-q", target], check=True)
+    options = {"cwd": tmp_path, "env": {"PATH": str(tools), "HOME": str(tmp_path)}}
+    subprocess.run([tools / "ipm", "data", "example", "study"], check=True, **options)
+    short = ["--chains", "2", "--warmup", "40", "--draws", "30"]
+    done = subprocess.run([tools / "ipm", "assess", "study", "--out", "run", *short], **options)
+    assert done.returncode == 3
+    assert "Decision table" in (tmp_path / "run" / "report.html").read_text()

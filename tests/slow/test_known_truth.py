@@ -1,0 +1,126 @@
+"""Simulations with a known answer."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import ipm
+from ipm.bundled import EXAMPLE_STUDY
+from ipm.checks.predictive import FALSE_ALARM_RATE, posterior_predictive, prior_vitals
+from ipm.inference.result import vitals_of
+from ipm.model.continuous import run_process
+from ipm.model.example import small_plan
+from ipm.model.parameters import take
+from ipm.model.quantities import reported_quantities
+from ipm.model.settings import Settings
+from ipm.model.vitals import Vitals
+from ipm.study.study import assemble
+
+pytestmark = pytest.mark.slow
+
+
+def test_a_prior_only_run_gives_the_stated_priors(example):
+    """Populations of a few seals are rejected at a wall, so this run has divergences by design."""
+    tables = {name: example.tables[name] for name in ("surveys", "ice")}
+    fit = ipm.fit(assemble(Settings(leave_out=[{"stream": "all"}]), tables), draws=1500)
+    design, rng = vitals_of(fit).design, np.random.default_rng(1)
+    prior = prior_vitals(design, 40_000, rng)
+    steps = len(design.years) - 1
+    noise = {
+        name: rng.normal(size=(len(prior), steps)) for name in ("pup_number_noise", "pup_sex_noise")
+    }
+    with np.errstate(all="ignore"):
+        states = run_process(
+            prior, noise | {"death_noise": rng.normal(size=(len(prior), 12, steps))}
+        )
+    kept = (states["seals"] > 0).all(axis=(1, 2))
+    direct = reported_quantities(Vitals(design, take(prior.values | states, kept)))
+    errors = {}
+    for name, row in fit.estimates.iterrows():
+        for level, ess in ((0.1, "ess_tail"), (0.5, "ess_bulk"), (0.9, "ess_tail")):
+            below = np.mean(fit.draws(name) <= np.quantile(direct[name], level))
+            variance = level * (1 - level) * (1 / min(row[ess], 6000) + 1 / kept.sum())
+            errors[name, level] = (below - level) / np.sqrt(variance)
+    errors = pd.Series(errors).abs()
+    print(
+        f"\n{kept.mean():.0%} kept; largest of {len(errors)} errors {errors.max():.1f} SE at "
+        f"{errors.idxmax()}"
+    )
+    assert errors.max() < stats.norm.isf(0.005 / len(errors))
+
+
+def test_the_example_converges_and_recovers_its_truth(example):
+    fit = ipm.fit(example)
+    truth = pd.read_csv(EXAMPLE_STUDY / "truth.csv", index_col=0)["value"][fit.estimates.index]
+    inside = truth.between(fit.estimates["lower"], fit.estimates["upper"])
+    print(f"\n{inside.sum()} of {len(inside)} true values are within their 95% interval")
+    assert fit.converged
+    assert inside.mean() > 0.9
+    assert inside[
+        ["population[2025]", "growth_percent[2025]", "birth_rate[2025]", "adult_survival"]
+    ].all()
+
+
+def test_intervals_cover_and_sound_studies_are_seldom_flagged(work):
+    found = ipm.calibrate(work / "calibration", runner=ipm.Runner(ipm.SamplerOptions(draws=500)))
+    print(
+        f"\n{found.coverage.to_string()}\n{found.false_alarms}\n{found.tables['refits']['status'].value_counts()}"
+    )
+    assert (found.coverage["failed"] == 0).all()
+    tests = 2 * len(found.coverage)
+    for level in (50, 90):
+        least, most = stats.binom.interval(1 - 0.05 / tests, 40, level / 100)
+        assert found.coverage[f"covered_{level}"].between(least, most).all()
+    checked, flagged = found.false_alarms[["studies", "flagged"]].sum()
+    assert flagged <= stats.binom.ppf(0.975, checked, FALSE_ALARM_RATE)
+
+
+def without_ice(study):
+    return assemble(study.settings, {k: v for k, v in study.tables.items() if k != "ice"})
+
+
+def with_detection(study, factor):
+    surveys = study.tables["surveys"]
+    counts = np.round(surveys["count"] * factor(surveys["year"]))
+    return assemble(study.settings, {**study.tables, "surveys": surveys.assign(count=counts)})
+
+
+def flagged(study):
+    tests = posterior_predictive(vitals_of(ipm.fit(study, draws=300)), 1).streams
+    print(f"\n{tests.set_index('stream')['adjusted_p'].round(3).to_dict()}")
+    return tests.loc[tests["flagged"], "stream"].tolist()
+
+
+def test_a_step_in_survey_detection_is_flagged(example):
+    sound = ipm.simulate(without_ice(example), truth={"effort[north]": 0.01}).study
+    assert flagged(with_detection(sound, lambda year: np.where(year >= 2008, 2, 1))) == ["survey"]
+
+
+def test_a_changed_selectivity_is_flagged(example):
+    """From 2021 the northern hunters spare three pups in four."""
+    sound = ipm.simulate(without_ice(example), truth={"effort[north]": 0.01}).study
+    seals = sound.tables["samples"].copy()
+    pups = seals.index[
+        (seals["country"] == "north") & (seals["year"] >= 2021) & (seals["age"] == "0")
+    ]
+    seals.loc[pups[np.arange(len(pups)) % 4 > 0], "age"] = "9"
+    assert flagged(assemble(sound.settings, {**sound.tables, "samples": seals})) == [
+        "samples_north"
+    ]
+
+
+def test_mohns_rho_is_near_zero_unless_detection_drifts(work):
+    truth = {"survey_noise": 0.05, "effort[north]": 0.02, "recovery_slope": 0.01}
+    sound = ipm.simulate(without_ice(small_plan()), truth=truth).study
+    drifting = with_detection(sound, lambda year: 0.88 ** np.maximum(year - 2021, 0))
+    runner = ipm.Runner(ipm.SamplerOptions(draws=250), lengthen=False)
+    rho = {
+        name: ipm.retrospective(study, work / name, peels=3, runner=runner).tables["mohns_rho"][
+            "rho"
+        ][0]
+        for name, study in {"steady": sound, "drifting": drifting}.items()
+    }
+    print(f"\nMohn's rho of abundance: {rho}")
+    assert abs(rho["steady"]) < 0.05
+    assert rho["drifting"] > 0.1

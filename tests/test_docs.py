@@ -1,0 +1,83 @@
+"""The manual's commands run as written, and its tables follow the code."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import ipm
+from ipm.config import validate
+from ipm.management.scenarios import resolve_plan
+from ipm.model.priors import PARAMETERS
+from ipm.model.settings import Hunt, InputOptions, ModelOptions, SampleRules, Scales, Settings
+from ipm.sensitivity.variants import PUBLISHED, variant_studies
+from ipm.study.tables import TABLES
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.S)
+
+
+def test_the_yearly_update(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (DOCS / "yearly-update.md").read_text("utf-8")
+    for language, body in re.findall(r"```(sh|csv)\n(.*?)```", text, re.S):
+        lines = body.splitlines()
+        if language == "csv":
+            with Path(lines[0].removeprefix("# ")).open("a") as table:
+                table.write("\n".join(lines[1:]) + "\n")
+            continue
+        for line in lines:
+            words = shlex.split(line)[1:]
+            sampling = words[0] in ("fit", "assess")
+            done = cli(*words, *["--chains", 2, "--warmup", 30, "--draws", 20] * sampling)
+            assert done.code == 3 * sampling, done.err
+    changes = pd.read_csv("changes/data_changes.csv")
+    assert changes.groupby("table").size().to_dict() == {
+        "surveys": 1,
+        "ice": 1,
+        "quotas": 2,
+        "harvest": 3,
+        "samples": 2,
+    }
+    assert set(changes["change"]) == {"added"}
+    assert "population[2026]" in done.out
+
+
+def test_a_new_population_in_python(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(blocks("new-population.md", "python")), names)
+    assert isinstance(names["fit"], ipm.Fit)
+    assert (tmp_path / "lake-run" / "report.html").exists()
+
+
+def test_the_toml_examples_are_valid(example, tmp_path):
+    validate(Settings, tomllib.loads(blocks("study-format.md", "toml")[0]), "docs")
+    (tmp_path / "scenarios.toml").write_text(blocks("advice.md", "toml")[0])
+    assert len(resolve_plan(tmp_path / "scenarios.toml", example).scenarios) > 3
+    (tmp_path / "variants.toml").write_text(blocks("refits.md", "toml")[0])
+    assert len(variant_studies(example, tmp_path / "variants.toml")) > 1
+
+
+SECTIONS = (Hunt, InputOptions, ModelOptions, SampleRules, Scales)
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("study-format.md", [column.name for columns in TABLES.values() for column in columns]),
+        ("study-format.md", [name for section in SECTIONS for name in section.model_fields]),
+        ("model.md", list(PARAMETERS)),
+        ("refits.md", list(PUBLISHED)),
+        ("python.md", ipm.__all__),
+    ],
+)
+def test_the_manual_names_everything(page, names):
+    text = (DOCS / page).read_text("utf-8")
+    assert [name for name in names if f"`{name}" not in text] == []
