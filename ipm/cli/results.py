@@ -126,7 +126,7 @@ def advise(
     show(
         given.limits[["method", "quota", "monte_carlo_error", "landed", "removals"]], "Seals a year"
     )
-    for row in given.limits.fillna("").to_dict("records"):
+    for row in given.limits.astype(object).fillna("").to_dict("records"):
         status = "" if row["status"] in ("", "solved") else f" Here {row['status']}."
         say(f"  {row['method']}: {row['basis']}.{status} {row['note']}".rstrip())
     show(given.thresholds.drop(columns="warning"), "Thresholds, today")

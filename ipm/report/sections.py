@@ -102,7 +102,11 @@ def _advice(fit: Fit, tables: Tables) -> Iterator[Block]:
         ),
     )
     limits = tables["harvest_limits"]
-    remarks = limits["status"].replace("solved", "").fillna("") + " " + limits["note"].fillna("")
+    remarks = (
+        limits["status"].astype(object).fillna("").replace("solved", "")
+        + " "
+        + limits["note"].fillna("")
+    )
     yield Table(
         "How many seals can be taken each year? Removals add the struck and lost to the landed.",
         limits[["method", "basis", "quota", "monte_carlo_error", "landed", "removals"]].assign(

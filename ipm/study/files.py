@@ -4,6 +4,7 @@ import codecs
 import csv
 import datetime
 import io
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -41,12 +42,23 @@ def read_text(path: Path) -> str:
     encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
     if not encodings and b"\0" in raw[:200]:
         encodings = ["utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            return raw.decode(encoding).rstrip("\x1a")
-        except UnicodeDecodeError:
-            continue
-    raise InputError(f"{path.name}: this is not text in a known encoding. Save it as UTF-8.")
+    try:
+        encoding = encodings[0] if encodings else "utf-8"
+        text = raw.decode(encoding, "ipm-windows-1252" if "utf-8" in encoding else "strict")
+    except UnicodeDecodeError:
+        raise InputError(
+            f"{path.name}: this is not text in a known encoding. Save it as UTF-8."
+        ) from None
+    return unicodedata.normalize("NFC", text.rstrip("\x1a"))
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Byte by byte, since rows pasted from another file leave the two encodings mixed."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error("ipm-windows-1252", _as_windows_1252)
 
 
 def text_rows(text: str, delimiter: str, name: str) -> Iterator[list[str]]:
