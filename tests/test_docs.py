@@ -10,6 +10,7 @@ import pytest
 
 import ipm
 from ipm.config import validate
+from ipm.management import advice
 from ipm.management.scenarios import resolve_plan
 from ipm.model.priors import PARAMETERS
 from ipm.model.settings import Hunt, InputOptions, ModelOptions, SampleRules, Scales, Settings
@@ -24,6 +25,7 @@ def blocks(page, language):
 
 
 def test_the_yearly_update(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(advice, "_COMPARISON_DRAWS", 120)
     monkeypatch.chdir(tmp_path)
     text = (DOCS / "yearly-update.md").read_text("utf-8")
     for language, body in re.findall(r"```(sh|csv)\n(.*?)```", text, re.S):

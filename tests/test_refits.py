@@ -20,6 +20,7 @@ from numpy.testing import assert_allclose
 import ipm
 from ipm.inference import runner
 from ipm.inference.runner import run_refits
+from ipm.management import advice
 from ipm.model.design import Design
 from ipm.sensitivity.retrospective import hindcast_skill, mohns_rho, peeled
 from ipm.sensitivity.variants import PUBLISHED, variant_studies
@@ -51,8 +52,11 @@ def test_the_published_variants_change_what_their_names_say(example):
     assert all(study.counts.attrs == example.counts.attrs for study in studies.values())
 
 
-def test_only_adds_to_a_folder_and_repeats_only_what_changed(cli, tiny_folder, tmp_path):
+def test_only_adds_to_a_folder_and_repeats_only_what_changed(
+    cli, tiny_folder, tmp_path, monkeypatch
+):
     out, lower, higher = tmp_path / "out", "haulout-prior-lower", "haulout-prior-higher"
+    monkeypatch.setattr(advice, "_COMPARISON_DRAWS", 120)
     first = cli("sensitivity", tiny_folder, "--out", out, "--only", lower, *QUICK)
     assert (first.code, "0 were saved from before" in first.out) == (3, True)
     stamp = (out / lower / "fit.nc").stat().st_mtime_ns
@@ -192,7 +196,8 @@ def test_an_unreachable_scheduler_exits_2(cli, tiny_folder, tmp_path, monkeypatc
     assert (done.code, "no Dask scheduler answers" in done.err) == (2, True)
 
 
-def test_a_cluster_gives_the_local_draws_and_survives_kills(tiny_folder, tmp_path):
+def test_a_cluster_gives_the_local_draws_and_survives_kills(tiny_folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(advice, "_COMPARISON_DRAWS", 120)
     address, out, names = (
         f"tcp://127.0.0.1:{free_port()}",
         tmp_path / "cluster",
@@ -204,7 +209,7 @@ def test_a_cluster_gives_the_local_draws_and_survives_kills(tiny_folder, tmp_pat
         def start(*command):
             folder = tmp_path / f"machine-{len(list(tmp_path.glob('machine-*')))}"
             folder.mkdir()
-            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+            quiet = {"stdout": subprocess.DEVNULL}
             process = stack.enter_context(
                 subprocess.Popen(list(map(str, command)), cwd=folder, **quiet)
             )

@@ -25,6 +25,8 @@ def available_cores() -> int:
 
 
 class SamplerOptions(Section):
+    """The options of `ipm.fit`, as a Runner takes them."""
+
     engine: EngineName = "embedded"
     chains: int = Field(4, ge=1, le=64)
     warmup: int = Field(200, ge=10, le=100_000)

@@ -144,7 +144,7 @@ def _replies(
         import distributed
 
         names = {client.submit(run_isolated, r, pure=False): name for name, r in requests.items()}
-        yield read(distributed.as_completed(list(names)), names)
+        yield read(distributed.as_completed(list(names), loop=client.loop), names)
         return
     with ThreadPoolExecutor(cores) as pool:
         names = {pool.submit(run_isolated, request): name for name, request in requests.items()}

@@ -57,7 +57,7 @@ class Chart:
     def save(self, folder: Path, svg: bytes) -> None:
         folder.mkdir(exist_ok=True)
         (folder / f"{self.name}.svg").write_bytes(svg)
-        self.figure.savefig(folder / f"{self.name}.png", dpi=150, pil_kwargs={"compress_level": 3})
+        self.figure.savefig(folder / f"{self.name}.png", dpi=130, pil_kwargs={"compress_level": 2})
         write_csv(self.numbers, folder / f"{self.name}.csv")
 
 

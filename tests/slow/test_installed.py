@@ -1,5 +1,6 @@
-"""Installed outside the checkout, with no compiler on the path."""
+"""Installed outside the checkout, with no compiler on the path. IPM_PYTHON picks the Python."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +14,9 @@ ROOT = Path(__file__).parents[2]
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_example_is_assessed(source, tmp_path):
     tools, target = tmp_path / "venv" / "bin", f"git+{ROOT.as_uri()}"
-    subprocess.run([sys.executable, "-m", "venv", tools.parent], check=True)
+    subprocess.run(
+        [os.environ.get("IPM_PYTHON", sys.executable), "-m", "venv", tools.parent], check=True
+    )
     if source == "wheel":
         subprocess.run(
             [tools / "pip", "wheel", "-q", "--no-deps", "-w", tmp_path, ROOT], check=True

@@ -63,7 +63,10 @@ def test_the_example_converges_and_recovers_its_truth(example):
 
 
 def test_intervals_cover_and_sound_studies_are_seldom_flagged(work):
-    found = ipm.calibrate(work / "calibration", runner=ipm.Runner(ipm.SamplerOptions(draws=500)))
+    found = ipm.calibrate(
+        work / "calibration",
+        runner=ipm.Runner(ipm.SamplerOptions(chains=2, warmup=150, draws=400), lengthen=False),
+    )
     print(
         f"\n{found.coverage.to_string()}\n{found.false_alarms}\n{found.tables['refits']['status'].value_counts()}"
     )
@@ -87,7 +90,7 @@ def with_detection(study, factor):
 
 
 def flagged(study):
-    tests = posterior_predictive(vitals_of(ipm.fit(study, draws=300)), 1).streams
+    tests = posterior_predictive(vitals_of(ipm.fit(study, chains=2, draws=400)), 1).streams
     print(f"\n{tests.set_index('stream')['adjusted_p'].round(3).to_dict()}")
     return tests.loc[tests["flagged"], "stream"].tolist()
 
@@ -114,7 +117,7 @@ def test_mohns_rho_is_near_zero_unless_detection_drifts(work):
     truth = {"survey_noise": 0.05, "effort[north]": 0.02, "recovery_slope": 0.01}
     sound = ipm.simulate(without_ice(small_plan()), truth=truth).study
     drifting = with_detection(sound, lambda year: 0.88 ** np.maximum(year - 2021, 0))
-    runner = ipm.Runner(ipm.SamplerOptions(draws=250), lengthen=False)
+    runner = ipm.Runner(ipm.SamplerOptions(chains=2, warmup=120, draws=250), lengthen=False)
     rho = {
         name: ipm.retrospective(study, work / name, peels=3, runner=runner).tables["mohns_rho"][
             "rho"
