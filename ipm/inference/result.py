@@ -59,10 +59,9 @@ class Fit:
         """The median and 95% interval of every reported quantity, with its ESS and R-hat."""
         names = pd.Index(self._quantities, name="quantity")
         draws = np.column_stack(list(self._quantities.values()))
-        if "diagnostics" in self.tree and set(names) <= set(
-            self.tree["diagnostics/quantity"].values
-        ):
-            diagnostics = self.tree["diagnostics"].to_dataset().to_dataframe().loc[names]
+        saved = self.tree.children.get("diagnostics")
+        if saved is not None and names.isin(saved.indexes["quantity"]).all():
+            diagnostics = saved.to_dataset().to_dataframe().loc[names]
         else:
             from ipm.engines.embedded import diagnose
 
