@@ -20,7 +20,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 
 reports: $(VENV)/installed
-	$(BIN)/python -m reports.make work
+	$(BIN)/python -m reports.make work $(FLAGS)
 
 # The tests against an installed wheel: make test-wheel PYTHON=python3.13
 test-wheel:

@@ -1,4 +1,4 @@
-"""Remake this folder from the real data: python -m reports.make WORK_FOLDER
+"""Remake this folder from the real data: python -m reports.make WORK_FOLDER [--refits]
 
 Fits are kept in WORK_FOLDER and reused. Only estimates and figures are copied here, since the
 observations belong to those who collected them.
@@ -9,8 +9,9 @@ import sys
 from pathlib import Path
 
 import ipm
-from benchmarks.measure import baltic_run, baltic_study
+from benchmarks.measure import baltic_run
 from ipm.output import write_csv
+from ipm.report.page import Result
 
 HERE = Path(__file__).parent
 TABLES = (
@@ -25,23 +26,28 @@ FIGURES = (
 )  # fmt: skip
 
 
-def main(work: Path) -> None:
-    study, fit = ipm.load_study(baltic_study(work)), ipm.load_fit(baltic_run(work))
-    compared = ipm.refit_variants(study, work / "sensitivity", base=fit)
-    if not fit.converged or any(refit.status != "converged" for refit in compared.refits):
+def main(work: Path, with_refits: bool) -> None:
+    fit = ipm.load_fit(baltic_run(work))
+    results: list[Result] = [ipm.check(fit), ipm.advise(fit)]
+    converged = fit.converged
+    if with_refits:
+        compared = ipm.refit_variants(fit.study, work / "sensitivity", base=fit)
+        converged &= all(refit.status == "converged" for refit in compared.refits)
+        results.append(compared)
+    if not converged:
         sys.exit(f"Not every fit in {work} has converged, so the reports are left as they were.")
-    results = (ipm.check(fit), ipm.advise(fit), compared)
-    tables = results[0].tables | results[1].tables | compared.tables
+    tables = {name: table for result in results for name, table in result.tables.items()}
     write_csv(fit.estimates.reset_index(), HERE / "estimates.csv")
     write_csv(fit.numbers, HERE / "numbers.csv")
-    for name in TABLES:
+    for name in tables.keys() & TABLES:
         write_csv(tables[name], HERE / f"{name}.csv", digits=4)
     (HERE / "figures").mkdir(exist_ok=True)
     ipm.write_report(fit, work / "report", *results)
-    for name in FIGURES:
-        shutil.copy(work / "report" / "figures" / f"{name}.png", HERE / "figures")
+    for figure in (work / "report" / "figures").glob("*.png"):
+        if figure.stem in FIGURES:
+            shutil.copy(figure, HERE / "figures")
     print(f"The full report is {work / 'report' / 'report.html'}")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve())
+    main(Path(sys.argv[1]).resolve(), "--refits" in sys.argv[2:])

@@ -1,6 +1,6 @@
 """The largest constant quota that meets a goal with a chosen probability."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -9,10 +9,12 @@ from ipm.inference.statistics import effective_draws
 from ipm.management.projection import project
 from ipm.management.quotas import apportion, country_shares
 from ipm.management.scenarios import AdviceSettings, Quota, Scenario
+from ipm.model.parameters import take
 from ipm.model.vitals import Vitals
 
 SOLVED, UNREACHABLE, UNLIMITED = "solved", "no quota meets the goal", "effort limits the take"
 _WELL_USED = 0.9
+_SLOPE_DRAWS = 1600
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,8 @@ class QuotaTrials:
                 note = f"A quota above the whole stock still meets the goal: {cause}."
                 return solution(UNLIMITED, high, np.nan, note)
             low, high = high, 2 * high
-        brentq(slack, low, high, xtol=1, rtol=2e-3)
+        # Finer than this is lost in the Monte Carlo error.
+        brentq(slack, low, high, xtol=1, rtol=4e-3)
         failing = min(total for total in self._outcomes if slack(total) < 0)
         quota = max(total for total in self._outcomes if total < failing)
         used = self(quota).landed / max(quota, 1)
@@ -128,9 +131,11 @@ class QuotaTrials:
         """The error of the chance, allowing for autocorrelation, over its slope in the quota."""
         step = max(round(0.1 * quota), 2)
         lower, upper = max(quota - step, 0), quota + step
-        fall = self(lower).chance(settings.goal, settings) - self(upper).chance(
-            settings.goal, settings
-        )
+        # The slope needs no precision, so a share of the draws will do.
+        thinned = take(self.vitals.values, slice(None, None, 1 + len(self.vitals) // _SLOPE_DRAWS))
+        rough = replace(self, vitals=Vitals(self.vitals.design, thinned), _outcomes={})
+        low, high = (rough(total).chance(settings.goal, settings) for total in (lower, upper))
+        fall = low - high
         met = self(quota).margin(settings.goal, settings) >= 0
         variance = settings.probability * (1 - settings.probability) / effective_draws(met)
         return float(np.sqrt(variance) * (upper - lower) / fall) if fall > 0 else float(step)

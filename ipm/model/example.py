@@ -57,7 +57,10 @@ def example_plan() -> Study:
     seasons += [("south", year) for year in hunted["south"][:2]]
     seasons += [(hunt, y) for hunt in ("south_spring", "south_fall") for y in hunted["south"][2:-1]]
     usual_ice = np.round(15000 + 22000 * rng.beta(1.5, 0.9, len(_YEARS)), -1)
-    ice = [_MILD_WINTERS.get(year, usual) for year, usual in zip(_YEARS.tolist(), usual_ice, strict=True)]
+    ice = [
+        _MILD_WINTERS.get(year, usual)
+        for year, usual in zip(_YEARS.tolist(), usual_ice, strict=True)
+    ]
     tables = {
         "surveys": pd.DataFrame(
             {"year": _YEARS, "count": np.where(np.isin(_YEARS, _UNSURVEYED), np.nan, 1)}

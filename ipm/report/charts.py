@@ -24,10 +24,12 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
 )  # fmt: skip
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY)
 WIDTH = 7.6  # inches
+_ABOVE, _BELOW = 0.65, 0.85  # room for titles and the stamp; for labels and the legend
 _STYLE: dict[Any, Any] = {
     "font.size": 10,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # placing titles automatically measures every tick label again
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
@@ -68,11 +70,27 @@ def house_style() -> Iterator[None]:
 
 
 def panels(
-    count: int = 1, columns: int = 1, height: float = 3.2, *, share_y: bool = False
+    count: int = 1,
+    columns: int = 1,
+    height: float = 3.2,
+    *,
+    share_y: bool = False,
+    gaps: tuple[float, float] | None = None,
 ) -> tuple[Figure, list[Axes]]:
+    """`gaps` are the inches left of and between the panels. Stating them spares a figure of many
+    panels the automatic layout, which takes longer than drawing it."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(WIDTH, height * rows + 0.3), layout="constrained")
+    figure = Figure(figsize=(WIDTH, height * rows + 0.3), layout=None if gaps else "constrained")
+    if gaps:
+        left, between = gaps
+        tall = figure.get_figheight()
+        panel_width = (WIDTH - 0.2) / columns - left
+        panel_height = (tall - _ABOVE - _BELOW + between) / rows - between
+        figure.subplots_adjust(
+            left / WIDTH, _BELOW / tall, 1 - 0.2 / WIDTH, 1 - _ABOVE / tall,
+            left / panel_width, between / panel_height,
+        )  # fmt: skip
     axes: list[Axes] = []
     for at in range(count):
         shared = axes[0] if share_y and axes else None
@@ -84,10 +102,9 @@ def finish(figure: Figure, stamp: str) -> None:
     """Stamp the figure, so that it says what it is outside the report too, and fix its layout."""
     if stamp:
         figure.suptitle(stamp, x=0.99, ha="right", fontsize=9, color=RED)
-    engine = figure.get_layout_engine()
-    assert engine
-    engine.execute(figure)
-    figure.set_layout_engine(None)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
 
 
 def band(axes: Axes, x: object, limits: pd.DataFrame, colour: str = BLUE, label: str = "") -> None:

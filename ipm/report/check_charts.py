@@ -27,7 +27,11 @@ def predictive_charts(points: pd.DataFrame, kind: str) -> Iterator[Chart]:
         if table.empty:
             continue
         series = table.groupby(["stream", "measure"], sort=False)
-        figure, grid = c.panels(len(series), columns, 1.9 if len(series) > columns else 2.5)
+        height, gaps = (
+            1.9 if len(series) > columns else 2.7,
+            (0.95 if name == "totals" else 0.6, 0.7),
+        )
+        figure, grid = c.panels(len(series), columns, height, gaps=gaps)
         for at, (axes, ((stream, measure), rows)) in enumerate(zip(grid, series, strict=True)):
             is_share = rows["out_of"].notna().any()
             c.whiskers(axes, rows["year"], rows, c.BLUE, "replicated: median and 95% interval", "_")
@@ -92,7 +96,7 @@ def prior_chart(fit: Fit, comparison: pd.DataFrame) -> Iterator[Chart]:
     shown = comparison[
         ~comparison["parameter"].str.startswith(("selectivity", "long_share", "sampling_rate"))
     ]
-    figure, grid = c.panels(len(shown), 4, 1.15)
+    figure, grid = c.panels(len(shown), 4, 1.25, gaps=(0.25, 0.6))
     tables = []
     for axes, name, shared in zip(grid, shown["parameter"], shown["overlap"], strict=True):
         spans = [np.quantile(prior[name], [0.2, 0.8]), np.quantile(posterior[name], [0.02, 0.98])]
@@ -104,7 +108,7 @@ def prior_chart(fit: Fit, comparison: pd.DataFrame) -> Iterator[Chart]:
         axes.stairs(densities["posterior"], edges, fill=True, color=c.SKY, label="posterior")
         axes.stairs(densities["prior"], edges, color="black", label="prior")
         axes.set_title(f"{c.plain(name)}\noverlap {shared:.0%}", fontsize=7.5)
-        axes.set_yticks([])
+        axes.yaxis.set_visible(False)
         axes.xaxis.set_major_locator(MaxNLocator(2))
         axes.tick_params(labelsize=7.5)
         axes.spines["left"].set_visible(False)

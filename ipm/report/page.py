@@ -16,6 +16,7 @@ from ipm.output import adding_to
 from ipm.report import charts
 from ipm.report.charts import Chart
 from ipm.report.findings import Tables, checklist, findings
+from ipm.report.forking import forked_map
 from ipm.report.sections import Table, sections
 
 REPORT_FILE = "report.html"
@@ -50,18 +51,20 @@ def figures(fit: Fit, *results: Result) -> dict[str, Figure]:
 
 
 def render(fit: Fit, tables: Tables, folder: Path) -> None:
-    content = []
+    outline, stamp = list(sections(fit, tables)), _stamp(fit)
+
+    def draw(at: int) -> list[dict]:
+        return [
+            save_chart(block, folder, stamp, fit.verdict.warning)
+            if isinstance(block, Chart)
+            else {"kind": type(block).__name__, "block": block}
+            for block in outline[at][1]
+            if not (isinstance(block, Table) and block.frame.empty)
+        ]
+
     with charts.house_style():
-        for title, blocks in sections(fit, tables):
-            parts = [
-                save_chart(block, folder, _stamp(fit), fit.verdict.warning)
-                if isinstance(block, Chart)
-                else {"kind": type(block).__name__, "block": block}
-                for block in blocks
-                if not (isinstance(block, Table) and block.frame.empty)
-            ]
-            if parts:
-                content.append((title, parts))
+        drawn = forked_map(draw, len(outline))
+    content = [(title, parts) for (title, _), parts in zip(outline, drawn, strict=True) if parts]
     page = _ENVIRONMENT.get_template("report.html").render(
         settings=fit.study.settings,
         years=fit.study.years,
