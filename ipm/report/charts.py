@@ -133,6 +133,8 @@ def observed(axes: Axes, x: object, y: object, label: str = "observed") -> None:
 def label_axes(axes: Axes, y: str, x: str = "Year", *, from_zero: bool = False) -> None:
     axes.set(xlabel=x, ylabel=y)
     if x == "Year":
+        if axes.dataLim.width == 0:  # Matplotlib would pad a lone year by a century
+            axes.set_xlim(axes.dataLim.x0 - 1, axes.dataLim.x0 + 1)
         axes.xaxis.set_major_locator(
             MaxNLocator(4, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
         )
