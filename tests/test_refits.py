@@ -119,7 +119,7 @@ def test_a_crashed_fit_is_named_and_the_rest_go_on_and_lengthen(tiny_folder, tmp
     study, short = ipm.load_study(tiny_folder), ipm.SamplerOptions(chains=1, warmup=20, draws=10)
     refits = run_refits({"a": study, "b": study}, tmp_path / "out", ipm.Runner(short, cores=1))
     assert (refits["a"].status, "ended with code -9" in refits["a"].detail) == ("failed", True)
-    assert "run again with warm-up 40" in refits["b"].detail
+    assert "so the chains went on to" in refits["b"].detail
     assert ipm.load_fit(refits["b"].folder).options.draws > 10
 
 

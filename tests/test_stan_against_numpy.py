@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 import ipm
 from ipm.engines.embedded import Density
 from ipm.inference import warmup
-from ipm.inference.options import SamplerOptions, no_progress
-from ipm.inference.sampling import run_stan
+from ipm.inference.options import SamplerOptions
+from ipm.inference.sampling import Sampling
 from ipm.model.continuous import run_process
 from ipm.model.design import Design
 from ipm.model.observations import Observer
@@ -64,7 +64,9 @@ def design(request):
 
 
 def test_states_and_likelihoods_agree(design):
-    output, _ = run_stan(design, SamplerOptions(chains=2, warmup=20, draws=10), 2, no_progress)
+    sampling = Sampling(design, SamplerOptions(chains=2, warmup=20, draws=10))
+    sampling.draw(10)
+    output = sampling.output
     stan = {name: array.reshape(20, *array.shape[2:]) for name, array in output.variables.items()}
     parameters = name_table(design.settings, stan["value"])
     parameters["selectivity"] = np.swapaxes(stan["selectivity"], 1, 2)

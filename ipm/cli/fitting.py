@@ -73,15 +73,12 @@ def assess(
 
 def _fit_and_save(study: "Study", arguments: dict[str, Any]) -> "Fit":
     from ipm.inference.fitting import sample_posterior
-    from ipm.inference.options import WARM_START_WARMUP
     from ipm.inference.result import load_fit
     from ipm.output import new_folder
 
     options, out = o.given_sampler(arguments), Path(arguments["out"])
     o.refuse_run_or_study(out, ("study.toml",))
     earlier = load_fit(arguments["start_from"]) if arguments["start_from"] else None
-    if earlier and arguments["warmup"] is None:
-        options = options.model_copy(update={"warmup": WARM_START_WARMUP})
     warn(study.warnings)
     with new_folder(out, overwrite=arguments["overwrite"]) as staging:
         with progress_bars() as progress:

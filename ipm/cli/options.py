@@ -34,7 +34,7 @@ Like = Annotated[
 StartFrom = Annotated[
     Path | None, Option(metavar="RUN", help="Start from an earlier fit, with less warm-up.")
 ]
-Lengthen = Annotated[bool, Option(help="Run an unconverged refit again, longer.")]
+Lengthen = Annotated[bool, Option(help="Let the chains of an unconverged refit go on.")]
 
 Engine = Annotated[str | None, _sampler("embedded (default) or cmdstan.")]
 Chains = Annotated[int | None, _sampler("Number of chains (4).")]
@@ -48,11 +48,10 @@ Cores = Annotated[int | None, Option(min=1, help="Cores to use (all).", rich_hel
 
 def given_sampler(arguments: dict[str, Any]) -> "SamplerOptions":
     """The sampler options among a command's arguments, with defaults for those not given."""
-    from ipm.inference.fitting import sampler_options
-    from ipm.inference.options import SamplerOptions
+    from ipm.inference.options import SamplerOptions, sampler_options
 
-    names = SamplerOptions.model_fields
-    return sampler_options(**{k: v for k, v in arguments.items() if k in names and v is not None})
+    given = {name: arguments.get(name) for name in SamplerOptions.model_fields}
+    return sampler_options(is_warm=bool(arguments.get("start_from")), **given)
 
 
 def run_folder(run: Path) -> Path:

@@ -8,18 +8,10 @@ from importlib import metadata
 import numpy as np
 import xarray as xr
 
-from ipm.config import validate
 from ipm.engines.protocol import EngineName, Output
-from ipm.errors import InputError
-from ipm.inference.options import (
-    MAX_TOTAL_DRAWS,
-    WARM_START_WARMUP,
-    Progress,
-    SamplerOptions,
-    no_progress,
-)
+from ipm.inference.options import Progress, SamplerOptions, no_progress, sampler_options
 from ipm.inference.result import FIT_FORMAT, Fit, pack_study
-from ipm.inference.sampling import run_stan
+from ipm.inference.sampling import Sampling
 from ipm.inference.warm_start import saved_tuning
 from ipm.model.design import STREAMS, Design
 from ipm.model.parameters import name_table
@@ -61,9 +53,8 @@ def fit(
     A fit that has not converged is returned all the same: look at its `verdict`.
     `start_from` lends the tuning of an earlier fit, which cuts the default warm-up from 200 to 80.
     """
-    if warmup is None:
-        warmup = WARM_START_WARMUP if start_from else _DEFAULTS.warmup
     options = sampler_options(
+        is_warm=start_from is not None,
         engine=engine,
         chains=chains,
         warmup=warmup,
@@ -75,16 +66,6 @@ def fit(
     return sample_posterior(study, options, cores, progress, start_from)
 
 
-def sampler_options(**given: object) -> SamplerOptions:
-    options = validate(SamplerOptions, given, "sampler options")
-    if options.chains * options.draws > MAX_TOTAL_DRAWS:
-        raise InputError(
-            f"sampler options: {options.chains} chains of {options.draws} draws pass the limit of "
-            f"{MAX_TOTAL_DRAWS:,} in all. Ask for fewer."
-        )
-    return options
-
-
 def sample_posterior(
     study: Study,
     options: SamplerOptions,
@@ -94,7 +75,14 @@ def sample_posterior(
 ) -> Fit:
     design = Design(study.settings, study.counts)
     earlier = start_from.tree["tuning"].to_dataset() if start_from else None
-    output, tuning = run_stan(design, options, cores, progress, earlier)
+    sampling = Sampling(design, options, cores, progress, earlier)
+    sampling.draw(options.draws)
+    return labelled_fit(study, sampling)
+
+
+def labelled_fit(study: Study, sampling: Sampling) -> Fit:
+    design, output, tuning = sampling.design, sampling.output, sampling.tuning
+    options = sampling.options.model_copy(update={"draws": sampling.draws})
     statistics = output.statistics | {
         "diverging": output.statistics["diverging"].astype(bool),
         "tree_depth": output.statistics["tree_depth"].astype(int),
@@ -109,7 +97,7 @@ def sample_posterior(
         "sampler": options.model_dump_json(),
         "versions": json.dumps(versions),
         "created_at": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        "gradients": tuning.gradients + int(statistics["n_steps"].sum()),
+        "gradients": tuning.gradients + sampling.gradients,
         "warmup_gradients": tuning.gradients,
     }
     groups = {

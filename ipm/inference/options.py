@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 from pydantic import Field
 
-from ipm.config import Section
+from ipm.config import Section, validate
 from ipm.engines.protocol import EngineName
+from ipm.errors import InputError
 
 MAX_TOTAL_DRAWS = 200_000
-WARM_START_WARMUP = 80
+_WARM_START_WARMUP = 80
 # Called with a task's label, the steps done and the steps in all.
 Progress = Callable[[str, int, int], None]
 
@@ -38,3 +39,16 @@ class SamplerOptions(Section):
     @property
     def more_careful_accept(self) -> float:
         return round(1 - (1 - self.target_accept) / 4, 4)
+
+
+def sampler_options(is_warm: bool = False, **given: object) -> SamplerOptions:
+    """With defaults for those that are None. A start from an earlier fit needs less warm-up."""
+    stated = {name: value for name, value in given.items() if value is not None}
+    defaults = {"warmup": _WARM_START_WARMUP} if is_warm else {}
+    options = validate(SamplerOptions, defaults | stated, "sampler options")
+    if options.chains * options.draws > MAX_TOTAL_DRAWS:
+        raise InputError(
+            f"sampler options: {options.chains} chains of {options.draws} draws pass the limit of "
+            f"{MAX_TOTAL_DRAWS:,} in all. Ask for fewer."
+        )
+    return options

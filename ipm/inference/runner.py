@@ -30,7 +30,7 @@ class Runner:
     """Where and how refits run.
 
     `scheduler` is the address of a Dask scheduler; without one, fits run on `cores` local cores.
-    With `lengthen`, an unconverged fit is run again, longer, up to twice.
+    With `lengthen`, the chains of an unconverged fit go on, or take smaller steps.
     """
 
     sampler: SamplerOptions | None = None

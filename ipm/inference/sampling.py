@@ -1,6 +1,5 @@
-"""Run the population model's chains from start to end."""
+"""Run the population model's chains: warm them up, draw, and draw on."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,54 +9,88 @@ from ipm.engines.embedded import Density
 from ipm.engines.protocol import Advance, Output, get_engine
 from ipm.inference import warmup
 from ipm.inference.jumps import PROPOSALS, Jumper
-from ipm.inference.options import Progress, SamplerOptions, available_cores
+from ipm.inference.options import Progress, SamplerOptions, available_cores, no_progress
 from ipm.inference.warm_start import warm_start
 from ipm.model.coordinates import curve_is_in_doubt, read_surveys
 from ipm.model.design import Design
 
 
-def run_stan(
-    design: Design,
-    options: SamplerOptions,
-    cores: int | None,
-    progress: Progress,
-    earlier: xr.Dataset | None = None,
-) -> tuple[Output, warmup.Tuning]:
-    """Stan's own output, and the tuning with the gradients spent outside the draws."""
-    engine = get_engine(options.engine)
-    engine.prepare(warmup.PROGRAM)
-    cores = max(1, min(cores or available_cores(), options.chains))
-    rng, data = np.random.default_rng(options.seed), warmup.stan_data(design)
-    tuning = warmup.start(design, data, options.chains, rng)
-    if earlier is not None:
-        tuning = warm_start(tuning, earlier, design, data)
-    advance = _counter(progress, "Warm-up", options.chains * options.warmup)
-    tuning = warmup.warm_up(tuning, data, options, cores, rng, advance)
+class Sampling:
+    """Warmed-up chains, and all that they have drawn since."""
 
-    sampler, jumper = engine.load(warmup.PROGRAM, tuning.data(data)), None
-    if curve_is_in_doubt(design):
-        density = Density(warmup.PROGRAM, tuning.data(data))
-        jumper = Jumper(
-            density,
-            tuning.centre,
-            tuning.factor,
-            np.copysign(1, read_surveys(design).step_evidence),
+    def __init__(
+        self,
+        design: Design,
+        options: SamplerOptions,
+        cores: int | None = None,
+        progress: Progress = no_progress,
+        earlier: xr.Dataset | None = None,
+    ) -> None:
+        self.design, self.options, self._progress = design, options, progress
+        self._engine = get_engine(options.engine)
+        self._engine.prepare(warmup.PROGRAM)
+        self._cores = max(1, min(cores or available_cores(), options.chains))
+        self._rng, self._data = np.random.default_rng(options.seed), warmup.stan_data(design)
+        self._runs: list[Output] = []
+        self.gradients = 0  # since the warm-up
+        self.tuning = warmup.start(design, self._data, options.chains, self._rng)
+        if earlier is not None:
+            self.tuning = warm_start(self.tuning, earlier, design, self._data)
+        self._warm_up()
+
+    @property
+    def draws(self) -> int:
+        return sum(run.statistics["lp"].shape[1] for run in self._runs)
+
+    @property
+    def output(self) -> Output:
+        if len(self._runs) > 1:
+            self._runs = [_joined(self._runs)]
+        return self._runs[0]
+
+    def draw(self, count: int, most_divergent: float = np.inf) -> bool:
+        """Add `count` draws to each chain. False if it gave up on the way, at `most_divergent`."""
+        options, jumper = self.options, self._jumper
+        advance = _counter(self._progress, "Sampling", options.chains * count)
+        longest, divergent = self._engine.shortest_run if jumper else count, 0
+        for done in range(0, count, longest):
+            if divergent > most_divergent:
+                return False
+            if jumper:
+                jumped = [jumper.jump(at, self._rng) for at in self.tuning.positions]
+                self.tuning = replace(self.tuning, positions=jumped)
+                self.gradients += options.chains * (PROPOSALS + 1)
+            length, seed = min(longest, count - done), int(self._rng.integers(2**31))
+            chains = self.tuning.chains(length, seed, options.max_depth, self._cores)
+            self._runs.append(run := self._sampler.sample(chains, advance))
+            self.tuning = self.tuning.after(run)
+            self.gradients += int(run.statistics["n_steps"].sum())
+            divergent += run.statistics["diverging"].sum()
+        return True
+
+    def take_smaller_steps(self) -> None:
+        """The draws so far become warm-up, since divergences may have biased them."""
+        self.options = self.options.model_copy(
+            update={"target_accept": self.options.more_careful_accept}
         )
-    advance = _counter(progress, "Sampling", options.chains * options.draws)
-    runs, gradients = [], tuning.gradients
-    for length in _lengths(options.draws, engine.shortest_run if jumper else options.draws):
-        if jumper:
-            tuning = replace(tuning, positions=[jumper.jump(at, rng) for at in tuning.positions])
-            gradients += options.chains * (PROPOSALS + 1)
-        chains = tuning.chains(length, int(rng.integers(2**31)), options.max_depth, cores)
-        runs.append(sampler.sample(chains, advance))
-        tuning = tuning.after(runs[-1])
-    output = runs[0] if len(runs) == 1 else _joined(runs)
-    return output, replace(tuning, gradients=gradients)
+        spent = self.tuning.gradients + self.gradients
+        self.tuning = replace(self.tuning, gradients=spent, is_warm=True)
+        self._runs, self.gradients = [], 0
+        self._warm_up()
 
-
-def _lengths(total: int, longest: int) -> Iterator[int]:
-    return (min(longest, total - done) for done in range(0, total, longest))
+    def _warm_up(self) -> None:
+        options = self.options
+        advance = _counter(self._progress, "Warm-up", options.chains * options.warmup)
+        self.tuning = tuning = warmup.warm_up(
+            self.tuning, self._data, options, self._cores, self._rng, advance
+        )
+        data = tuning.data(self._data)
+        self._sampler = sampler = self._engine.load(warmup.PROGRAM, data)
+        self._jumper = None
+        if curve_is_in_doubt(self.design):
+            density = sampler if isinstance(sampler, Density) else Density(warmup.PROGRAM, data)
+            sign = np.copysign(1, read_surveys(self.design).step_evidence)
+            self._jumper = Jumper(density, tuning.centre, tuning.factor, sign)
 
 
 def _joined(runs: list[Output]) -> Output:

@@ -4,7 +4,6 @@ A crash then costs only that fit, memory is returned, and Stan stays out of Dask
 """
 
 import json
-import math
 import os
 import pickle
 import subprocess
@@ -16,15 +15,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ipm.errors import InputError, SamplingError
-from ipm.inference.convergence import LEAST_ESS, MAX_R_HAT
 from ipm.inference.fitting import sample_posterior
+from ipm.inference.lengthening import fit_until_converged
 from ipm.inference.options import SamplerOptions
-from ipm.inference.result import FIT_FILE, Fit
+from ipm.inference.result import FIT_FILE
 from ipm.study.study import Study
 
 RECORD_FILE = "refit.json"
-_ATTEMPTS = 3
-_MOST_DRAWS = 40_000  # in all chains, when a run is lengthened unasked
 _running: set[subprocess.Popen[bytes]] = set()
 
 
@@ -90,17 +87,10 @@ def serve() -> None:
 
 
 def _fit(request: Request) -> Reply:
-    options, history = request.options, []
-    for attempt in range(1, _ATTEMPTS + 1):
-        fit = sample_posterior(request.study, options, request.cores)
-        if fit.converged or not request.lengthen or attempt == _ATTEMPTS:
-            break
-        options = _longer(fit)
-        history.append(
-            f"Failed on {', '.join(fit.verdict.failures)}, so run again with warm-up "
-            f"{options.warmup}, {options.draws} draws and target acceptance "
-            f"{options.target_accept}."
-        )
+    if request.lengthen:
+        fit, history = fit_until_converged(request.study, request.options, request.cores)
+    else:
+        fit, history = sample_posterior(request.study, request.options, request.cores), []
     if not fit.converged:
         history.append(f"Still fails on {', '.join(fit.verdict.failures)}.")
     with tempfile.TemporaryDirectory() as folder:
@@ -114,20 +104,3 @@ def _fit(request: Request) -> Reply:
         "detail": " ".join(history),
     }
     return Reply(files | {RECORD_FILE: json.dumps(record, indent=1).encode()})
-
-
-def _longer(fit: Fit) -> SamplerOptions:
-    options, failures = fit.options, set(fit.verdict.failures)
-    changes: dict[str, float] = {"warmup": 2 * options.warmup}
-    if "Divergences" in failures:
-        changes["target_accept"] = options.more_careful_accept
-    if failures != {"Divergences"}:
-        # R-hat less 1 falls in proportion to the draws, as ESS grows with them.
-        estimates = fit.estimates
-        least_ess = estimates[["ess_bulk", "ess_tail"]].min(axis=None)
-        shortfall = max(LEAST_ESS / least_ess, (estimates["r_hat"].max() - 1) / (MAX_R_HAT - 1))
-        factor = math.ceil(min(8, max(2, 1.3 * shortfall)))
-        changes["draws"] = min(
-            factor * options.draws, max(_MOST_DRAWS // options.chains, options.draws)
-        )
-    return options.model_copy(update=changes)

@@ -1,0 +1,58 @@
+"""Let the chains of an unconverged fit go on, or take smaller steps. None is ever dropped."""
+
+import math
+
+import numpy as np
+
+from ipm.inference.convergence import LEAST_ESS, MAX_DIVERGENT, MAX_R_HAT
+from ipm.inference.fitting import labelled_fit
+from ipm.inference.options import SamplerOptions
+from ipm.inference.result import Fit
+from ipm.inference.sampling import Sampling
+from ipm.model.design import Design
+from ipm.study.study import Study
+
+_MOST_EXTENSIONS = 6
+_MOST_STEP_CUTS = 2
+_MOST_GROWTH = 12  # times the draws asked for
+_MOST_DRAWS = 40_000  # in all chains
+
+
+def fit_until_converged(study: Study, options: SamplerOptions, cores: int) -> tuple[Fit, list[str]]:
+    """The fit, converged or not, and a sentence for each thing done to it."""
+    sampling = Sampling(Design(study.settings, study.counts), options, cores)
+    longest = max(options.draws, min(_MOST_GROWTH * options.draws, _MOST_DRAWS // options.chains))
+    history: list[str] = []
+    wanted, extensions, cuts = options.draws, 0, 0
+    while True:
+        may_cut = cuts < _MOST_STEP_CUTS
+        # Past this many, the run has failed on divergences already.
+        allowed = MAX_DIVERGENT * options.chains * wanted if may_cut else np.inf
+        if sampling.draw(wanted - sampling.draws, allowed):
+            fit = labelled_fit(study, sampling)
+            failures = fit.verdict.failures
+            if not (may_cut and "Divergences" in failures):
+                if set(failures) <= {"Divergences"} or wanted == longest:
+                    return fit, history
+                if extensions == _MOST_EXTENSIONS:
+                    return fit, history
+                wanted, extensions = min(math.ceil(wanted * _growth(fit)), longest), extensions + 1
+                history.append(
+                    f"Failed on {', '.join(failures)}, so the chains went on to {wanted} draws."
+                )
+                del fit
+                continue
+        sampling.take_smaller_steps()
+        cuts += 1
+        history.append(
+            "Failed on Divergences, so the draws began again at a target acceptance of "
+            f"{sampling.options.target_accept}."
+        )
+
+
+def _growth(fit: Fit) -> float:
+    """R-hat less 1 falls in proportion to the draws, as ESS grows with them."""
+    estimates = fit.estimates[fit.estimates["upper"] > fit.estimates["lower"]]
+    least_ess = estimates[["ess_bulk", "ess_tail"]].min(axis=None)
+    shortfall = max(LEAST_ESS / least_ess, (estimates["r_hat"].max() - 1) / (MAX_R_HAT - 1))
+    return float(np.clip(np.nan_to_num(1.1 * shortfall, nan=2), 1.33, 2))
