@@ -7,3 +7,4 @@ _ROOT = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.
 
 STAN = _ROOT / "stan"
 EXAMPLE_STUDY = _ROOT / "data" / "example"
+KIN_STUDY = _ROOT / "data" / "example-kin"

@@ -1,14 +1,20 @@
 """Read TOML files into validated settings, with errors that name the setting."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+import tomli_w
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from ipm.errors import InputError, suggest
 from ipm.study.files import read_text
+
+Month = Annotated[int, Field(ge=1, le=12)]
+Seed = Annotated[int, Field(ge=0, lt=2**31)]
+Year = Annotated[int, Field(ge=1800, le=2500)]
 
 
 class Section(BaseModel):
@@ -41,6 +47,15 @@ def read_toml(path: Path) -> dict[str, Any]:
             f"{path.name}: {error}. Correct that line: text needs straight double quotes, "
             "and decimals a point."
         ) from None
+
+
+def toml_text(stated: Mapping[str, Any]) -> str:
+    # tomli-w gives each month and year a line of its own, which is hard to read and edit.
+    return re.sub(
+        r"= \[\n((?: +\d+,\n)+) *\]",
+        lambda found: "= [" + ", ".join(re.findall(r"\d+", found[1])) + "]",
+        tomli_w.dumps(stated),
+    )
 
 
 def validate(section: type[S], given: Mapping[str, Any], source: str) -> S:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+UNCONVERGED = "The fit has not converged. Do not rely on these numbers."
+
 
 class InputError(ValueError):
     """Bad input. Each of `problems` names a place, what is wrong there and a remedy."""

@@ -8,6 +8,7 @@ functions {
   #include functions/harvest.stan
   #include functions/transitions.stan
   #include functions/observations.stan
+  #include functions/kinship.stan
 }
 data {
   int<lower=3> n_years;  // censuses
@@ -60,6 +61,34 @@ data {
   int<lower=0> n_signs;
   array[n_signs] int sign_year;
   matrix[n_signs, 10] sign_counts;
+
+  // Kin pairs, a point for each kind and year. ipm/model/kin.py makes these lists, which their
+  // bounds cut into runs: the factors of each term, the trials of each point, the terms of each
+  // cell that holds a pair, and the pairs of each point.
+  int<lower=0> n_kin_points;
+  int<lower=0> n_kin_terms;
+  int<lower=0> n_kin_factor;
+  array[n_kin_factor] int kin_factor;
+  array[n_kin_terms + 1] int kin_factor_bounds;
+  int<lower=0> n_kin_trial;
+  array[n_kin_trial] int kin_trial;
+  vector[n_kin_trial] kin_trials;
+  array[n_kin_points + 1] int kin_trial_bounds;
+  int<lower=0> n_kin_found;
+  int<lower=0> n_kin_match;
+  array[n_kin_match] int kin_match;
+  array[n_kin_found + 1] int kin_match_bounds;
+  vector[n_kin_found] kin_pairs;
+  array[n_kin_points + 1] int kin_pair_bounds;
+  int<lower=0, upper=1> n_breeding;  // 1 if the share of males that breed is estimated
+  real<lower=0, upper=1> fixed_breeding_share;
+
+  int<lower=0> n_estimates;
+  array[n_estimates] int estimate_year;
+  array[n_estimates] int estimate_of_adult_females;
+  vector[n_estimates] estimate;
+  vector[n_estimates] estimate_cv;
+
   int<lower=0> n_protocols;
   matrix[12 + 2 * n_protocols, 2] weight_counts;  // long or not by class; sampled or not
 
@@ -169,6 +198,7 @@ parameters {
   matrix[12, n_seasons] harvest_noise;
   vector[n_years - 1] pup_number_noise;
   vector[n_years - 1] pup_sex_noise;
+  vector[n_breeding] breeding_probit;  // standard normal, so that the share is uniform
 }
 transformed parameters {
   vector[n_rows] value;  // of each row of the prior table
@@ -476,6 +506,38 @@ transformed parameters {
                               value[SCAR_SKIPPED_WITH_CA], value[SCAR_SKIPPED_WITHOUT_CA]);
     }
     done += n_signs;
+    if (n_kin_points > 0) {
+      matrix[12, n_years] censuses;
+      matrix[12, n_years - 1] survived;
+      for (t in 1:n_years) {
+        censuses[ : , t] = seals[t];
+      }
+      for (t in 1:(n_years - 1)) {
+        survived[ : , t] = survivors[t];
+      }
+      real breeding_share = fixed_breeding_share;
+      if (n_breeding > 0) {
+        breeding_share = Phi(breeding_probit[1]);
+      }
+      vector[n_kin_terms] chance = exp(run_sums(
+        kin_log_factors(censuses, survived, breeding_share)[kin_factor], kin_factor_bounds));
+      vector[n_kin_points] poisson = -run_sums(kin_trials .* chance[kin_trial], kin_trial_bounds);
+      if (n_kin_found > 0) {
+        poisson += run_sums(kin_pairs .* log(run_sums(chance[kin_match], kin_match_bounds)),
+                            kin_pair_bounds);
+      }
+      log_lik[(done + 1):(done + n_kin_points)] = poisson;
+    }
+    done += n_kin_points;
+    if (n_estimates > 0) {
+      vector[n_estimates] estimated;
+      for (k in 1:n_estimates) {
+        estimated[k] = estimate_of_adult_females[k] ? seals[estimate_year[k]][6]
+                                                    : sum(seals[estimate_year[k]]);
+      }
+      log_lik[(done + 1):(done + n_estimates)] = estimates_log_lik(estimate, estimated, estimate_cv);
+    }
+    done += n_estimates;
     log_lik[(done + 1):n_points] = answers_log_lik(weight_counts, value[(LONG_SHARE + 1):n_rows]);
     log_lik += log_coefficient;
   }
@@ -486,4 +548,7 @@ model {
   target += -0.5 * (dot_self(to_vector(death_noise)) + dot_self(to_vector(survivor_noise))
                     + dot_self(to_vector(harvest_noise))
                     + dot_self(pup_number_noise) + dot_self(pup_sex_noise));
+  if (n_breeding > 0) {
+    target += -0.5 * dot_self(breeding_probit);
+  }
 }

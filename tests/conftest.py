@@ -11,7 +11,7 @@ os.environ["STANLI_NO_INTERPRETER"] = "1"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import ipm
-from ipm.bundled import EXAMPLE_STUDY
+from ipm.bundled import EXAMPLE_STUDY, KIN_STUDY
 from ipm.cli import main
 
 TESTS = Path(__file__).parent
@@ -51,10 +51,18 @@ def need():
 
 
 @pytest.fixture(scope="session")
-def reference():
-    if not (REFERENCE / "baltic-ringed-seal").is_dir():
-        pytest.skip("the reference data are absent: set IPM_REFERENCE_DATA")
-    return REFERENCE / "baltic-ringed-seal"
+def reference_data():
+    def folder(name):
+        if not (REFERENCE / name).is_dir():
+            pytest.skip("the reference data are absent: set IPM_REFERENCE_DATA")
+        return REFERENCE / name
+
+    return folder
+
+
+@pytest.fixture(scope="session")
+def reference(reference_data):
+    return reference_data("baltic-ringed-seal")
 
 
 @pytest.fixture(scope="session")
@@ -65,6 +73,11 @@ def baltic(reference):
 @pytest.fixture(scope="session")
 def example():
     return ipm.load_study(EXAMPLE_STUDY)
+
+
+@pytest.fixture(scope="session")
+def kin_example():
+    return ipm.load_study(KIN_STUDY)
 
 
 @pytest.fixture

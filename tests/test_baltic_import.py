@@ -1,5 +1,6 @@
 import shutil
 import threading
+from dataclasses import replace
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
@@ -77,14 +78,14 @@ def served(reference, tmp_path):
 
 
 def test_download_gives_the_same_study(baltic, served, tmp_path):
-    downloaded = importer.download(served[1], tmp_path / "cache")
+    downloaded = replace(importer.ARCHIVE, url=served[1]).download(tmp_path / "cache")
     xr.testing.assert_identical(ipm.import_baltic(downloaded).counts, baltic.counts)
 
 
 def test_download_refuses_a_changed_file(served, tmp_path):
     (served[0] / "model_data" / "ice_cover.csv").write_text("changed")
     with pytest.raises(ipm.InputError, match=r"ice_cover\.csv.*checksum"):
-        importer.download(served[1], tmp_path / "cache")
+        replace(importer.ARCHIVE, url=served[1]).download(tmp_path / "cache")
 
 
 def test_a_wrong_folder_names_the_missing_file(cli, tmp_path):

@@ -13,8 +13,9 @@ from ipm.config import validate
 from ipm.management import advice
 from ipm.management.scenarios import resolve_plan
 from ipm.model.priors import PARAMETERS
-from ipm.model.settings import Hunt, InputOptions, ModelOptions, SampleRules, Scales, Settings
+from ipm.model.settings import Hunt, ModelOptions, SampleRules, Scales, Settings
 from ipm.sensitivity.variants import PUBLISHED, variant_studies
+from ipm.study.cells import InputOptions
 from ipm.study.tables import TABLES
 
 DOCS = Path(__file__).parents[1] / "docs"

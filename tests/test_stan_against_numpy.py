@@ -1,11 +1,10 @@
 """The Stan program and the NumPy model are written apart, and must agree."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import ndtr
 
 import ipm
 from ipm.engines.embedded import Density
@@ -54,7 +53,23 @@ def awkward(example):
     return assemble(example.settings, tables).with_settings(changes)
 
 
-@pytest.fixture(params=["example", "awkward", "tiny"])
+@pytest.fixture
+def with_kin(kin_example):
+    """Every kind of term: live parents, fathers, two terms in a cell, and outside estimates."""
+    estimates = pd.DataFrame(
+        {
+            "year": [2020, 2020, 2023],
+            "estimate": [7000, 1500, 8000],
+            "cv": 0.2,
+            "group": [None, "adult_females", "total"],
+        }
+    )
+    study = assemble(kin_example.settings, {**kin_example.tables, "abundance_estimates": estimates})
+    kin = {"paternal": True, "male_breeding_share": "estimate", "mtdna": False}
+    return study.with_settings({"kin": kin, "leave_out": [{"stream": "kin", "years": [2020]}]})
+
+
+@pytest.fixture(params=["with_kin", "awkward", "tiny"])
 def design(request):
     if request.param == "tiny":
         study = ipm.load_study(request.getfixturevalue("tiny_folder"))
@@ -70,6 +85,8 @@ def test_states_and_likelihoods_agree(design):
     stan = {name: array.reshape(20, *array.shape[2:]) for name, array in output.variables.items()}
     parameters = name_table(design.settings, stan["value"])
     parameters["selectivity"] = np.swapaxes(stan["selectivity"], 1, 2)
+    if "breeding_probit" in stan:
+        parameters["male_breeding_share"] = ndtr(stan["breeding_probit"][:, 0])
     states = run_process(Vitals(design, parameters), stan)
     for name, values in states.items():
         assert_allclose(values, stan[name], rtol=1e-8, err_msg=name)
@@ -80,7 +97,7 @@ def test_states_and_likelihoods_agree(design):
     noise = [
         array.reshape(20, -1)
         for name, array in stan.items()
-        if name.endswith("_noise") and name != "pressure_noise"
+        if name.endswith(("_noise", "_probit")) and name != "pressure_noise"
     ]
     fitted = by_point @ design.points["included"] + stan["log_lik"][:, len(design.points) :].sum(1)
     target = (
@@ -109,9 +126,7 @@ def test_sampling_coordinates_leave_the_posterior_as_it_is(design):
         ]
         columns = []
         for batch in np.array_split(np.arange(len(starts)), 8):
-            still = replace(tuning, positions=[starts[i] for i in batch], step_size=1e-14)
-            stan = density.sample(still.chains(1, 1, 1, 1), lambda _: None).variables
-            stan = {name: array[:, 0] for name, array in stan.items()}
+            stan = density.evaluate([starts[i] for i in batch])
             core = tuning.centre + stan["whitened_core"] @ tuning.factor.T
             # A fixed parameter's coordinate is idle, and must stay standard normal.
             values = np.where(fixed, core[:, : len(priors)], stan["value"])

@@ -1,7 +1,7 @@
 """All the checks of a fit."""
 
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +9,7 @@ import tomli_w
 
 from ipm.checks import prior_influence
 from ipm.checks.loo import loo_by_stream, loo_points
-from ipm.checks.predictive import posterior_predictive, prior_predictive
+from ipm.checks.predictive import kin_by_gap, posterior_predictive, prior_predictive
 from ipm.inference.result import Fit, vitals_of
 from ipm.sensitivity.power_scaling import power_scale
 
@@ -28,10 +28,11 @@ class Checks:
     power_scaling: pd.DataFrame
     loo: pd.DataFrame
     loo_points: pd.DataFrame
+    kin_by_gap: pd.DataFrame | None = None
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: table for name, table in vars(self).items() if table is not None}
 
 
 def check(fit: Fit, *, seed: int = 1, refits: str | os.PathLike[str] | None = None) -> Checks:
@@ -51,6 +52,7 @@ def check(fit: Fit, *, seed: int = 1, refits: str | os.PathLike[str] | None = No
         power_scaling=power_scale(fit),
         loo=loo_by_stream(points),
         loo_points=points,
+        kin_by_gap=kin_by_gap(vitals, seed) if vitals.design.included("kin").any() else None,
     )
 
 

@@ -47,6 +47,7 @@ def yearly_points(design: Design) -> Iterator[Point]:
         for unit in [*settings.bag_units, "bycatch"]:
             members = points["unit"].isin([unit, *settings.hunts_of(unit)])
             groups[f"{stream}_{unit}"] = (points["stream"] == stream) & members
+    groups |= {stream: points["stream"] == stream for stream in ("kin", "abundance")}
     for name, members in groups.items():
         for year, rows in points[members].groupby("year"):
             yield Point(name, int(str(year)), tuple(rows.index))

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from ipm.checks import residuals
 from ipm.inference.statistics import LIMITS, interval
+from ipm.kinship.block import KINDS
 from ipm.model.design import Design
-from ipm.model.observations import Bags, Observer, Stream, Surveys, Tallies
+from ipm.model.observations import Bags, KinPairs, Observer, Stream, Surveys, Tallies
 from ipm.model.parameters import draw_prior, take
 from ipm.model.vitals import IS_ADULT, IS_FEMALE, IS_PUP, Vitals
 from ipm.model.whole_animals import Luck, live_one_year, past_conditions, run_history
@@ -20,6 +21,12 @@ FALSE_ALARM_RATE = 0.05
 _LEAST_YEARS = {"runs_p": 10, "shift_p": 4}
 _AGED = np.concatenate([np.ones(18), np.zeros(2)])
 _SEXED = np.concatenate([np.ones(12), np.zeros(6), np.ones(2)])
+_TOTALS = {
+    "survey": "seals counted",
+    "harvest": "seals landed",
+    "kin": "pairs found",
+    "abundance": "seals estimated",
+}
 # Each measure counts some cells of a tally, out of others.
 _MEASURES: dict[str, dict[str, tuple[ArrayLike, ArrayLike]]] = {
     "samples": {
@@ -63,6 +70,22 @@ def prior_vitals(design: Design, size: int, rng: np.random.Generator) -> Vitals:
     """Prior draws that can grow, less those whose first census has a class that is not positive."""
     values = draw_prior(design.settings, size, rng)
     return Vitals(design, take(values, Vitals(design, values).first_census()[0].min(axis=1) > 0))
+
+
+def kin_by_gap(vitals: Vitals, seed: int) -> pd.DataFrame:
+    """Fitted kin pairs against those expected and replicated, by kind and gap between births."""
+    design = vitals.design
+    model, cells = design.kin, design.kin.cells
+    fitted = design.included("kin")[model.point]
+    grouped = cells.assign(fitted=fitted).groupby(["fitted", "kind", "gap"])
+    table = grouped[["comparisons", "pairs"]].sum().reset_index()
+    trials = model.trials(grouped.ngroup().to_numpy(int), len(table))
+    expected = model.chances(vitals.values) @ trials.T
+    table["expected"] = expected.mean(axis=0)
+    table[LIMITS] = interval(np.random.default_rng(seed).poisson(expected)).T
+    table["kind"] = [KINDS[kind] for kind in table["kind"]]
+    table = table[table.pop("fitted").astype(bool)]
+    return table.rename(columns={"pairs": "observed"}).reset_index(drop=True)
 
 
 def _hunt_again(vitals: Vitals, seed: int) -> np.ndarray:
@@ -110,6 +133,8 @@ def _misfit(model: Stream, replicated: np.ndarray) -> tuple[np.ndarray, np.ndarr
     def distance(data: np.ndarray) -> np.ndarray:
         if isinstance(model, Tallies):  # Freeman-Tukey, which copes with empty cells
             return ((np.sqrt(data) - np.sqrt(expected)) ** 2).sum(axis=-1)
+        if isinstance(model, KinPairs):
+            return (np.sqrt(data) - np.sqrt(expected)) ** 2
         if isinstance(model, Surveys):
             variance = 1 / model.dispersion + 1 / (expected + 1)
             return np.log((data + 1) / (expected + 1)) ** 2 / variance
@@ -137,8 +162,7 @@ def _series(
             size = observed @ np.asarray(among, dtype=float)
             measures[name] = (size, observed @ np.asarray(counted) / np.maximum(size, 1), share)
     else:
-        label = "seals counted" if stream == "survey" else "seals landed"
-        measures = {label: (np.full(len(rows), np.nan), observed, replicated)}
+        measures = {_TOTALS[stream]: (np.full(len(rows), np.nan), observed, replicated)}
     for name, (size, seen, draws) in measures.items():
         table = pd.DataFrame(interval(draws).T, columns=LIMITS).assign(
             measure=name,

@@ -105,7 +105,7 @@ def calibrate(
     from ipm.output import adding_to, write_tables
     from ipm.report.charts import house_style
     from ipm.report.check_charts import rank_chart
-    from ipm.report.page import save_chart
+    from ipm.report.html import save_chart
     from ipm.study.study import load_study
 
     plan = load_study(like) if like else None

@@ -56,6 +56,13 @@ class Density:
         usable = np.isfinite(value) and np.isfinite(gradient).all()
         return (value, gradient) if usable else (-np.inf, np.zeros(len(point)))
 
+    def evaluate(self, points: list[Arrays]) -> Arrays:
+        """All that the program computes, by point. stanli gives that only with a draw, so this
+        takes a step too small to move."""
+        metric = np.ones(len(self.flatten(points[0])))
+        drawn = self.sample(Chains(points, 1, 1, 1e-14, metric, max_depth=1), lambda _: None)
+        return {name: array[:, 0] for name, array in drawn.variables.items()}
+
     def sample(
         self, chains: Chains, advance: Advance, warmup: int = 0, target_accept: float = 0.8
     ) -> Output:

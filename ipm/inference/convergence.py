@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ipm.errors import UNCONVERGED
 from ipm.inference.options import SamplerOptions
 
 MAX_R_HAT = 1.01
@@ -13,7 +14,6 @@ LEAST_ESS = 400
 MAX_DIVERGENT = 0.005
 MAX_SATURATED = 0.05
 LEAST_BFMI = 0.3
-UNCONVERGED = "The fit has not converged. Do not rely on these numbers."
 
 
 @dataclass(frozen=True)
@@ -111,8 +111,10 @@ def judge(estimates: pd.DataFrame, tree: xr.DataTree, options: SamplerOptions) -
             "The tails are poorly explored. Look for a prior that the data barely inform.",
         ),
     ]
+    if "haulout_slope" not in estimates.index:
+        return Verdict(tuple(criteria))
     signs = slope_signs(tree["posterior"].to_dataset())
-    if "haulout_slope" in estimates.index and 0.02 < signs["positive_share"].mean() < 0.98:
+    if 0.02 < signs["positive_share"].mean() < 0.98:
         by_chain = ", ".join(f"{share:.0%}" for share in signs["positive_share"])
         criteria.append(
             Criterion(

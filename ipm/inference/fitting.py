@@ -7,6 +7,7 @@ from importlib import metadata
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtr
 
 from ipm.engines.protocol import EngineName, Output
 from ipm.inference.options import Progress, SamplerOptions, no_progress, sampler_options
@@ -124,6 +125,8 @@ def _posterior(design: Design, output: Output) -> xr.Dataset:
         "effort_noise": stan.get("effort_noise", np.empty((*shape, 0))),
         **{name: stan[name] for name in ("seals", "birth_rate", "survivors")},
     }
+    if design.settings.kin.estimates_breeding:
+        arrays["male_breeding_share"] = ndtr(stan["breeding_probit"][..., 0])
     variables = {}
     for name, array in arrays.items():
         dimensions = _DIMENSIONS.get(name, ())

@@ -19,11 +19,13 @@ from ipm.model.quantities import reported_quantities
 from ipm.model.settings import Settings
 from ipm.model.vitals import Values, Vitals
 from ipm.output import new_file, write_csv
+from ipm.study.reader import complete
 from ipm.study.seals import AGES, SEXES
 from ipm.study.study import Study
 from ipm.study.tables import TABLES
 
-FIT_FORMAT = 1
+# Format 1 is the same, less the tables for kin and outside estimates.
+FIT_FORMAT = 2
 FIT_FILE = "fit.nc"
 _DIAGNOSTICS = ["ess_bulk", "r_hat", "ess_tail"]
 
@@ -40,7 +42,10 @@ class Fit:
         stored = self.tree["study"]
         return Study(
             Settings.model_validate_json(self.tree.attrs["settings"]),
-            {name: _unpack(stored[name]) for name in TABLES},
+            {
+                name: _unpack(stored[name]) if name in stored else complete(name, columns, None)
+                for name, columns in TABLES.items()
+            },
             self.tree["observed_data"].to_dataset(),
             _unpack(stored["left_out"]),
             json.loads(stored.attrs["warnings"]),
@@ -143,7 +148,7 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
     try:
         with xr.open_datatree(file, engine="h5netcdf", phony_dims="sort") as opened:
             version = opened.attrs.get("ipm_format")
-            tree = opened.load() if version == FIT_FORMAT else None
+            tree = opened.load() if version in range(1, FIT_FORMAT + 1) else None
     except (OSError, ValueError, KeyError, RuntimeError):
         raise InputError(f"{file}: the file is cut short, or is not NetCDF. {remedy}") from None
     if isinstance(version, int | np.integer) and version > FIT_FORMAT:

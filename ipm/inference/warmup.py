@@ -85,6 +85,7 @@ def zero_parameters(design: Design) -> Arrays:
         "harvest_noise": np.zeros((12, len(season_years))),
         "pup_number_noise": np.zeros(transitions),
         "pup_sex_noise": np.zeros(transitions),
+        "breeding_probit": np.zeros(int(design.settings.kin.estimates_breeding)),
     }
 
 

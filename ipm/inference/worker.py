@@ -42,7 +42,8 @@ class Reply:
 
 
 def run_isolated(request: bytes) -> Reply:
-    command = [sys.executable, "-c", f"from {__name__} import serve; serve()"]
+    script = f"import ipm.process as p; p.tune_process(); from {__name__} import serve; serve()"
+    command = [sys.executable, "-c", script]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     pipe = subprocess.PIPE
     with (

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ipm.model.settings import BYCATCH, Hunt, Settings
+from ipm.kinship.block import CELL_COLUMNS, KINDS
+from ipm.model.kin import KinModel
+from ipm.model.settings import BYCATCH, ESTIMATED_GROUPS, Hunt, Settings
 
-STREAMS = ("survey", "harvest", "samples", "pregnancy", "birth_signs")
+STREAMS = ("survey", "harvest", "samples", "pregnancy", "birth_signs", "kin", "abundance")
 # Stands in for no ice at all, where the haul-out formulas would divide by zero.
 LEAST_ICE = 1e-6
 
@@ -98,6 +100,29 @@ class Design:
         return np.hstack([self.counts[name].to_numpy() for name in names])
 
     @cached_property
+    def kin(self) -> KinModel:
+        columns = {
+            name: self.counts[f"kin_{name}"].to_numpy()
+            if "kin_pairs" in self.counts
+            else np.zeros(0, int)
+            for name in CELL_COLUMNS
+        }
+        return KinModel(pd.DataFrame(columns), self.settings.kin, self.years)
+
+    @cached_property
+    def outside_estimates(self) -> np.ndarray:
+        """Estimates and their CVs, each by year and group; NaN where there is none."""
+        if "abundance_estimate" not in self.counts:
+            return np.full((2, len(self.years), len(ESTIMATED_GROUPS)), np.nan)
+        return np.array([self.counts[name] for name in ("abundance_estimate", "abundance_cv")])
+
+    def kin_by_year(self, column: str) -> np.ndarray:
+        """The sum of a column of the kin cells, by year and kind."""
+        cells, sums = self.kin.cells, np.zeros((len(self.years), len(KINDS)))
+        np.add.at(sums, (cells["year"] - self.years[0], cells["kind"]), cells[column])
+        return sums
+
+    @cached_property
     def points(self) -> pd.DataFrame:
         """One row for each stream, unit and year with data, in Stan's order."""
         counts, settings = self.counts, self.settings
@@ -108,6 +133,8 @@ class Design:
             "samples": (sources, counts["samples"].to_numpy().any(axis=2)),
             "pregnancy": ([""], counts["pregnancy"].to_numpy().any(axis=1, keepdims=True)),
             "birth_signs": ([""], self.sign_counts.any(axis=1, keepdims=True)),
+            "kin": (list(KINDS), self.kin_by_year("comparisons") > 0),
+            "abundance": (list(ESTIMATED_GROUPS), self.outside_estimates[0] > 0),
         }
         rows = [
             (stream, units[u], int(self.years[t]), t, u)

@@ -87,10 +87,32 @@ def example_plan() -> Study:
     return assemble(validate(Settings, _SETTINGS, "the example"), tables)
 
 
+def with_genotyping(plan: Study, dead: int = 80, alive: int = 20, years: int = 8) -> Study:
+    """The plan, with this many seals genotyped in each of its last years."""
+    sampled = np.repeat(plan.years[:-1][-years:], dead + alive)
+    genotyped = pd.DataFrame(
+        {
+            "id": np.arange(len(sampled)).astype(str),
+            "year": sampled,
+            "alive": np.arange(len(sampled)) % (dead + alive) >= dead,
+        }
+    )
+    plan = assemble(
+        plan.settings, {**plan.tables, "genotyped": genotyped, "kin_pairs": pd.DataFrame()}
+    )
+    return plan.with_settings(
+        {"kin": {"half_siblings_called": plan.settings.kin.half_siblings_called or 0.9}}
+    )
+
+
 def small_plan() -> Study:
     """The example's last fifteen years, with two seasons and no sampling protocols."""
     plan = example_plan()
-    tables = {name: table[table["year"] > _YEARS[-16]] for name, table in plan.tables.items()}
+    tables = {
+        name: table[table["year"] > _YEARS[-16]]
+        for name, table in plan.tables.items()
+        if len(table)
+    }
     harvest, samples = tables["harvest"], tables["samples"]
     tables["harvest"] = harvest[harvest["hunt"] != "south_spring"].replace("south", "south_fall")
     tables["samples"] = samples[(samples["country"] == "north") | (samples["month"] > 7)]

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from ipm.model.design import Design
+from ipm.model.kin import KinModel
 from ipm.model.stan_inputs import log_coefficient
-from ipm.model.vitals import Values, Vitals, shares
+from ipm.model.vitals import ADULT_FEMALES, Values, Vitals, shares
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,47 @@ class Tallies:
         return self.chances * np.concatenate(sizes, axis=-1)
 
 
+@dataclass(frozen=True)
+class KinPairs:
+    """Poisson counts in cells, observed and replicated as their sums by kind and year."""
+
+    model: KinModel
+    chances: np.ndarray  # by draw and term
+
+    @property
+    def observed(self) -> np.ndarray:
+        return self.model.by_point(self.model.cells["pairs"])
+
+    @property
+    def expected(self) -> np.ndarray:
+        return self.chances @ self.model.trials(self.model.point, self.model.n_points).T
+
+    def log_likelihood(self) -> np.ndarray:
+        model = self.model
+        pairs = model.summing(model.point, model.n_points, model.cells["pairs"])[:, model.found]
+        matched = np.log(self.chances @ model.cell_terms[model.found].T) @ pairs.T
+        return matched - self.expected + model.log_coefficient
+
+    def replicate(self, rng: np.random.Generator) -> np.ndarray:
+        return rng.poisson(np.minimum(self.expected, 1e15)).astype(float)
+
+
+@dataclass(frozen=True)
+class OutsideEstimates:
+    observed: np.ndarray
+    expected: np.ndarray
+    sd: np.ndarray  # of the log
+
+    def log_likelihood(self) -> np.ndarray:
+        error = np.log(self.observed / self.expected) / self.sd
+        return -0.5 * error**2 - np.log(self.observed * self.sd * np.sqrt(2 * np.pi))
+
+    def replicate(self, rng: np.random.Generator) -> np.ndarray:
+        return self.expected * np.exp(self.sd * rng.normal(size=self.expected.shape))
+
+
 # A stream's observations, in the order of `Design.points`, under each draw.
-Stream = Surveys | Bags | Tallies
+Stream = Surveys | Bags | Tallies | KinPairs | OutsideEstimates
 
 
 def draw_counts(rng: np.random.Generator, mean: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
@@ -119,6 +159,8 @@ class Observer:
             "samples": self.samples,
             "pregnancy": self.pregnancy,
             "birth_signs": self.birth_signs,
+            "kin": self.kin,
+            "abundance": self.outside_estimates,
         }
 
     @cached_property
@@ -191,3 +233,15 @@ class Observer:
         years, values = self.design.where("birth_signs")[0], self.vitals.values
         chances = sign_chances(values, values["birth_rate"][:, years])
         return Tallies(self.design.sign_counts[years], chances, (6, 8))
+
+    @cached_property
+    def kin(self) -> KinPairs:
+        return KinPairs(self.design.kin, self.design.kin.chances(self.vitals.values))
+
+    @cached_property
+    def outside_estimates(self) -> OutsideEstimates:
+        years, of_adult_females = self.design.where("abundance")
+        observed, cv = self.design.outside_estimates[:, years, of_adult_females]
+        seals = self.vitals.values["seals"][:, years]
+        expected = np.where(of_adult_females, seals[..., ADULT_FEMALES], seals.sum(axis=2))
+        return OutsideEstimates(observed, expected, np.sqrt(np.log1p(cv**2)))

@@ -47,4 +47,7 @@ def draw_prior(settings: Settings, size: int, rng: np.random.Generator) -> Value
     )
     weights = np.exp(np.pad(contrasts, [(0, 0), (0, 0), (0, 1)]))
     selectivity = weights / weights.sum(axis=-1, keepdims=True)
-    return name_table(settings, np.array(kept[:size])) | {"selectivity": selectivity}
+    values = name_table(settings, np.array(kept[:size])) | {"selectivity": selectivity}
+    if settings.kin.estimates_breeding:
+        values["male_breeding_share"] = 1 - rng.random(size)
+    return values

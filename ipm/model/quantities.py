@@ -119,6 +119,8 @@ def _vital_rates(vitals: Vitals) -> Values:
         "visible_share_typical_ice": (typical_haulout * shares(values["seals"][:, -1])).sum(axis=1),
         "survey_dispersion": np.maximum(values["survey_noise"], 1e-150) ** -2,
     }
+    if "male_breeding_share" in values:
+        found["male_breeding_share"] = values["male_breeding_share"]
     if design.has_ice:
         found["haulout_intercept"] = values["haulout_slope"] * values["haulout_threshold"]
     return found

@@ -1,20 +1,21 @@
 """What study.toml may say."""
 
 from itertools import combinations
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ipm.config import Section
+from ipm.config import Month, Section, Year
 from ipm.errors import suggest
+from ipm.kinship.block import KINDS
+from ipm.kinship.settings import KinSettings
 from ipm.model.priors import PARAMETERS, SCALARS, Prior, SelectivityPrior
+from ipm.study.cells import InputOptions
 
 STUDY_FORMAT = 1
 MAX_YEARS = 500
 BYCATCH = "bycatch"
-
-Month = Annotated[int, Field(ge=1, le=12)]
-Year = Annotated[int, Field(ge=1800, le=2500)]
+ESTIMATED_GROUPS = ("total", "adult_females")
 
 
 class Years(Section):
@@ -96,15 +97,6 @@ class SampleRules(Section):
     length_months: list[Month] = [5, 6, 7]
 
 
-class InputOptions(Section):
-    """What settles an ambiguous cell, and the user's own codes."""
-
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    sex_codes: dict[str, Literal["f", "m", "unknown"]] = {}
-    source_codes: dict[str, Literal["hunted", "bycaught", "other", "unknown"]] = {}
-
-
 class LeaveOut(Section):
     """Observations that get a log-likelihood but do not inform the fit. Conditions combine."""
 
@@ -132,6 +124,7 @@ class Settings(Section):
     model: ModelOptions = ModelOptions()
     hunts: dict[str, Hunt] = {}
     samples: SampleRules = SampleRules()
+    kin: KinSettings = KinSettings()
     input: InputOptions = InputOptions()
     priors: dict[str, Prior] = {}
     selectivity_prior: SelectivityPrior = SelectivityPrior()
@@ -139,13 +132,15 @@ class Settings(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_newer_formats(cls, given: object) -> object:
+    def _refuse_other_formats(cls, given: object) -> object:
         version = given.get("format") if isinstance(given, dict) else None
         if isinstance(version, int) and version > STUDY_FORMAT:
             raise ValueError(
                 f"the study has format {version}, and this ipm reads up to {STUDY_FORMAT}. "
                 "Install a newer ipm."
             )
+        if isinstance(given, dict) and "ckmr" in given:
+            raise ValueError("this is a close-kin study. Fit it with `ipm ckmr fit`.")
         return given
 
     @field_validator("hunts")
@@ -236,7 +231,10 @@ class Settings(Section):
         general = ["all", "survey", "reproduction", "pregnancy", "birth_signs", "sampling_weights"]
         units = list(dict.fromkeys([*self.hunts, *self.countries]))
         harvest = ["harvest", *(f"harvest_{unit}" for unit in units)]
-        return [*general, *harvest, "samples", *(f"samples_{unit}" for unit in [*units, BYCATCH])]
+        samples = ["samples", *(f"samples_{unit}" for unit in [*units, BYCATCH])]
+        kin = ["kin", *(f"kin_{kind}" for kind in KINDS)]
+        outside = ["abundance", *(f"abundance_{group}" for group in ESTIMATED_GROUPS)]
+        return [*general, *harvest, *samples, *kin, *outside]
 
     @property
     def least_viable_birth_rate(self) -> float:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ipm.model.design import Design
 from ipm.model.observations import Observer, sign_chances
+from ipm.model.settings import ESTIMATED_GROUPS
 from ipm.study.counts import Tables
 from ipm.study.seals import ADULT_AGE, describe_seals
 from ipm.study.study import Study
@@ -42,7 +43,21 @@ def simulate_tables(plan: Study, observer: Observer, rng: np.random.Generator) -
         "harvest": harvest,
         "samples": seals.reset_index(drop=True),
         "hunting_records": _redraw_sampling(plan.tables["hunting_records"], observer, rng),
+        "abundance_estimates": _redraw_estimates(observer, rng),
     }
+
+
+def _redraw_estimates(observer: Observer, rng: np.random.Generator) -> pd.DataFrame:
+    design = observer.design
+    years, groups = design.where("abundance")
+    return pd.DataFrame(
+        {
+            "year": design.years[years],
+            "estimate": np.maximum(observer.outside_estimates.replicate(rng)[0].round(), 1),
+            "cv": design.outside_estimates[1, years, groups],
+            "group": [ESTIMATED_GROUPS[group] for group in groups],
+        }
+    )
 
 
 def _redraw_seals(

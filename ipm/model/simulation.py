@@ -15,6 +15,7 @@ from ipm.model.example import example_plan
 from ipm.model.observations import Observer
 from ipm.model.priors import PARAMETERS
 from ipm.model.quantities import reported_quantities
+from ipm.model.simulated_kin import simulate_kin
 from ipm.model.simulated_records import simulate_tables
 from ipm.model.vitals import Values, Vitals
 from ipm.model.whole_animals import run_history
@@ -93,6 +94,8 @@ def simulate_from(plan: Study, parameters: Values, seed: int) -> Simulation:
         )
     vitals = Vitals(design, parameters | run_history(vitals, seed))
     tables = simulate_tables(plan, Observer(vitals), np.random.default_rng([seed, 0]))
+    if len(plan.tables["genotyped"]):
+        tables = {**tables, **simulate_kin(plan, vitals, np.random.default_rng([seed, 1]))}
     name = plan.settings.name.removesuffix(" (simulated)")
     labels = {"simulated": True, "name": f"{name} (simulated)"}
     labels["credit"] = f"Simulated by ipm with seed {seed}. No real seal is behind these data."
@@ -105,13 +108,17 @@ def _true_values(plan: Study, given: Mapping[str, float]) -> Values:
     settings = plan.settings
     stated: dict[str, float] = dict(_TRUE_VALUES)
     stated |= {n: p.arguments[0] for n in stated if (p := settings.prior(n)).family == "fixed"}
+    if settings.kin.estimates_breeding:
+        stated["male_breeding_share"] = 0.6
+    scalars = list(stated)
     for name, hunt in settings.hunts.items():
         stated[f"effort[{name}]"] = (2.0 if hunt.on_ice else 0.2) / hunt.effort_scale
         stated[f"effort_sd[{name}]"] = 0.45
     for name, value in given.items():
         if name not in stated:
             raise InputError(f'truth: "{name}" is not a parameter. {suggest(name, stated)}')
-        low, high = PARAMETERS[name.partition("[")[0]].domain
+        parameter = PARAMETERS.get(name.partition("[")[0])
+        low, high = parameter.domain if parameter else (0, 1)
         if not isinstance(value, int | float) or not low < value < high:
             raise InputError(
                 f'truth, "{name}": {value!r} is not between {low:g} and {high:g}. Correct it.'
@@ -119,7 +126,7 @@ def _true_values(plan: Study, given: Mapping[str, float]) -> Values:
     stated |= given
     kinds = ["on ice" if hunt.on_ice else "at sea" for hunt in settings.hunts.values()]
     preference = np.array([_PREFERENCE[kind] for kind in [*kinds, "bycatch"]])
-    values = {name: np.array(float(stated[name])) for name in _TRUE_VALUES} | {
+    values = {name: np.array(float(stated[name])) for name in scalars} | {
         "effort": np.array([stated[f"effort[{hunt}]"] for hunt in settings.hunts]),
         "effort_sd": np.array([stated[f"effort_sd[{hunt}]"] for hunt in settings.hunts]),
         "selectivity": softmax(preference[:, [0, 1, 1, 1, 1, 2] * 2], axis=1),

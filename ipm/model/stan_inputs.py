@@ -13,7 +13,7 @@ _UNBOUNDED = 1e300
 
 
 def model_data(design: Design) -> dict[str, Any]:
-    return _process(design) | _observations(design) | _priors(design)
+    return _process(design) | _observations(design) | design.kin.stan_data() | _priors(design)
 
 
 def log_coefficient(*groups: np.ndarray) -> np.ndarray:
@@ -62,11 +62,15 @@ def _observations(design: Design) -> dict[str, Any]:
     pregnancy_years, sign_years = design.where("pregnancy")[0], design.where("birth_signs")[0]
     pregnancies, signs = counts["pregnancy"][pregnancy_years], design.sign_counts[sign_years]
     weights = np.vstack([counts["long"].reshape(-1, 2), counts["sampled"].reshape(-1, 2)])
+    estimate_years, estimated = design.where("abundance")
+    estimates, estimate_cvs = design.outside_estimates[:, estimate_years, estimated]
     coefficients = [
         np.zeros(len(surveys) + len(bags)),
         log_coefficient(*np.split(samples, [12, 18], axis=1)),
         log_coefficient(pregnancies),
         log_coefficient(*np.split(signs, [6, 8], axis=1)),
+        design.kin.log_coefficient,
+        np.zeros(len(estimates)),
         log_coefficient(weights),
     ]
     return {
@@ -91,6 +95,11 @@ def _observations(design: Design) -> dict[str, Any]:
         "n_signs": len(signs),
         "sign_year": sign_years + 1,
         "sign_counts": signs,
+        "n_estimates": len(estimates),
+        "estimate_year": estimate_years + 1,
+        "estimate_of_adult_females": estimated,
+        "estimate": estimates,
+        "estimate_cv": estimate_cvs,
         "n_protocols": len(design.settings.protocols),
         "weight_counts": weights,
         "n_points": len(design.points) + len(weights),

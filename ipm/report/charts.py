@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +23,7 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#666666",
 )  # fmt: skip
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY)
+Tables = Mapping[str, pd.DataFrame]
 WIDTH = 7.6  # inches
 _ABOVE, _BELOW = 0.65, 0.85  # room for titles and the stamp; for labels and the legend
 _STYLE: dict[Any, Any] = {

@@ -14,9 +14,10 @@ from ipm.report.charts import Chart
 
 # A figure's name, the streams that it shows, its title, and its columns of panels.
 _GROUPS = (
-    ("totals", ("survey", "harvest"), "surveys and bags", 2),
+    ("totals", ("survey", "harvest", "abundance"), "surveys and bags", 2),
     ("samples", ("samples",), "the sex and age of sampled seals", 3),
     ("reproduction", ("pregnancy", "birth_signs"), "pregnancy and signs of birth", 3),
+    ("kin", ("kin",), "kin pairs, by the year of the later sample", 2),
 )
 
 
@@ -29,7 +30,7 @@ def predictive_charts(points: pd.DataFrame, kind: str) -> Iterator[Chart]:
         series = table.groupby(["stream", "measure"], sort=False)
         height, gaps = (
             1.9 if len(series) > columns else 2.7,
-            (0.95 if name == "totals" else 0.6, 0.7),
+            (0.95 if name in ("totals", "kin") else 0.6, 0.7),
         )
         figure, grid = c.panels(len(series), columns, height, gaps=gaps)
         for at, (axes, ((stream, measure), rows)) in enumerate(zip(grid, series, strict=True)):
@@ -45,7 +46,14 @@ def predictive_charts(points: pd.DataFrame, kind: str) -> Iterator[Chart]:
             axes.set_title(
                 c.plain(f"{stream.removeprefix('samples_')}:\n{measure}" if is_share else stream)
             )
-            c.label_axes(axes, "Share" * (at % columns == 0) if is_share else "Seals")
+            c.label_axes(
+                axes,
+                "Share" * (at % columns == 0)
+                if is_share
+                else "Pairs"
+                if name == "kin"
+                else "Seals",
+            )
             axes.set_xlabel("Year" * (at >= len(series) - columns))
         c.legend(figure, grid[0])
         inside = table["observed"].between(table["lower"], table["upper"])

@@ -1,22 +1,13 @@
 """The opening of a report: the findings in sentences, and the acceptance checklist."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterator
 
 import pandas as pd
 
 from ipm.inference.result import Fit
+from ipm.report.charts import Tables
+from ipm.report.html import Item
 from ipm.report.wording import listed, percent, with_interval
-
-Tables = Mapping[str, pd.DataFrame]
-
-
-@dataclass(frozen=True)
-class Item:
-    topic: str
-    status: Literal["pass", "note", "fail"]
-    text: str
 
 
 def findings(fit: Fit, tables: Tables) -> Iterator[str]:

@@ -2,50 +2,20 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import pandas as pd
 
 from ipm.checks.predictive import FALSE_ALARM_RATE
 from ipm.inference.result import Fit
 from ipm.inference.statistics import LIMITS
+from ipm.kinship.pooling import NO_PAIRS
 from ipm.model.priors import PARAMETERS
 from ipm.model.quantities import headline_quantities
-from ipm.report import advice_charts, check_charts, population_charts, refit_charts
-from ipm.report.charts import Chart
-from ipm.report.findings import Tables, prior_dependence
-from ipm.report.wording import column_text
+from ipm.report import advice_charts, check_charts, kin_charts, population_charts, refit_charts
+from ipm.report.charts import Tables
+from ipm.report.findings import prior_dependence
+from ipm.report.html import Block, Listing, Slider, Table
 from ipm.study.study import settings_text
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    caption: str
-    frame: pd.DataFrame
-    folded: bool = False
-
-    @property
-    def shown(self) -> pd.DataFrame:
-        return self.frame.drop(columns="warning", errors="ignore")
-
-    @property
-    def rows(self) -> list[list[str]]:
-        columns = [column_text(cells) for _, cells in self.shown.items()]
-        return [list(row) for row in zip(*columns, strict=True)]
-
-
-@dataclass(frozen=True)
-class Listing:
-    caption: str
-    text: str
-
-
-@dataclass(frozen=True, eq=False)
-class Slider:
-    curve: list[dict]
-
-
-Block = str | Chart | Table | Listing | Slider
 
 
 def sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Block]]]:
@@ -53,6 +23,7 @@ def sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Block]]]:
     yield "The population", _population(fit)
     yield "Seals on the ice", population_charts.haulout_chart(fit)
     yield "Hunting and bycatch", population_charts.hunting_charts(fit)
+    yield "Close kin", _kin(fit, tables)
     yield "Forecasts and advice", _advice(fit, tables)
     yield "Sensitivity refits", _variants(tables)
     yield "Retrospective", _retrospective(tables)
@@ -75,6 +46,20 @@ def _population(fit: Fit) -> Iterator[Block]:
     yield Table("Main estimates, with 95% intervals", fit.estimates.loc[main, LIMITS].reset_index())
     yield from population_charts.population_charts(fit)
     yield Table("All estimates", fit.estimates.reset_index(), folded=True)
+
+
+def _kin(fit: Fit, tables: Tables) -> Iterator[Block]:
+    if "kin_by_gap" not in tables:
+        return
+    by_gap = tables["kin_by_gap"]
+    totals = by_gap.groupby("kind", sort=False)[["comparisons", "observed", "expected"]].sum()
+    yield (
+        f"{len(fit.study.tables['genotyped']):,} seals were genotyped. The more adults there are, "
+        "the rarer a kin pair is among them, so the pairs measure abundance without the share of "
+        "seals that haul out. " + NO_PAIRS * (not totals["observed"].any())
+    )
+    yield Table("Kin pairs that were fitted", totals.reset_index())
+    yield from kin_charts.gap_chart(by_gap)
 
 
 def _advice(fit: Fit, tables: Tables) -> Iterator[Block]:

@@ -25,11 +25,10 @@ def peeled(study: Study, peel: int) -> Study:
     Later ice and quotas stay, so the fit also predicts the surveys that it has not seen.
     """
     census = int(study.years[-1]) - peel
-    yearly = ("harvest", "samples", "reproduction", "sampling_weights")
+    yearly = ("harvest", "samples", "reproduction", "sampling_weights", "kin")
     rules = [{"stream": stream, "from_year": census} for stream in yearly]
-    return study.with_settings(
-        {"leave_out": [*rules, {"stream": "survey", "from_year": census + 1}]}
-    )
+    rules += [{"stream": stream, "from_year": census + 1} for stream in ("survey", "abundance")]
+    return study.with_settings({"leave_out": rules})
 
 
 def retrospective(

@@ -47,6 +47,7 @@ class _Variant(Section):
     model: dict[str, Any] = {}
     hunts: dict[str, Any] = {}
     samples: dict[str, Any] = {}
+    kin: dict[str, Any] = {}
     leave_out: list[Any] = []
 
 
@@ -59,7 +60,8 @@ def variant_studies(
     variants: Mapping[str, Changes] | str | os.PathLike[str] | None,
     only: Sequence[str] = (),
 ) -> dict[str, Study]:
-    """The user's variants if any are given, else the published ones. `only` picks from both."""
+    """The user's variants if any are given, else the published ones, and one without each
+    of kin and outside estimates if the study has them. `only` picks from both."""
     source, stated = "variants", {"variants": variants or {}}
     if isinstance(variants, str | os.PathLike):
         source, stated = Path(variants).name, read_toml(Path(variants))
@@ -67,7 +69,12 @@ def variant_studies(
         name: variant.model_dump(exclude_unset=True)
         for name, variant in validate(_VariantFile, stated, source).variants.items()
     }
-    known = PUBLISHED | own
+    usual = PUBLISHED | {
+        f"without-{stream}": _without(stream)
+        for stream, table in (("kin", "genotyped"), ("abundance", "abundance_estimates"))
+        if len(study.tables[table])
+    }
+    known = usual | own
     problems = [
         f'{source}: "{name}" cannot name a variant\'s folder. Use lower-case letters, digits and '
         f'hyphens, and not "{BASE}" or "figures".'
@@ -80,7 +87,7 @@ def variant_studies(
         f'--only: "{n}" is not a variant. {suggest(n, known)}' for n in only if n not in known
     ]
     studies = {}
-    for name in only or own or PUBLISHED:
+    for name in only or own or usual:
         try:
             if name in known:
                 studies[name] = study.with_settings(known[name], f'{source}, variant "{name}"')

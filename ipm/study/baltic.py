@@ -7,40 +7,39 @@ from typing import Any
 import pandas as pd
 
 from ipm.config import validate
-from ipm.errors import InputError
 from ipm.model.settings import Settings
+from ipm.study.archives import Archive
 from ipm.study.study import Study, assemble
 
-ARCHIVE_URL = (
+_URL = (
     "https://raw.githubusercontent.com/EnvStat/BalticRingedSealIPM/"
     "bff6cdc63bbc13107ce051f2c9d5401401a2c0c3/ringed_seal/ringed_seal_data/"
 )
 _RAW = "source_data/raw_data/"
-# Each file's path in the archive, the columns read from it, and its SHA-256.
-FILES = {
+_FILES = {
     "finnish_seals": (
         f"{_RAW}Finland/FI_samples_raw_clean.csv",
-        "year month day age sex source body_length CA placental_scar",
+        "year,month,day,age,sex,source,body_length,CA,placental_scar",
         "62724ed5e0fa8a508e96caf09ef4fdd48995723d61acab1f64e82a1cc8ab4663",
     ),
     "swedish_seals": (
         f"{_RAW}Sweden/SW_samples_raw.csv",
-        "accnr year month date source sex age body_length gravid CA placental_scar",
+        "accnr,year,month,date,source,sex,age,body_length,gravid,CA,placental_scar",
         "d8c732a13eec3d7969a7a15f331d2545867f82047a5771a5b080050c7ea41a6b",
     ),
     "swedish_ages": (
         f"{_RAW}Sweden/SW_aging.csv",
-        "ID Age",
+        "ID,Age",
         "91de1de4d8ce284da68329d019d98251b8671c97c0f724e5dc5e4a2b8eb92ce6",
     ),
     "swedish_records": (
         f"{_RAW}Sweden/SW_hunting_records_clean.csv",
-        "year sampled sex body_length",
+        "year,sampled,sex,body_length",
         "1e214f2459541c28e1c51fd85294b75c43092a51ad18ee06f635bc84acf5313c",
     ),
     "surveys": (
         "model_data/aerial_survey.csv",
-        "year survey_estimate",
+        "year,survey_estimate",
         "391cb43767825a47b849afe516c2b8fe1de865774fd1fdbcb7cbc340a0d318d1",
     ),
     "ice": (
@@ -50,15 +49,16 @@ FILES = {
     ),
     "swedish_bags": (
         "model_data/hunting_bag_sw.csv",
-        "year quota spring_bag fall_bag",
+        "year,quota,spring_bag,fall_bag",
         "44454a0115e4a2906368ec34ea0325896808fd29e43778009fd8c8880fc886d0",
     ),
     "finnish_bags": (
         "model_data/hunting_bag_fi.csv",
-        "year quota bag",
+        "year,quota,bag",
         "cfbc9c25ad61138483e146a34c3366817cc7e09b8c2078133fc768492bd2de73",
     ),
 }
+ARCHIVE = Archive(_URL, "ringed_seal_data", _FILES)
 _QUOTAS_2023 = {"finland": 375, "sweden": 350}  # from the paper's section 2.1
 _JOINT_BAG_YEARS = [2015, 2016]
 
@@ -115,8 +115,7 @@ SETTINGS: dict[str, Any] = {
 
 def import_baltic(archive: str | os.PathLike[str] | None = None) -> Study:
     """Read the archive from a folder, or download its pinned files."""
-    folder = Path(archive) if archive else download(ARCHIVE_URL)
-    raw = {name: _read(folder, path, columns) for name, (path, columns, _) in FILES.items()}
+    raw = ARCHIVE.read(Path(archive) if archive else None)
     surveys, ice, records = raw["surveys"], raw["ice"], raw["swedish_records"]
     tables = {
         "surveys": _numbers(surveys, year="year", count="survey_estimate"),
@@ -135,40 +134,6 @@ def import_baltic(archive: str | os.PathLike[str] | None = None) -> Study:
     # Written out, the scales stay as they are when later years are added.
     scales = assemble(validate(Settings, SETTINGS, "study.toml"), tables).counts.attrs
     return assemble(validate(Settings, SETTINGS | {"scales": scales}, "study.toml"), tables)
-
-
-def download(url: str, cache: Path | None = None) -> Path:
-    import pooch
-
-    pooch.get_logger().setLevel("WARNING")
-    registry = {path: checksum for path, _, checksum in FILES.values()}
-    store = pooch.create(cache or pooch.os_cache("ipm") / "baltic", url, registry=registry)
-    for path in registry:
-        try:
-            store.fetch(path)
-        except (OSError, ValueError) as error:
-            changed = isinstance(error, ValueError) and "hash" in str(error)
-            reason = "its checksum is not the pinned one" if changed else type(error).__name__
-            raise InputError(
-                f"{url}{path}: the download failed ({reason}). Try again, or fetch the archive "
-                "yourself and name its ringed_seal_data folder with --from."
-            ) from None
-    return Path(store.abspath)
-
-
-def _read(folder: Path, path: str, columns: str) -> pd.DataFrame:
-    remedy = "Name the archive's unchanged ringed_seal_data folder with --from."
-    try:
-        # Only the remarks in SW_aging.csv are not UTF-8, and they are not used.
-        table = pd.read_csv(
-            folder / path, dtype=str, keep_default_na=False, encoding_errors="replace"
-        )
-    except (OSError, ValueError) as error:
-        reason = "it is missing" if isinstance(error, FileNotFoundError) else str(error).strip()
-        raise InputError(f"{folder / path}: {reason}. {remedy}") from None
-    if missing := [name for name in columns.split() if name not in table]:
-        raise InputError(f'{folder / path}, row 1: the column "{missing[0]}" is missing. {remedy}')
-    return table
 
 
 def _numbers(table: pd.DataFrame, **sources: str) -> pd.DataFrame:

@@ -5,7 +5,9 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
+from ipm.config import Section
 from ipm.study.files import Number
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "\u2013", "\u2014", "\u2212"}
@@ -32,6 +34,15 @@ _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
 class CellError(ValueError):
     """Completes the sentence that begins with the cell's quoted text."""
+
+
+class InputOptions(Section):
+    """What settles an ambiguous cell, and the user's own codes."""
+
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    sex_codes: dict[str, Literal["f", "m", "unknown"]] = {}
+    source_codes: dict[str, Literal["hunted", "bycaught", "other", "unknown"]] = {}
 
 
 @dataclass(frozen=True)
@@ -97,12 +108,32 @@ def source(cell: str, conventions: Conventions) -> str | None:
     return _decode(cell, SOURCES, conventions.source_codes, remedy)
 
 
-def age(cell: str, conventions: Conventions) -> str:
+def choice(meanings: Mapping[str, Iterable[str]]) -> Parser:
+    """One of the keys, or of the other words for it. Hyphens, spaces and underscores are alike."""
+
+    def key(word: str) -> str:
+        return re.sub(r"[\s_-]+", " ", word.casefold())
+
+    known = {key(word): name for name, words in meanings.items() for word in (name, *words)}
+
+    def parse(cell: str, _conventions: Conventions) -> str:
+        if key(cell) not in known:
+            raise CellError(f"is not known here. Use one of: {', '.join(meanings)}.")
+        return known[key(cell)]
+
+    return parse
+
+
+def age(oldest: int) -> Parser:
     """An age stays text, because "5+" is a lower bound and not a number."""
-    years = number(0, 60, whole=True, hint="Give the age in years.")
-    if cell.endswith("+"):
-        return f"{years(cell[:-1].strip(), conventions):g}+"
-    return f"{years(cell, conventions):g}"
+    years = number(0, oldest, whole=True, hint="Give the age in years.")
+
+    def parse(cell: str, conventions: Conventions) -> str:
+        if cell.endswith("+"):
+            return f"{years(cell[:-1].strip(), conventions):g}+"
+        return f"{years(cell, conventions):g}"
+
+    return parse
 
 
 def date(cell: str, conventions: Conventions) -> str:

@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ipm.model.settings import BYCATCH, Settings
+from ipm.kinship.block import CELL_COLUMNS, block_cells
+from ipm.kinship.pooling import UNUSED, Pool
+from ipm.kinship.samples import describe_genotyped
+from ipm.model.settings import BYCATCH, ESTIMATED_GROUPS, Settings
 from ipm.study.seals import AGES, ANSWERS, CELLS, LENGTHS, SEXES, SIGNS, SealCounter
 
 Tables = Mapping[str, pd.DataFrame]
@@ -56,8 +59,8 @@ def hunting_by_year(settings: Settings, tables: Tables, years: np.ndarray) -> xr
 
 def count_study(
     settings: Settings, tables: Tables, seals: pd.DataFrame
-) -> tuple[xr.Dataset, pd.DataFrame]:
-    """The model's data, and how many records each rule left out."""
+) -> tuple[xr.Dataset, pd.DataFrame, list[str]]:
+    """The model's data, how many records each rule left out, and warnings."""
     years = census_years(settings, tables)
     hunting = hunting_by_year(settings, tables, years)
     hunt_open = hunting["hunt_open"].to_numpy()
@@ -95,10 +98,39 @@ def count_study(
             ("ice", "ice_km2", years[-1]),
             ("quotas", "quota", years[-1]),
             ("harvest", "bag", years[-2]),
+            ("abundance_estimates", "estimate", years[-1]),
         ]
         if (toll := (~tables[name].dropna(subset=column)["year"].between(years[0], last)).sum())
     ]
-    return counts, pd.DataFrame(outside + counter.left_out, columns=["use", "rule", "records"])
+    left_out, warnings = outside + counter.left_out, []
+    if len(tables["abundance_estimates"]):
+        counts = counts.assign(_outside_estimates(tables["abundance_estimates"], years))
+    if len(tables["genotyped"]):
+        genotyped = describe_genotyped(tables["genotyped"], settings.model.census_month)
+        pool = Pool(genotyped, tables["kin_pairs"], settings.kin)
+        counts = counts.assign(kin_variables(block_cells(pool, settings.kin, years)))
+        for kind, rule, comparisons, pairs in pool.tally:
+            left_out.append((f"{kind} comparisons", rule, int(comparisons)))
+            left_out += [(f"{kind} pairs", rule, pairs)] * bool(pairs)
+        unused = int((pool.fates == UNUSED).sum())
+        left_out += [("second-order pairs", "kin.half_siblings_called is 0", unused)] * bool(unused)
+        warnings = pool.warnings
+    return counts, pd.DataFrame(left_out, columns=["use", "rule", "records"]), warnings
+
+
+def kin_variables(cells: pd.DataFrame) -> dict[str, tuple]:
+    return {f"kin_{name}": ("kin_cell", cells[name].to_numpy()) for name in CELL_COLUMNS}
+
+
+def _outside_estimates(table: pd.DataFrame, years: np.ndarray) -> dict[str, tuple]:
+    groups = [table[table["group"].fillna("total") == group] for group in ESTIMATED_GROUPS]
+    return {
+        f"abundance_{column}": (
+            ("year", "estimated_group"),
+            np.column_stack([by_year(rows, column, years) for rows in groups]),
+        )
+        for column in ("estimate", "cv")
+    }
 
 
 def _labels(**names: list[str]) -> dict[str, np.ndarray]:

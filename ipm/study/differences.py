@@ -65,12 +65,12 @@ def _changes(name: str, old: Study, new: Study) -> Iterator[tuple[str, object, s
         if earlier := replaced.pop(key(record), None):
             cells = (c for c in columns if earlier[c] != record[c])
             edits = ", ".join(f"{c} from {_text(earlier[c])} to {_text(record[c])}" for c in cells)
-            yield "changed", record["year"], f"{key(record)}: {edits}"
+            yield "changed", record.get("year"), f"{key(record)}: {edits}"
         else:
-            yield "added", record["year"], in_full(record)
+            yield "added", record.get("year"), in_full(record)
     for record in removed:
         if not key(record) or key(record) in replaced:
-            yield "removed", record["year"], in_full(record)
+            yield "removed", record.get("year"), in_full(record)
 
 
 def _records(table: pd.DataFrame) -> Counter[Record]:

@@ -76,24 +76,24 @@ def sheet_names(path: Path) -> list[str]:
         return list(book.sheetnames)
 
 
-def sheet_rows(path: Path, sheet: str) -> list[list[str]]:
+def sheet_rows(path: Path, sheet: str, widest: int = MAX_COLUMNS) -> list[list[str]]:
     with _workbook(path) as book:
         cells = book[sheet]
         # A sheet's stated size may be wrong, or cover a million empty formatted rows.
         cells.reset_dimensions()
         rows = ([_cell_text(value) for value in row] for row in cells.iter_rows(values_only=True))
-        return within_limits(rows, path.name)
+        return within_limits(rows, path.name, widest)
 
 
-def within_limits(rows: Iterator[list[str]], name: str) -> list[list[str]]:
+def within_limits(rows: Iterator[list[str]], name: str, widest: int) -> list[list[str]]:
     kept, cells = [], 0
     for row in islice(rows, MAX_ROWS + 1):
         kept.append(row)
         cells += len(row)
-        if len(row) > MAX_COLUMNS or cells > MAX_CELLS or len(kept) > MAX_ROWS:
+        if len(row) > widest or cells > MAX_CELLS or len(kept) > MAX_ROWS:
             raise InputError(
                 f"{name}, row {len(kept)}: the table passes the limit of {MAX_ROWS:,} rows, "
-                f"{MAX_COLUMNS} columns or {MAX_CELLS:,} cells. Keep only the study's records."
+                f"{widest:,} columns or {MAX_CELLS:,} cells. Keep only the study's records."
             )
     return kept
 

@@ -42,7 +42,7 @@ def find_table(folder: Path, name: str) -> Location | None:
     for path in sorted(folder.iterdir()):
         if path.name.casefold() == "study.xlsx":
             sheets = files.sheet_names(path)
-            found += [Location(path, sheet) for sheet in sheets if _key(sheet) == name]
+            found += [Location(path, sheet) for sheet in sheets if header_key(sheet) == name]
         elif path.stem.casefold() == name and path.suffix.casefold() in SUFFIXES:
             found.append(Location(path))
     if len(found) > 1:
@@ -65,15 +65,26 @@ def build_table(columns: Sequence[Column], values: dict, rows: Sequence[int]) ->
     return pd.DataFrame(table)
 
 
-def read_table(
-    location: Location, columns: Sequence[Column], conventions: cells.Conventions
-) -> tuple[pd.DataFrame, list[str]]:
-    """The table and its bad cells, which it holds as missing. Raises if it has no usable header."""
-    rows, delimiter = _rows(location, columns)
+def complete(name: str, columns: Sequence[Column], given: pd.DataFrame | None) -> pd.DataFrame:
+    """A table whose cells are already values, as if read. Absent columns are all missing."""
+    given = pd.DataFrame() if given is None else given
+    rows = given.index if given.index.name == "row" else range(2, len(given) + 2)
+    table = build_table(columns, given.to_dict("list"), list(rows))
+    table.attrs["source"] = given.attrs.get("source", f"{name}.csv")
+    return table
+
+
+def read_rows(
+    location: Location, columns: Sequence[Column], widest: int = files.MAX_COLUMNS
+) -> tuple[list[str], dict[int, list[str]], list[tuple[int, str]], str]:
+    """The headings, the cells by row number, the rows that are too long, and the delimiter."""
+    rows, delimiter = _rows(location, columns, widest)
     header_at = _header_row(rows, columns)
-    header = [_key(cell) for cell in rows[header_at]] if rows else []
+    header = [header_key(cell) for cell in rows[header_at]] if rows else []
     _check_header(location, header, header_at + 1, columns)
     width = max(at for at, name in enumerate(header) if name) + 1
+    # In a table of loci, the second column of the last may have no heading.
+    width += widest > files.MAX_COLUMNS and len(header) > width
     records = {
         number: [cell if isinstance(cell, files.Number) else cell.strip() for cell in row]
         for number, row in enumerate(rows[header_at + 1 :], start=header_at + 2)
@@ -85,6 +96,15 @@ def read_table(
         for number, row in records.items()
         if delimiter and any(row[width:]) and (len(row) > len(header) or delimiter == ",")
     ]  # fmt: skip
+    return [cell.strip() for cell in rows[header_at]], records, problems, delimiter
+
+
+def read_table(
+    location: Location, columns: Sequence[Column], conventions: cells.Conventions
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table and its bad cells, which it holds as missing. Raises if it has no usable header."""
+    headings, records, problems, delimiter = read_rows(location, columns)
+    header = [header_key(cell) for cell in headings]
     texts = {
         column: [row[at] if at < len(row) else "" for row in records.values()]
         for column in columns
@@ -123,12 +143,12 @@ def _parse(cell: str, column: Column, conventions: cells.Conventions) -> tuple[o
         return None, f'"{cell[:60]}" {error}'
 
 
-def _key(heading: str) -> str:
+def header_key(heading: str) -> str:
     return re.sub(r"[\s_-]+", "_", heading.strip().strip("\ufeff").casefold())
 
 
 def _known_names(row: Sequence[str], columns: Sequence[Column]) -> int:
-    return len({_key(cell) for cell in row} & {column.name for column in columns})
+    return len({header_key(cell) for cell in row} & {column.name for column in columns})
 
 
 def _header_row(rows: Sequence[Sequence[str]], columns: Sequence[Column]) -> int:
@@ -136,10 +156,12 @@ def _header_row(rows: Sequence[Sequence[str]], columns: Sequence[Column]) -> int
     return scores.index(max(scores)) if scores else 0
 
 
-def _rows(location: Location, columns: Sequence[Column]) -> tuple[list[list[str]], str]:
+def _rows(
+    location: Location, columns: Sequence[Column], widest: int
+) -> tuple[list[list[str]], str]:
     path = location.path
     if path.suffix.casefold() == ".xlsx":
-        return files.sheet_rows(path, location.sheet or _only_sheet(path, columns)), ""
+        return files.sheet_rows(path, location.sheet or _only_sheet(path, columns), widest), ""
     text = files.read_text(path)
 
     def header_score(delimiter: str) -> int:
@@ -147,7 +169,7 @@ def _rows(location: Location, columns: Sequence[Column]) -> tuple[list[list[str]
         return max((_known_names(row, columns) for row in top), default=0)
 
     delimiter = max(files.DELIMITERS, key=header_score)
-    rows = files.within_limits(files.text_rows(text, delimiter, path.name), path.name)
+    rows = files.within_limits(files.text_rows(text, delimiter, path.name), path.name, widest)
     for number, row in enumerate(rows, start=1):
         # An unclosed quotation mark would swallow the records below it without a word.
         if any("\n" in cell and cell.count(delimiter) >= max(len(row) - 1, 1) for cell in row):
@@ -160,7 +182,7 @@ def _rows(location: Location, columns: Sequence[Column]) -> tuple[list[list[str]
 
 def _only_sheet(path: Path, columns: Sequence[Column]) -> str:
     sheets = files.sheet_names(path)
-    named = [sheet for sheet in sheets if _key(sheet) == _key(path.stem)]
+    named = [sheet for sheet in sheets if header_key(sheet) == header_key(path.stem)]
     if len(sheets) == 1 or named:
         return (named or sheets)[0]
     required = [column for column in columns if column.required]

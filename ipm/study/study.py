@@ -1,7 +1,6 @@
 """A study: settings and tables that have passed every check, and the counts made of them."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,21 +8,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import tomli_w
 import xarray as xr
 
-from ipm.config import read_toml, validate
+from ipm.config import read_toml, toml_text, validate
 from ipm.errors import InputError
-from ipm.model.settings import InputOptions, Settings
-from ipm.output import new_folder, write_csv
-from ipm.study.cells import Conventions
+from ipm.model.settings import Settings
+from ipm.output import new_folder
+from ipm.study.cells import Conventions, InputOptions
 from ipm.study.counts import Tables, count_study
-from ipm.study.reader import build_table, empty_table, find_table, read_table
+from ipm.study.given import SETTINGS_FILE, missing_table, write_table
+from ipm.study.reader import complete, empty_table, find_table, read_table
 from ipm.study.seals import describe_seals
 from ipm.study.tables import TABLES
 from ipm.study.validation import check_span, find_problems, match_names
-
-SETTINGS_FILE = "study.toml"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +64,8 @@ class Study:
         settings = self.settings.model_copy(update={"input": InputOptions()})
         (folder / SETTINGS_FILE).write_text(settings_text(settings), encoding="utf-8")
         for name, table in self.tables.items():
-            needed = [c.name for c in TABLES[name] if c.required or table[c.name].notna().any()]
-            if len(table) or name in _needed_tables(self.settings):
-                write_csv(table[needed], folder / f"{name}.csv", digits=None)
+            if len(table) or name in _needed_tables(self.settings, self.tables):
+                write_table(table, TABLES[name], folder / f"{name}.csv")
 
     def __repr__(self) -> str:
         return f"<Study {self.settings.name!r}, {self.years[0]}-{self.years[-1]}>"
@@ -102,12 +98,8 @@ def load_study(path: str | os.PathLike[str]) -> Study:
             if location := find_table(folder, name):
                 tables[name], bad_cells = read_table(location, columns, conventions)
                 problems += bad_cells
-            elif name in _needed_tables(settings or Settings()):
-                wanted = ",".join(column.name for column in columns if column.required)
-                problems.append(
-                    f"{name}.csv: the table is missing from {folder}. Add it, with the columns "
-                    f"{wanted}."
-                )
+            elif name in _needed_tables(settings or Settings(), tables):
+                problems.append(missing_table(folder, name, columns))
             else:
                 tables[name] = empty_table(columns)
         except InputError as error:
@@ -119,7 +111,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
 
 def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -> Study:
     """Check and count tables whose cells are already values. Absent columns are all missing."""
-    tables = {name: _complete(name, tables.get(name)) for name in TABLES}
+    tables = {name: complete(name, TABLES[name], tables.get(name)) for name in TABLES}
     errors = [*problems, *match_names(settings, tables)]
     if span := check_span(settings, tables):
         raise InputError(*errors, *span)
@@ -127,22 +119,18 @@ def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -
     impossible, warnings = find_problems(settings, tables, seals)
     if errors or impossible:
         raise InputError(*errors, *impossible)
-    counts, left_out = count_study(settings, tables, seals)
-    return Study(settings, tables, counts, left_out, warnings)
+    counts, left_out, about_kin = count_study(settings, tables, seals)
+    return Study(settings, tables, counts, left_out, warnings + about_kin)
 
 
-def _complete(name: str, given: pd.DataFrame | None) -> pd.DataFrame:
-    given = pd.DataFrame() if given is None else given
-    rows = given.index if given.index.name == "row" else range(2, len(given) + 2)
-    table = build_table(TABLES[name], given.to_dict("list"), list(rows))
-    table.attrs["source"] = given.attrs.get("source", f"{name}.csv")
-    return table
-
-
-def _needed_tables(settings: Settings) -> list[str]:
+def _needed_tables(settings: Settings, tables: Tables) -> list[str]:
     needed = ["surveys", *(["quotas", "harvest"] if settings.hunts else [])]
     recorded = any(protocol.record_years for _, protocol in settings.protocols.values())
-    return needed + ["hunting_records"] * recorded
+    return (
+        needed
+        + ["hunting_records"] * recorded
+        + ["kin_pairs"] * bool(len(tables.get("genotyped", ())))
+    )
 
 
 def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -157,10 +145,4 @@ def settings_text(settings: Settings) -> str:
     """As study.toml."""
     stated = settings.model_dump(exclude_none=True, exclude_unset=True)
     stated = {name: value for name, value in stated.items() if value not in ({}, [])}
-    document = tomli_w.dumps({"format": settings.format} | stated)
-    # tomli-w gives each month and year a line of its own, which is hard to read and edit.
-    return re.sub(
-        r"= \[\n((?: +\d+,\n)+) *\]",
-        lambda found: "= [" + ", ".join(re.findall(r"\d+", found[1])) + "]",
-        document,
-    )
+    return toml_text({"format": settings.format} | stated)

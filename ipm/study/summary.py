@@ -19,6 +19,8 @@ def data_by_year(study: Study) -> pd.DataFrame:
         "samples": counts["samples"].to_numpy().sum(axis=2),
         "pregnancy": counts["pregnancy"].to_numpy().sum(axis=1, keepdims=True),
         "birth_signs": design.sign_counts.sum(axis=1, keepdims=True),
+        "kin": 2 * design.kin_by_year("pairs"),
+        "abundance": design.outside_estimates[0],
     }
     rows = [
         (stream_name(stream, unit), year, int(sizes[stream][t, u]), included)
@@ -34,7 +36,9 @@ def data_by_stream(study: Study) -> pd.DataFrame:
             "span": f"{years['year'].min()}-{years['year'].max()}",
             "years": len(years),
             "left out": int((~years["fitted"]).sum()),
-            "seals": "" if stream == "survey" else f"{years['seals'].sum():,}",
+            "seals": ""
+            if str(stream).startswith(("survey", "abundance"))
+            else f"{years['seals'].sum():,}",
         }
         for stream, years in data_by_year(study).groupby("stream", sort=False)
     ]

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ipm.study.study import SETTINGS_FILE
+from ipm.study.given import SETTINGS_FILE
 from ipm.study.tables import TABLES
 
 _SETTINGS = """\
@@ -31,6 +31,11 @@ lasts_months = 2
 # [samples]
 # ageing_unfinished = [2025]  # years whose seals do not count for sex, age or reproduction yet
 
+# [kin]                       # with genotyped seals
+# half_siblings_called = 0.9  # the share of true half-siblings that the genetics find
+# within_km = 5               # pairs taken this close together are not compared
+# within_days = 7
+
 # The default priors are those of the Baltic ringed seal. Review at least these three.
 # [priors]
 # initial_population = { family = "lognormal", median = 3846, sd = 1 }
@@ -49,6 +54,9 @@ _PURPOSE = {
     "harvest": "Needed with hunts. One row for each hunt and year.",
     "samples": "Optional. One row for each dead seal; leave what is unknown empty.",
     "hunting_records": "Needed only with sampling protocols. One row for each seal shot.",
+    "genotyped": "Optional, for close kin. One row for each genotyped seal.",
+    "kin_pairs": "Needed with genotyped seals. One row for each kin pair found.",
+    "abundance_estimates": "Optional. Abundance by another method, such as photo-ID.",
 }
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ipm.errors import suggest
+from ipm.kinship.samples import kin_problems
 from ipm.model.settings import MAX_YEARS, Settings
 from ipm.study.counts import Tables, census_years, hunting_by_year
 from ipm.study.reader import place
@@ -66,6 +67,7 @@ def find_problems(
     hunting = hunting_by_year(settings, tables, years)
     errors = [
         *_repeats(tables),
+        *kin_problems(tables["genotyped"], tables["kin_pairs"]),
         *_ice_errors(settings, tables, years),
         *_bag_errors(settings, tables, hunting),
         *_seal_errors(settings, tables, seals, hunting),
@@ -84,7 +86,9 @@ def _rows(table: pd.DataFrame) -> Iterator[Any]:
 
 def _repeats(tables: Tables) -> Iterator[str]:
     for name, key in KEYS.items():
-        table = tables[name].dropna(subset=key)
+        if name in ("genotyped", "kin_pairs"):  # every close-kin method checks these alike
+            continue
+        table = tables[name].fillna({"group": "total"}).dropna(subset=key)
         repeated = table[table.duplicated(key, keep=False)]
         for _, group in repeated.groupby(key):
             value = group[key[-1]].iloc[0]

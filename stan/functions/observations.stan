@@ -61,3 +61,10 @@ vector birth_signs_log_lik(matrix counts, vector birth_rate, real scar_detection
          + counts[ : , 6] .* log(no_ca * skipped_without_ca)
          + answers_log_lik(counts[ : , 7:8], ca) + answers_log_lik(counts[ : , 9:10], scar);
 }
+
+/** Estimates from outside the model, lognormal around the truth with their own CV. */
+vector estimates_log_lik(vector estimates, vector truth, vector cv) {
+  vector[rows(cv)] variance = log1p(square(cv));
+  return -0.5 * (square(log(estimates ./ truth)) ./ variance + log(2 * pi() * variance))
+         - log(estimates);
+}

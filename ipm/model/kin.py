@@ -1,0 +1,137 @@
+"""The chances of kinship in the population model, for Stan and NumPy alike.
+
+Each chance is a product of factors from one table: the survival of each class in each year, one
+over the adults of each sex at each census, and one over the share of males that breed.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import gammaln
+
+from ipm.kinship.block import EITHER, FATHER, MATERNAL, MOTHER, PATERNAL
+from ipm.kinship.settings import KinSettings
+
+_ADULT, _MALE = 5, 6
+_TERM = ["kind", "birth", "gap", "unseen"]
+
+
+@dataclass(frozen=True, eq=False)
+class KinModel:
+    """`cells` is from `block_cells`. A cell's chance is one term, or two without mtDNA."""
+
+    cells: pd.DataFrame
+    settings: KinSettings
+    years: np.ndarray
+
+    @cached_property
+    def _terms(self) -> tuple[pd.DataFrame, sparse.csr_array]:
+        """The distinct terms, and by cell and term, which are whose."""
+        cells = self.cells[_TERM].assign(cell=np.arange(len(self.cells)))
+        either = cells["kind"] == EITHER
+        maternal = cells[either & (cells["gap"] > 0)].assign(kind=MATERNAL)
+        terms = pd.concat([cells[~either], maternal, cells[either].assign(kind=PATERNAL)])
+        terms["gap"] *= (terms["kind"] >= MATERNAL) | (terms["unseen"] > 0)
+        grouped = terms.groupby(_TERM)
+        whose = (terms["cell"], grouped.ngroup())
+        owners = sparse.csr_array((np.ones(len(terms)), whose), (len(cells), grouped.ngroups))
+        return grouped.size().reset_index()[_TERM], owners
+
+    @property
+    def cell_terms(self) -> sparse.csr_array:
+        return self._terms[1]
+
+    @cached_property
+    def term_factors(self) -> sparse.csr_array:
+        """By term, its places in the table of factors."""
+        n_years, places, bounds = len(self.years), [], [0]
+        per_adult = 12 * (n_years - 1)
+        for kind, birth, gap, unseen in self._terms[0].itertuples(index=False):
+            male = int(kind not in (MOTHER, MATERNAL))
+            census = birth - self.years[0] - male
+            if kind in (MOTHER, FATHER):
+                ages = {
+                    t: min(gap - male - (census - t), _ADULT)
+                    for t in range(census - unseen, census)
+                }
+            else:
+                ages = dict.fromkeys(range(census - gap, census), _ADULT)
+            places += [12 * t + _MALE * male + age for t, age in ages.items()]
+            places += [per_adult + male * n_years + census]
+            places += [per_adult + 2 * n_years] * (kind == PATERNAL)
+            bounds.append(len(places))
+        shape = (len(bounds) - 1, per_adult + 2 * n_years + 1)
+        return sparse.csr_array((np.ones(len(places)), places, bounds), shape)
+
+    def chances(self, values: dict[str, np.ndarray]) -> np.ndarray:
+        """By draw and term. Later years in `values` than the model's are ignored."""
+        n_years = len(self.years)
+        seals, survivors = values["seals"][:, :n_years], values["survivors"][:, : n_years - 1]
+        # Whole animals can die out, as under some prior draws.
+        survival = np.maximum(survivors, 1e-12) / np.maximum(seals[:, :-1], 1e-12)
+        adults = np.maximum(np.hstack([seals[..., _ADULT], seals[..., _MALE + _ADULT]]), 1e-3)
+        breeding = values.get("male_breeding_share", np.full(len(seals), self._fixed_share))
+        factors = np.column_stack([survival.reshape(len(seals), -1), 1 / adults, 1 / breeding])
+        return np.exp(self.term_factors @ np.log(factors).T).T
+
+    def trials(self, group: np.ndarray, size: int) -> sparse.csr_array:
+        """By group of cells and term: what turns chances into expected pairs."""
+        return (
+            self.summing(group, size, self.cells["comparisons"] * self.cells["called"])
+            @ self.cell_terms
+        )
+
+    def summing(self, group: np.ndarray, size: int, weights: pd.Series) -> sparse.csr_array:
+        where = (group, np.arange(len(group)))
+        return sparse.csr_array((weights.to_numpy(float), where), (size, len(group)))
+
+    @cached_property
+    def point(self) -> np.ndarray:
+        """Each cell's observation: its kind and year, in the order of `Design.points`."""
+        return self.cells.groupby(["kind", "year"]).ngroup().to_numpy(int)
+
+    @property
+    def n_points(self) -> int:
+        return int(self.point.max(initial=-1)) + 1
+
+    def by_point(self, values: pd.Series) -> np.ndarray:
+        return np.bincount(self.point, values.to_numpy(float), self.n_points)
+
+    @cached_property
+    def log_coefficient(self) -> np.ndarray:
+        pairs, trials = self.cells["pairs"], self.cells["comparisons"] * self.cells["called"]
+        return self.by_point(pairs * np.log(trials) - gammaln(pairs + 1))
+
+    @cached_property
+    def found(self) -> np.ndarray:
+        """The cells that hold a pair, sorted by point."""
+        cells = np.flatnonzero(self.cells["pairs"])
+        return cells[np.argsort(self.point[cells], kind="stable")]
+
+    def stan_data(self) -> dict[str, Any]:
+        trials, found = self.trials(self.point, self.n_points), self.cell_terms[self.found]
+        found_bounds = np.searchsorted(self.point[self.found], np.arange(self.n_points + 1))
+        data = {
+            "n_kin_points": self.n_points,
+            "n_kin_terms": self.term_factors.shape[0],
+            "n_kin_found": len(self.found),
+            "kin_trials": trials.data,
+            "kin_pairs": self.cells["pairs"].to_numpy(float)[self.found],
+            "kin_pair_bounds": found_bounds + 1,
+            "n_breeding": int(self.settings.estimates_breeding),
+            "fixed_breeding_share": self._fixed_share,
+        }
+        for name, matrix in {"factor": self.term_factors, "trial": trials, "match": found}.items():
+            data[f"n_kin_{name}"] = matrix.nnz
+            data[f"kin_{name}"] = matrix.indices + 1
+            data[f"kin_{name}_bounds"] = matrix.indptr + 1
+        return data
+
+    @property
+    def _fixed_share(self) -> float:
+        share = self.settings.male_breeding_share
+        return 1.0 if isinstance(share, str) else share

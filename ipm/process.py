@@ -1,0 +1,15 @@
+"""Settings for a process that does nothing but run ipm."""
+
+import atexit
+import gc
+import os
+
+
+def tune_process() -> None:
+    """Call it before NumPy is imported."""
+    # The matrices are small, and idle BLAS threads would spin on the chains' cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The libraries make a million lasting objects, which the collector would search again and
+    # again as they load, and once more at exit.
+    gc.set_threshold(200_000, 5, 5)
+    atexit.register(gc.freeze)

@@ -1,0 +1,129 @@
+"""Lay out text, tables and figures as one HTML file that needs no network."""
+
+import base64
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ipm.report import charts
+from ipm.report.charts import Chart
+from ipm.report.forking import forked_map
+from ipm.report.wording import column_text
+
+REPORT_FILE = "report.html"
+_ENVIRONMENT = jinja2.Environment(
+    loader=jinja2.PackageLoader("ipm.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    caption: str
+    frame: pd.DataFrame
+    folded: bool = False
+
+    @property
+    def shown(self) -> pd.DataFrame:
+        return self.frame.drop(columns="warning", errors="ignore")
+
+    @property
+    def rows(self) -> list[list[str]]:
+        columns = [column_text(cells) for _, cells in self.shown.items()]
+        return [list(row) for row in zip(*columns, strict=True)]
+
+
+@dataclass(frozen=True)
+class Listing:
+    caption: str
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Slider:
+    curve: list[dict]
+
+
+Block = str | Chart | Table | Listing | Slider
+
+
+Outline = Iterable[tuple[str, Iterable[Block]]]
+
+
+@dataclass(frozen=True)
+class Item:
+    topic: str
+    status: Literal["pass", "note", "fail"]
+    text: str
+
+
+@dataclass(frozen=True)
+class Heading:
+    title: str
+    subtitle: str
+    simulated: bool
+    warning: str
+    note: str = ""  # under the findings
+    checklist: str = "Warnings"  # its title
+
+    @property
+    def stamp(self) -> str:
+        return " ".join(filter(None, ["Simulated data." * self.simulated, self.warning]))
+
+
+def write_page(
+    folder: Path,
+    heading: Heading,
+    findings: Sequence[str],
+    checklist: Sequence[Item],
+    outline: Outline,
+) -> None:
+    """The page, and each of its figures as PNG, SVG and CSV under figures/."""
+    sections = list(outline)
+
+    def draw(at: int) -> list[dict]:
+        return [
+            save_chart(block, folder, heading.stamp, heading.warning)
+            if isinstance(block, Chart)
+            else {"kind": type(block).__name__, "block": block}
+            for block in sections[at][1]
+            if not (isinstance(block, Table) and block.frame.empty)
+        ]
+
+    with charts.house_style():
+        drawn = forked_map(draw, len(sections))
+    content = [(title, parts) for (title, _), parts in zip(sections, drawn, strict=True) if parts]
+    page = _ENVIRONMENT.get_template("report.html").render(
+        heading=heading, findings=findings, checklist=checklist, sections=content
+    )
+    (folder / REPORT_FILE).write_text(page, encoding="utf-8")
+
+
+def figures_of(outline: Outline, heading: Heading) -> dict[str, Figure]:
+    with charts.house_style():
+        blocks = (block for _, part in outline for block in part)
+        found = {block.name: block.figure for block in blocks if isinstance(block, Chart)}
+        for figure in found.values():
+            charts.finish(figure, heading.stamp)
+    return found
+
+
+def save_chart(chart: Chart, folder: Path, stamp: str, warning: str = "") -> dict[str, str]:
+    """Save its files, and return what the page needs of it, so the figure can be freed."""
+    charts.finish(chart.figure, stamp)
+    if warning and "warning" not in chart.numbers:
+        chart = replace(chart, numbers=chart.numbers.assign(warning=warning))
+    svg = chart.svg()
+    chart.save(folder / "figures", svg)
+    image = base64.b64encode(svg).decode()
+    return {
+        "kind": "Chart",
+        "name": chart.name,
+        "caption": chart.caption,
+        "alt": chart.alt,
+        "image": image,
+    }
