@@ -272,3 +272,34 @@ def test_soft_clamp_log_slope(x):
     low, high = (call("soft_clamp", x=x + h, width=0.02, softness=0.01) for h in (-1e-7, 1e-7))
     found = call("soft_clamp_log_slope", x=x, width=0.02, softness=0.01)
     assert_allclose(np.exp(found), (high - low) / 2e-7, rtol=1e-6)
+
+
+def test_estimates_log_lik():
+    estimates, truth, cv = np.array([[900.0, 40], [1000, 35], [0.1, 0.6]])
+    expected = stats.lognorm.logpdf(estimates, np.sqrt(np.log1p(cv**2)), scale=truth)
+    assert_allclose(call("estimates_log_lik", estimates=estimates, truth=truth, cv=cv), expected)
+
+
+def test_run_sums():
+    assert_allclose(call("run_sums", x=np.arange(1.0, 6), bounds=[1, 3, 3, 6]), [3, 0, 12])
+
+
+def test_kin_log_factors():
+    seals = np.column_stack([SEALS, 2 * SEALS])
+    logs = call("kin_log_factors", seals=seals, survivors=0.8 * seals[:, :1], breeding_share=0.5)
+    assert_allclose(np.exp(logs), [*[0.8] * 12, 1 / 1500, 1 / 3000, 1 / 1400, 1 / 2800, 2])
+
+
+def test_young_and_old_hazard():
+    age = np.arange(1.0, 30)
+    found = call("young_and_old_hazard", age=age, scale=0.05, shape=2.8)
+    assert_allclose(found, (0.05 * age) ** 2.8 + (0.05 * age) ** (1 / 2.8))
+
+
+@pytest.mark.parametrize("fertility", [0.01, 0.2, 1.5])
+def test_lotka_rate(fertility):
+    age = np.arange(1.0, 41)
+    daughters = fertility * (age > 3) * 0.9**age
+    leslie = np.vstack([daughters, np.eye(39, 40)])
+    rate = call("lotka_rate", age=age, daughters=daughters)
+    assert_allclose(np.exp(rate), np.linalg.eigvals(leslie).real.max())
