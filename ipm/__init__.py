@@ -12,13 +12,23 @@ if TYPE_CHECKING:
     from ipm.inference.options import SamplerOptions
     from ipm.inference.result import Fit, load_fit
     from ipm.inference.runner import Runner
+    from ipm.kinship.ckmr.bearded import import_bearded
+    from ipm.kinship.ckmr.fitting import fit_ckmr
+    from ipm.kinship.genetics.calling import find_kin
+    from ipm.kinship.genotyping import design_genotyping
+    from ipm.kinship.ickmr.design import design_ickmr
+    from ipm.kinship.ickmr.fitting import fit_ickmr
+    from ipm.kinship.mother_offspring import estimate_mother_offspring
+    from ipm.kinship.mother_offspring_design import design_mother_offspring
     from ipm.management.advice import Advice, advise
     from ipm.management.demography import demography
     from ipm.management.forecasting import Forecast, forecast
     from ipm.management.scenarios import Plan, Scenario
     from ipm.management.update import compare
     from ipm.model.simulation import simulate
+    from ipm.photoid.analysis import photo_id
     from ipm.report.page import figures, write_report
+    from ipm.results import Results
     from ipm.sensitivity.comparison import refit_variants
     from ipm.sensitivity.retrospective import retrospective
     from ipm.study.baltic import import_baltic
@@ -31,6 +41,7 @@ __all__ = [
     "Forecast",
     "InputError",
     "Plan",
+    "Results",
     "Runner",
     "SamplerOptions",
     "SamplingError",
@@ -42,12 +53,21 @@ __all__ = [
     "compare",
     "compare_loo",
     "demography",
+    "design_genotyping",
+    "design_ickmr",
+    "design_mother_offspring",
+    "estimate_mother_offspring",
     "figures",
+    "find_kin",
     "fit",
+    "fit_ckmr",
+    "fit_ickmr",
     "forecast",
     "import_baltic",
+    "import_bearded",
     "load_fit",
     "load_study",
+    "photo_id",
     "refit_variants",
     "retrospective",
     "simulate",
@@ -64,6 +84,16 @@ _HOMES = {
     "inference.options": ["SamplerOptions"],
     "inference.result": ["Fit", "load_fit"],
     "inference.runner": ["Runner"],
+    "kinship.ckmr.bearded": ["import_bearded"],
+    "kinship.ckmr.fitting": ["fit_ckmr"],
+    "kinship.genetics.calling": ["find_kin"],
+    "kinship.genotyping": ["design_genotyping"],
+    "kinship.ickmr.design": ["design_ickmr"],
+    "kinship.ickmr.fitting": ["fit_ickmr"],
+    "kinship.mother_offspring": ["estimate_mother_offspring"],
+    "kinship.mother_offspring_design": ["design_mother_offspring"],
+    "photoid.analysis": ["photo_id"],
+    "results": ["Results"],
     "management.advice": ["Advice", "advise"],
     "management.demography": ["demography"],
     "management.forecasting": ["Forecast", "forecast"],

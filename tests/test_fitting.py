@@ -13,7 +13,7 @@ from ipm.bundled import EXAMPLE_STUDY
 from ipm.inference.convergence import judge
 
 QUICK = ("--chains", 2, "--warmup", 30, "--draws", 20)
-FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
+FIXTURES = Path(__file__).parent / "fixtures"
 
 
 def test_an_unconverged_fit_is_saved_and_exits_3(cli, tiny_folder, tmp_path):
@@ -71,18 +71,30 @@ def test_a_saved_fit_opens_whole_here_and_in_arviz(short_fit, saved_run):
     assert len(arviz_stats.summary(tree, var_names="population")) == 36
 
 
-def test_format_1_still_opens(cli, tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_released_format_still_opens(cli, tmp_path, version):
     """Never regenerate these files: they stand for what users have saved."""
-    study, fit = ipm.load_study(FORMAT_1 / "study"), ipm.load_fit(FORMAT_1 / "run")
+    folder = FIXTURES / f"format-{version}"
+    study, fit = ipm.load_study(folder / "study"), ipm.load_fit(folder / "run")
+    assert fit.tree.attrs["ipm_format"] == version
     xr.testing.assert_allclose(study.counts, fit.study.counts)
-    saved = pd.read_csv(FORMAT_1 / "run" / "estimates.csv", index_col=0)
+    assert {k: len(v) for k, v in fit.study.tables.items()} == {
+        k: len(v) for k, v in study.tables.items()
+    }
+    saved = pd.read_csv(folder / "run" / "estimates.csv", index_col=0)
     np.testing.assert_allclose(fit.estimates.loc[saved.index, "median"], saved["median"], rtol=1e-5)
-    run = shutil.copytree(FORMAT_1 / "run", tmp_path / "run")
+    run = shutil.copytree(folder / "run", tmp_path / "run")
     assert [cli(command, run).code for command in ("check", "forecast")] == [0, 0]
     assert (
-        cli("fit", FORMAT_1 / "study", "--out", tmp_path / "new", "--start-from", run, *QUICK).code
+        cli("fit", folder / "study", "--out", tmp_path / "new", "--start-from", run, *QUICK).code
         == 3
     )
+    if version == 2:
+        assert {"kin", "abundance"} <= set(pd.read_csv(run / "loo.csv")["stream"])
+        assert (
+            pd.read_csv(run / "kin_by_gap.csv")["observed"].sum() == study.counts["kin_pairs"].sum()
+        )
+        assert ipm.fit_ckmr(folder / "ckmr-study", method="ml").converged
 
 
 def truncate(path):
@@ -101,7 +113,7 @@ def netcdf(**attributes):
         (lambda path: path.write_text("year,count"), "not NetCDF"),
         (netcdf(), "not a fit saved by ipm"),
         (netcdf(ipm_format=1), "missing or damaged"),
-        (netcdf(ipm_format=2), "Install a newer ipm"),
+        (netcdf(ipm_format=3), "Install a newer ipm"),
     ],
 )
 def test_a_bad_fit_file_exits_2(cli, run_folder, spoil, expected):

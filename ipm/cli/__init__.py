@@ -1,15 +1,15 @@
 """The `ipm` command. Commands import the package only when they run, to keep --help quick."""
 
-import os
 import signal
 import sys
 from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from ipm.cli import data, fitting, refits, results
+from ipm.cli import ckmr, data, design, fitting, photo_id, refits, results
 from ipm.cli.console import BAD_INPUT, FAILED, INTERRUPTED, complain, say
 from ipm.errors import InputError, SamplingError
+from ipm.process import tune_process
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(data.app, name="data")
@@ -28,6 +28,9 @@ app.command(context_settings={"allow_extra_args": True})(refits.sensitivity)
 app.command()(refits.retrospective)
 app.command()(refits.calibrate)
 app.command()(data.simulate)
+app.command()(photo_id.photo_id)
+app.add_typer(ckmr.app, name="ckmr")
+app.add_typer(design.app, name="design")
 
 
 def _print_version(asked: bool) -> None:
@@ -51,8 +54,7 @@ def _root(
 
 
 def main() -> None:
-    # The matrices are small, and idle BLAS threads would spin on the chains' cores.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
         app(prog_name="ipm")

@@ -1,6 +1,5 @@
 """Commands that make and check studies."""
 
-import shutil
 from pathlib import Path
 from typing import Annotated
 
@@ -8,19 +7,29 @@ from typer import Option, Typer
 
 from ipm.cli import options as o
 from ipm.cli.console import say, show, warn
+from ipm.errors import InputError, suggest
 
 app = Typer(help="Make, import and check studies.", no_args_is_help=True)
+Archive = Annotated[
+    Path | None,
+    Option("--from", metavar="DIR", help="The archive's data folder. Without it, download."),
+]
 
 
 @app.command()
-def example(study: o.NewStudy, overwrite: o.Overwrite = False) -> None:
-    """Copy the simulated example study, with its true values."""
-    from ipm.bundled import EXAMPLE_STUDY
+def example(
+    study: o.NewStudy,
+    kind: Annotated[str, Option(help="population, kin, ckmr, ickmr or photo-id.")] = "population",
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Write a simulated example, with its true values."""
+    from ipm.examples import EXAMPLES
     from ipm.output import new_folder
 
+    if kind not in EXAMPLES:
+        raise InputError(f'--kind: "{kind}" is not an example. {suggest(kind, EXAMPLES)}')
     with new_folder(study, overwrite=overwrite) as staging:
-        for path in EXAMPLE_STUDY.glob("[!.]*"):
-            shutil.copyfile(path, staging / path.name)
+        EXAMPLES[kind](staging)
     say(f"The simulated example is in {study}.")
 
 
@@ -42,10 +51,7 @@ def init(
 @app.command("import-baltic")
 def import_baltic(
     study: o.NewStudy,
-    archive: Annotated[
-        Path | None,
-        Option("--from", metavar="DIR", help="The archive's data folder. Without it, download."),
-    ] = None,
+    archive: Archive = None,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Make a study of the Bothnian Bay ringed seal data of Ersalman et al. (2025)."""
@@ -58,12 +64,32 @@ def import_baltic(
     say(f"{study} holds {len(imported.tables['samples']):,} seals. {imported.settings.credit}")
 
 
+@app.command("import-bearded")
+def import_bearded(
+    study: o.NewStudy, archive: Archive = None, overwrite: o.Overwrite = False
+) -> None:
+    """Make a close-kin study of the Alaskan bearded seal data of Conn (2023)."""
+    from ipm.kinship.ckmr import bearded
+    from ipm.output import new_folder
+
+    with new_folder(study, overwrite=overwrite) as staging:
+        imported = bearded.import_bearded(archive)
+        imported.write_into(staging)
+    if imported.cleaning is not None:
+        show(imported.cleaning, "Cleaning")
+    say(f"\n{study} holds {len(imported.tables['genotyped']):,} seals. {imported.settings.credit}")
+
+
 @app.command()
 def check(study: o.StudyFolder) -> None:
     """Report every problem in a study, then what will be fitted."""
+    from ipm.study.given import Surroundings
     from ipm.study.study import load_study
     from ipm.study.summary import data_by_stream
 
+    if "ckmr" in Surroundings.of(study).stated:
+        _check_ckmr(study)
+        return
     loaded = load_study(study)
     warn(loaded.warnings)
     ice = "with" if loaded.has_ice else "without"
@@ -75,18 +101,36 @@ def check(study: o.StudyFolder) -> None:
     say("\nThe study is ready to fit.")
 
 
+def _check_ckmr(folder: Path) -> None:
+    from ipm.kinship.ckmr.comparisons import pool_study
+    from ipm.kinship.ckmr.study import load_ckmr_study
+
+    study = load_ckmr_study(folder)
+    cells = pool_study(study)
+    warn(cells.pool.warnings)
+    say(f"{study.settings.name}: {len(study.tables['genotyped']):,} genotyped seals.")
+    counted = cells.table.assign(pairs=cells.table["pair"] > 0).groupby("kind")
+    show(counted[["comparisons", "pairs"]].sum().reset_index(), "To be fitted")
+    show(cells.pool.tables["left_out"], "Left out of each kind, by the first rule that they fail")
+    say("\nThe study is ready for `ipm ckmr fit`.")
+
+
 def simulate(
     out: o.Out,
     like: o.Like = None,
     truth: Annotated[Path | None, Option(help="TOML file of true parameter values.")] = None,
+    kin: Annotated[bool, Option("--kin", help="Genotype seals in the last eight years.")] = False,
     seed: o.Seed = 1,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Simulate a study, and save its true values beside it."""
     from ipm.config import read_toml
     from ipm.model import simulation
+    from ipm.model.example import small_plan, with_genotyping
     from ipm.study.study import load_study
 
     plan, values = load_study(like) if like else None, read_toml(truth) if truth else None
+    if kin:
+        plan = with_genotyping(plan or small_plan())
     simulation.simulate(plan, truth=values, seed=seed).save(out, overwrite=overwrite)
     say(f"The simulated study is in {out}, and its true values in truth.csv.")
