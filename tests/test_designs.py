@@ -152,7 +152,7 @@ def test_the_breeding_cycle():
 
 
 @pytest.fixture(scope="module")
-def example(tmp_path_factory):
+def survey_folder(tmp_path_factory):
     EXAMPLES["ickmr"](folder := tmp_path_factory.mktemp("ickmr"))
     return folder
 
@@ -160,11 +160,13 @@ def example(tmp_path_factory):
 LIFE = ("--adults", 20000, "--reference-year", 2020, "--years", 2020, 2025)
 
 
-def test_plans_are_compared_and_the_least_effort_meets_its_target(cli, example, tmp_path):
-    plan = pd.read_csv(example / "plan.csv")
+def test_plans_are_compared_and_the_least_effort_meets_its_target(cli, survey_folder, tmp_path):
+    plan = pd.read_csv(survey_folder / "plan.csv")
     plan.query("year < 2025").to_csv(tmp_path / "short.csv", index=False)
     flags = [*LIFE, "--target-cv", 0.08, "--scale-from", 2023, "--out", tmp_path / "both"]
-    assert cli("design", "ickmr", example / "plan.csv", tmp_path / "short.csv", *flags).code == 0
+    assert (
+        cli("design", "ickmr", survey_folder / "plan.csv", tmp_path / "short.csv", *flags).code == 0
+    )
     design, effort = (
         pd.read_csv(tmp_path / "both" / f"{name}.csv") for name in ("design", "effort")
     )
@@ -187,14 +189,16 @@ def test_plans_are_compared_and_the_least_effort_meets_its_target(cli, example, 
         ({"n": -1}, [], 'row 2, column "n"'),
     ],
 )
-def test_hopeless_plans_are_explained(cli, example, tmp_path, change, flags, message):
-    pd.read_csv(example / "plan.csv").assign(**change).to_csv(tmp_path / "plan.csv", index=False)
+def test_hopeless_plans_are_explained(cli, survey_folder, tmp_path, change, flags, message):
+    pd.read_csv(survey_folder / "plan.csv").assign(**change).to_csv(
+        tmp_path / "plan.csv", index=False
+    )
     done = cli("design", "ickmr", tmp_path / "plan.csv", *LIFE, *flags, "--out", tmp_path / "out")
     assert (done.code, message in done.err) == (2, True), done.err
 
 
-def test_a_lethal_plan_works_once_juvenile_survival_is_given(example):
-    plan = pd.read_csv(example / "plan.csv").assign(lethal=1)
+def test_a_lethal_plan_works_once_juvenile_survival_is_given(survey_folder):
+    plan = pd.read_csv(survey_folder / "plan.csv").assign(lethal=1)
     results = ipm.design_ickmr(
         plan, adults=20000, reference_year=2020, years=[2020], known=["juvenile_survival"]
     )
@@ -202,9 +206,9 @@ def test_a_lethal_plan_works_once_juvenile_survival_is_given(example):
     assert "no estimate from recaptures alone" in results.warnings[0]
 
 
-def test_the_fit_recovers_the_example(example):
-    results = ipm.fit_ickmr(example, reference_year=2020, years=[2020, 2025])
-    truth = pd.read_csv(example / "truth.csv", index_col=0)["value"]
+def test_the_fit_recovers_the_example(survey_folder):
+    results = ipm.fit_ickmr(survey_folder, reference_year=2020, years=[2020, 2025])
+    truth = pd.read_csv(survey_folder / "truth.csv", index_col=0)["value"]
     rows = results.tables["estimates"].set_index("quantity").loc[truth.index]
     assert results.converged
     assert truth.between(rows["lower"], rows["upper"]).all()
@@ -239,8 +243,8 @@ def test_the_adjustments_by_hand():
     )
 
 
-def test_a_simulated_population_keeps_its_trend_and_holds_the_expected_pairs(example):
-    plan = pd.read_csv(example / "plan.csv")
+def test_a_simulated_population_keeps_its_trend_and_holds_the_expected_pairs(survey_folder):
+    plan = pd.read_csv(survey_folder / "plan.csv")
     plan["lethal"] = (plan["age"] > 5) & (plan["year"] == 2023)
     life = {"adults": 20000, "reference_year": 2020, "trend": 0.01}
     totals = ipm.design_ickmr(plan, years=[2020], simulate=3, **life).tables["simulated_totals"]
@@ -265,7 +269,8 @@ def test_genotyping_narrows_a_fit(cli, run_folder):
     )
     design = pd.read_csv(run_folder / "genotyping" / "design.csv")
     now = design.query("quantity == 'population' and year == 2025")
-    assert (done.code, "Fit the study with more --draws" in done.err) == (3, True)
+    assert (done.code, "Fit the study with more --draws" in done.err) == (0, True)
+    assert "has not converged" in done.err
     assert now["cv_without"].iloc[0] > now["cv"].iloc[0] > now["cv"].iloc[1]
     assert (now["new_samples"].tolist(), sorted(set(design["year"]))) == ([0, 600], [2025, 2028])
     assert cli("design", "genotyping", run_folder, "--scenario", "none", "--overwrite").code == 2

@@ -10,6 +10,8 @@ import pytest
 
 import ipm
 from ipm.config import validate
+from ipm.kinship.ckmr.study import CkmrModel
+from ipm.kinship.settings import KinSettings
 from ipm.management import advice
 from ipm.management.scenarios import resolve_plan
 from ipm.model.priors import PARAMETERS
@@ -19,6 +21,7 @@ from ipm.study.cells import InputOptions
 from ipm.study.tables import TABLES
 
 DOCS = Path(__file__).parents[1] / "docs"
+SHORT = ["--chains", 2, "--warmup", 30, "--draws", 20]
 
 
 def blocks(page, language):
@@ -38,7 +41,7 @@ def test_the_yearly_update(cli, tmp_path, monkeypatch):
         for line in lines:
             words = shlex.split(line)[1:]
             sampling = words[0] in ("fit", "assess")
-            done = cli(*words, *["--chains", 2, "--warmup", 30, "--draws", 20] * sampling)
+            done = cli(*words, *SHORT * sampling)
             assert done.code == 3 * sampling, done.err
     changes = pd.read_csv("changes/data_changes.csv")
     assert changes.groupby("table").size().to_dict() == {
@@ -50,6 +53,22 @@ def test_the_yearly_update(cli, tmp_path, monkeypatch):
     }
     assert set(changes["change"]) == {"added"}
     assert "population[2026]" in done.out
+
+
+@pytest.mark.parametrize(
+    "page", ["close-kin.md", "genotypes.md", "survey-design.md", "photo-id.md"]
+)
+def test_the_commands_of_the_methods(cli, tmp_path, monkeypatch, page):
+    monkeypatch.setattr(advice, "_COMPARISON_DRAWS", 120)
+    monkeypatch.chdir(tmp_path)
+    for line in "".join(blocks(page, "sh")).splitlines():
+        words = shlex.split(line)[1:]
+        sampling = words[0] in ("fit", "assess")
+        done = cli(*words, *SHORT * sampling)
+        assert done.code == 3 * sampling, done.err
+        if "--out" in words and words[0] != "fit":
+            report = Path(words[words.index("--out") + 1], "report.html").read_text("utf-8")
+            assert "simulated" in report
 
 
 def test_a_new_population_in_python(tmp_path, monkeypatch):
@@ -68,7 +87,7 @@ def test_the_toml_examples_are_valid(example, tmp_path):
     assert len(variant_studies(example, tmp_path / "variants.toml")) > 1
 
 
-SECTIONS = (Hunt, InputOptions, ModelOptions, SampleRules, Scales)
+SECTIONS = (Hunt, InputOptions, KinSettings, ModelOptions, SampleRules, Scales)
 
 
 @pytest.mark.parametrize(
@@ -76,6 +95,7 @@ SECTIONS = (Hunt, InputOptions, ModelOptions, SampleRules, Scales)
     [
         ("study-format.md", [column.name for columns in TABLES.values() for column in columns]),
         ("study-format.md", [name for section in SECTIONS for name in section.model_fields]),
+        ("close-kin.md", list(CkmrModel.model_fields)),
         ("model.md", list(PARAMETERS)),
         ("refits.md", list(PUBLISHED)),
         ("python.md", ipm.__all__),

@@ -75,6 +75,8 @@ def write_in_form(study, folder, form):
         file.write('\n[input]\nsex_codes = { "1" = "m", "2" = "f" }\n')
     book = openpyxl.Workbook()
     for name, table in study.tables.items():
+        if table.empty:
+            continue
         (folder / f"{name}.csv").unlink()
         table = table.sample(frac=1, random_state=form["random"]).sample(
             frac=1, axis=1, random_state=form["random"]

@@ -8,6 +8,7 @@ from typer import Argument, Option, Typer
 import ipm
 from ipm.cli import methods as m
 from ipm.cli import options as o
+from ipm.cli.console import exit_unless
 from ipm.cli.methods import number
 
 app = Typer(help="Close-kin mark-recapture on its own.", no_args_is_help=True)
@@ -48,7 +49,10 @@ def fit(
 
     own = {name: given.pop(name) for name in SamplerOptions.model_fields if name in given}
     sampler = sampler_options(False, **DEFAULT_SAMPLER | own)
-    m.run_method(lambda: ipm.fit_ckmr(**given, sampler=sampler), out, overwrite, "pairs_by_kind")
+    results = m.run_method(
+        lambda: ipm.fit_ckmr(**given, sampler=sampler), out, overwrite, "pairs_by_kind"
+    )
+    exit_unless(results.converged)
 
 
 @app.command("mother-offspring")
@@ -127,4 +131,7 @@ def ickmr(
 ) -> None:
     """Fit recaptures and kin pairs, with a breeding cycle. The rates are starting values."""
     given = m.stated(locals())
-    m.run_method(lambda: ipm.fit_ickmr(**given), out, overwrite, "estimates", "pairs_by_kind")
+    results = m.run_method(
+        lambda: ipm.fit_ickmr(**given), out, overwrite, "estimates", "pairs_by_kind"
+    )
+    exit_unless(results.converged)

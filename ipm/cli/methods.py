@@ -8,7 +8,7 @@ from typer import Option
 from typer.core import TyperCommand
 
 from ipm.cli import options as o
-from ipm.cli.console import exit_unless, say, show, warn
+from ipm.cli.console import say, show, warn
 
 if TYPE_CHECKING:
     from ipm.results import Results
@@ -68,7 +68,9 @@ def stated(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]:
     return {k: v for k, v in arguments.items() if k not in skipped and v not in (None, [], ())}
 
 
-def run_method(compute: Callable[[], "Results"], out: Path, overwrite: bool, *shown: str) -> None:
+def run_method(
+    compute: Callable[[], "Results"], out: Path, overwrite: bool, *shown: str
+) -> "Results":
     from ipm.output import new_folder
 
     # `ipm ckmr kin` leaves a study.toml of its own.
@@ -85,4 +87,4 @@ def run_method(compute: Callable[[], "Results"], out: Path, overwrite: bool, *sh
     say("\n" + "These data are simulated.\n" * results.simulated + "\n".join(results.findings))
     say(f"\nThe report is {(out / 'report.html').resolve()}")
     warn(results.warnings)
-    exit_unless(results.converged)
+    return results
