@@ -60,8 +60,9 @@ def loo_points(fit: Fit, refits: Path | None = None) -> pd.DataFrame:
         terms = by_row[:, point.rows].sum(axis=1)
         weights, k = smoothed_weights(-terms)
         elpd, method, unreliable = logsumexp(terms, b=weights), "psis", k > reliable_k(len(terms))
-        if unreliable and refits and (refit := _matching_refit(fit, point, refits)):
-            exact = log_likelihood(load_fit(refit.folder))[:, point.rows].sum(axis=1)
+        if unreliable and refits and (found := _matching_refit(fit, point, refits)):
+            refit, without = found
+            exact = log_likelihood(without)[:, point.rows].sum(axis=1)
             elpd, method = logsumexp(exact) - np.log(len(exact)), "exact"
             # A handful of draws may carry the whole mean, if the point is far from its forecast.
             effective = np.exp(2 * logsumexp(exact) - logsumexp(2 * exact))
@@ -71,11 +72,12 @@ def loo_points(fit: Fit, refits: Path | None = None) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_POINT_COLUMNS)
 
 
-def _matching_refit(fit: Fit, point: Point, refits: Path) -> Refit | None:
+def _matching_refit(fit: Fit, point: Point, refits: Path) -> tuple[Refit, Fit] | None:
     folder = refits / point.refit_name(vitals_of(fit).design)
     if refit := saved_refit(folder):
-        same = fingerprint(load_fit(folder).study) == fingerprint(point.without(fit.study))
-        return refit if same else None
+        without = load_fit(folder)
+        if fingerprint(without.study) == fingerprint(point.without(fit.study)):
+            return refit, without
     return None
 
 

@@ -15,7 +15,8 @@ def demography(fit: Fit, *, birth_rate: str = "max", goal_percent: float = 0.0) 
     values, elasticities, and the critical harvest of the last census for a growth goal.
 
     `birth_rate` is "max", that of a healthy and sparse population, or "latest". The critical
-    harvest always takes the first, lowered by the density of the last census.
+    harvest always takes the first, lowered by the density of the last census. The frame's
+    `attrs["warning"]` says if the fit has not converged.
     """
     if birth_rate not in ("max", "latest"):
         raise InputError(f'birth_rate: "{birth_rate}" is not known. Use "max" or "latest".')
@@ -27,7 +28,9 @@ def demography(fit: Fit, *, birth_rate: str = "max", goal_percent: float = 0.0) 
         hunt, latest = TypicalHunt(vitals), values["seals"][:, -1:].sum(axis=2)
         table["critical_harvest"] = hunt.critical_harvest(latest, 1 + goal_percent / 100)[:, 0]
         table["critical_removals"] = table["critical_harvest"] * hunt.removals_per_landed
-    return pd.DataFrame(table)
+    frame = pd.DataFrame(table)
+    frame.attrs["warning"] = fit.verdict.warning
+    return frame
 
 
 def life_table(survival: np.ndarray, birth_rate: np.ndarray) -> Values:

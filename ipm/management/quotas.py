@@ -5,7 +5,6 @@ import pandas as pd
 
 from ipm.management.scenarios import HarvestRule, Scenario
 from ipm.model.design import Design
-from ipm.model.parameters import take
 from ipm.model.vitals import Vitals, shares
 
 
@@ -74,8 +73,6 @@ class Manager:
 
 def _mean_visible_share(posterior: Vitals, ice: np.ndarray) -> np.ndarray:
     """The correction that today's assessment would give a manager, by ice cover."""
-    thinned = Vitals(
-        posterior.design, take(posterior.values, slice(None, None, 1 + len(posterior) // 500))
-    )
+    thinned = posterior.thinned(500)
     structure = shares(thinned.values["seals"][:, -1])
     return np.array([thinned.expected_count(structure, cover).mean() for cover in ice])

@@ -9,7 +9,6 @@ from ipm.inference.statistics import effective_draws
 from ipm.management.projection import project
 from ipm.management.quotas import apportion, country_shares
 from ipm.management.scenarios import AdviceSettings, Quota, Scenario
-from ipm.model.parameters import take
 from ipm.model.vitals import Vitals
 
 SOLVED, UNREACHABLE, UNLIMITED = "solved", "no quota meets the goal", "effort limits the take"
@@ -132,8 +131,7 @@ class QuotaTrials:
         step = max(round(0.1 * quota), 2)
         lower, upper = max(quota - step, 0), quota + step
         # The slope needs no precision, so a share of the draws will do.
-        thinned = take(self.vitals.values, slice(None, None, 1 + len(self.vitals) // _SLOPE_DRAWS))
-        rough = replace(self, vitals=Vitals(self.vitals.design, thinned), _outcomes={})
+        rough = replace(self, vitals=self.vitals.thinned(_SLOPE_DRAWS), _outcomes={})
         low, high = (rough(total).chance(settings.goal, settings) for total in (lower, upper))
         fall = low - high
         met = self(quota).margin(settings.goal, settings) >= 0

@@ -83,6 +83,10 @@ class Vitals:
     def __len__(self) -> int:
         return len(self.values["adult_survival"])
 
+    def thinned(self, most: int) -> "Vitals":
+        step = 1 + len(self) // most
+        return Vitals(self.design, {name: array[::step] for name, array in self.values.items()})
+
     @cached_property
     def mortality(self) -> np.ndarray:
         return np.asfortranarray(mortality_rates(self.values))
