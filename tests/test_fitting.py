@@ -10,7 +10,12 @@ import xarray as xr
 
 import ipm
 from ipm.bundled import EXAMPLE_STUDY
+from ipm.inference import lengthening
 from ipm.inference.convergence import judge
+from ipm.inference.jumps import Jumper
+from ipm.inference.warmup import Tuning
+from ipm.model.coordinates import ROW
+from ipm.model.design import Design
 
 QUICK = ("--chains", 2, "--warmup", 30, "--draws", 20)
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -137,6 +142,39 @@ def test_a_warm_start_from_fewer_years_takes_less_warm_up(tiny_folder):
     warm = ipm.fit(study, start_from=earlier, draws=300)
     assert warm.tree.attrs["warmup_gradients"] < earlier.tree.attrs["warmup_gradients"] / 2
     assert warm.estimates.loc["population[2020]", "r_hat"] < 1.03
+
+
+def test_a_fit_goes_on_unless_its_length_is_given(tiny_folder, monkeypatch):
+    monkeypatch.setattr(lengthening, "_MOST_EXTENSIONS", 1)
+    monkeypatch.setattr(lengthening, "_MOST_STEP_CUTS", 0)
+    study = ipm.load_study(tiny_folder)
+    open_ended, fixed = ipm.fit(study, chains=1), ipm.fit(study, chains=1, draws=750)
+    assert (fixed.options.draws, fixed.lengthening) == (750, "")
+    assert f"went on to {open_ended.options.draws} draws" in open_ended.lengthening
+    xr.testing.assert_equal(open_ended.posterior.isel(draw=slice(750)), fixed.posterior)
+
+
+def test_jumps_keep_a_known_distribution_and_cross_between_its_modes(example):
+    """Each curve's slope is a mixture of two normals, and all else is standard normal."""
+    design = Design(example.settings, example.counts)
+    slopes, size = [ROW["haulout_slope"], ROW["recovery_slope"]], len(ROW)
+
+    class TwoModes:
+        def flatten(self, position):
+            return position["whitened_core"]
+
+        def log_density(self, point):
+            core = 1 + 2 * point
+            modes = [np.log(0.8) - 2 * (core[slopes] - 2) ** 2]
+            modes += [np.log(0.2) - 2 * (core[slopes] + 2) ** 2]
+            return np.logaddexp(*modes).sum() - 0.5 * (np.delete(core, slopes) ** 2).sum(), None
+
+    at, rng = {"whitened_core": np.zeros(size)}, np.random.default_rng(1)
+    jumper = Jumper(design, TwoModes(), Tuning(np.ones(size), 2 * np.eye(size), np.ones(0), [at]))
+    draws = np.array([1 + 2 * (at := jumper.jump(at, rng))["whitened_core"] for _ in range(4000)])
+    np.testing.assert_allclose((draws[:, slopes] > 0).mean(axis=0), 0.8, atol=0.07)
+    others = draws[:, [ROW["haulout_threshold"], ROW["recovery_intercept"]]]
+    np.testing.assert_allclose([others.mean(axis=0), others.std(axis=0) - 1], 0, atol=0.15)
 
 
 @pytest.mark.parametrize("flags", [[], ["--workbook"]])

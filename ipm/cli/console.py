@@ -68,6 +68,8 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
         def update(label: str, done: int, total: int) -> None:
             if label not in tasks:
                 tasks[label] = display.add_task(label, total=total)
+            elif display.tasks[tasks[label]].finished and done < total:
+                display.reset(tasks[label])
             display.update(tasks[label], completed=done, total=total)
 
         yield update

@@ -82,7 +82,9 @@ def _fit_and_save(study: "Study", arguments: dict[str, Any]) -> "Fit":
     warn(study.warnings)
     with new_folder(out, overwrite=arguments["overwrite"]) as staging:
         with progress_bars() as progress:
-            fitted = sample_posterior(study, options, arguments["cores"], progress, earlier)
+            fitted = sample_posterior(
+                study, options, options.leaves_length_open, arguments["cores"], progress, earlier
+            )
         fitted.tree.attrs["command"] = command_line()
         fitted.write_into(staging)
     return fitted
@@ -94,5 +96,5 @@ def _conclude(fitted: "Fit", where: str) -> None:
     rows = fitted.estimates.filter([f"{name}[{last}]" for name in names], axis=0)
     main = rows[["lower", "median", "upper"]].rename_axis("quantity").reset_index()
     show(main, f"{fitted.study.settings.name}, with 95% intervals")
-    say(f"\n{where}\n\n{fitted.verdict}")
+    say(f"\n{where}\n\n{fitted.verdict}\n{fitted.lengthening}".rstrip())
     exit_unless(fitted.converged)

@@ -39,7 +39,7 @@ Lengthen = Annotated[bool, Option(help="Let the chains of an unconverged refit g
 Engine = Annotated[str | None, _sampler("embedded (default) or cmdstan.")]
 Chains = Annotated[int | None, _sampler("Number of chains (4).")]
 Warmup = Annotated[int | None, _sampler("Warm-up iterations of each chain (200).")]
-Draws = Annotated[int | None, _sampler("Draws kept from each chain (750).")]
+Draws = Annotated[int | None, _sampler("Draws kept from each chain (750; fits go on if need be).")]
 SamplerSeed = Annotated[int | None, _sampler("The same seed gives the same draws (1).")]
 TargetAccept = Annotated[float | None, _sampler("Raise it against divergences (0.8).")]
 MaxDepth = Annotated[int | None, _sampler("Largest tree depth (10).")]

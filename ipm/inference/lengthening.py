@@ -5,11 +5,9 @@ import math
 import numpy as np
 
 from ipm.inference.convergence import LEAST_ESS, MAX_DIVERGENT, MAX_R_HAT
-from ipm.inference.fitting import labelled_fit
-from ipm.inference.options import SamplerOptions
+from ipm.inference.labelling import labelled_fit
 from ipm.inference.result import Fit
 from ipm.inference.sampling import Sampling
-from ipm.model.design import Design
 from ipm.study.study import Study
 
 _MOST_EXTENSIONS = 6
@@ -18,9 +16,9 @@ _MOST_GROWTH = 12  # times the draws asked for
 _MOST_DRAWS = 40_000  # in all chains
 
 
-def fit_until_converged(study: Study, options: SamplerOptions, cores: int) -> tuple[Fit, list[str]]:
-    """The fit, converged or not, and a sentence for each thing done to it."""
-    sampling = Sampling(Design(study.settings, study.counts), options, cores)
+def draw_until_converged(study: Study, sampling: Sampling) -> Fit:
+    """The fit, converged or not. Its `lengthening` says what was done."""
+    options = sampling.options
     longest = max(options.draws, min(_MOST_GROWTH * options.draws, _MOST_DRAWS // options.chains))
     history: list[str] = []
     wanted, extensions, cuts = options.draws, 0, 0
@@ -32,10 +30,10 @@ def fit_until_converged(study: Study, options: SamplerOptions, cores: int) -> tu
             fit = labelled_fit(study, sampling)
             failures = fit.verdict.failures
             if not (may_cut and "Divergences" in failures):
-                if set(failures) <= {"Divergences"} or wanted == longest:
-                    return fit, history
-                if extensions == _MOST_EXTENSIONS:
-                    return fit, history
+                is_spent = wanted == longest or extensions == _MOST_EXTENSIONS
+                if is_spent or set(failures) <= {"Divergences"}:
+                    fit.tree.attrs["lengthening"] = " ".join(history)
+                    return fit
                 wanted, extensions = min(math.ceil(wanted * _growth(fit)), longest), extensions + 1
                 history.append(
                     f"Failed on {', '.join(failures)}, so the chains went on to {wanted} draws."

@@ -37,6 +37,10 @@ class SamplerOptions(Section):
     max_depth: int = Field(10, ge=1, le=15)
 
     @property
+    def leaves_length_open(self) -> bool:
+        return not self.model_fields_set & {"draws", "target_accept", "max_depth"}
+
+    @property
     def more_careful_accept(self) -> float:
         return round(1 - (1 - self.target_accept) / 4, 4)
 

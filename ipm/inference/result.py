@@ -91,6 +91,11 @@ class Fit:
     def converged(self) -> bool:
         return self.verdict.converged
 
+    @property
+    def lengthening(self) -> str:
+        """What was done beyond the draws first planned, if anything."""
+        return str(self.tree.attrs.get("lengthening", ""))
+
     def draws(self, quantity: str) -> np.ndarray:
         """All draws of a row of `estimates`, such as "population[2023]"."""
         return self._quantities[quantity]
@@ -108,7 +113,8 @@ class Fit:
         self.save(folder / FIT_FILE)
         write_csv(self.estimates.reset_index(), folder / "estimates.csv")
         write_csv(self.numbers, folder / "numbers.csv")
-        (folder / "convergence.txt").write_text(f"{self.verdict}\n", encoding="utf-8")
+        text = f"{self.verdict}\n{self.lengthening}".strip()
+        (folder / "convergence.txt").write_text(f"{text}\n", encoding="utf-8")
 
     @cached_property
     def _vitals(self) -> Vitals:

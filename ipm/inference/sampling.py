@@ -8,10 +8,9 @@ import xarray as xr
 from ipm.engines.embedded import Density
 from ipm.engines.protocol import Advance, Output, get_engine
 from ipm.inference import warmup
-from ipm.inference.jumps import PROPOSALS, Jumper
+from ipm.inference.jumps import Jumper
 from ipm.inference.options import Progress, SamplerOptions, available_cores, no_progress
 from ipm.inference.warm_start import warm_start
-from ipm.model.coordinates import curve_is_in_doubt, read_surveys
 from ipm.model.design import Design
 
 
@@ -52,14 +51,13 @@ class Sampling:
         """Add `count` draws to each chain. False if it gave up on the way, at `most_divergent`."""
         options, jumper = self.options, self._jumper
         advance = _counter(self._progress, "Sampling", options.chains * count)
-        longest, divergent = self._engine.shortest_run if jumper else count, 0
+        longest, divergent = max(self._engine.shortest_run, jumper.interval), 0
         for done in range(0, count, longest):
             if divergent > most_divergent:
                 return False
-            if jumper:
-                jumped = [jumper.jump(at, self._rng) for at in self.tuning.positions]
-                self.tuning = replace(self.tuning, positions=jumped)
-                self.gradients += options.chains * (PROPOSALS + 1)
+            jumped = [jumper.jump(at, self._rng) for at in self.tuning.positions]
+            self.tuning = replace(self.tuning, positions=jumped)
+            self.gradients += options.chains * jumper.gradients
             length, seed = min(longest, count - done), int(self._rng.integers(2**31))
             chains = self.tuning.chains(length, seed, options.max_depth, self._cores)
             self._runs.append(run := self._sampler.sample(chains, advance))
@@ -86,11 +84,8 @@ class Sampling:
         )
         data = tuning.data(self._data)
         self._sampler = sampler = self._engine.load(warmup.PROGRAM, data)
-        self._jumper = None
-        if curve_is_in_doubt(self.design):
-            density = sampler if isinstance(sampler, Density) else Density(warmup.PROGRAM, data)
-            sign = np.copysign(1, read_surveys(self.design).step_evidence)
-            self._jumper = Jumper(density, tuning.centre, tuning.factor, sign)
+        density = sampler if isinstance(sampler, Density) else Density(warmup.PROGRAM, data)
+        self._jumper = Jumper(self.design, density, tuning)
 
 
 def _joined(runs: list[Output]) -> Output:

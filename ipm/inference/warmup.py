@@ -27,7 +27,7 @@ from ipm.model.stan_inputs import model_data
 PROGRAM = STAN / "population.stan"
 # Each stage's share of the warm-up, its share that adapts the step size, and its tree depth.
 _STAGES = ((0.3, 0.45, 4), (0.45, 0.2, 6), (0.25, 1.0, 10))
-_WARM_STAGES = ((0.55, 0.25, 5), (0.45, 1.0, 10))
+_WARM_STAGES = ((0.55, 0.25, 4), (0.45, 1.0, 10))
 # From 150 iterations on, Stan would replace the metric with its own.
 _LONGEST_ADAPTATION = 149
 

@@ -16,7 +16,6 @@ from pathlib import Path
 
 from ipm.errors import InputError, SamplingError
 from ipm.inference.fitting import sample_posterior
-from ipm.inference.lengthening import fit_until_converged
 from ipm.inference.options import SamplerOptions
 from ipm.inference.result import FIT_FILE
 from ipm.study.study import Study
@@ -88,10 +87,8 @@ def serve() -> None:
 
 
 def _fit(request: Request) -> Reply:
-    if request.lengthen:
-        fit, history = fit_until_converged(request.study, request.options, request.cores)
-    else:
-        fit, history = sample_posterior(request.study, request.options, request.cores), []
+    fit = sample_posterior(request.study, request.options, request.lengthen, request.cores)
+    history = [fit.lengthening]
     if not fit.converged:
         history.append(f"Still fails on {', '.join(fit.verdict.failures)}.")
     with tempfile.TemporaryDirectory() as folder:
@@ -102,6 +99,6 @@ def _fit(request: Request) -> Reply:
         "origin": request.origin,
         "bytes": len(files[FIT_FILE]),
         "status": "converged" if fit.converged else "unconverged",
-        "detail": " ".join(history),
+        "detail": " ".join(history).strip(),
     }
     return Reply(files | {RECORD_FILE: json.dumps(record, indent=1).encode()})

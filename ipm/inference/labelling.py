@@ -1,0 +1,123 @@
+"""Give the sampler's output its names and dimensions."""
+
+import datetime
+import json
+import platform
+from importlib import metadata
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtr
+
+from ipm.engines.protocol import Output
+from ipm.inference.result import FIT_FORMAT, Fit, pack_study
+from ipm.inference.sampling import Sampling
+from ipm.inference.warm_start import saved_tuning
+from ipm.model.design import STREAMS, Design
+from ipm.model.parameters import name_table
+from ipm.study.study import Study
+
+_CLASS = ("sex", "age")
+_DIMENSIONS = {
+    "effort": ("hunt",),
+    "effort_sd": ("hunt",),
+    "long_share": _CLASS,
+    "sampling_rate": ("protocol", "length"),
+    "selectivity": ("source", *_CLASS),
+    "seals": ("year", *_CLASS),
+    "population": ("year",),
+    "birth_rate": ("year",),
+    "survivors": ("transition", *_CLASS),
+    "killed": ("season", *_CLASS),
+    "effort_noise": ("season",),
+}
+
+
+def labelled_fit(study: Study, sampling: Sampling) -> Fit:
+    design, output, tuning = sampling.design, sampling.output, sampling.tuning
+    options = sampling.options.model_copy(update={"draws": sampling.draws})
+    statistics = output.statistics | {
+        "diverging": output.statistics["diverging"].astype(bool),
+        "tree_depth": output.statistics["tree_depth"].astype(int),
+        "n_steps": output.statistics["n_steps"].astype(int),
+    }
+    packages = ["ringed-seal-ipm", "stanli", "numpy", "scipy", "arviz-stats"]
+    packages += ["cmdstanpy"] * (options.engine == "cmdstan")
+    versions = {"python": platform.python_version()} | {p: metadata.version(p) for p in packages}
+    attributes = {
+        "ipm_format": FIT_FORMAT,
+        "settings": study.settings.model_dump_json(exclude_none=True),
+        "sampler": options.model_dump_json(),
+        "versions": json.dumps(versions),
+        "created_at": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "gradients": tuning.gradients + sampling.gradients,
+        "warmup_gradients": tuning.gradients,
+    }
+    groups = {
+        "posterior": _posterior(design, output),
+        "sample_stats": xr.Dataset({k: (("chain", "draw"), v) for k, v in statistics.items()}),
+        "log_likelihood": _log_likelihood(design, output.variables["log_lik"]),
+        "log_prior": _log_prior(design, output.variables["log_prior"]),
+    }
+    numbering = {"chain": np.arange(options.chains), "draw": np.arange(options.draws)}
+    groups = {name: group.assign_coords(numbering) for name, group in groups.items()}
+    groups["tuning"] = saved_tuning(design, tuning)
+    return Fit(
+        xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes)} | groups | pack_study(study))
+    )
+
+
+def _posterior(design: Design, output: Output) -> xr.Dataset:
+    stan, (years, hunts) = output.variables, design.seasons
+    shape = stan["value"].shape[:2]
+    arrays = name_table(design.settings, stan["value"]) | {
+        "selectivity": np.swapaxes(stan["selectivity"], 2, 3),
+        "population": stan["seals"].sum(axis=3),
+        "killed": stan.get("killed", np.empty((*shape, 0, 12))),
+        "effort_noise": stan.get("effort_noise", np.empty((*shape, 0))),
+        **{name: stan[name] for name in ("seals", "birth_rate", "survivors")},
+    }
+    if design.settings.kin.estimates_breeding:
+        arrays["male_breeding_share"] = ndtr(stan["breeding_probit"][..., 0])
+    variables = {}
+    for name, array in arrays.items():
+        dimensions = _DIMENSIONS.get(name, ())
+        values = array.reshape(*array.shape[:-1], 2, 6) if "age" in dimensions else array
+        variables[name] = (("chain", "draw", *dimensions), values)
+    labels = ("year", "sex", "age", "hunt", "source", "protocol", "length")
+    coordinates = {name: design.counts[name] for name in labels} | {
+        "transition": design.years[:-1],
+        "season_year": ("season", design.years[years]),
+        "season_hunt": ("season", design.counts["hunt"].to_numpy()[hunts]),
+    }
+    return xr.Dataset(variables, coordinates)
+
+
+def _log_likelihood(design: Design, values: np.ndarray) -> xr.Dataset:
+    group = xr.Dataset()
+    for stream in STREAMS:
+        points, dimension = design.points[design.points["stream"] == stream], f"{stream}_point"
+        if len(points):
+            group[stream] = (("chain", "draw", dimension), values[..., points.index])
+            group.coords[f"{stream}_year"] = (dimension, points["year"].to_numpy())
+            group.coords[f"{stream}_unit"] = (dimension, points["unit"].to_numpy(str))
+            group.coords[f"{stream}_included"] = (dimension, points["included"].to_numpy())
+    if design.settings.protocols:
+        weights = values[..., len(design.points) :]
+        group["sampling_weights"] = (("chain", "draw", "sampling_weights_point"), weights)
+    return group
+
+
+def _log_prior(design: Design, values: np.ndarray) -> xr.Dataset:
+    n_rows = len(design.settings.prior_table())
+    terms = name_table(design.settings, values[..., :n_rows]) | {
+        "selectivity": values[..., n_rows:]
+    }
+    by_unit = {"effort": "hunt", "effort_sd": "hunt", "selectivity": "source"}
+    variables = {
+        name: (("chain", "draw", by_unit[name]), term)
+        if name in by_unit
+        else (("chain", "draw"), term.sum(axis=tuple(range(2, term.ndim))))
+        for name, term in terms.items()
+    }
+    return xr.Dataset(variables, {name: design.counts[name] for name in ("hunt", "source")})
