@@ -30,7 +30,8 @@ def mother_offspring_charts(tables: Tables) -> Iterator[Chart]:
                 c.whiskers(axes, own["year"] + shift, limits, colour, f"{size} seals a year")
             axes.axhline(1, color=c.GREY, linewidth=0.8)
             axes.set_title(f"{assumed:,.0f} seals assumed; trend {trend}")
-            c.label_axes(axes, "Estimate over truth", from_zero=True)
+            c.label_axes(axes, "Estimate over truth")
+    grid[0].set_ylim(bottom=0)
     c.legend(figure, grid[0])
     caption = "Median and quartiles of simulated estimates, relative to the truth, up to 4."
     yield Chart("spread", figure, caption, "The spread narrows with years and samples.", design)
@@ -126,9 +127,8 @@ def photo_id_charts(tables: Tables) -> Iterator[Chart]:
     right.set_yticks(row[:-1], names)
     right.set(xlabel="Seen in", ylabel="Released in", title="Movement")
     caption = (
-        "Abundance by area, with its confidence limits (thick) and the wide limits "
-        "(thin); an arrow "
-        "marks no upper limit. Right: where each area's releases are in the target year."
+        "Abundance by area, with its confidence limits (thick) and the wide limits (thin); an "
+        "arrow marks no upper limit. Right: where each area's releases are in the target year."
     )
     yield Chart(
         "abundance",

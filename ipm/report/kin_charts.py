@@ -97,6 +97,7 @@ def pairs_by_age_charts(rows: pd.DataFrame, name: str = "pairs_by_age") -> Itera
         c.observed(axes, own["gap"], own["observed"], "found")
         axes.set_title(c.plain(kind))
         c.label_axes(axes, "Pairs", label, from_zero=True)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     c.legend(figure, grid[0])
     caption = "Pairs found and expected. The breeding cycle makes the zigzag."
     alt = (

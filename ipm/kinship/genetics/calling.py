@@ -20,6 +20,7 @@ from ipm.kinship.genetics.likelihood import (
     PARENT_OFFSPRING,
     RELATIONSHIPS,
     SAME,
+    THIRD_ORDER,
     ErrorModel,
 )
 from ipm.kinship.genetics.panel import FREQUENCIES, Panel, Simulated
@@ -139,14 +140,14 @@ def find_kin(
         f"{n_compared:,} seals were compared at {n_loci:,} loci. {len(aside)} more were set "
         "aside, as duplicates or poorly read.",
         f"{n_parents} pairs are called parent and offspring, at a threshold that misses "
-        f"{100 * chosen.false_negative:g}% of true pairs. {false_parents:.2g} are expected to "
-        "be unrelated.",
+        f"{100 * chosen.false_negative:g}% of true pairs. {false_parents:,.2f} of them are "
+        "expected to be unrelated.",
     ]
     if siblings_called:
         findings.append(
-            f"{len(pairs) - n_parents} pairs are called second-order, which takes in "
-            f"{siblings_called:.0%} of "
-            f"half-siblings and {as_siblings[_NAMES.index('third-order')].mean():.1%} of "
+            f"{len(pairs) - n_parents} pairs are called second-order: that is their likeliest "
+            f"relationship, and their PLOD is at least {sibling_cut:.3g}. The rule takes in "
+            f"{siblings_called:.0%} of half-siblings and {as_siblings[THIRD_ORDER].mean():.1%} of "
             "third-order kin."
         )
     warnings = list(_weaknesses(simulated, chosen, false_parents, n_parents, siblings_called))
