@@ -11,7 +11,7 @@ from scipy import stats
 from ipm.checks.predictive import posterior_predictive, prior_vitals
 from ipm.errors import InputError
 from ipm.inference.options import SamplerOptions
-from ipm.inference.result import Fit, load_fit, vitals_of
+from ipm.inference.result import Fit, vitals_of
 from ipm.inference.runner import Refit, Runner, refit_table, run_refits
 from ipm.model.design import Design
 from ipm.model.example import small_plan
@@ -90,7 +90,7 @@ def calibrate(
     alarms: list[tuple] = []
     for name, refit in refits.items():
         if refit.status != "failed":
-            fit = load_fit(refit.folder)
+            fit = refit.load()
             ranks += [(name, *row) for row in _ranks(fit, simulations[name].truth)]
             tests = posterior_predictive(vitals_of(fit), seed).streams
             alarms += zip(tests["stream"], tests["flagged"], strict=True)

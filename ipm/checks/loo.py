@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from ipm.errors import InputError
-from ipm.inference.result import Fit, load_fit, log_likelihood, vitals_of
+from ipm.inference.result import Fit, log_likelihood, vitals_of
 from ipm.inference.runner import Refit, Runner, fingerprint, run_refits, saved_refit
 from ipm.inference.statistics import reliable_k, smoothed_weights
 from ipm.model.design import Design
@@ -75,7 +75,7 @@ def loo_points(fit: Fit, refits: Path | None = None) -> pd.DataFrame:
 def _matching_refit(fit: Fit, point: Point, refits: Path) -> tuple[Refit, Fit] | None:
     folder = refits / point.refit_name(vitals_of(fit).design)
     if refit := saved_refit(folder):
-        without = load_fit(folder)
+        without = refit.load()
         if fingerprint(without.study) == fingerprint(point.without(fit.study)):
             return refit, without
     return None

@@ -1,5 +1,6 @@
 """Let the chains of an unconverged fit go on, or take smaller steps. None is ever dropped."""
 
+import gc
 import math
 
 import numpy as np
@@ -36,14 +37,16 @@ def draw_until_converged(study: Study, sampling: Sampling) -> Fit:
                     return fit
                 wanted, extensions = min(math.ceil(wanted * _growth(fit)), longest), extensions + 1
                 history.append(
-                    f"Failed on {', '.join(failures)}, so the chains went on to {wanted} draws."
+                    f"At {sampling.draws} draws it failed on {', '.join(failures)}, so the chains "
+                    f"went on to {wanted} draws."
                 )
                 del fit
+                gc.collect()  # a DataTree refers to itself
                 continue
         sampling.take_smaller_steps()
         cuts += 1
         history.append(
-            "Failed on Divergences, so the draws began again at a target acceptance of "
+            "Too many transitions diverged, so the draws began again at a target acceptance of "
             f"{sampling.options.target_accept}."
         )
 

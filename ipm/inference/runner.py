@@ -1,5 +1,6 @@
 """Run many fits, on local processes or a Dask cluster, doing only what is missing or outdated."""
 
+import gc
 import hashlib
 import json
 import pickle
@@ -16,7 +17,7 @@ from ipm.bundled import STAN
 from ipm.engines.protocol import get_engine
 from ipm.errors import InputError
 from ipm.inference.options import Progress, SamplerOptions, available_cores, no_progress
-from ipm.inference.result import FIT_FILE
+from ipm.inference.result import FIT_FILE, Fit, load_fit
 from ipm.inference.warmup import PROGRAM
 from ipm.inference.worker import RECORD_FILE, Reply, Request, run_isolated, stop_all
 from ipm.output import locked, new_folder
@@ -50,6 +51,11 @@ class Refit:
     detail: str
     reused: bool = False
     origin: str = ""  # the fingerprint of the study that it is a variant of
+
+    def load(self) -> Fit:
+        # A DataTree refers to itself, so only the collector frees the fits loaded before.
+        gc.collect()
+        return load_fit(self.folder)
 
     def outdated(self) -> "Refit":
         detail = "The study has changed since it was fitted, so it is not compared. Run it again."

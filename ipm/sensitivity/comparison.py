@@ -11,7 +11,7 @@ import pandas as pd
 
 from ipm.errors import InputError
 from ipm.inference.convergence import slope_signs
-from ipm.inference.result import Fit, load_fit
+from ipm.inference.result import Fit
 from ipm.inference.runner import Refit, Runner, fingerprint, refit_table, run_refits, saved_refit
 from ipm.inference.statistics import LIMITS, overlap
 from ipm.management.advice import key_advice
@@ -44,7 +44,7 @@ def run_with_base(
     origin = fingerprint(study)
     refits = run_refits(others if base else {BASE: study, **others}, folder, runner, origin)
     if base is None and refits[BASE].status != "failed":
-        base = load_fit(refits[BASE].folder)
+        base = refits[BASE].load()
     return base, refits
 
 
@@ -84,10 +84,10 @@ def _compare(base: Fit, refits: Mapping[str, Refit]) -> dict[str, pd.DataFrame]:
     usable = [n for n, refit in refits.items() if n != BASE and refit.status.endswith("converged")]
     for name in [BASE, *usable]:
         # One fit at a time, so that memory does not grow with their number.
-        fit = base if name == BASE else load_fit(refits[name].folder)
-        for title, table in _describe(fit, reference).items():
+        described = _describe(base if name == BASE else refits[name].load(), reference)
+        for title, table in described.items():
             table.insert(0, "variant", name)
-            parts[title].append(table.assign(warning=fit.verdict.warning))
+            parts[title].append(table)
     tables = {title: pd.concat(part, ignore_index=True) for title, part in parts.items()}
     if "advice_effect" in tables:
         effect = tables["advice_effect"]
@@ -120,4 +120,4 @@ def _describe(fit: Fit, reference: Values) -> dict[str, pd.DataFrame]:
         tables["slope_signs"] = slope_signs(fit.posterior)
     if fit.study.settings.hunts:
         tables["advice_effect"] = pd.DataFrame([key_advice(fit, Plan())])
-    return tables
+    return {title: table.assign(warning=fit.verdict.warning) for title, table in tables.items()}

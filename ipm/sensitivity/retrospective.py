@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ipm.errors import InputError
-from ipm.inference.result import Fit, load_fit, vitals_of
+from ipm.inference.result import Fit, vitals_of
 from ipm.inference.runner import Runner, refit_table
 from ipm.inference.statistics import LIMITS, interval
 from ipm.model.observations import Observer
@@ -54,7 +54,7 @@ def retrospective(
         paths, hindcasts = [_paths(base, 0)] if base else [], []
         for peel, name in enumerate(studies, start=1):
             if refits[name].status != "failed":
-                fit = load_fit(refits[name].folder)
+                fit = refits[name].load()
                 paths.append(_paths(fit, peel))
                 hindcasts += _hindcasts(fit, peel)
     if base and len(paths) > 1:
