@@ -12,10 +12,16 @@ import ipm
 from ipm.bundled import KIN_STUDY
 from ipm.engines.embedded import Density
 from ipm.inference import warmup
+from ipm.kinship.pedigree import NOBODY
 from ipm.kinship.pooling import Pool, Trial
 from ipm.kinship.samples import describe_genotyped
 from ipm.kinship.settings import PairRules
 from ipm.model.design import Design
+from ipm.model.example import small_plan
+from ipm.model.simulated_kin import _live
+from ipm.model.simulation import _true_values
+from ipm.model.vitals import Vitals
+from ipm.model.whole_animals import run_history
 from ipm.sensitivity.retrospective import peeled
 from ipm.sensitivity.variants import variant_studies
 from ipm.study.reader import complete
@@ -100,6 +106,17 @@ def test_simulated_pedigrees_hold_the_expected_pairs(hunted):
     assert (
         (table["observed"] - table["expected"]).abs() < 3.5 * np.sqrt(2 * table["expected"])
     ).all()
+
+
+def test_every_simulated_seal_born_within_the_study_has_a_mother():
+    plan = small_plan()
+    design, truth = Design(plan.settings, plan.counts), _true_values(plan, {})
+    vitals = Vitals(design, truth | run_history(Vitals(design, truth), 1))
+    pedigree, _ = _live(vitals, pd.Series(), 1.0, np.random.default_rng(1))
+    seals = np.arange(pedigree.size)
+    born = seals[pedigree.birth(seals) >= design.years[0]]
+    assert (pedigree.mother(born) != NOBODY).all()
+    assert (pedigree.birth(born) - pedigree.birth(pedigree.mother(born))).min() == 5
 
 
 def log_density(study):

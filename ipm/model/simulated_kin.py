@@ -6,7 +6,7 @@ import pandas as pd
 from ipm.errors import InputError
 from ipm.kinship.pedigree import Pedigree, pair_table, sample_table
 from ipm.kinship.samples import PARENT, describe_genotyped
-from ipm.model.vitals import Vitals
+from ipm.model.vitals import IS_PUP, Vitals
 from ipm.study.seals import ADULT_AGE
 from ipm.study.study import Study
 from ipm.study.tables import MAX_AGE
@@ -49,12 +49,30 @@ def _live(
             f"truth: the population passes {_MOST_SEALS:,} seals, too many to give each its "
             "parents. Lower initial_population or carrying_capacity."
         )
-    classes = np.repeat(np.arange(12), seals[0])
+    classes = np.repeat(np.arange(12), seals[0] * ~IS_PUP)
     age = classes % 6 + (classes % 6 == ADULT_AGE) * np.minimum(
         rng.geometric(0.12, len(classes)) - 1, 20
     )
-    living = pedigree.add(classes < 6, design.years[0] - age)
+    founders = pedigree.add(classes < 6, design.years[0] - age)
     breeds, samples = rng.random(pedigree.size) < breeding_share, []
+
+    def bear(census: int, dams: np.ndarray, males: np.ndarray) -> np.ndarray:
+        nonlocal breeds
+        sires = males[breeds[males]] if breeds[males].any() else males
+        female = np.repeat([True, False], seals[census, IS_PUP])
+        # Only the first census, rounded to whole seals, can hold more pups than mothers.
+        share_dams = len(female) > len(dams)
+        parents = (
+            (rng.choice(dams, len(female), replace=share_dams), rng.choice(sires, len(female)))
+            if len(sires) and len(dams)
+            else ()
+        )
+        breeds = np.concatenate([breeds, rng.random(len(female)) < breeding_share])
+        return pedigree.add(female, design.years[census], *parents)
+
+    # Fathers were adult at the mating, a year before.
+    adults = (founders[classes == ADULT_AGE], founders[(classes >= 6) & (age > ADULT_AGE)])
+    living = np.concatenate([founders, bear(0, *adults)])
     for t, year in enumerate(design.years):
         living = rng.permutation(living)
         classes = 6 * ~pedigree.is_female(living) + np.minimum(
@@ -76,16 +94,7 @@ def _live(
         taken = np.concatenate(dead)[: wanted.get((year, False), 0)]
         samples.append(pd.DataFrame({"animal": taken, "year": year, "alive": False}))
 
-        adult_males = living[classes == 6 + ADULT_AGE]
-        sires = adult_males[breeds[adult_males]] if breeds[adult_males].any() else adult_males
         dams = living[~dies & np.isin(classes, [ADULT_AGE - 1, ADULT_AGE])]
-        female = np.repeat([True, False], seals[t + 1, [0, 6]])
-        parents = (
-            (rng.choice(dams, len(female), replace=False), rng.choice(sires, len(female)))
-            if len(sires)
-            else ()
-        )
-        pups = pedigree.add(female, year + 1, *parents)
-        breeds = np.concatenate([breeds, rng.random(len(pups)) < breeding_share])
+        pups = bear(t + 1, dams, living[classes == 6 + ADULT_AGE])
         living = np.concatenate([living[~dies], pups])
     return pedigree, pd.concat(samples)
