@@ -151,7 +151,7 @@ def photo_id(
         )
     findings = [
         f"{best[-1]:,.0f} seals used the {len(counted.areas)} areas in {year}, with "
-        f"{chosen.level:.0%} limits of {_span(plain[:, -1])}.",
+        f"{chosen.level:.0%} limits of {_span(plain[:, -1])} if the corrections are exact.",
         f"With the doubt in the pattern factor, and mark survival from {extremes[0]:.2f} to "
         f"{extremes[1]:.2f}, the limits are {_span(wide[:, -1])}.",
     ]

@@ -101,12 +101,12 @@ def test_the_ickmr_design_foretells_the_spread_of_estimates():
     ]
     plan = pd.DataFrame(rows, columns=["sex", "year", "age", "lethal", "n"])
     life = {"adults": 30_000, "reference_year": 2015, "adult_survival": 0.95, "trend": 0.005}
-    tables = ipm.design_ickmr(plan, years=[2015, 2020, 2025], simulate=150, **life).tables
+    tables = ipm.design_ickmr(plan, years=[2015, 2020, 2025], simulate=500, **life).tables
     spread = tables["simulated_spread"].set_index("quantity")
     print(f"\n{spread.to_string()}\n{tables['simulated_totals']}\n{tables['simulated_bias']}")
     adults = spread.filter(like="adults[", axis=0)
     assert (adults["bias"].abs() < 3 * adults["bias_error"]).all()
-    assert ((adults["sd"] / adults["designed_se"] - 1).abs() < 3 / np.sqrt(2 * 150)).all()
+    assert ((adults["sd"] / adults["designed_se"] - 1).abs() < 3 / np.sqrt(2 * 500)).all()
     assert (tables["simulated_totals"]["uniform_p"] > 0.01 / 3).all()
 
 
