@@ -56,6 +56,7 @@ FORMS = {
     "spaced.csv": "ID;sex;Hg1;Hg2\r\na;f;100 102;90|90\r\nb;m;102 102;NA\r\nc;f;104 100;92|90\r\n",
     "two.csv": "id,Hg1.1,Hg1.2,Hg2.1,Hg2.2\na,100,102,90,90\nb,102,102,0,0\nc,104,100,90,92\n",
     "blank.csv": "Seals\nid,Hg1,,Hg2,\na,100,102,90,90\nb,102,102,90,\nc,104,100,90,92\n",
+    "frame.csv": "id,Hg1,Hg1.1,Hg2,Hg2.1\na,100,102,90.0,90.0\nb,102,102,,\nc,104,100,90.0,92.0\n",
     "ab.txt": "id,Hg1a,Hg1b,Hg2a,Hg2b\na,100,102,90,90\nb,102,102,-9,-9\nc,104,100,90,92\n",
     "seals.gen": "T\nHg1\nHg2\nPop\na , 100102 090090\nb, 102102 0000\nPOP\nc,104100\n 090092",
     "seals.txt": "Title\nHg1, Hg2\npop\na, 100102 9090\nb, 102102 0000\nc, 104100 9092\n",
@@ -73,7 +74,7 @@ def test_the_forms_of_a_genotype_file(name, tmp_path):
 
 def test_the_forms_of_a_snp(tmp_path):
     (tmp_path / "snps.csv").write_text(
-        "id,s_1,s_2,s_3,s_4\na,0,AA,0/0,A/A\nb,1,GA,0|1,A/G\nc,2,GG,1/1,G/G\nd,-,NN,./.,N/N\n"
+        "id,s_1,s_2,s_3,s_4\na,0,AA,0/0,A/A\nb,1.0,GA,0|1,A/G\nc,2,GG,1/1,G/G\nd,-,NN,./.,N/N\n"
     )
     assert (
         genotype_numbers(read_genotypes(tmp_path / "snps.csv").calls).T.tolist()
@@ -91,6 +92,7 @@ def test_the_forms_of_a_snp(tmp_path):
             'row 3, column "Hg1": "torn" is not a genotype',
         ),
         ("id,Hg1\na,100/102\na,100/100\n", ["--error-rate", 0.01], 'row 3, column "id"'),
+        ("Title\npop\n", ["--error-rate", 0.01], "at least two seals and one locus"),
         ("id,s\na,AG\nb,GG\n", ["--error-model", "microsatellite"], "not lengths"),
         (FORMS["one.csv"], ["--error-rate", 0, "--ratio", "cousin/same"], "not a relationship"),
         (

@@ -119,6 +119,11 @@ def read(tmp_path, name, text, **conventions):
     return read_table(Location(tmp_path / f"{name}.csv"), TABLES[name], Conventions(**conventions))
 
 
+def test_a_number_that_cannot_be_thousands_is_a_decimal(tmp_path):
+    table, problems = read(tmp_path, "genotyped", "id;sex;age;latitude\na;f;3;65.885\n")
+    assert (table["latitude"].tolist(), problems) == ([65.885], [])
+
+
 @pytest.mark.parametrize("cell", ['"16,053"', "16.053"])
 def test_a_count_that_may_be_a_decimal_names_its_setting(tmp_path, cell):
     _, problems = read(tmp_path, "surveys", f"year,count\n2014,{cell}\n")

@@ -72,7 +72,7 @@ Parser = Callable[[str, Conventions], float | str | None]
 
 def number(low: float, high: float, *, whole: bool = False, hint: str = "") -> Parser:
     def parse(cell: str, conventions: Conventions) -> float:
-        value = _read_number(cell, conventions, whole)
+        value = _read_number(cell, conventions, whole, high)
         if whole and not value.is_integer():
             raise CellError("is not a whole number. Round it.")
         if value < 0 <= low:
@@ -167,7 +167,7 @@ def _decode(cell: str, usual: Mapping[str, str], own: Mapping[str, str], remedy:
     return None if meaning == "unknown" else meaning
 
 
-def _read_number(cell: str, conventions: Conventions, whole: bool) -> float:
+def _read_number(cell: str, conventions: Conventions, whole: bool, high: float) -> float:
     digits = cell.replace("\u2212", "-")
     if isinstance(cell, Number):
         pass
@@ -178,7 +178,7 @@ def _read_number(cell: str, conventions: Conventions, whole: bool) -> float:
         if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+([{mark}]\d+)?", digits):
             digits = digits.replace(grouping, "")
         digits = digits.replace(",", ".")
-    elif _is_ambiguous(digits, conventions, whole):
+    elif _is_ambiguous(digits, conventions, whole) and (whole or high >= 1000):
         raise CellError(
             'may hold a decimal mark or a thousands separator. Set decimal = "." or "," '
             "under [input] in study.toml."

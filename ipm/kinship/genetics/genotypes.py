@@ -19,6 +19,8 @@ MISSING = -1
 _UNREAD = {*cells.MISSING, "?", ".", "n", "-9", "00", "000"}
 _ALLELE = re.compile(r"\d+|[acgt]")
 _SECOND_COLUMN = re.compile(r"(.+?)(?:[._ -]?[12ab])?", re.I)
+# Data frames write whole numbers as 102.0 in a column with gaps.
+_ZERO_DECIMALS = re.compile(r"(?<=\d)\.0(?=/|$)")
 _SEPARATOR = re.compile(r"\s*[/|:]\s*|\s+")
 
 
@@ -52,11 +54,14 @@ def read_genotypes(path: Path, ignore: Collection[str] = ()) -> Genotypes:
         for row, name in ids[ids.duplicated() | (ids == "")].items()
     ]
     others = {"mtdna", *(column.name for column in TABLES["genotyped"]), *map(header_key, ignore)}
-    markers = _one_column_each(table.iloc[:, [key not in others for key in keys]])
+    markers = table.iloc[:, [key not in others for key in keys]]
+    if len(table) < 2 or not markers.shape[1]:
+        raise InputError(f"{path.name}: it needs at least two seals and one locus. Add them.")
+    markers = _one_column_each(markers)
     alleles, calls = [], np.full((len(table), markers.shape[1], 2), MISSING, np.int8)
     for at, (locus, column) in enumerate(markers.items()):
         codes, texts = pd.factorize(column)
-        pairs = _parse_locus([text.casefold() for text in texts])
+        pairs = _parse_locus([_ZERO_DECIMALS.sub("", text.casefold()) for text in texts])
         problems += [
             f'{path.name}, row {column.index[np.argmax(codes == code)]}, column "{locus}": '
             f'"{texts[code][:40]}" is not a genotype. Write it as 100/102, A/G or a count of 0 to '
@@ -73,8 +78,6 @@ def read_genotypes(path: Path, ignore: Collection[str] = ()) -> Genotypes:
         positions = [[known.index(a) for a in pair] if pair else [MISSING] * 2 for pair in pairs]
         calls[:, at] = np.reshape(positions, (-1, 2))[codes]
         alleles.append(known)
-    if len(table) < 2 or not markers.shape[1]:
-        problems.append(f"{path.name}: it needs at least two seals and one locus. Add them.")
     if problems:
         raise InputError(*problems)
     mtdna = table.iloc[:, keys.index("mtdna")].str.casefold() if "mtdna" in keys else ids.str[:0]
@@ -85,6 +88,7 @@ def read_genotypes(path: Path, ignore: Collection[str] = ()) -> Genotypes:
 
 
 def allele_name(text: str) -> str:
+    text = _ZERO_DECIMALS.sub("", text)
     return str(int(text)) if text.isdecimal() else text.casefold()
 
 
@@ -139,8 +143,9 @@ def _one_column_each(markers: pd.DataFrame) -> pd.DataFrame:
         second in ("", first) or stem(second) in (first, stem(first)) for first, second in pairs
     )
     if not paired or not all(
-        cell.casefold() in _UNREAD or (_ALLELE.fullmatch(cell.casefold()) and len(cell) < 4)
-        for cell in pd.unique(markers.to_numpy().ravel())
+        cell in _UNREAD or (_ALLELE.fullmatch(cell) and len(cell) < 4)
+        for text in pd.unique(markers.to_numpy().ravel())
+        for cell in [_ZERO_DECIMALS.sub("", text.casefold())]
     ):
         return markers
     halves = markers.to_numpy()
