@@ -25,9 +25,8 @@ def findings(fit: Fit, tables: Tables) -> Iterator[str]:
     yield f"{births} of adult females gave birth in {last}."
     if (critical := f"critical_harvest[{last}]") in estimates.index:
         yield (
-            f"Landing {with_interval(estimates.loc[critical])} seals a year would stop "
-            "the growth of "
-            "a healthy population of this size."
+            f"Landing {with_interval(estimates.loc[critical])} seals a year would stop the growth "
+            "of a healthy population of this size."
         )
     for row in tables.get("advice", pd.DataFrame()).head(1).to_dict("records"):
         yield (

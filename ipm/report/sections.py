@@ -68,10 +68,9 @@ def _advice(fit: Fit, tables: Tables) -> Iterator[Block]:
             "Forecasts carry every posterior draw forward in whole animals. Unless a scenario says "
             "otherwise, they assume that survival stays as estimated, that births follow their "
             "fitted recovery and density dependence, that hunters' effort and selectivity stay as "
-            "fitted, and that ice is like that of a random past year. Ice affects only "
-            "haul-out and "
-            "hunting, not pups or adults, so no forecast shows what a warming climate does to the "
-            "seals. Bycatch is part of natural mortality."
+            "fitted, and that ice is like that of a random past year. Ice affects only haul-out "
+            "and hunting, not pups or adults, so no forecast shows what a warming climate does to "
+            "the seals. Bycatch is part of natural mortality."
         )
         yield from advice_charts.fan_charts(fit, tables["forecast"])
         yield Table("What each scenario changes", tables["scenarios"], folded=True)
@@ -126,9 +125,8 @@ def _variants(tables: Tables) -> Iterator[Block]:
             "critical_harvest_median",
         ]
         yield Table(
-            "Assumptions, ranked by how far they move the quota "
-            f"({effect['basis'][0]}). The chance "
-            "of decline is under unchanged quotas.",
+            f"Assumptions, ranked by how far they move the quota ({effect['basis'][0]}). The "
+            "chance of decline is under unchanged quotas.",
             effect[[*shown, "chance_of_decline"]].assign(variant=names),
         )
     yield from refit_charts.forest_chart(comparison := tables["comparison"])
@@ -173,9 +171,8 @@ def _fit_checks(fit: Fit, tables: Tables) -> Iterator[Block]:
     yield from check_charts.predictive_charts(tables["posterior_predictive"], "posterior")
     yield from check_charts.residual_chart(tables["posterior_predictive"])
     yield Table(
-        "Leave-one-out cross-validation, one point a year. A year's own effort is fitted "
-        "to its bag, "
-        "which makes harvest points unreliable unless they are refitted.",
+        "Leave-one-out cross-validation, one point a year. A year's own effort is fitted to its "
+        "bag, which makes harvest points unreliable unless they are refitted.",
         tables["loo"],
     )
     yield from check_charts.pareto_chart(fit, tables["loo_points"])

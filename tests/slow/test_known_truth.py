@@ -91,7 +91,7 @@ def with_detection(study, factor):
 
 
 def flagged(study):
-    tests = posterior_predictive(vitals_of(ipm.fit(study, chains=2, draws=400)), 1).streams
+    tests = posterior_predictive(vitals_of(ipm.fit(study)), 1).streams
     print(f"\n{tests.set_index('stream')['adjusted_p'].round(3).to_dict()}")
     return set(tests.loc[tests["flagged"], "stream"])
 
