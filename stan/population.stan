@@ -63,17 +63,14 @@ data {
   matrix[n_signs, 10] sign_counts;
 
   // Kin pairs, a point for each kind and year. ipm/model/kin.py makes these lists, which their
-  // bounds cut into runs: the factors of each term, the trials of each point, the terms of each
-  // cell that holds a pair, and the pairs of each point.
+  // bounds cut into runs: the factors of each term, the terms of each cell that holds a pair, and
+  // the pairs of each point.
   int<lower=0> n_kin_points;
   int<lower=0> n_kin_terms;
   int<lower=0> n_kin_factor;
   array[n_kin_factor] int kin_factor;
   array[n_kin_terms + 1] int kin_factor_bounds;
-  int<lower=0> n_kin_trial;
-  array[n_kin_trial] int kin_trial;
-  vector[n_kin_trial] kin_trials;
-  array[n_kin_points + 1] int kin_trial_bounds;
+  matrix[n_kin_points, n_kin_terms] kin_trials;
   int<lower=0> n_kin_found;
   int<lower=0> n_kin_match;
   array[n_kin_match] int kin_match;
@@ -521,7 +518,7 @@ transformed parameters {
       }
       vector[n_kin_terms] chance = exp(run_sums(
         kin_log_factors(censuses, survived, breeding_share)[kin_factor], kin_factor_bounds));
-      vector[n_kin_points] poisson = -run_sums(kin_trials .* chance[kin_trial], kin_trial_bounds);
+      vector[n_kin_points] poisson = -(kin_trials * chance);
       if (n_kin_found > 0) {
         poisson += run_sums(kin_pairs .* log(run_sums(chance[kin_match], kin_match_bounds)),
                             kin_pair_bounds);

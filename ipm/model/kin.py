@@ -35,7 +35,10 @@ class KinModel:
         either = cells["kind"] == EITHER
         maternal = cells[either & (cells["gap"] > 0)].assign(kind=MATERNAL)
         terms = pd.concat([cells[~either], maternal, cells[either].assign(kind=PATERNAL)])
-        terms["gap"] *= (terms["kind"] >= MATERNAL) | (terms["unseen"] > 0)
+        # A parent's age matters only if it was sampled alive, before it was adult.
+        adult_when_seen = _ADULT + (terms["kind"] == FATHER) + terms["unseen"]
+        parent_gap = np.minimum(terms["gap"], adult_when_seen) * (terms["unseen"] > 0)
+        terms["gap"] = np.where(terms["kind"] >= MATERNAL, terms["gap"], parent_gap)
         grouped = terms.groupby(_TERM)
         whose = (terms["cell"], grouped.ngroup())
         owners = sparse.csr_array((np.ones(len(terms)), whose), (len(cells), grouped.ngroups))
@@ -119,13 +122,13 @@ class KinModel:
             "n_kin_points": self.n_points,
             "n_kin_terms": self.term_factors.shape[0],
             "n_kin_found": len(self.found),
-            "kin_trials": trials.data,
+            "kin_trials": trials.toarray(),
             "kin_pairs": self.cells["pairs"].to_numpy(float)[self.found],
             "kin_pair_bounds": found_bounds + 1,
             "n_breeding": int(self.settings.estimates_breeding),
             "fixed_breeding_share": self._fixed_share,
         }
-        for name, matrix in {"factor": self.term_factors, "trial": trials, "match": found}.items():
+        for name, matrix in {"factor": self.term_factors, "match": found}.items():
             data[f"n_kin_{name}"] = matrix.nnz
             data[f"kin_{name}"] = matrix.indices + 1
             data[f"kin_{name}_bounds"] = matrix.indptr + 1
