@@ -1,5 +1,6 @@
 """Cost at ten times the years and the seal records: python -m benchmarks.scaling"""
 
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -8,20 +9,21 @@ import numpy as np
 import pandas as pd
 import psutil
 
-import ipm
-from benchmarks.measure import machine
+from benchmarks.measure import machine, python
 from ipm.bundled import EXAMPLE_STUDY
 from ipm.engines.embedded import Density
+from ipm.engines.protocol import get_engine
 from ipm.inference import warmup
-from ipm.model.coordinates import plausible_core, read_surveys
 from ipm.model.design import Design
-from ipm.study.study import Study, assemble
+from ipm.study.study import Study, assemble, load_study
 
 
 def repeated(study: Study, years: int, seals: int) -> Study:
     """The example laid end to end, and with each seal and each bag multiplied."""
     tables, span = {}, len(study.years)
     for name, table in study.tables.items():
+        if table.empty:
+            continue
         table = table.drop(columns=["id", "date"], errors="ignore")
         if name == "samples":
             table = pd.concat([table] * seals)
@@ -33,37 +35,33 @@ def repeated(study: Study, years: int, seals: int) -> Study:
     return assemble(study.settings, tables)
 
 
-def measure(study: Study) -> dict[str, float]:
-    with tempfile.TemporaryDirectory() as folder:
-        study.save(Path(folder) / "study")
-        started = time.perf_counter()
-        ipm.load_study(Path(folder) / "study")
-        reading = time.perf_counter() - started
-    design = Design(study.settings, study.counts)
-    centre = plausible_core(design, read_surveys(design))
-    data = warmup.stan_data(design) | {"core_centre": centre, "core_factor": np.eye(len(centre))}
-    before = psutil.Process().memory_info().rss
-    density = Density(warmup.PROGRAM, data)
-    memory = psutil.Process().memory_info().rss - before
-    point = density.flatten(warmup.zero_parameters(design))
-    started = time.perf_counter()
-    finite = [np.isfinite(density.log_density(point)[0]) for _ in range(300)]
-    per_gradient = 1000 * (time.perf_counter() - started) / len(finite)
-    _KEPT.append(density)
-    return {
-        "read_s": reading,
-        "ms_per_gradient": per_gradient,
-        "model_mb": memory / 1e6,
-        "finite": all(finite),
-    }
+def measure(folder: Path) -> str:
+    get_engine("embedded").prepare(warmup.PROGRAM)
+    before, started = psutil.Process().memory_info().rss, time.perf_counter()
+    study = load_study(folder)
+    reading = time.perf_counter() - started
+    data = warmup.stan_data(design := Design(study.settings, study.counts))
+    tuning = warmup.start(design, data, 1, np.random.default_rng(1))
+    density = Density(warmup.PROGRAM, tuning.data(data))
+    point, started = density.flatten(tuning.positions[0]), time.perf_counter()
+    for _ in range(1000):
+        density.log_density(point)
+    per_gradient, memory = time.perf_counter() - started, psutil.Process().memory_info().rss
+    return (
+        f"read in {reading:.2f} s, {per_gradient:.2f} ms a gradient, "
+        f"{(memory - before) / 1e6:.0f} MB for the study and the model"
+    )
 
-
-# Freed memory would be reused by the next model, and hide its size.
-_KEPT: list[Density] = []
 
 if __name__ == "__main__":
-    example = ipm.load_study(EXAMPLE_STUDY)
-    measure(example)  # compiles the program
-    sizes = {"example": (1, 1), "10 x years": (10, 1), "10 x seals": (1, 10)}
-    print(machine())
-    print(pd.DataFrame({name: measure(repeated(example, *size)) for name, size in sizes.items()}).T)
+    if sys.argv[1:]:
+        print(" ", measure(Path(sys.argv[1])), file=sys.stderr)
+    else:
+        print(machine())
+        sizes = {"example": (1, 1), "10 x years": (10, 1), "10 x seals": (1, 10)}
+        for name, size in sizes.items():
+            print(name, flush=True)
+            with tempfile.TemporaryDirectory() as folder:
+                repeated(load_study(EXAMPLE_STUDY), *size).save(Path(folder) / "study")
+                # In a process of its own, since freed memory would hide the next model's size.
+                python("-m", "benchmarks.scaling", Path(folder) / "study")
