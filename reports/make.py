@@ -46,6 +46,10 @@ def main(work: Path, with_refits: bool) -> None:
     for figure in (work / "report" / "figures").glob("*.png"):
         if figure.stem in FIGURES:
             shutil.copy(figure, HERE / "figures")
+    genotyping = ipm.design_genotyping(fit)
+    genotyping.save(work / "genotyping-design", overwrite=True)
+    write_csv(genotyping.tables["design"], HERE / "genotyping.csv", digits=4)
+    shutil.copy(work / "genotyping-design" / "figures" / "genotyping.png", HERE / "figures")
     print(f"The full report is {work / 'report' / 'report.html'}")
 
 
