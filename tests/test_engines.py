@@ -1,4 +1,5 @@
 import importlib.util
+import signal
 import subprocess
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from numpy.testing import assert_allclose
 import ipm
 from ipm.bundled import STAN
 from ipm.engines import cmdstan
-from ipm.engines.embedded import diagnose
+from ipm.engines.embedded import Density, diagnose
 from ipm.engines.protocol import STATISTICS, Chains
 
 
@@ -91,3 +92,16 @@ def test_diagnostics_agree_with_arviz():
     found, by_quantity = diagnose(draws), np.moveaxis(draws, 2, 0)
     assert_allclose(found["r_hat"], array_stats.rhat(by_quantity), atol=1e-3)
     assert_allclose(found["ess_bulk"], array_stats.ess(by_quantity, method="bulk"), rtol=0.05)
+
+
+def test_ctrl_c_in_the_last_iteration_is_not_lost(tmp_path):
+    (program := tmp_path / "normal.stan").write_text(
+        "parameters {real x;} model {x ~ normal(0, 1);}"
+    )
+    density, chains = Density(program, {}), Chains([{"x": np.zeros(1)}], 1, 1, 0.5, np.ones(1))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            density.sample(chains, lambda _: signal.raise_signal(signal.SIGINT))
+    finally:
+        signal.signal(signal.SIGINT, before)

@@ -2,8 +2,11 @@
 
 import io
 import re
-from collections.abc import Mapping
-from contextlib import redirect_stdout
+import signal
+import socket
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -37,6 +40,25 @@ class _ProgressReader(io.StringIO):
         return len(text)
 
 
+@contextmanager
+def _keeping_ctrl_c() -> Iterator[None]:
+    """stanli forgets an interrupt that comes after it last looked. The wake-up socket does not."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    reader, writer = socket.socketpair()
+    with reader, writer:
+        writer.setblocking(False)
+        previous = signal.set_wakeup_fd(writer.fileno())
+        try:
+            yield
+        finally:
+            signal.set_wakeup_fd(previous)
+        writer.shutdown(socket.SHUT_WR)
+        if signal.SIGINT in reader.recv(1024):
+            signal.raise_signal(signal.SIGINT)
+
+
 class Density:
     """A program with its data. Use it from one thread: stanli crashes in any other."""
 
@@ -68,7 +90,7 @@ class Density:
     ) -> Output:
         """Warm-up, if any, adapts the step size, and is returned ahead of the draws."""
         try:
-            with redirect_stdout(_ProgressReader(advance)):
+            with _keeping_ctrl_c(), redirect_stdout(_ProgressReader(advance)):
                 run = self._model.sample(
                     chains=len(chains.starts),
                     inits=np.array([self.flatten(start) for start in chains.starts]),
