@@ -55,6 +55,7 @@ def test_the_yearly_update(cli, tmp_path, monkeypatch):
     assert "population[2026]" in done.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", ["close-kin.md", "genotypes.md", "survey-design.md", "photo-id.md"]
 )

@@ -168,6 +168,7 @@ def test_retrospective_command(cli, tiny_folder, tmp_path):
     assert 'id="figure-retrospective"' in (tmp_path / "out" / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_calibration_resumes(cli, tiny_folder, tmp_path):
     flags = ("--out", tmp_path / "out", "--like", tiny_folder, *QUICK)
     cli("calibrate", "--studies", 2, *flags)
@@ -196,6 +197,7 @@ def test_an_unreachable_scheduler_exits_2(cli, tiny_folder, tmp_path, monkeypatc
     assert (done.code, "no Dask scheduler answers" in done.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_draws_and_survives_kills(tiny_folder, tmp_path, monkeypatch):
     monkeypatch.setattr(advice, "_COMPARISON_DRAWS", 120)
     address, out, names = (
