@@ -17,6 +17,8 @@ import stanli
 from ipm.engines.protocol import STATISTICS, Advance, Arrays, Chains, Output
 from ipm.errors import SamplingError
 
+# From 150 iterations of warm-up on, Stan would replace the given metric with its own.
+LONGEST_ADAPTATION = 149
 _PROGRESS = re.compile(r"Chain \[(\d+)\] Iteration: +(\d+)")
 
 

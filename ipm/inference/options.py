@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from pydantic import Field
 
-from ipm.config import Section, validate
+from ipm.config import Section, Seed, validate
 from ipm.engines.protocol import EngineName
 from ipm.errors import InputError
 
@@ -32,7 +32,7 @@ class SamplerOptions(Section):
     chains: int = Field(4, ge=1, le=64)
     warmup: int = Field(200, ge=10, le=100_000)
     draws: int = Field(750, ge=4, le=MAX_TOTAL_DRAWS)
-    seed: int = Field(1, ge=0, lt=2**31)
+    seed: Seed = 1
     target_accept: float = Field(0.8, gt=0, lt=1)
     max_depth: int = Field(10, ge=1, le=15)
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ipm.bundled import STAN
-from ipm.engines.embedded import Density
+from ipm.engines.embedded import LONGEST_ADAPTATION, Density
 from ipm.engines.protocol import Advance, Arrays, Chains, Output
 from ipm.errors import SamplingError
 from ipm.inference.options import SamplerOptions
@@ -28,8 +28,6 @@ PROGRAM = STAN / "population.stan"
 # Each stage's share of the warm-up, its share that adapts the step size, and its tree depth.
 _STAGES = ((0.3, 0.45, 4), (0.45, 0.2, 6), (0.25, 1.0, 10))
 _WARM_STAGES = ((0.55, 0.25, 4), (0.45, 1.0, 10))
-# From 150 iterations on, Stan would replace the metric with its own.
-_LONGEST_ADAPTATION = 149
 
 
 @dataclass(frozen=True)
@@ -140,7 +138,7 @@ def warm_up(
     stages = _WARM_STAGES if tuning.is_warm else _STAGES
     ends = np.round(np.cumsum([share for share, _, _ in stages]) * options.warmup).astype(int)
     for length, (_, adapting, depth) in zip(np.diff(ends, prepend=0), stages, strict=True):
-        warmup = int(np.clip(adapting * length, 1, min(length - 1, _LONGEST_ADAPTATION)))
+        warmup = int(np.clip(adapting * length, 1, min(length - 1, LONGEST_ADAPTATION)))
         seed, depth = int(rng.integers(2**31)), min(depth, options.max_depth)
         density = Density(PROGRAM, tuning.data(data))
         chains = tuning.chains(int(length) - warmup, seed, depth, cores)

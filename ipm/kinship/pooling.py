@@ -62,7 +62,8 @@ class Pool:
             )
         size = self.groups["size"].to_numpy(float)
         everyone = np.triu(np.outer(size, size), 1) + np.diag(size * (size - 1) / 2)
-        together = _count_together(seals, group, rules)
+        events = _events(seals)
+        together = _count_together(events, group, rules)
         parts = []
         for counts, is_together in ((everyone - together, False), (together, True)):
             older, younger = np.nonzero(counts)
@@ -73,7 +74,7 @@ class Pool:
         position = pd.Series(np.arange(len(seals)), seals["id"])
         one, other = (position[pairs[column]].to_numpy() for column in ("first", "second"))
         self.pairs = self._rows(*np.sort([group[one], group[other]], axis=0)).set_index(pairs.index)
-        self.pairs["together"] = _are_together(_events(seals)[one], _events(seals)[other], rules)
+        self.pairs["together"] = _are_together(events[one], events[other], rules)
         self.pairs = self.pairs.join(pairs)
         self.tally: list[tuple[str, str, float, int]] = []
         self.fates = pd.Series(UNUSED, pairs.index, dtype=object)
@@ -196,13 +197,13 @@ def _are_together(one: np.ndarray, other: np.ndarray, rules: PairRules) -> np.nd
     return same_time & (unplaced | (cosine >= np.cos(angle) - 1e-15))
 
 
-def _count_together(seals: pd.DataFrame, group: np.ndarray, rules: PairRules) -> np.ndarray:
+def _count_together(events: np.ndarray, group: np.ndarray, rules: PairRules) -> np.ndarray:
     """Pairs taken close together, by the older group and the younger."""
     n_groups = group.max(initial=-1) + 1
     ordered = np.zeros((n_groups, n_groups))
     if rules.within_days is None:
         return ordered
-    events, event = np.unique(_events(seals), axis=0, return_inverse=True)
+    events, event = np.unique(events, axis=0, return_inverse=True)
     members = sparse.csr_array((np.ones(len(group)), (event.ravel(), group)))
     for start in range(0, len(events), _BLOCK):
         block = events[start : start + _BLOCK]

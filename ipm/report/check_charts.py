@@ -46,14 +46,8 @@ def predictive_charts(points: pd.DataFrame, kind: str) -> Iterator[Chart]:
             axes.set_title(
                 c.plain(f"{stream.removeprefix('samples_')}:\n{measure}" if is_share else stream)
             )
-            c.label_axes(
-                axes,
-                "Share" * (at % columns == 0)
-                if is_share
-                else "Pairs"
-                if name == "kin"
-                else "Seals",
-            )
+            unit = "Pairs" if name == "kin" else "Seals"
+            c.label_axes(axes, "Share" * (at % columns == 0) if is_share else unit)
             axes.set_xlabel("Year" * (at >= len(series) - columns))
         c.legend(figure, grid[0])
         inside = table["observed"].between(table["lower"], table["upper"])

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares, minimize
 
 from ipm.bundled import STAN
-from ipm.engines.embedded import Density
+from ipm.engines.embedded import LONGEST_ADAPTATION, Density
 from ipm.engines.protocol import Arrays, Chains, Output, get_engine
 from ipm.errors import InputError
 from ipm.inference.options import SamplerOptions, available_cores
@@ -103,9 +103,8 @@ class Program:
             )
         cores = min(cores or available_cores(), options.chains)
         chains = Chains(starts, 1, options.seed, 0.3, variance, options.max_depth, cores)
-        # From 150 iterations on, Stan would replace the metric with one that it does not return.
-        for done in range(0, options.warmup, 149):
-            length = min(149, options.warmup - done)
+        for done in range(0, options.warmup, LONGEST_ADAPTATION):
+            length = min(LONGEST_ADAPTATION, options.warmup - done)
             run = self.density.sample(chains, lambda _: None, length, options.target_accept)
             chains = replace(
                 chains,

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -28,13 +29,7 @@ PLAN = (
     needed(SEX),
     needed(YEAR),
     needed(Column("age", parsers.number(0, MAX_AGE, whole=True), "whole years")),
-    Column(
-        "lethal",
-        parsers.answer,
-        "1 if the animals are killed, 0 if biopsied",
-        required=True,
-        may_be_empty=False,
-    ),
+    needed(Column("lethal", parsers.answer, "1 if the animals are killed, 0 if biopsied")),
     needed(Column("n", parsers.number(0, 1e7), "animals sampled")),
     Column("plan", parsers.text, "the plan's name, if the table holds several", numeric=False),
     Column("scenario", parsers.text, "another heading for plan", numeric=False),
@@ -66,7 +61,7 @@ class _Design:
     options: _Options
     plan: pd.DataFrame
 
-    @property
+    @cached_property
     def chances(self) -> Chances:
         return Chances(self.options, self.options.theta)
 
