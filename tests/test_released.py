@@ -1,0 +1,82 @@
+"""Hold the package to release 0.1 (commit 108e188). Never regenerate its fixtures."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import released
+from numpy.testing import assert_allclose
+from released import FIXTURES, RELEASE
+
+import ipm
+from ipm.bundled import KIN_STUDY
+from ipm.engines.embedded import Density
+from ipm.inference import warmup
+from ipm.model.design import Design
+
+SURFACE = json.loads((RELEASE / "surface.json").read_text())
+# "bare" has neither ice nor hunts.
+STUDIES = {"example": RELEASE / "example", "kin": KIN_STUDY, "bare": RELEASE / "bare"}
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_study_keeps_its_log_density_and_gradient(name):
+    study, saved = ipm.load_study(STUDIES[name]), np.load(RELEASE / "densities.npz")
+    centre = saved[f"{name}_centre"]
+    data = warmup.stan_data(Design(study.settings, study.counts))
+    density = Density(
+        warmup.PROGRAM, data | {"core_centre": centre, "core_factor": np.eye(len(centre))}
+    )
+    for at, point in enumerate(saved[f"{name}_points"].astype(float)):
+        value, gradient = density.log_density(point)
+        expected = saved[f"{name}_gradient"][at]
+        assert_allclose(value, saved[f"{name}_log_density"][at], rtol=1e-10)
+        assert_allclose(gradient, expected, rtol=0, atol=1e-10 * np.abs(expected).max())
+
+
+def test_a_saved_run_keeps_its_estimates():
+    saved = pd.read_csv(RELEASE / "estimates.csv", index_col=0)
+    found = ipm.load_fit(FIXTURES / "format-2" / "run").estimates
+    assert_allclose(found.loc[saved.index, saved.columns], saved, rtol=1e-8)
+
+
+@pytest.mark.parametrize("name", SURFACE["python"])
+def test_a_call_that_worked_still_works(name):
+    before, now = SURFACE["python"][name], released.python_surface()[name]
+
+    def positional(arguments):
+        return [key for key, (kind, _) in arguments.items() if kind.startswith("POSITIONAL")]
+
+    named = {key for key, (kind, _) in before.items() if kind != "VAR_KEYWORD"}
+    assert named <= set(now)
+    assert positional(now)[: len(positional(before))] == positional(before)
+    needed = {key for key, (kind, must) in now.items() if must and not kind.startswith("VAR")}
+    assert needed <= {key for key, (_, must) in before.items() if must} | OPTIONS.get(name, set())
+
+
+# What had to be given among the keywords that a function took as **options.
+OPTIONS = {
+    "design_ickmr": {"adults", "reference_year", "years"},
+    "design_mother_offspring": {"abundance", "reference_year", "per_year", "years"},
+    "fit_ickmr": {"reference_year"},
+}
+
+
+def test_every_command_keeps_its_arguments_and_flags():
+    now = released.commands()
+    for name, before in SURFACE["commands"].items():
+        assert now[name]["arguments"] == before["arguments"], name
+        assert set(before["flags"]) <= set(now[name]["flags"]), name
+        assert set(now[name]["required"]) <= set(before["required"]), name
+
+
+def test_every_output_keeps_its_columns(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(folder := shutil.copytree(FIXTURES / "format-2", tmp_path / "work"))
+    for command in released.COMMANDS:
+        done = cli(*command.split())
+        assert done.code == 0, done.err
+    now = released.columns(folder)
+    lost = {file: set(names) - set(now.get(file, ())) for file, names in SURFACE["columns"].items()}
+    assert {file: names for file, names in lost.items() if names} == {}
