@@ -27,9 +27,9 @@ def bearded_ml(_folder: Path) -> Timed:
 def kin_gradient(_folder: Path) -> Timed:
     """The example with and without 2,000 genotyped seals, timed in turns."""
     from ipm.engines.embedded import Density
-    from ipm.inference import warmup
-    from ipm.model.design import Design
-    from ipm.model.example import example_plan, with_genotyping
+    from ipm.inference.sampler import warmup
+    from ipm.model.index import StudyIndex
+    from ipm.simulation.plans import example_plan, with_genotyping
 
     with_kin = ipm.simulate(with_genotyping(example_plan(), dead=200, alive=50)).study
     studies = {
@@ -39,8 +39,8 @@ def kin_gradient(_folder: Path) -> Timed:
     }
     densities = {}
     for name, study in studies.items():
-        data = warmup.stan_data(design := Design(study.settings, study.counts))
-        tuning = warmup.start(design, data, 1, np.random.default_rng(1))
+        data = warmup.stan_data(index := StudyIndex(study.settings, study.counts))
+        tuning = warmup.start(index, data, 1, np.random.default_rng(1))
         density = Density(warmup.PROGRAM, tuning.data(data))
         densities[name] = density, density.flatten(tuning.positions[0])
 
@@ -63,7 +63,7 @@ def kin_gradient(_folder: Path) -> Timed:
 
 def pooling(_folder: Path) -> Timed:
     """20,000 seals of 30 years, each with its own date and place, for all four kinds of kin."""
-    from ipm.model.example import example_plan
+    from ipm.simulation.plans import example_plan
     from ipm.study.study import assemble
 
     rng, size = np.random.default_rng(1), 20_000
@@ -119,7 +119,7 @@ def ringed_design(_folder: Path) -> Timed:
 
 def photo_id(folder: Path) -> Timed:
     """100,000 sightings in seven areas."""
-    from ipm.photoid.simulation import simulate_photo_survey
+    from ipm.methods.photoid.simulation import simulate_photo_survey
 
     sightings, analyse = simulate_photo_survey(1, sizes=(13_000,) * 7).sightings, ipm.photo_id
     sightings[-100_000:].to_csv(folder / "sightings.csv", index=False)

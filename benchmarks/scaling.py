@@ -10,11 +10,11 @@ import pandas as pd
 import psutil
 
 from benchmarks.measure import machine, python
-from ipm.bundled import EXAMPLE_STUDY
+from ipm.core.bundled import EXAMPLE_STUDY
+from ipm.engines.choice import get_engine
 from ipm.engines.embedded import Density
-from ipm.engines.protocol import get_engine
-from ipm.inference import warmup
-from ipm.model.design import Design
+from ipm.inference.sampler import warmup
+from ipm.model.index import StudyIndex
 from ipm.study.study import Study, assemble, load_study
 
 
@@ -40,8 +40,8 @@ def measure(folder: Path) -> str:
     before, started = psutil.Process().memory_info().rss, time.perf_counter()
     study = load_study(folder)
     reading = time.perf_counter() - started
-    data = warmup.stan_data(design := Design(study.settings, study.counts))
-    tuning = warmup.start(design, data, 1, np.random.default_rng(1))
+    data = warmup.stan_data(index := StudyIndex(study.settings, study.counts))
+    tuning = warmup.start(index, data, 1, np.random.default_rng(1))
     density = Density(warmup.PROGRAM, tuning.data(data))
     point, started = density.flatten(tuning.positions[0]), time.perf_counter()
     for _ in range(1000):

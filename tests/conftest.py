@@ -11,8 +11,8 @@ os.environ["STANLI_NO_INTERPRETER"] = "1"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import ipm
-from ipm.bundled import EXAMPLE_STUDY, KIN_STUDY
 from ipm.cli import main
+from ipm.core.bundled import EXAMPLE_STUDY, KIN_STUDY
 
 TESTS = Path(__file__).parent
 REFERENCE = Path(os.environ.get("IPM_REFERENCE_DATA", TESTS.parents[1] / "shared" / "data"))

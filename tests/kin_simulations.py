@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ipm.kinship.block import KINDS
-from ipm.model.design import Design
-from ipm.model.example import small_plan, with_genotyping
-from ipm.model.simulated_kin import simulate_kin
-from ipm.model.simulation import _true_values
-from ipm.model.vitals import Vitals
+from ipm.model.dynamics import Dynamics
+from ipm.model.index import StudyIndex
 from ipm.model.whole_animals import run_history
+from ipm.simulation.kin import simulate_kin
+from ipm.simulation.plans import small_plan, with_genotyping
+from ipm.simulation.studies import _true_values
+from ipm.study.kin.comparisons import KINDS
 from ipm.study.study import assemble
 
 
@@ -21,21 +21,21 @@ def pairs_against_expected(seeds, hunted):
     if hunted:
         tables["quotas"] = plan.tables["quotas"].assign(quota=250)
     plan = assemble(plan.settings, tables)
-    design = Design(plan.settings, plan.counts)
+    index = StudyIndex(plan.settings, plan.counts)
     truth = _true_values(
         plan, {"effort[north]": 2.0, "effort[south_fall]": 0.02, "initial_population": 5000}
     )
     parts = []
     for seed in seeds:
-        vitals = Vitals(design, truth | run_history(Vitals(design, truth), seed))
+        dynamics = Dynamics(index, truth | run_history(Dynamics(index, truth), seed))
         study = assemble(
-            plan.settings, tables | simulate_kin(plan, vitals, np.random.default_rng(seed))
+            plan.settings, tables | simulate_kin(plan, dynamics, np.random.default_rng(seed))
         )
-        model = Design(study.settings, study.counts).kin
+        model = StudyIndex(study.settings, study.counts).kin
         cells = model.cells.assign(
             seed=seed, observed=model.cells["pairs"], unseen=model.cells["unseen"] > 0
         )
-        chance = model.cell_terms @ model.chances(vitals.values)[0]
+        chance = model.cell_terms @ model.chances(dynamics.values)[0]
         cells["expected"] = cells["comparisons"] * cells["called"] * chance
         parts.append(cells.groupby(["kind", "unseen", "seed"])[["observed", "expected"]].sum())
     each = pd.concat(parts).rename(dict(enumerate(KINDS)), level="kind")

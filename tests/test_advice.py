@@ -4,12 +4,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ipm
-from ipm.inference.result import vitals_of
+from ipm.inference.posterior import dynamics_of
 from ipm.management.forecasting import futures
 from ipm.management.scenarios import AdviceSettings
 from ipm.management.solver import QuotaTrials
+from ipm.model.dynamics import Dynamics
 from ipm.model.harvest_limit import TypicalHunt, mean_kill_times
-from ipm.model.vitals import Vitals
 
 
 def female_matrices(survival, birth_rate):
@@ -25,11 +25,11 @@ def leading(matrix):
 
 
 def test_the_life_table_agrees_with_the_projection_matrix(short_fit):
-    vitals = vitals_of(short_fit)
+    dynamics = dynamics_of(short_fit)
     row, survival, rate = (
         ipm.demography(short_fit).iloc[3],
-        vitals.survival[3],
-        vitals.values["birth_rate_max"][3],
+        dynamics.survival[3],
+        dynamics.values["birth_rate_max"][3],
     )
     moves, births = female_matrices(survival, rate)
     (growth, structure), (_, worth) = leading(moves + births), leading((moves + births).T)
@@ -52,25 +52,25 @@ def test_the_life_table_agrees_with_the_projection_matrix(short_fit):
 
 @pytest.mark.parametrize("goal", [0, 2, -1])
 def test_the_critical_harvest_gives_the_goal(short_fit, goal):
-    vitals = vitals_of(short_fit)
-    design, stock = vitals.design, short_fit.draws("population[2025]")
+    dynamics = dynamics_of(short_fit)
+    index, stock = dynamics.index, short_fit.draws("population[2025]")
     harvest = ipm.demography(short_fit, goal_percent=goal)["critical_harvest"].to_numpy()
-    birth_rates = vitals.values["birth_rate_max"] * vitals.crowding_factor(stock)
-    for draw in range(0, len(vitals), 40):
+    birth_rates = dynamics.values["birth_rate_max"] * dynamics.crowding_factor(stock)
+    for draw in range(0, len(dynamics), 40):
         ageing = [
             np.linalg.inv(np.eye(6) - female_matrices(sex / (1 + goal / 100), 0)[0])[:, 0]
-            for sex in vitals.survival[draw].reshape(2, 6)
+            for sex in dynamics.survival[draw].reshape(2, 6)
         ]
         seals = stock[draw] * np.concatenate(ageing) / np.sum(ageing)
         kills = []
         for hunt, (time, share) in enumerate(
-            zip(mean_kill_times(design), TypicalHunt(vitals).hunt_shares, strict=True)
+            zip(mean_kill_times(index), TypicalHunt(dynamics).hunt_shares, strict=True)
         ):
             exposed = seals - sum(kills) if hunt == 2 else seals
-            weights = vitals.hunt_weights(hunt, design.ice.mean(), time)[1][draw] * exposed
+            weights = dynamics.hunt_weights(hunt, index.ice.mean(), time)[1][draw] * exposed
             kills.append(harvest[draw] * share * weights / weights.sum())
         moves, births = female_matrices(
-            vitals.survival[draw] * (1 - sum(kills) / seals), birth_rates[draw]
+            dynamics.survival[draw] * (1 - sum(kills) / seals), birth_rates[draw]
         )
         assert_allclose(leading(moves + births)[0], 1 + goal / 100, rtol=1e-7)
 
@@ -88,10 +88,10 @@ def test_a_goal_out_of_reach_has_no_critical_harvest(short_fit):
     ],
 )
 def test_the_solved_quota_meets_its_goal_with_a_fresh_seed(short_fit, full_take, goal):
-    settings, vitals = AdviceSettings(**goal), futures(short_fit, 1000, 8)
-    found = QuotaTrials(vitals, 8, 1, full_take).solve(settings)
+    settings, dynamics = AdviceSettings(**goal), futures(short_fit, 1000, 8)
+    found = QuotaTrials(dynamics, 8, 1, full_take).solve(settings)
     assert (found.status, found.chance >= settings.probability) == ("solved", True)
-    fresh = QuotaTrials(vitals, 8, 2, full_take)
+    fresh = QuotaTrials(dynamics, 8, 2, full_take)
     lower, upper = (fresh(found.quota + sign * 3 * found.monte_carlo_error) for sign in (-1, 1))
     assert (
         lower.chance(settings.goal, settings)
@@ -101,12 +101,12 @@ def test_the_solved_quota_meets_its_goal_with_a_fresh_seed(short_fit, full_take,
 
 
 def test_the_solver_says_when_no_quota_will_do_or_effort_is_the_limit(short_fit):
-    vitals = vitals_of(short_fit)
-    hopeless = QuotaTrials(vitals, 5, 1, True).solve(
+    dynamics = dynamics_of(short_fit)
+    hopeless = QuotaTrials(dynamics, 5, 1, True).solve(
         AdviceSettings(goal="growth", growth_percent=20)
     )
     assert (hopeless.status, np.isnan(hopeless.quota)) == ("no quota meets the goal", True)
-    idle = Vitals(vitals.design, vitals.values | {"effort": vitals.values["effort"] / 1e4})
+    idle = Dynamics(dynamics.index, dynamics.values | {"effort": dynamics.values["effort"] / 1e4})
     assert QuotaTrials(idle, 5, 1, False).solve(AdviceSettings()).status == "effort limits the take"
 
 

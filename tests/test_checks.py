@@ -9,8 +9,8 @@ from scipy import stats
 
 import ipm
 from ipm.checks import residuals
-from ipm.inference.statistics import overlap, smoothed_weights
-from ipm.sensitivity.power_scaling import weighted_median
+from ipm.checks.power_scaling import weighted_median
+from ipm.core.statistics import overlap, smoothed_weights
 from ipm.sensitivity.variants import variant_studies
 
 

@@ -10,15 +10,15 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import ipm
-from ipm.kinship import estimators
-from ipm.kinship.ckmr.ageing import true_age_weights
-from ipm.kinship.ckmr.comparisons import pool_study
-from ipm.kinship.ckmr.posterior import hazard_medians
-from ipm.kinship.ckmr.simulation import simulate_ckmr
-from ipm.kinship.ckmr.study import assemble_ckmr
-from ipm.kinship.mother_offspring import PotentialPairs
-from ipm.kinship.mother_offspring_design import roles
-from ipm.kinship.samples import describe_genotyped
+from ipm.methods.ckmr.ageing import true_age_weights
+from ipm.methods.ckmr.comparisons import pool_study
+from ipm.methods.ckmr.posterior import hazard_medians
+from ipm.methods.ckmr.simulation import simulate_ckmr
+from ipm.methods.ckmr.study import assemble_ckmr
+from ipm.methods.mother_offspring import estimators
+from ipm.methods.mother_offspring.design import roles
+from ipm.methods.mother_offspring.estimate import PotentialPairs
+from ipm.study.kin.samples import describe_genotyped
 
 
 @pytest.fixture(scope="module")

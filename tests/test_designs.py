@@ -6,11 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ipm
-from ipm.examples import EXAMPLES
-from ipm.kinship.ickmr import information
-from ipm.kinship.ickmr.comparisons import count_cells, observe
-from ipm.kinship.ickmr.model import Chances, LifeHistory
-from ipm.kinship.ickmr.population import Population, simulate_survey
+from ipm.cli.examples import EXAMPLES
+from ipm.methods.ickmr import information
+from ipm.methods.ickmr.comparisons import count_cells, observe
+from ipm.methods.ickmr.model import Chances, LifeHistory
+from ipm.methods.ickmr.population import Population, simulate_survey
 
 YEARS = [2015, 2020, 2025]
 

@@ -9,15 +9,15 @@ import pandas as pd
 import pytest
 
 import ipm
-from ipm.config import validate
-from ipm.kinship.ckmr.study import CkmrModel
-from ipm.kinship.settings import KinSettings
+from ipm.files.cells import InputOptions
+from ipm.files.config import validate
 from ipm.management import advice
 from ipm.management.scenarios import resolve_plan
-from ipm.model.priors import PARAMETERS
-from ipm.model.settings import Hunt, ModelOptions, SampleRules, Scales, Settings
+from ipm.methods.ckmr.study import CkmrModel
 from ipm.sensitivity.variants import PUBLISHED, variant_studies
-from ipm.study.cells import InputOptions
+from ipm.study.kin.settings import KinSettings
+from ipm.study.priors import PARAMETERS
+from ipm.study.settings import Hunt, ModelOptions, SampleRules, Scales, Settings
 from ipm.study.tables import TABLES
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -9,7 +9,7 @@ from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose
 
 import ipm
-from ipm.bundled import STAN
+from ipm.core.bundled import STAN
 from ipm.engines import cmdstan
 from ipm.engines.embedded import Density, diagnose
 from ipm.engines.protocol import STATISTICS, Chains

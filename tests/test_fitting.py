@@ -9,13 +9,13 @@ import pytest
 import xarray as xr
 
 import ipm
-from ipm.bundled import EXAMPLE_STUDY
+from ipm.core.bundled import EXAMPLE_STUDY
 from ipm.inference import lengthening
 from ipm.inference.convergence import judge
-from ipm.inference.jumps import Jumper
-from ipm.inference.warmup import Tuning
-from ipm.model.coordinates import ROW
-from ipm.model.design import Design
+from ipm.inference.sampler.coordinates import ROW
+from ipm.inference.sampler.jumps import Jumper
+from ipm.inference.sampler.warmup import Tuning
+from ipm.model.index import StudyIndex
 
 QUICK = ("--chains", 2, "--warmup", 30, "--draws", 20)
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -156,7 +156,7 @@ def test_a_fit_goes_on_unless_its_length_is_given(tiny_folder, monkeypatch):
 
 def test_jumps_keep_a_known_distribution_and_cross_between_its_modes(example):
     """Each curve's slope is a mixture of two normals, and all else is standard normal."""
-    design = Design(example.settings, example.counts)
+    index = StudyIndex(example.settings, example.counts)
     slopes, size = [ROW["haulout_slope"], ROW["recovery_slope"]], len(ROW)
 
     class TwoModes:
@@ -170,7 +170,7 @@ def test_jumps_keep_a_known_distribution_and_cross_between_its_modes(example):
             return np.logaddexp(*modes).sum() - 0.5 * (np.delete(core, slopes) ** 2).sum(), None
 
     at, rng = {"whitened_core": np.zeros(size)}, np.random.default_rng(1)
-    jumper = Jumper(design, TwoModes(), Tuning(np.ones(size), 2 * np.eye(size), np.ones(0), [at]))
+    jumper = Jumper(index, TwoModes(), Tuning(np.ones(size), 2 * np.eye(size), np.ones(0), [at]))
     draws = np.array([1 + 2 * (at := jumper.jump(at, rng))["whitened_core"] for _ in range(4000)])
     np.testing.assert_allclose((draws[:, slopes] > 0).mean(axis=0), 0.8, atol=0.07)
     others = draws[:, [ROW["haulout_threshold"], ROW["recovery_intercept"]]]

@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ipm
 from ipm import Scenario
-from ipm.inference.result import vitals_of
+from ipm.inference.posterior import dynamics_of
 from ipm.management.forecasting import futures
 from ipm.management.projection import project
 from ipm.management.quotas import Manager
 from ipm.management.scenarios import HarvestRule
-from ipm.model.vitals import IS_PUP, Vitals, growth_rate, stable_structure
+from ipm.model.dynamics import IS_PUP, Dynamics, growth_rate, stable_structure
 
 CLOSED = {"north": 0, "south": 0}
 
@@ -64,15 +64,17 @@ def test_scenarios_share_their_random_numbers(short_fit):
 
 
 def test_without_hunt_or_crowding_a_population_grows_at_its_eigenvalue(short_fit):
-    vitals = vitals_of(short_fit)
-    growth = growth_rate(vitals.survival, vitals.values["birth_rate_max"])
+    dynamics = dynamics_of(short_fit)
+    growth = growth_rate(dynamics.survival, dynamics.values["birth_rate_max"])
     changes = {
-        "carrying_capacity": np.full(len(vitals), 1e30),
-        "birth_rate_min_ratio": np.ones(len(vitals)),
-        "effort": 0 * vitals.values["effort"],
-        "seals": 1e7 * stable_structure(vitals.survival, growth)[:, None],
+        "carrying_capacity": np.full(len(dynamics), 1e30),
+        "birth_rate_min_ratio": np.ones(len(dynamics)),
+        "effort": 0 * dynamics.values["effort"],
+        "seals": 1e7 * stable_structure(dynamics.survival, growth)[:, None],
     }
-    *_, last = project(Vitals(vitals.design, vitals.values | changes), Scenario(name="s"), 20, 1)
+    *_, last = project(
+        Dynamics(dynamics.index, dynamics.values | changes), Scenario(name="s"), 20, 1
+    )
     assert_allclose((last.seals.sum(axis=1) / 1e7) ** (1 / 20), growth, atol=2e-4)
 
 
@@ -112,7 +114,7 @@ def test_seasons_and_selectivity_can_be_changed(short_fit):
         season_split={"south_spring": 0.25, "south_fall": 0.75},
         selectivity=spare,
     )
-    landed = list(project(vitals_of(short_fit), scenario, 2, 1))[1].outcome.landed
+    landed = list(project(dynamics_of(short_fit), scenario, 2, 1))[1].outcome.landed
     assert_array_equal(landed.sum(axis=2).T, np.tile([400, 100, 300], (landed.shape[1], 1)))
     assert landed[..., 5].sum() == 0
 
@@ -130,7 +132,7 @@ def test_ice_from_a_table_or_a_trend(cli, short_fit, run_folder, tmp_path):
 
 def test_a_rule_sees_only_surveys_with_their_delay(short_fit):
     manager = Manager(
-        HarvestRule(rate=0.1, limit=5000, delay=2, surveys=1), vitals_of(short_fit), 2
+        HarvestRule(rate=0.1, limit=5000, delay=2, surveys=1), dynamics_of(short_fit), 2
     )
     manager.observe(2026, np.array([10_000, 1000]), np.array([30.0, 30.0]))
     before, after = manager.quotas(2027).sum(axis=1), manager.quotas(2028).sum(axis=1)

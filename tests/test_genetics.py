@@ -8,16 +8,16 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ipm
-from ipm.kinship.ckmr.simulation import simulate_ckmr
-from ipm.kinship.genetics.genotypes import read_genotypes
-from ipm.kinship.genetics.likelihood import (
+from ipm.methods.ckmr.simulation import simulate_ckmr
+from ipm.methods.genetics.genotypes import read_genotypes
+from ipm.methods.genetics.likelihood import (
     HALF_SIBLING,
     PARENT_OFFSPRING,
     ErrorModel,
     genotype_numbers,
     pair_chances,
 )
-from ipm.kinship.genetics.panel import Panel
+from ipm.methods.genetics.panel import Panel
 
 SHARES, LENGTHS = np.array([0.5, 0.3, 0.2]), np.array([100.0, 102, 104])
 
@@ -120,7 +120,7 @@ def microsatellites(simulated, loci, path):
 
 
 def test_scores_in_blocks_are_sums_over_the_shared_loci(simulated, tmp_path, monkeypatch):
-    monkeypatch.setattr("ipm.kinship.genetics.panel._BLOCK", 7)
+    monkeypatch.setattr("ipm.methods.genetics.panel._BLOCK", 7)
     read = read_genotypes(microsatellites(simulated, 30, tmp_path / "genes.csv"))
     panel, seals = Panel(read, ErrorModel(error_model="microsatellite"), None), np.arange(3, 43, 2)
     one, other, ratios = (np.hstack(part) for part in zip(*panel.score(seals), strict=True))

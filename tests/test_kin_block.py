@@ -9,22 +9,22 @@ import pytest
 from kin_simulations import pairs_against_expected
 
 import ipm
-from ipm.bundled import KIN_STUDY
+from ipm.core.bundled import KIN_STUDY
 from ipm.engines.embedded import Density
-from ipm.inference import warmup
-from ipm.kinship.pedigree import NOBODY
-from ipm.kinship.pooling import Pool, Trial
-from ipm.kinship.samples import describe_genotyped
-from ipm.kinship.settings import PairRules
-from ipm.model.design import Design
-from ipm.model.example import small_plan
-from ipm.model.simulated_kin import _live
-from ipm.model.simulation import _true_values
-from ipm.model.vitals import Vitals
+from ipm.files.reader import complete
+from ipm.inference.sampler import warmup
+from ipm.model.dynamics import Dynamics
+from ipm.model.index import StudyIndex
 from ipm.model.whole_animals import run_history
 from ipm.sensitivity.retrospective import peeled
 from ipm.sensitivity.variants import variant_studies
-from ipm.study.reader import complete
+from ipm.simulation.kin import _live
+from ipm.simulation.pedigree import NOBODY
+from ipm.simulation.plans import small_plan
+from ipm.simulation.studies import _true_values
+from ipm.study.kin.pooling import Pool, Trial
+from ipm.study.kin.samples import describe_genotyped
+from ipm.study.kin.settings import PairRules
 from ipm.study.study import assemble
 from ipm.study.tables import TABLES
 
@@ -110,23 +110,23 @@ def test_simulated_pedigrees_hold_the_expected_pairs(hunted):
 
 def test_every_simulated_seal_born_within_the_study_has_a_mother():
     plan = small_plan()
-    design, truth = Design(plan.settings, plan.counts), _true_values(plan, {})
-    vitals = Vitals(design, truth | run_history(Vitals(design, truth), 1))
-    pedigree, _ = _live(vitals, pd.Series(), 1.0, np.random.default_rng(1))
+    index, truth = StudyIndex(plan.settings, plan.counts), _true_values(plan, {})
+    dynamics = Dynamics(index, truth | run_history(Dynamics(index, truth), 1))
+    pedigree, _ = _live(dynamics, pd.Series(), 1.0, np.random.default_rng(1))
     seals = np.arange(pedigree.size)
-    born = seals[pedigree.birth(seals) >= design.years[0]]
+    born = seals[pedigree.birth(seals) >= index.years[0]]
     assert (pedigree.mother(born) != NOBODY).all()
     assert (pedigree.birth(born) - pedigree.birth(pedigree.mother(born))).min() == 5
 
 
 def log_density(study):
-    design = Design(study.settings, study.counts)
-    data = warmup.stan_data(design)
-    centre = warmup.plausible_core(design, warmup.read_surveys(design))
+    index = StudyIndex(study.settings, study.counts)
+    data = warmup.stan_data(index)
+    centre = warmup.plausible_core(index, warmup.read_surveys(index))
     density = Density(
         warmup.PROGRAM, data | {"core_centre": centre, "core_factor": np.eye(len(centre))}
     )
-    size = len(density.flatten(warmup.zero_parameters(design)))
+    size = len(density.flatten(warmup.zero_parameters(index)))
     return density.log_density(0.1 * np.sin(np.arange(size)))[0]
 
 
@@ -181,5 +181,5 @@ def test_what_is_left_out_is_said(cli, folder):
 
 def test_a_peel_drops_the_later_kin(kin_example):
     study = peeled(kin_example, 2)
-    points = Design(study.settings, study.counts).points.query("stream == 'kin'")
+    points = StudyIndex(study.settings, study.counts).points.query("stream == 'kin'")
     assert points["included"].tolist() == (points["year"] < 2023).tolist()

@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ipm
-from ipm.photoid import corrections, estimator
-from ipm.photoid.sightings import count_recaptures, read_sightings
-from ipm.photoid.simulation import simulate_photo_survey
+from ipm.methods.photoid import corrections, estimator
+from ipm.methods.photoid.sightings import count_recaptures, read_sightings
+from ipm.methods.photoid.simulation import simulate_photo_survey
 
 COUNTS = ["released", "resighted", "seen_later", "missed"]
 TABLE_1 = pd.DataFrame(

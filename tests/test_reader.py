@@ -15,8 +15,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import ipm
-from ipm.study.cells import Conventions
-from ipm.study.reader import Location, read_table
+from ipm.files.cells import Conventions
+from ipm.files.reader import Location, read_table
 from ipm.study.study import assemble
 from ipm.study.tables import TABLES
 

@@ -18,10 +18,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ipm
-from ipm.inference import runner
-from ipm.inference.runner import run_refits
 from ipm.management import advice
-from ipm.model.design import Design
+from ipm.model.index import StudyIndex
+from ipm.refits import runner
+from ipm.refits.runner import run_refits
 from ipm.sensitivity.retrospective import hindcast_skill, mohns_rho, peeled
 from ipm.sensitivity.variants import PUBLISHED, variant_studies
 
@@ -30,7 +30,7 @@ SAMPLER = ipm.SamplerOptions(chains=2, warmup=60, draws=60)
 
 
 def fitted_years(study, stream):
-    points = Design(study.settings, study.counts).points
+    points = StudyIndex(study.settings, study.counts).points
     return set(points.query("stream == @stream and included")["year"])
 
 

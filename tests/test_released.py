@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 from released import FIXTURES, RELEASE
 
 import ipm
-from ipm.bundled import KIN_STUDY
+from ipm.core.bundled import KIN_STUDY
 from ipm.engines.embedded import Density
-from ipm.inference import warmup
-from ipm.model.design import Design
+from ipm.inference.sampler import warmup
+from ipm.model.index import StudyIndex
 
 SURFACE = json.loads((RELEASE / "surface.json").read_text())
 # "bare" has neither ice nor hunts.
@@ -25,7 +25,7 @@ STUDIES = {"example": RELEASE / "example", "kin": KIN_STUDY, "bare": RELEASE / "
 def test_a_study_keeps_its_log_density_and_gradient(name):
     study, saved = ipm.load_study(STUDIES[name]), np.load(RELEASE / "densities.npz")
     centre = saved[f"{name}_centre"]
-    data = warmup.stan_data(Design(study.settings, study.counts))
+    data = warmup.stan_data(StudyIndex(study.settings, study.counts))
     density = Density(
         warmup.PROGRAM, data | {"core_centre": centre, "core_factor": np.eye(len(centre))}
     )

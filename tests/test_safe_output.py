@@ -9,7 +9,7 @@ import time
 import pandas as pd
 import pytest
 
-from ipm.output import new_folder, read_result, write_csv
+from ipm.files.output import new_folder, read_result, write_csv
 
 
 def contents(folder):

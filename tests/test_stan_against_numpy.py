@@ -8,14 +8,14 @@ from scipy.special import ndtr
 
 import ipm
 from ipm.engines.embedded import Density
-from ipm.inference import warmup
 from ipm.inference.options import SamplerOptions
-from ipm.inference.sampling import Sampling
+from ipm.inference.sampler import warmup
+from ipm.inference.sampler.sampling import Sampling
 from ipm.model.continuous import run_process
-from ipm.model.design import Design
+from ipm.model.dynamics import Dynamics
+from ipm.model.index import StudyIndex
 from ipm.model.observations import Observer
 from ipm.model.parameters import name_table
-from ipm.model.vitals import Vitals
 from ipm.study.study import assemble
 
 
@@ -70,36 +70,36 @@ def with_kin(kin_example):
 
 
 @pytest.fixture(params=["with_kin", "awkward", "tiny"])
-def design(request):
+def index(request):
     if request.param == "tiny":
         study = ipm.load_study(request.getfixturevalue("tiny_folder"))
     else:
         study = request.getfixturevalue(request.param)
-    return Design(study.settings, study.counts)
+    return StudyIndex(study.settings, study.counts)
 
 
-def test_states_and_likelihoods_agree(design):
-    sampling = Sampling(design, SamplerOptions(chains=2, warmup=20, draws=10))
+def test_states_and_likelihoods_agree(index):
+    sampling = Sampling(index, SamplerOptions(chains=2, warmup=20, draws=10))
     sampling.draw(10)
     output = sampling.output
     stan = {name: array.reshape(20, *array.shape[2:]) for name, array in output.variables.items()}
-    parameters = name_table(design.settings, stan["value"])
+    parameters = name_table(index.settings, stan["value"])
     parameters["selectivity"] = np.swapaxes(stan["selectivity"], 1, 2)
     if "breeding_probit" in stan:
         parameters["male_breeding_share"] = ndtr(stan["breeding_probit"][:, 0])
-    states = run_process(Vitals(design, parameters), stan)
+    states = run_process(Dynamics(index, parameters), stan)
     for name, values in states.items():
         assert_allclose(values, stan[name], rtol=1e-8, err_msg=name)
-    streams = Observer(Vitals(design, parameters | states)).streams.values()
+    streams = Observer(Dynamics(index, parameters | states)).streams.values()
     by_point = np.hstack([stream.log_likelihood() for stream in streams])
-    assert_allclose(by_point, stan["log_lik"][:, : len(design.points)], rtol=1e-8, atol=1e-8)
+    assert_allclose(by_point, stan["log_lik"][:, : len(index.points)], rtol=1e-8, atol=1e-8)
 
     noise = [
         array.reshape(20, -1)
         for name, array in stan.items()
         if name.endswith(("_noise", "_probit")) and name != "pressure_noise"
     ]
-    fitted = by_point @ design.points["included"] + stan["log_lik"][:, len(design.points) :].sum(1)
+    fitted = by_point @ index.points["included"] + stan["log_lik"][:, len(index.points) :].sum(1)
     target = (
         stan["log_prior"].sum(1)
         + stan["log_jacobian"]
@@ -109,10 +109,10 @@ def test_states_and_likelihoods_agree(design):
     assert_allclose(target, output.statistics["lp"].ravel(), rtol=1e-8)
 
 
-def test_sampling_coordinates_leave_the_posterior_as_it_is(design):
+def test_sampling_coordinates_leave_the_posterior_as_it_is(index):
     """The program's Jacobian against the determinant of its own map, by finite differences."""
-    data, priors = warmup.stan_data(design), [prior for _, prior in design.settings.prior_table()]
-    tuning = warmup.start(design, data, 3, np.random.default_rng(1))
+    data, priors = warmup.stan_data(index), [prior for _, prior in index.settings.prior_table()]
+    tuning = warmup.start(index, data, 3, np.random.default_rng(1))
     density, n_core = Density(warmup.PROGRAM, tuning.data(data)), len(tuning.centre)
     fixed = np.array([prior.family == "fixed" for prior in priors])
     gaps = []
@@ -149,7 +149,7 @@ def test_hunts_close_and_bags_go_unobserved_by_the_rules(awkward):
     assert not hunt_open.loc[2021, "south_fall"], "a zero bag"
     assert not hunt_open.loc[2017, "north"], "no quota"
     assert hunt_open.loc[2023, "south_spring"], "a missing bag"
-    points = Design(awkward.settings, awkward.counts).points.query("stream == 'harvest'")
+    points = StudyIndex(awkward.settings, awkward.counts).points.query("stream == 'harvest'")
     assert 2023 not in points.query("unit == 'south_spring'")["year"].tolist()
     assert any("over its quota" in warning for warning in awkward.warnings)
 

@@ -9,7 +9,7 @@ import stanli
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
-from ipm.bundled import STAN
+from ipm.core.bundled import STAN
 
 FILES = sorted((STAN / "functions").glob("*.stan"))
 MORTALITY = np.array([0.45, 0.15, 0.11, 0.08, 0.06, 0.05, 0.5, 0.16, 0.12, 0.09, 0.07, 0.055])

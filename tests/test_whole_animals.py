@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from ipm.checks.predictive import prior_vitals
-from ipm.inference.result import vitals_of
+from ipm.checks.predictive import prior_dynamics
+from ipm.inference.posterior import dynamics_of
 from ipm.model.binomial import binomial_quantile
 from ipm.model.continuous import expected_kills
-from ipm.model.design import Design
+from ipm.model.dynamics import IS_PUP, Dynamics
+from ipm.model.index import StudyIndex
 from ipm.model.parameters import take
-from ipm.model.vitals import IS_PUP, Vitals
 from ipm.model.whole_animals import Conditions, Luck, live_one_year, past_conditions
 
 
@@ -35,7 +35,7 @@ def test_binomial_quantiles_are_scipys():
 def wild(example):
     """Draws from the wide priors, with struck-and-lost seals."""
     study = example.with_settings({"hunts": {"north": {"struck_and_lost": 0.3}}})
-    return prior_vitals(Design(study.settings, study.counts), 60, np.random.default_rng(1))
+    return prior_dynamics(StudyIndex(study.settings, study.counts), 60, np.random.default_rng(1))
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
@@ -73,23 +73,23 @@ def test_animals_are_whole_conserved_and_within_quota(
 
 @pytest.fixture
 def one_draw(short_fit):
-    vitals = vitals_of(short_fit)
-    design = Design(
+    dynamics = dynamics_of(short_fit)
+    index = StudyIndex(
         short_fit.study.with_settings(
             {"hunts": {"south_fall": {"struck_and_lost": 0.25}}}
         ).settings,
-        vitals.design.counts,
+        dynamics.index.counts,
     )
-    values = take(vitals.values, np.zeros(20_000, dtype=int))
-    return Vitals(
-        design, values | {"effort_sd": 0 * values["effort_sd"], "effort": values["effort"] / 3}
+    values = take(dynamics.values, np.zeros(20_000, dtype=int))
+    return Dynamics(
+        index, values | {"effort_sd": 0 * values["effort_sd"], "effort": values["effort"] / 3}
     )
 
 
 def test_mean_kills_are_those_of_the_fitted_process(one_draw):
     t, seals = 33, np.round(one_draw.values["seals"][:, 33])
     year = live_one_year(
-        one_draw, seals, past_conditions(one_draw.design, t, len(seals)), Luck(1, 2023)
+        one_draw, seals, past_conditions(one_draw.index, t, len(seals)), Luck(1, 2023)
     )
     expected = expected_kills(one_draw, t, seals, np.zeros((len(seals), 3)))[:, 0]
     assert_allclose(year.killed.mean(axis=1), expected, rtol=0.01, atol=0.05)
@@ -97,7 +97,7 @@ def test_mean_kills_are_those_of_the_fitted_process(one_draw):
 
 
 def test_a_full_take_lands_the_quota_exactly(one_draw):
-    conditions = replace(past_conditions(one_draw.design, 33, len(one_draw)), full_take=True)
+    conditions = replace(past_conditions(one_draw.index, 33, len(one_draw)), full_take=True)
     year = live_one_year(
         one_draw, np.round(one_draw.values["seals"][:, 33]), conditions, Luck(1, 2023)
     )

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ipm.checks.predictive import posterior_predictive, prior_vitals
-from ipm.errors import InputError
+from ipm.checks.predictive import posterior_predictive, prior_dynamics
+from ipm.core.errors import InputError
 from ipm.inference.options import SamplerOptions
-from ipm.inference.result import Fit, vitals_of
-from ipm.inference.runner import Refit, Runner, refit_table, run_refits
-from ipm.model.design import Design
-from ipm.model.example import small_plan
+from ipm.inference.posterior import Fit, dynamics_of
+from ipm.model.index import StudyIndex
 from ipm.model.parameters import take
 from ipm.model.quantities import headline_quantities
-from ipm.model.simulation import Simulation, simulate_from
+from ipm.refits.runner import Refit, Runner, refit_table, run_refits
+from ipm.simulation.plans import small_plan
+from ipm.simulation.studies import Simulation, simulate_from
 from ipm.study.study import Study
 
 
@@ -92,7 +92,7 @@ def calibrate(
         if refit.status != "failed":
             fit = refit.load()
             ranks += [(name, *row) for row in _ranks(fit, simulations[name].truth)]
-            tests = posterior_predictive(vitals_of(fit), seed).streams
+            tests = posterior_predictive(dynamics_of(fit), seed).streams
             alarms += zip(tests["stream"], tests["flagged"], strict=True)
     table = pd.DataFrame(ranks, columns=["study", "quantity", "truth", "median", "rank"])
     by_stream = pd.DataFrame(alarms, columns=["stream", "flagged"]).groupby("stream", sort=False)
@@ -118,7 +118,7 @@ def _narrowed(plan: Study) -> Study:
 
 def _simulate(plan: Study, seed: int, number: int) -> Simulation:
     rng = np.random.default_rng([seed, number])
-    drawn = prior_vitals(Design(plan.settings, plan.counts), 100, rng)
+    drawn = prior_dynamics(StudyIndex(plan.settings, plan.counts), 100, rng)
     return simulate_from(plan, take(drawn.values, slice(1)), int(rng.integers(2**31)))
 
 

@@ -9,9 +9,9 @@ import tomli_w
 
 from ipm.checks import prior_influence
 from ipm.checks.loo import loo_by_stream, loo_points
+from ipm.checks.power_scaling import power_scale
 from ipm.checks.predictive import kin_by_gap, posterior_predictive, prior_predictive
-from ipm.inference.result import Fit, vitals_of
-from ipm.sensitivity.power_scaling import power_scale
+from ipm.inference.posterior import Fit, dynamics_of
 
 EXACT_LOO_FOLDER = "exact-loo"
 
@@ -37,8 +37,8 @@ class Checks:
 
 def check(fit: Fit, *, seed: int = 1, refits: str | os.PathLike[str] | None = None) -> Checks:
     """Predictive checks, prior influence and LOO. `refits` is a folder of exact LOO refits."""
-    vitals = vitals_of(fit)
-    posterior = posterior_predictive(vitals, seed)
+    dynamics = dynamics_of(fit)
+    posterior = posterior_predictive(dynamics, seed)
     comparison = prior_influence.compare_with_prior(
         fit.study.settings, *prior_influence.prior_and_posterior_draws(fit, seed)
     )
@@ -46,13 +46,13 @@ def check(fit: Fit, *, seed: int = 1, refits: str | os.PathLike[str] | None = No
     return Checks(
         fit_by_stream=posterior.streams,
         posterior_predictive=posterior.points,
-        prior_predictive=prior_predictive(vitals.design, seed).points,
+        prior_predictive=prior_predictive(dynamics.index, seed).points,
         prior_posterior=comparison,
         prior_dependence=prior_influence.prior_dependence(fit, comparison),
         power_scaling=power_scale(fit),
         loo=loo_by_stream(points),
         loo_points=points,
-        kin_by_gap=kin_by_gap(vitals, seed) if vitals.design.included("kin").any() else None,
+        kin_by_gap=kin_by_gap(dynamics, seed) if dynamics.index.included("kin").any() else None,
     )
 
 

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from ipm.errors import InputError
-from ipm.inference.result import Fit, log_likelihood, vitals_of
-from ipm.inference.runner import Refit, Runner, fingerprint, run_refits, saved_refit
-from ipm.inference.statistics import reliable_k, smoothed_weights
-from ipm.model.design import Design
+from ipm.core.errors import InputError
+from ipm.core.statistics import reliable_k, smoothed_weights
+from ipm.inference.posterior import Fit, dynamics_of, log_likelihood
+from ipm.model.dynamics import Dynamics
+from ipm.model.index import StudyIndex
 from ipm.model.observations import Observer
 from ipm.model.parameters import take
-from ipm.model.vitals import Vitals
+from ipm.refits.runner import Refit, Runner, fingerprint, run_refits, saved_refit
 from ipm.study.study import Study
 
 _POINT_COLUMNS = ["stream", "year", "elpd", "p_loo", "pareto_k", "method", "unreliable"]
@@ -23,22 +23,22 @@ _POINT_COLUMNS = ["stream", "year", "elpd", "p_loo", "pareto_k", "method", "unre
 
 @dataclass(frozen=True)
 class Point:
-    """A stream's year: the rows of `Design.points` that are left out together."""
+    """A stream's year: the rows of `StudyIndex.points` that are left out together."""
 
     stream: str
     year: int
     rows: tuple[int, ...]
 
-    def refit_name(self, design: Design) -> str:
+    def refit_name(self, index: StudyIndex) -> str:
         # Hunts' names may not be fit for a folder.
-        return f"{self.year}-{design.settings.streams.index(self.stream)}"
+        return f"{self.year}-{index.settings.streams.index(self.stream)}"
 
     def without(self, study: Study) -> Study:
         return study.with_settings({"leave_out": [{"stream": self.stream, "years": [self.year]}]})
 
 
-def yearly_points(design: Design) -> Iterator[Point]:
-    points, settings = design.points[design.points["included"]], design.settings
+def yearly_points(index: StudyIndex) -> Iterator[Point]:
+    points, settings = index.points[index.points["included"]], index.settings
     groups = {
         "survey": points["stream"] == "survey",
         "reproduction": points["stream"].isin(["pregnancy", "birth_signs"]),
@@ -55,8 +55,8 @@ def yearly_points(design: Design) -> Iterator[Point]:
 
 def loo_points(fit: Fit, refits: Path | None = None) -> pd.DataFrame:
     """PSIS for each point, or the exact value where `refits` holds a converged refit without it."""
-    design, by_row, rows = vitals_of(fit).design, log_likelihood(fit), []
-    for point in yearly_points(design):
+    index, by_row, rows = dynamics_of(fit).index, log_likelihood(fit), []
+    for point in yearly_points(index):
         terms = by_row[:, point.rows].sum(axis=1)
         weights, k = smoothed_weights(-terms)
         elpd, method, unreliable = logsumexp(terms, b=weights), "psis", k > reliable_k(len(terms))
@@ -73,7 +73,7 @@ def loo_points(fit: Fit, refits: Path | None = None) -> pd.DataFrame:
 
 
 def _matching_refit(fit: Fit, point: Point, refits: Path) -> tuple[Refit, Fit] | None:
-    folder = refits / point.refit_name(vitals_of(fit).design)
+    folder = refits / point.refit_name(dynamics_of(fit).index)
     if refit := saved_refit(folder):
         without = refit.load()
         if fingerprint(without.study) == fingerprint(point.without(fit.study)):
@@ -102,11 +102,9 @@ def loo_by_stream(points: pd.DataFrame) -> pd.DataFrame:
 
 def refit_flagged(fit: Fit, folder: Path, runner: Runner) -> list[Refit]:
     """Refit without each point whose Pareto k is too high."""
-    design = vitals_of(fit).design
-    flagged = zip(yearly_points(design), loo_points(fit)["unreliable"], strict=True)
-    studies = {
-        p.refit_name(design): p.without(fit.study) for p, unreliable in flagged if unreliable
-    }
+    index = dynamics_of(fit).index
+    flagged = zip(yearly_points(index), loo_points(fit)["unreliable"], strict=True)
+    studies = {p.refit_name(index): p.without(fit.study) for p, unreliable in flagged if unreliable}
     return list(run_refits(studies, folder, runner).values())
 
 
@@ -142,10 +140,10 @@ def compare_loo(fits: Mapping[str, Fit], refits: Mapping[str, Path] | None = Non
 
 def _differing_points(first: Fit, second: Fit) -> str:
     def fitted(fit: Fit) -> dict[str, list]:
-        vitals = vitals_of(fit)
-        streams = Observer(Vitals(vitals.design, take(vitals.values, slice(1)))).streams
+        dynamics = dynamics_of(fit)
+        streams = Observer(Dynamics(dynamics.index, take(dynamics.values, slice(1)))).streams
         observed = [value.tolist() for stream in streams.values() for value in stream.observed]
-        points = vitals.design.points.itertuples()
+        points = dynamics.index.points.itertuples()
         return {
             f"{p.stream} {p.unit} {p.year}".replace("  ", " "): value
             for p, value in zip(points, observed, strict=True)

@@ -8,14 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ipm.checks import residuals
-from ipm.inference.statistics import LIMITS, interval
-from ipm.kinship.block import KINDS
-from ipm.model.design import Design
+from ipm.core.statistics import LIMITS, interval
+from ipm.model.dynamics import IS_ADULT, IS_FEMALE, IS_PUP, Dynamics
+from ipm.model.index import StudyIndex
 from ipm.model.observations import Bags, KinPairs, Observer, Stream, Surveys, Tallies
 from ipm.model.parameters import draw_prior, take
-from ipm.model.vitals import IS_ADULT, IS_FEMALE, IS_PUP, Vitals
+from ipm.model.summary import stream_name
 from ipm.model.whole_animals import Luck, live_one_year, past_conditions, run_history
-from ipm.study.summary import stream_name
+from ipm.study.kin.comparisons import KINDS
 
 FALSE_ALARM_RATE = 0.05
 _LEAST_YEARS = {"runs_p": 10, "shift_p": 4}
@@ -50,37 +50,37 @@ class Predictive:
     streams: pd.DataFrame
 
 
-def posterior_predictive(vitals: Vitals, seed: int) -> Predictive:
-    rng, observer = np.random.default_rng(seed), Observer(vitals)
+def posterior_predictive(dynamics: Dynamics, seed: int) -> Predictive:
+    rng, observer = np.random.default_rng(seed), Observer(dynamics)
     # A year's own effort can match any bag, so bags are replicated with effort drawn afresh.
     rehunted = Observer(
-        Vitals(vitals.design, vitals.values | {"killed": _hunt_again(vitals, seed)})
+        Dynamics(dynamics.index, dynamics.values | {"killed": _hunt_again(dynamics, seed)})
     )
     return _check(observer, rehunted.bags, rng)
 
 
-def prior_predictive(design: Design, seed: int, size: int = 1000) -> Predictive:
+def prior_predictive(index: StudyIndex, seed: int, size: int = 1000) -> Predictive:
     rng = np.random.default_rng(seed)
-    vitals = prior_vitals(design, size, rng)
-    observer = Observer(Vitals(design, vitals.values | run_history(vitals, seed)))
+    dynamics = prior_dynamics(index, size, rng)
+    observer = Observer(Dynamics(index, dynamics.values | run_history(dynamics, seed)))
     return _check(observer, observer.bags, rng)
 
 
-def prior_vitals(design: Design, size: int, rng: np.random.Generator) -> Vitals:
+def prior_dynamics(index: StudyIndex, size: int, rng: np.random.Generator) -> Dynamics:
     """Prior draws that can grow, less those whose first census has a class that is not positive."""
-    values = draw_prior(design.settings, size, rng)
-    return Vitals(design, take(values, Vitals(design, values).first_census()[0].min(axis=1) > 0))
+    values = draw_prior(index.settings, size, rng)
+    return Dynamics(index, take(values, Dynamics(index, values).first_census()[0].min(axis=1) > 0))
 
 
-def kin_by_gap(vitals: Vitals, seed: int) -> pd.DataFrame:
+def kin_by_gap(dynamics: Dynamics, seed: int) -> pd.DataFrame:
     """Fitted kin pairs against those expected and replicated, by kind and gap between births."""
-    design = vitals.design
-    model, cells = design.kin, design.kin.cells
-    fitted = design.included("kin")[model.point]
+    index = dynamics.index
+    model, cells = index.kin, index.kin.cells
+    fitted = index.included("kin")[model.point]
     grouped = cells.assign(fitted=fitted).groupby(["fitted", "kind", "gap"])
     table = grouped[["comparisons", "pairs"]].sum().reset_index()
     trials = model.trials(grouped.ngroup().to_numpy(int), len(table))
-    expected = model.chances(vitals.values) @ trials.T
+    expected = model.chances(dynamics.values) @ trials.T
     table["expected"] = expected.mean(axis=0)
     table[LIMITS] = interval(np.random.default_rng(seed).poisson(expected)).T
     table["kind"] = [KINDS[kind] for kind in table["kind"]]
@@ -88,12 +88,12 @@ def kin_by_gap(vitals: Vitals, seed: int) -> pd.DataFrame:
     return table.rename(columns={"pairs": "observed"}).reset_index(drop=True)
 
 
-def _hunt_again(vitals: Vitals, seed: int) -> np.ndarray:
-    design, killed = vitals.design, np.zeros_like(vitals.values["killed"])
-    years, hunts = design.seasons
+def _hunt_again(dynamics: Dynamics, seed: int) -> np.ndarray:
+    index, killed = dynamics.index, np.zeros_like(dynamics.values["killed"])
+    years, hunts = index.seasons
     for t in np.unique(years):
-        seals, luck = np.round(vitals.values["seals"][:, t]), Luck(seed, int(design.years[t]))
-        year = live_one_year(vitals, seals, past_conditions(design, t, len(vitals)), luck)
+        seals, luck = np.round(dynamics.values["seals"][:, t]), Luck(seed, int(index.years[t]))
+        year = live_one_year(dynamics, seals, past_conditions(index, t, len(dynamics)), luck)
         killed[:, years == t] = np.swapaxes(year.killed[hunts[years == t]], 0, 1)
     return killed
 
@@ -101,7 +101,7 @@ def _hunt_again(vitals: Vitals, seed: int) -> np.ndarray:
 def _check(observer: Observer, bags: Bags, rng: np.random.Generator) -> Predictive:
     points, tests = [], []
     streams = observer.streams | {"harvest": bags}
-    for stream, all_points in observer.design.points.groupby("stream", sort=False):
+    for stream, all_points in observer.index.points.groupby("stream", sort=False):
         model = streams[str(stream)]
         replicated = model.replicate(rng)
         misfit = _misfit(model, replicated)

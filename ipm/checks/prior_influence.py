@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from ipm.checks.predictive import prior_vitals
-from ipm.inference.result import Fit, vitals_of
-from ipm.inference.statistics import LIMITS, interval, overlap
-from ipm.model.priors import PARAMETERS, Prior
+from ipm.checks.predictive import prior_dynamics
+from ipm.core.statistics import LIMITS, interval, overlap
+from ipm.inference.posterior import Fit, dynamics_of
+from ipm.model.dynamics import Dynamics, Values
 from ipm.model.quantities import CLASSES, headline_quantities, parameters_in_use
-from ipm.model.settings import Settings
-from ipm.model.vitals import Values, Vitals
+from ipm.study.priors import PARAMETERS, Prior
+from ipm.study.settings import Settings
 
 # A parameter whose posterior overlaps its prior this much has learnt little from the data.
 HIGH_OVERLAP = 0.6
@@ -26,15 +26,15 @@ def stated_prior(settings: Settings, parameter: str) -> Prior:
 
 def prior_and_posterior_draws(fit: Fit, seed: int) -> tuple[Values, Values]:
     """The prior is the stated one, cut to populations that can grow."""
-    posterior = vitals_of(fit)
-    prior = prior_vitals(posterior.design, 8000, np.random.default_rng(seed))
+    posterior = dynamics_of(fit)
+    prior = prior_dynamics(posterior.index, 8000, np.random.default_rng(seed))
     return _with_selectivity(prior), _with_selectivity(posterior)
 
 
-def _with_selectivity(vitals: Vitals) -> Values:
-    sources = vitals.design.counts["source"].to_numpy()
-    return parameters_in_use(vitals) | {
-        f"selectivity[{source},{label}]": vitals.values["selectivity"][:, s, c]
+def _with_selectivity(dynamics: Dynamics) -> Values:
+    sources = dynamics.index.counts["source"].to_numpy()
+    return parameters_in_use(dynamics) | {
+        f"selectivity[{source},{label}]": dynamics.values["selectivity"][:, s, c]
         for s, source in enumerate(sources)
         for c, label in enumerate(CLASSES)
     }
@@ -86,7 +86,7 @@ def wider_priors(settings: Settings, comparison: pd.DataFrame) -> dict[str, dict
 
 def prior_dependence(fit: Fit, comparison: pd.DataFrame) -> pd.DataFrame:
     """Results whose uncertainty comes largely from a parameter that the data barely moved."""
-    parameters = parameters_in_use(vitals_of(fit))
+    parameters = parameters_in_use(dynamics_of(fit))
     unmoved = comparison[
         comparison["parameter"].isin(parameters) & (comparison["overlap"] >= HIGH_OVERLAP)
     ]

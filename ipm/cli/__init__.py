@@ -6,21 +6,22 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from ipm.cli import ckmr, data, design, fitting, photo_id, refits, results
+from ipm.cli import ckmr, data, design, fitting, photo_id, refits, saved_fits
 from ipm.cli.console import BAD_INPUT, FAILED, INTERRUPTED, complain, say
-from ipm.errors import InputError, SamplingError
-from ipm.process import tune_process
+from ipm.core.errors import InputError, SamplingError
+from ipm.core.process_tuning import tune_process
+from ipm.core.version import VERSION
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(data.app, name="data")
 for command in (
     fitting.assess,
     fitting.fit,
-    results.check,
-    results.forecast,
-    results.advise,
-    results.report,
-    results.compare,
+    saved_fits.check,
+    saved_fits.forecast,
+    saved_fits.advise,
+    saved_fits.report,
+    saved_fits.compare,
 ):
     app.command()(command)
 # Extra arguments are the further names after one --only.
@@ -35,9 +36,7 @@ app.add_typer(design.app, name="design")
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        say(f"ipm {version('ringed-seal-ipm')}")
+        say(f"ipm {VERSION}")
         raise Exit
 
 

@@ -45,7 +45,7 @@ def fit(
     """Fit the age-structured close-kin model."""
     given = m.stated(locals())
     from ipm.inference.options import SamplerOptions, sampler_options
-    from ipm.kinship.ckmr.fitting import DEFAULT_SAMPLER
+    from ipm.methods.ckmr.fitting import DEFAULT_SAMPLER
 
     own = {name: given.pop(name) for name in SamplerOptions.model_fields if name in given}
     sampler = sampler_options(False, **DEFAULT_SAMPLER | own)

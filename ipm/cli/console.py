@@ -12,7 +12,7 @@ from rich.console import Console
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ipm.inference.runner import Refit
+    from ipm.refits.runner import Refit
 
 BAD_INPUT, UNCONVERGED, FAILED, INTERRUPTED = 2, 3, 1, 130
 _MOST_PROBLEMS = 200

@@ -7,7 +7,7 @@ from typer import Option, Typer
 
 from ipm.cli import options as o
 from ipm.cli.console import say, show, warn
-from ipm.errors import InputError, suggest
+from ipm.core.errors import InputError, suggest
 
 app = Typer(help="Make, import and check studies.", no_args_is_help=True)
 Archive = Annotated[
@@ -23,8 +23,8 @@ def example(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Write a simulated example, with its true values."""
-    from ipm.examples import EXAMPLES
-    from ipm.output import new_folder
+    from ipm.cli.examples import EXAMPLES
+    from ipm.files.output import new_folder
 
     if kind not in EXAMPLES:
         raise InputError(f'--kind: "{kind}" is not an example. {suggest(kind, EXAMPLES)}')
@@ -40,7 +40,7 @@ def init(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Write a commented template for a new study."""
-    from ipm.output import new_folder
+    from ipm.files.output import new_folder
     from ipm.study.template import write_template
 
     with new_folder(study, overwrite=overwrite) as staging:
@@ -55,7 +55,7 @@ def import_baltic(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Make a study of the Bothnian Bay ringed seal data of Ersalman et al. (2025)."""
-    from ipm.output import new_folder
+    from ipm.files.output import new_folder
     from ipm.study import baltic
 
     with new_folder(study, overwrite=overwrite) as staging:
@@ -69,8 +69,8 @@ def import_bearded(
     study: o.NewStudy, archive: Archive = None, overwrite: o.Overwrite = False
 ) -> None:
     """Make a close-kin study of the Alaskan bearded seal data of Conn (2023)."""
-    from ipm.kinship.ckmr import bearded
-    from ipm.output import new_folder
+    from ipm.files.output import new_folder
+    from ipm.methods.ckmr import bearded
 
     with new_folder(study, overwrite=overwrite) as staging:
         imported = bearded.import_bearded(archive)
@@ -83,11 +83,11 @@ def import_bearded(
 @app.command()
 def check(study: o.StudyFolder) -> None:
     """Report every problem in a study, then what will be fitted."""
-    from ipm.study.given import Surroundings
+    from ipm.files.loose_tables import NearbySettings
+    from ipm.model.summary import data_by_stream
     from ipm.study.study import load_study
-    from ipm.study.summary import data_by_stream
 
-    if "ckmr" in Surroundings.of(study).stated:
+    if "ckmr" in NearbySettings.of(study).stated:
         _check_ckmr(study)
         return
     loaded = load_study(study)
@@ -102,8 +102,8 @@ def check(study: o.StudyFolder) -> None:
 
 
 def _check_ckmr(folder: Path) -> None:
-    from ipm.kinship.ckmr.comparisons import pool_study
-    from ipm.kinship.ckmr.study import load_ckmr_study
+    from ipm.methods.ckmr.comparisons import pool_study
+    from ipm.methods.ckmr.study import load_ckmr_study
 
     study = load_ckmr_study(folder)
     cells = pool_study(study)
@@ -124,13 +124,13 @@ def simulate(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Simulate a study, and save its true values beside it."""
-    from ipm.config import read_toml
-    from ipm.model import simulation
-    from ipm.model.example import small_plan, with_genotyping
+    from ipm.files.config import read_toml
+    from ipm.simulation import studies
+    from ipm.simulation.plans import small_plan, with_genotyping
     from ipm.study.study import load_study
 
     plan, values = load_study(like) if like else None, read_toml(truth) if truth else None
     if kin:
         plan = with_genotyping(plan or small_plan())
-    simulation.simulate(plan, truth=values, seed=seed).save(out, overwrite=overwrite)
+    studies.simulate(plan, truth=values, seed=seed).save(out, overwrite=overwrite)
     say(f"The simulated study is in {out}, and its true values in truth.csv.")

@@ -7,7 +7,7 @@ from ipm.cli import options as o
 from ipm.cli.console import command_line, exit_unless, progress_bars, say, show, warn
 
 if TYPE_CHECKING:
-    from ipm.inference.result import Fit
+    from ipm.inference.posterior import Fit
     from ipm.study.study import Study
 
 
@@ -50,10 +50,11 @@ def assess(
     """Fit, check, forecast, advise and write the report."""
     arguments = dict(locals())
     from ipm.checks.checking import check, offer_wider_bounds
+    from ipm.files.output import adding_to, locked, write_tables
     from ipm.management.advice import advise
     from ipm.management.scenarios import resolve_plan
-    from ipm.output import adding_to, locked, write_tables
-    from ipm.report.page import REPORT_FILE, render
+    from ipm.report.html import REPORT_FILE
+    from ipm.report.page import render
     from ipm.study.study import load_study
 
     loaded = load_study(study)
@@ -72,9 +73,9 @@ def assess(
 
 
 def _fit_and_save(study: "Study", arguments: dict[str, Any]) -> "Fit":
+    from ipm.files.output import new_folder
     from ipm.inference.fitting import sample_posterior
-    from ipm.inference.result import load_fit
-    from ipm.output import new_folder
+    from ipm.inference.posterior import load_fit
 
     options, out = o.given_sampler(arguments), Path(arguments["out"])
     o.refuse_run_or_study(out, ("study.toml",))

@@ -11,7 +11,7 @@ from ipm.cli import options as o
 from ipm.cli.console import say, show, warn
 
 if TYPE_CHECKING:
-    from ipm.results import Results
+    from ipm.methods.method_results import Results
 
 _MOST_ROWS = 30
 
@@ -71,7 +71,7 @@ def stated(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]:
 def run_method(
     compute: Callable[[], "Results"], out: Path, overwrite: bool, *shown: str
 ) -> "Results":
-    from ipm.output import new_folder
+    from ipm.files.output import new_folder
 
     # `ipm ckmr kin` leaves a study.toml of its own.
     o.refuse_run_or_study(

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ipm.errors import InputError
+from ipm.core.errors import InputError
 
 if TYPE_CHECKING:
     from ipm.inference.options import SamplerOptions
-    from ipm.inference.result import Fit
+    from ipm.inference.posterior import Fit
 
 
 def _sampler(text: str) -> Any:
@@ -61,8 +61,8 @@ def run_folder(run: Path) -> Path:
 @contextmanager
 def opened(run: Path) -> Iterator[tuple["Fit", Path]]:
     """A run's fit and folder, which no other command can change meanwhile."""
-    from ipm.inference.result import load_fit
-    from ipm.output import locked
+    from ipm.files.output import locked
+    from ipm.inference.posterior import load_fit
 
     with locked(run_folder(run)) if run.parent.is_dir() else nullcontext():
         yield load_fit(run), run_folder(run)
@@ -71,7 +71,7 @@ def opened(run: Path) -> Iterator[tuple["Fit", Path]]:
 @contextmanager
 def refit_folder(out: Path, own_table: str) -> Iterator[None]:
     """Refuse a folder whose results are another command's, since they would be replaced."""
-    from ipm.output import locked
+    from ipm.files.output import locked
 
     with locked(out):
         marks = {"fit.nc", "study.toml", "comparison.csv", "retrospective.csv", "ranks.csv"}

@@ -8,10 +8,10 @@ from typer import Context, Option
 
 from ipm.cli import options as o
 from ipm.cli.console import conclude_refits, exit_unless, progress_bars, say, show, warn
-from ipm.errors import InputError
+from ipm.core.errors import InputError
 
 if TYPE_CHECKING:
-    from ipm.inference.runner import Runner
+    from ipm.refits.runner import Runner
     from ipm.sensitivity.comparison import Comparison
 
 Base = Annotated[
@@ -102,7 +102,7 @@ def calibrate(
     """Simulate and fit many studies, to see whether intervals cover the truth."""
     arguments = dict(locals())
     from ipm.checks import calibration
-    from ipm.output import adding_to, write_tables
+    from ipm.files.output import adding_to, write_tables
     from ipm.report.charts import house_style
     from ipm.report.check_charts import rank_chart
     from ipm.report.html import save_chart
@@ -127,7 +127,7 @@ def calibrate(
 
 
 def _runner(arguments: dict[str, Any], progress: Callable[[str, int, int], None]) -> "Runner":
-    from ipm.inference.runner import Runner
+    from ipm.refits.runner import Runner
 
     where = {name: arguments[name] for name in ("scheduler", "cores", "lengthen")}
     return Runner(o.given_sampler(arguments), progress=progress, **where)
@@ -137,8 +137,8 @@ def _compare(
     arguments: dict[str, Any], run: Callable[..., "Comparison"], **own: Any
 ) -> "Comparison":
     from ipm.checks.checking import check
-    from ipm.inference.result import load_fit
-    from ipm.output import adding_to, write_tables
+    from ipm.files.output import adding_to, write_tables
+    from ipm.inference.posterior import load_fit
     from ipm.report.page import render
     from ipm.study.study import load_study
 

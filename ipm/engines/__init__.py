@@ -1,0 +1,1 @@
+"""Run any Stan program, embedded or through CmdStan."""

@@ -13,8 +13,8 @@ from typing import Any
 from filelock import FileLock
 from platformdirs import user_cache_path
 
+from ipm.core.errors import InputError, SamplingError
 from ipm.engines.protocol import STATISTICS, Advance, Chains, Output
-from ipm.errors import InputError, SamplingError
 
 LEAST_VERSION = (2, 37)
 _INSTALL = "Install it with `python -m cmdstanpy.install_cmdstan`, or use --engine embedded."

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import stanli
 
+from ipm.core.errors import SamplingError
 from ipm.engines.protocol import STATISTICS, Advance, Arrays, Chains, Output
-from ipm.errors import SamplingError
 
 # From 150 iterations of warm-up on, Stan would replace the given metric with its own.
 LONGEST_ADAPTATION = 149

@@ -59,13 +59,3 @@ class Engine(Protocol):
         """Fail now, with a remedy, if `program` cannot be run."""
 
     def load(self, program: Path, data: Mapping[str, Any]) -> Sampler: ...
-
-
-def get_engine(name: EngineName) -> Engine:
-    if name == "cmdstan":
-        from ipm.engines.cmdstan import CmdStanEngine
-
-        return CmdStanEngine()
-    from ipm.engines.embedded import EmbeddedEngine
-
-    return EmbeddedEngine()

@@ -1,0 +1,1 @@
+"""Fit a study, judge convergence, and save and open the fit."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ipm.errors import UNCONVERGED
+from ipm.core.errors import UNCONVERGED
 from ipm.inference.options import SamplerOptions
 
 MAX_R_HAT = 1.01

@@ -1,12 +1,13 @@
 """Fit a study."""
 
+from ipm.core.progress import Progress, no_progress
 from ipm.engines.protocol import EngineName
 from ipm.inference.labelling import labelled_fit
 from ipm.inference.lengthening import draw_until_converged
-from ipm.inference.options import Progress, SamplerOptions, no_progress, sampler_options
-from ipm.inference.result import Fit
-from ipm.inference.sampling import Sampling
-from ipm.model.design import Design
+from ipm.inference.options import SamplerOptions, sampler_options
+from ipm.inference.posterior import Fit
+from ipm.inference.sampler.sampling import Sampling
+from ipm.model.index import StudyIndex
 from ipm.study.study import Study
 
 _DEFAULTS = SamplerOptions()
@@ -53,9 +54,9 @@ def sample_posterior(
     progress: Progress = no_progress,
     start_from: Fit | None = None,
 ) -> Fit:
-    design = Design(study.settings, study.counts)
+    index = StudyIndex(study.settings, study.counts)
     earlier = start_from.tree["tuning"].to_dataset() if start_from else None
-    sampling = Sampling(design, options, cores, progress, earlier)
+    sampling = Sampling(index, options, cores, progress, earlier)
     if lengthen:
         return draw_until_converged(study, sampling)
     sampling.draw(options.draws)

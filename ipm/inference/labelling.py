@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr
 
+from ipm.core.version import VERSION
 from ipm.engines.protocol import Output
-from ipm.inference.result import FIT_FORMAT, Fit, pack_study
-from ipm.inference.sampling import Sampling
-from ipm.inference.warm_start import saved_tuning
-from ipm.model.design import STREAMS, Design
+from ipm.inference.posterior import FIT_FORMAT, Fit, pack_study
+from ipm.inference.sampler.sampling import Sampling
+from ipm.inference.sampler.warm_start import saved_tuning
+from ipm.model.index import STREAMS, StudyIndex
 from ipm.model.parameters import name_table
 from ipm.study.study import Study
 
@@ -34,16 +35,17 @@ _DIMENSIONS = {
 
 
 def labelled_fit(study: Study, sampling: Sampling) -> Fit:
-    design, output, tuning = sampling.design, sampling.output, sampling.tuning
+    index, output, tuning = sampling.index, sampling.output, sampling.tuning
     options = sampling.options.model_copy(update={"draws": sampling.draws})
     statistics = output.statistics | {
         "diverging": output.statistics["diverging"].astype(bool),
         "tree_depth": output.statistics["tree_depth"].astype(int),
         "n_steps": output.statistics["n_steps"].astype(int),
     }
-    packages = ["ringed-seal-ipm", "stanli", "numpy", "scipy", "arviz-stats"]
+    packages = ["stanli", "numpy", "scipy", "arviz-stats"]
     packages += ["cmdstanpy"] * (options.engine == "cmdstan")
-    versions = {"python": platform.python_version()} | {p: metadata.version(p) for p in packages}
+    versions = {"python": platform.python_version(), "ringed-seal-ipm": VERSION}
+    versions |= {name: metadata.version(name) for name in packages}
     attributes = {
         "ipm_format": FIT_FORMAT,
         "settings": study.settings.model_dump_json(exclude_none=True),
@@ -54,30 +56,30 @@ def labelled_fit(study: Study, sampling: Sampling) -> Fit:
         "warmup_gradients": tuning.gradients,
     }
     groups = {
-        "posterior": _posterior(design, output),
+        "posterior": _posterior(index, output),
         "sample_stats": xr.Dataset({k: (("chain", "draw"), v) for k, v in statistics.items()}),
-        "log_likelihood": _log_likelihood(design, output.variables["log_lik"]),
-        "log_prior": _log_prior(design, output.variables["log_prior"]),
+        "log_likelihood": _log_likelihood(index, output.variables["log_lik"]),
+        "log_prior": _log_prior(index, output.variables["log_prior"]),
     }
     numbering = {"chain": np.arange(options.chains), "draw": np.arange(options.draws)}
     groups = {name: group.assign_coords(numbering) for name, group in groups.items()}
-    groups["tuning"] = saved_tuning(design, tuning)
+    groups["tuning"] = saved_tuning(index, tuning)
     return Fit(
         xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes)} | groups | pack_study(study))
     )
 
 
-def _posterior(design: Design, output: Output) -> xr.Dataset:
-    stan, (years, hunts) = output.variables, design.seasons
+def _posterior(index: StudyIndex, output: Output) -> xr.Dataset:
+    stan, (years, hunts) = output.variables, index.seasons
     shape = stan["value"].shape[:2]
-    arrays = name_table(design.settings, stan["value"]) | {
+    arrays = name_table(index.settings, stan["value"]) | {
         "selectivity": np.swapaxes(stan["selectivity"], 2, 3),
         "population": stan["seals"].sum(axis=3),
         "killed": stan.get("killed", np.empty((*shape, 0, 12))),
         "effort_noise": stan.get("effort_noise", np.empty((*shape, 0))),
         **{name: stan[name] for name in ("seals", "birth_rate", "survivors")},
     }
-    if design.settings.kin.estimates_breeding:
+    if index.settings.kin.estimates_breeding:
         arrays["male_breeding_share"] = ndtr(stan["breeding_probit"][..., 0])
     variables = {}
     for name, array in arrays.items():
@@ -85,34 +87,32 @@ def _posterior(design: Design, output: Output) -> xr.Dataset:
         values = array.reshape(*array.shape[:-1], 2, 6) if "age" in dimensions else array
         variables[name] = (("chain", "draw", *dimensions), values)
     labels = ("year", "sex", "age", "hunt", "source", "protocol", "length")
-    coordinates = {name: design.counts[name] for name in labels} | {
-        "transition": design.years[:-1],
-        "season_year": ("season", design.years[years]),
-        "season_hunt": ("season", design.counts["hunt"].to_numpy()[hunts]),
+    coordinates = {name: index.counts[name] for name in labels} | {
+        "transition": index.years[:-1],
+        "season_year": ("season", index.years[years]),
+        "season_hunt": ("season", index.counts["hunt"].to_numpy()[hunts]),
     }
     return xr.Dataset(variables, coordinates)
 
 
-def _log_likelihood(design: Design, values: np.ndarray) -> xr.Dataset:
+def _log_likelihood(index: StudyIndex, values: np.ndarray) -> xr.Dataset:
     group = xr.Dataset()
     for stream in STREAMS:
-        points, dimension = design.points[design.points["stream"] == stream], f"{stream}_point"
+        points, dimension = index.points[index.points["stream"] == stream], f"{stream}_point"
         if len(points):
             group[stream] = (("chain", "draw", dimension), values[..., points.index])
             group.coords[f"{stream}_year"] = (dimension, points["year"].to_numpy())
             group.coords[f"{stream}_unit"] = (dimension, points["unit"].to_numpy(str))
             group.coords[f"{stream}_included"] = (dimension, points["included"].to_numpy())
-    if design.settings.protocols:
-        weights = values[..., len(design.points) :]
+    if index.settings.protocols:
+        weights = values[..., len(index.points) :]
         group["sampling_weights"] = (("chain", "draw", "sampling_weights_point"), weights)
     return group
 
 
-def _log_prior(design: Design, values: np.ndarray) -> xr.Dataset:
-    n_rows = len(design.settings.prior_table())
-    terms = name_table(design.settings, values[..., :n_rows]) | {
-        "selectivity": values[..., n_rows:]
-    }
+def _log_prior(index: StudyIndex, values: np.ndarray) -> xr.Dataset:
+    n_rows = len(index.settings.prior_table())
+    terms = name_table(index.settings, values[..., :n_rows]) | {"selectivity": values[..., n_rows:]}
     by_unit = {"effort": "hunt", "effort_sd": "hunt", "selectivity": "source"}
     variables = {
         name: (("chain", "draw", by_unit[name]), term)
@@ -120,4 +120,4 @@ def _log_prior(design: Design, values: np.ndarray) -> xr.Dataset:
         else (("chain", "draw"), term.sum(axis=tuple(range(2, term.ndim))))
         for name, term in terms.items()
     }
-    return xr.Dataset(variables, {name: design.counts[name] for name in ("hunt", "source")})
+    return xr.Dataset(variables, {name: index.counts[name] for name in ("hunt", "source")})

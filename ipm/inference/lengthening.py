@@ -7,8 +7,8 @@ import numpy as np
 
 from ipm.inference.convergence import LEAST_ESS, MAX_DIVERGENT, MAX_R_HAT
 from ipm.inference.labelling import labelled_fit
-from ipm.inference.result import Fit
-from ipm.inference.sampling import Sampling
+from ipm.inference.posterior import Fit
+from ipm.inference.sampler.sampling import Sampling
 from ipm.study.study import Study
 
 _MOST_EXTENSIONS = 6

@@ -1,28 +1,13 @@
 """How long, and on what, to sample."""
 
-import os
-from collections.abc import Callable
-
 from pydantic import Field
 
-from ipm.config import Section, Seed, validate
+from ipm.core.errors import InputError
 from ipm.engines.protocol import EngineName
-from ipm.errors import InputError
+from ipm.files.config import Section, Seed, validate
 
 MAX_TOTAL_DRAWS = 200_000
 _WARM_START_WARMUP = 80
-# Called with a task's label, the steps done and the steps in all.
-Progress = Callable[[str, int, int], None]
-
-
-def no_progress(_label: str, _done: int, _total: int) -> None:
-    """The default: library calls print nothing."""
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class SamplerOptions(Section):

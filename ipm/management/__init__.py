@@ -1,0 +1,1 @@
+"""Forecasts, quotas and advice, from a saved fit."""

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from ipm.inference.result import Fit, vitals_of
-from ipm.inference.statistics import LIMITS, interval
+from ipm.core.statistics import LIMITS, interval
+from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.demography import demography
 from ipm.management.forecasting import Forecast, forecast, futures
 from ipm.management.quotas import latest_quotas
@@ -57,9 +57,11 @@ def advise(
     plan = projected.plan
     solutions, curve = {}, pd.DataFrame(columns=["effort", "quota"])
     if fit.study.settings.hunts:
-        vitals = futures(fit, draws, plan.years)
+        dynamics = futures(fit, draws, plan.years)
         for effort, full_take in EFFORTS.items():
-            solutions[effort] = QuotaTrials(vitals, plan.years, seed, full_take).solve(plan.advice)
+            solutions[effort] = QuotaTrials(dynamics, plan.years, seed, full_take).solve(
+                plan.advice
+            )
         curve = _risk_curve(fit, projected, solutions, seed)
     tables = [
         _decisions(projected),
@@ -73,10 +75,10 @@ def advise(
 
 def key_advice(fit: Fit, plan: Plan) -> dict[str, object]:
     """The few figures by which fits are compared. Decline is under the latest quotas."""
-    vitals = futures(fit, _COMPARISON_DRAWS, plan.years)
-    solution = QuotaTrials(vitals, plan.years, 1, full_take=True).solve(plan.advice)
-    unchanged = QuotaTrials(vitals, plan.years, 1, full_take=False)(
-        latest_quotas(vitals.design).sum()
+    dynamics = futures(fit, _COMPARISON_DRAWS, plan.years)
+    solution = QuotaTrials(dynamics, plan.years, 1, full_take=True).solve(plan.advice)
+    unchanged = QuotaTrials(dynamics, plan.years, 1, full_take=False)(
+        latest_quotas(dynamics.index).sum()
     )
     critical = interval(fit.draws(f"critical_harvest[{fit.study.years[-1]}]"))
     return {
@@ -131,16 +133,16 @@ def _risk_curve(
     fit: Fit, projected: Forecast, solutions: dict[str, Solution], seed: int
 ) -> pd.DataFrame:
     plan = projected.plan
-    vitals = futures(fit, min(projected.draws.sizes["draw"], _CURVE_DRAWS), plan.years)
+    dynamics = futures(fit, min(projected.draws.sizes["draw"], _CURVE_DRAWS), plan.years)
     critical = fit.estimates.loc[f"critical_harvest[{fit.study.years[-1]}]", "median"]
     solved = [s.quota for s in solutions.values() if np.isfinite(s.quota)]
-    reach = max(2 * critical, 1.2 * latest_quotas(vitals.design).sum(), *solved, _CURVE_POINTS)
+    reach = max(2 * critical, 1.2 * latest_quotas(dynamics.index).sum(), *solved, _CURVE_POINTS)
     rough = reach / _CURVE_POINTS
     magnitude = 10 ** np.floor(np.log10(rough))
     step = min(m * magnitude for m in (1, 2, 3, 4, 5, 10) if m * magnitude >= rough)
 
     def row(effort: str, quota: float) -> dict[str, object]:
-        outcome = QuotaTrials(vitals, plan.years, seed, EFFORTS[effort])(quota)
+        outcome = QuotaTrials(dynamics, plan.years, seed, EFFORTS[effort])(quota)
         return {"effort": effort, "quota": quota, **_consequences(outcome, plan.advice)}
 
     return pd.DataFrame([row(*case) for case in product(EFFORTS, np.arange(0, reach + step, step))])
@@ -155,7 +157,7 @@ def _limits(
     ]
     last, per_landed = fit.study.years[-1], 1.0
     if solutions:
-        per_landed = TypicalHunt(vitals_of(fit)).removals_per_landed
+        per_landed = TypicalHunt(dynamics_of(fit)).removals_per_landed
         for goal in dict.fromkeys([0.0, settings.growth_percent]):
             lower, median, upper = interval(
                 demography(fit, goal_percent=goal)["critical_harvest"].to_numpy()

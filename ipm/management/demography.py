@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ipm.errors import InputError
-from ipm.inference.result import Fit, vitals_of
+from ipm.core.errors import InputError
+from ipm.inference.posterior import Fit, dynamics_of
+from ipm.model.dynamics import Values, birth_rate_at_capacity, growth_rate, stable_structure
 from ipm.model.harvest_limit import TypicalHunt
 from ipm.model.quantities import CLASSES
-from ipm.model.vitals import Values, birth_rate_at_capacity, growth_rate, stable_structure
 
 
 def demography(fit: Fit, *, birth_rate: str = "max", goal_percent: float = 0.0) -> pd.DataFrame:
@@ -20,12 +20,12 @@ def demography(fit: Fit, *, birth_rate: str = "max", goal_percent: float = 0.0) 
     """
     if birth_rate not in ("max", "latest"):
         raise InputError(f'birth_rate: "{birth_rate}" is not known. Use "max" or "latest".')
-    vitals = vitals_of(fit)
-    values = vitals.values
+    dynamics = dynamics_of(fit)
+    values = dynamics.values
     rate = values["birth_rate_max"] if birth_rate == "max" else values["birth_rate"][:, -1]
-    table = life_table(vitals.survival, rate)
-    if vitals.design.hunts:
-        hunt, latest = TypicalHunt(vitals), values["seals"][:, -1:].sum(axis=2)
+    table = life_table(dynamics.survival, rate)
+    if dynamics.index.hunts:
+        hunt, latest = TypicalHunt(dynamics), values["seals"][:, -1:].sum(axis=2)
         table["critical_harvest"] = hunt.critical_harvest(latest, 1 + goal_percent / 100)[:, 0]
         table["critical_removals"] = table["critical_harvest"] * hunt.removals_per_landed
     frame = pd.DataFrame(table)

@@ -7,24 +7,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ipm.errors import InputError
+from ipm.core.errors import InputError
+from ipm.core.statistics import LIMITS, interval
 from ipm.inference.options import MAX_TOTAL_DRAWS
-from ipm.inference.result import Fit, vitals_of
-from ipm.inference.statistics import LIMITS, interval
+from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.projection import Census, project
 from ipm.management.scenarios import Plan, PlanLike, resolve_plan
-from ipm.model.parameters import take
-from ipm.model.quantities import growth_percent
-from ipm.model.vitals import (
+from ipm.model.dynamics import (
     ADULT_FEMALES,
     IS_ADULT,
     IS_FEMALE,
     IS_PUP,
+    Dynamics,
     Values,
-    Vitals,
     shares,
     total,
 )
+from ipm.model.parameters import take
+from ipm.model.quantities import growth_percent
 
 MAX_PROJECTED = 20_000_000  # scenarios times years times draws
 
@@ -42,9 +42,9 @@ class Forecast:
         parts = []
         for name, array in self.draws.items():
             limits = np.hstack([interval(by_year.T) for by_year in array.to_numpy()])
-            index = pd.MultiIndex.from_product([array["scenario"].values, array["year"].values])
+            rows = pd.MultiIndex.from_product([array["scenario"].values, array["year"].values])
             part = pd.DataFrame(
-                limits.T.astype(float), index.set_names(["scenario", "year"]), LIMITS
+                limits.T.astype(float), rows.set_names(["scenario", "year"]), LIMITS
             )
             parts.append(part.dropna().reset_index().assign(quantity=name))
         order = {scenario.name: at for at, scenario in enumerate(self.plan.scenarios)}
@@ -78,14 +78,14 @@ def forecast(
     published ones. `draws` is the number of futures; by default, one for each posterior draw.
     """
     plan = resolve_plan(scenarios, fit.study, years)
-    vitals = futures(fit, draws, len(plan.scenarios) * plan.years)
+    dynamics = futures(fit, draws, len(plan.scenarios) * plan.years)
     calendar = fit.study.years[-1] + np.arange(plan.years + 1)
-    shape = (len(plan.scenarios), len(calendar), len(vitals))
+    shape = (len(plan.scenarios), len(calendar), len(dynamics))
     arrays: Values = {}
     for at, scenario in enumerate(plan.scenarios):
-        before = total(vitals.values["seals"][:, -2])
-        for t, census in enumerate(project(vitals, scenario, plan.years, seed)):
-            for name, values in _quantities(vitals, census, before).items():
+        before = total(dynamics.values["seals"][:, -2])
+        for t, census in enumerate(project(dynamics, scenario, plan.years, seed)):
+            for name, values in _quantities(dynamics, census, before).items():
                 if name not in arrays:
                     arrays[name] = np.full(shape, np.nan, dtype=np.float32)
                 arrays[name][at, t] = values
@@ -97,24 +97,24 @@ def forecast(
     return Forecast(dataset, plan, fit.verdict.warning)
 
 
-def futures(fit: Fit, draws: int | None, years: int) -> Vitals:
+def futures(fit: Fit, draws: int | None, years: int) -> Dynamics:
     """The posterior draws, evenly thinned or repeated to this number, to project for `years`."""
-    vitals = vitals_of(fit)
-    size = len(vitals) if draws is None else draws
+    dynamics = dynamics_of(fit)
+    size = len(dynamics) if draws is None else draws
     if not 10 <= size <= MAX_TOTAL_DRAWS or size * years > MAX_PROJECTED:
         raise InputError(
             f"forecast: {size} draws over {years} scenario-years is outside the limits of 10 to "
             f"{MAX_TOTAL_DRAWS:,} draws and {MAX_PROJECTED:,} in all. Change --draws or --years."
         )
-    if size == len(vitals):
-        return vitals
-    needed = {k: v for k, v in vitals.values.items() if k not in ("survivors", "effort_noise")}
+    if size == len(dynamics):
+        return dynamics
+    needed = {k: v for k, v in dynamics.values.items() if k not in ("survivors", "effort_noise")}
     needed["seals"] = needed["seals"][:, -2:]
-    return Vitals(vitals.design, take(needed, np.arange(size) * len(vitals) // size))
+    return Dynamics(dynamics.index, take(needed, np.arange(size) * len(dynamics) // size))
 
 
-def _quantities(vitals: Vitals, census: Census, population_before: np.ndarray) -> Values:
-    design, population, structure = vitals.design, total(census.seals), shares(census.seals)
+def _quantities(dynamics: Dynamics, census: Census, population_before: np.ndarray) -> Values:
+    index, population, structure = dynamics.index, total(census.seals), shares(census.seals)
     found = {
         "population": population,
         "growth_percent": growth_percent(np.column_stack([population_before, population]))[:, 0],
@@ -123,14 +123,14 @@ def _quantities(vitals: Vitals, census: Census, population_before: np.ndarray) -
         "adult_share": structure @ IS_ADULT,
         "female_share": structure @ IS_FEMALE,
         "adult_females": census.seals[:, ADULT_FEMALES],
-        "expected_count": vitals.expected_count(census.seals, census.ice),
+        "expected_count": dynamics.expected_count(census.seals, census.ice),
     }
     if census.outcome is None or census.quotas is None:
         return found
     # A scenario that lowers births is taken to lower conceptions alike.
-    unstressed = np.maximum(vitals.birth_rate(census.year + 1, population), 1e-300)
+    unstressed = np.maximum(dynamics.birth_rate(census.year + 1, population), 1e-300)
     pregnancy = (
-        vitals.pregnancy_rate(census.year, population) * census.outcome.birth_rate / unstressed
+        dynamics.pregnancy_rate(census.year, population) * census.outcome.birth_rate / unstressed
     )
     landed = total(census.outcome.landed)
     found |= {
@@ -138,9 +138,9 @@ def _quantities(vitals: Vitals, census: Census, population_before: np.ndarray) -
         "harvest": landed.sum(axis=0),
         "removals": total(census.outcome.killed).sum(axis=0),
     }
-    found |= {f"harvest[{hunt}]": landed[at] for at, hunt in enumerate(design.settings.hunts)}
-    for at, country in enumerate(design.settings.countries):
-        quota, taken = census.quotas[:, at], landed[design.countries == at].sum(axis=0)
+    found |= {f"harvest[{hunt}]": landed[at] for at, hunt in enumerate(index.settings.hunts)}
+    for at, country in enumerate(index.settings.countries):
+        quota, taken = census.quotas[:, at], landed[index.countries == at].sum(axis=0)
         found[f"quota[{country}]"] = quota
         found[f"quota_use[{country}]"] = taken / np.maximum(quota, 1)
     return found

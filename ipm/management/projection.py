@@ -7,10 +7,10 @@ import numpy as np
 
 from ipm.management.quotas import Manager, planned_quotas
 from ipm.management.scenarios import Ice, Scenario
-from ipm.model.design import Design
+from ipm.model.dynamics import IS_PUP, Dynamics, shares
 from ipm.model.harvest_limit import TypicalHunt, mean_kill_times
+from ipm.model.index import StudyIndex
 from ipm.model.observations import draw_counts
-from ipm.model.vitals import IS_PUP, Vitals, shares
 from ipm.model.whole_animals import Conditions, Luck, Year, live_one_year
 from ipm.study.seals import AGES, SEXES
 
@@ -26,24 +26,27 @@ class Census:
     outcome: Year | None = None
 
 
-def project(vitals: Vitals, scenario: Scenario, years: int, seed: int) -> Iterator[Census]:
-    design, size = vitals.design, len(vitals)
-    last, seals = int(design.years[-1]), np.round(vitals.values["seals"][:, -1])
-    manager = Manager(scenario.rule, vitals, size) if scenario.rule else None
-    released, selectivity = _quota_released(vitals, scenario), _selectivity_factor(design, scenario)
-    kill_times, every_hunt = mean_kill_times(design), np.ones(len(design.hunts), dtype=bool)
+def project(dynamics: Dynamics, scenario: Scenario, years: int, seed: int) -> Iterator[Census]:
+    index, size = dynamics.index, len(dynamics)
+    last, seals = int(index.years[-1]), np.round(dynamics.values["seals"][:, -1])
+    manager = Manager(scenario.rule, dynamics, size) if scenario.rule else None
+    released, selectivity = (
+        _quota_released(dynamics, scenario),
+        _selectivity_factor(index, scenario),
+    )
+    kill_times, every_hunt = mean_kill_times(index), np.ones(len(index.hunts), dtype=bool)
     # The last census has its ice and quota already, so scenarios part from the year after.
     for year in range(last, last + years + 1):
         luck, has_begun = Luck(seed, year), year > last
-        ice = _ice(design, scenario.ice, luck, size) if has_begun else np.full(size, design.ice[-1])
+        ice = _ice(index, scenario.ice, luck, size) if has_begun else np.full(size, index.ice[-1])
         if year == last + years:
             yield Census(year, seals, ice)
             return
-        quotas = np.tile(planned_quotas(design, scenario, year), (size, 1))
+        quotas = np.tile(planned_quotas(index, scenario, year), (size, 1))
         if manager and has_begun:
-            dispersion = np.maximum(vitals.values["survey_noise"], 1e-6) ** -2
+            dispersion = np.maximum(dynamics.values["survey_noise"], 1e-6) ** -2
             count = draw_counts(
-                luck.stream("survey"), vitals.expected_count(seals, ice), dispersion
+                luck.stream("survey"), dynamics.expected_count(seals, ice), dispersion
             )
             manager.observe(year, count, ice)
             quotas = manager.quotas(year)
@@ -64,28 +67,28 @@ def project(vitals: Vitals, scenario: Scenario, years: int, seed: int) -> Iterat
             )
         else:
             conditions = Conditions(ice, quotas, kill_times, every_hunt, survival_factor=spared)
-        outcome = live_one_year(vitals, seals, conditions, luck)
+        outcome = live_one_year(dynamics, seals, conditions, luck)
         yield Census(year, seals, ice, quotas, outcome)
         seals = outcome.next_census
 
 
-def _ice(design: Design, ice: Ice, luck: Luck, size: int) -> np.ndarray:
+def _ice(index: StudyIndex, ice: Ice, luck: Luck, size: int) -> np.ndarray:
     if ice.table is not None:
         return np.full(size, ice.table[luck.year] / 1000)
-    trend = (ice.trend_km2 or 0) / 1000 * (luck.year - design.years[-1])
-    return np.maximum(luck.stream("ice").choice(design.ice, size) + trend, 0)
+    trend = (ice.trend_km2 or 0) / 1000 * (luck.year - index.years[-1])
+    return np.maximum(luck.stream("ice").choice(index.ice, size) + trend, 0)
 
 
-def _quota_released(vitals: Vitals, scenario: Scenario) -> np.ndarray:
+def _quota_released(dynamics: Dynamics, scenario: Scenario) -> np.ndarray:
     """Unless a split is stated, seasons share a full take as before, and else take what is left."""
-    design = vitals.design
-    released = np.ones(len(design.hunts))
-    stated = np.array([scenario.season_split.get(hunt, np.nan) for hunt in design.settings.hunts])
-    for country in set(design.countries):
-        hunts = np.flatnonzero(design.countries == country)
+    index = dynamics.index
+    released = np.ones(len(index.hunts))
+    stated = np.array([scenario.season_split.get(hunt, np.nan) for hunt in index.settings.hunts])
+    for country in set(index.countries):
+        hunts = np.flatnonzero(index.countries == country)
         split = stated[hunts]
         if np.isnan(split).any() and scenario.full_take:
-            split = TypicalHunt(vitals).hunt_shares[hunts]
+            split = TypicalHunt(dynamics).hunt_shares[hunts]
         if split.sum() > 0:
             released[hunts[:-1]] = np.cumsum(shares(split))[:-1]
             # What the season before left untaken carries over, except to a closed season.
@@ -93,10 +96,10 @@ def _quota_released(vitals: Vitals, scenario: Scenario) -> np.ndarray:
     return released
 
 
-def _selectivity_factor(design: Design, scenario: Scenario) -> np.ndarray | None:
+def _selectivity_factor(index: StudyIndex, scenario: Scenario) -> np.ndarray | None:
     if not scenario.selectivity:
         return None
-    hunts = list(design.settings.hunts)
+    hunts = list(index.settings.hunts)
     factor = np.ones((len(hunts), 2, 6))
     for change in scenario.selectivity:
         chosen = np.ix_(

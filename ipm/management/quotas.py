@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 
 from ipm.management.scenarios import HarvestRule, Scenario
-from ipm.model.design import Design
-from ipm.model.vitals import Vitals, shares
+from ipm.model.dynamics import Dynamics, shares
+from ipm.model.index import StudyIndex
 
 
-def latest_quotas(design: Design) -> np.ndarray:
+def latest_quotas(index: StudyIndex) -> np.ndarray:
     """Each country's most recent quota, up to the last census."""
-    return pd.DataFrame(design.counts["quota"].to_numpy()).ffill().fillna(0).to_numpy(float)[-1]
+    return pd.DataFrame(index.counts["quota"].to_numpy()).ffill().fillna(0).to_numpy(float)[-1]
 
 
-def country_shares(design: Design) -> np.ndarray:
-    latest = latest_quotas(design)
+def country_shares(index: StudyIndex) -> np.ndarray:
+    latest = latest_quotas(index)
     return shares(latest if latest.any() else np.ones(len(latest)))
 
 
@@ -23,13 +23,13 @@ def apportion(total: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.diff(np.round(np.multiply.outer(total, np.cumsum(weights))), prepend=0, axis=-1)
 
 
-def planned_quotas(design: Design, scenario: Scenario, year: int) -> np.ndarray:
-    last = int(design.years[-1])
+def planned_quotas(index: StudyIndex, scenario: Scenario, year: int) -> np.ndarray:
+    last = int(index.years[-1])
     quotas = [
         scenario.quotas[country].in_year(year, last, latest)
         if country in scenario.quotas
         else latest
-        for country, latest in zip(design.settings.countries, latest_quotas(design), strict=True)
+        for country, latest in zip(index.settings.countries, latest_quotas(index), strict=True)
     ]
     return np.round(np.array(quotas, dtype=float))
 
@@ -37,18 +37,18 @@ def planned_quotas(design: Design, scenario: Scenario, year: int) -> np.ndarray:
 class Manager:
     """Applies a rule. It is told counts and ice, and never the number of seals."""
 
-    def __init__(self, rule: HarvestRule, posterior: Vitals, futures: int) -> None:
-        design = posterior.design
+    def __init__(self, rule: HarvestRule, posterior: Dynamics, futures: int) -> None:
+        index = posterior.index
         self.rule, self.futures = rule, futures
-        stated = [rule.shares.get(country, 0.0) for country in design.settings.countries]
-        self.shares = shares(np.array(stated)) if rule.shares else country_shares(design)
-        self.last_open_quota = np.full(futures, latest_quotas(design).sum())
-        self.ice_grid = np.linspace(0, 1.5 * design.ice.max(), 300)
+        stated = [rule.shares.get(country, 0.0) for country in index.settings.countries]
+        self.shares = shares(np.array(stated)) if rule.shares else country_shares(index)
+        self.last_open_quota = np.full(futures, latest_quotas(index).sum())
+        self.ice_grid = np.linspace(0, 1.5 * index.ice.max(), 300)
         self.visible = _mean_visible_share(posterior, self.ice_grid)
         self.surveys: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        for t in design.where("survey")[0][design.included("survey")]:
-            count = design.counts["survey_count"].to_numpy()[t]
-            self.observe(int(design.years[t]), np.asarray(count), np.asarray(design.ice[t]))
+        for t in index.where("survey")[0][index.included("survey")]:
+            count = index.counts["survey_count"].to_numpy()[t]
+            self.observe(int(index.years[t]), np.asarray(count), np.asarray(index.ice[t]))
 
     def observe(self, year: int, count: np.ndarray, ice: np.ndarray) -> None:
         visible = np.interp(ice, self.ice_grid, self.visible)
@@ -71,7 +71,7 @@ class Manager:
         return apportion(total, self.shares)
 
 
-def _mean_visible_share(posterior: Vitals, ice: np.ndarray) -> np.ndarray:
+def _mean_visible_share(posterior: Dynamics, ice: np.ndarray) -> np.ndarray:
     """The correction that today's assessment would give a manager, by ice cover."""
     thinned = posterior.thinned(500)
     structure = shares(thinned.values["seals"][:, -1])

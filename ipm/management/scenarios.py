@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ipm.config import Section, read_toml, validate
-from ipm.errors import InputError, suggest
-from ipm.model.settings import MAX_YEARS
-from ipm.study.cells import Conventions
-from ipm.study.reader import Location, place, read_table
+from ipm.core.errors import InputError, suggest
+from ipm.files.cells import Conventions
+from ipm.files.config import Section, read_toml, validate
+from ipm.files.reader import Location, place, read_table
+from ipm.study.settings import MAX_YEARS
 from ipm.study.study import Study
 from ipm.study.tables import TABLES
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from ipm.inference.statistics import effective_draws
+from ipm.core.statistics import effective_draws
 from ipm.management.projection import project
 from ipm.management.quotas import apportion, country_shares
 from ipm.management.scenarios import AdviceSettings, Quota, Scenario
-from ipm.model.vitals import Vitals
+from ipm.model.dynamics import Dynamics
 
 SOLVED, UNREACHABLE, UNLIMITED = "solved", "no quota meets the goal", "effort limits the take"
 _WELL_USED = 0.9
@@ -59,17 +59,17 @@ class Solution:
 class QuotaTrials:
     """Runs constant total quotas, split as the latest ones are, on shared random numbers."""
 
-    vitals: Vitals
+    dynamics: Dynamics
     years: int
     seed: int
     full_take: bool
     _outcomes: dict[int, Outcome] = field(default_factory=dict)
 
     def scenario(self, total: float) -> Scenario:
-        design = self.vitals.design
-        parts = apportion(np.asarray(total), country_shares(design))
+        index = self.dynamics.index
+        parts = apportion(np.asarray(total), country_shares(index))
         quotas = {
-            c: Quota(constant=q) for c, q in zip(design.settings.countries, parts, strict=True)
+            c: Quota(constant=q) for c, q in zip(index.settings.countries, parts, strict=True)
         }
         return Scenario(name=f"quota {total:.0f}", quotas=quotas, full_take=self.full_take)
 
@@ -77,11 +77,11 @@ class QuotaTrials:
         whole = round(total)
         if whole not in self._outcomes:
             population, landed, killed = [], [], []
-            for census in project(self.vitals, self.scenario(whole), self.years, self.seed):
+            for census in project(self.dynamics, self.scenario(whole), self.years, self.seed):
                 population.append(census.seals.sum(axis=1))
                 if census.outcome:
-                    landed.append(census.outcome.landed.sum() / len(self.vitals))
-                    killed.append(census.outcome.killed.sum() / len(self.vitals))
+                    landed.append(census.outcome.landed.sum() / len(self.dynamics))
+                    killed.append(census.outcome.killed.sum() / len(self.dynamics))
             means = float(np.mean(landed[1:])), float(np.mean(killed[1:]))
             self._outcomes[whole] = Outcome(np.array(population), *means)
         return self._outcomes[whole]
@@ -131,7 +131,7 @@ class QuotaTrials:
         step = max(round(0.1 * quota), 2)
         lower, upper = max(quota - step, 0), quota + step
         # The slope needs no precision, so a share of the draws will do.
-        rough = replace(self, vitals=self.vitals.thinned(_SLOPE_DRAWS), _outcomes={})
+        rough = replace(self, dynamics=self.dynamics.thinned(_SLOPE_DRAWS), _outcomes={})
         low, high = (rough(total).chance(settings.goal, settings) for total in (lower, upper))
         fall = low - high
         met = self(quota).margin(settings.goal, settings) >= 0

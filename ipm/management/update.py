@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
-from ipm.inference.result import Fit
-from ipm.inference.statistics import LIMITS, interval, overlap
+from ipm.core.statistics import LIMITS, interval, overlap
+from ipm.inference.posterior import Fit
 from ipm.management.advice import key_advice
 from ipm.management.scenarios import Plan, PlanLike, resolve_plan
 from ipm.model.quantities import headline_quantities

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipm.model.vitals import ADULT_FEMALES, Values, Vitals, age_one_year, shares
+from ipm.model.dynamics import ADULT_FEMALES, Dynamics, Values, age_one_year, shares
 
 # An earlier season can leave a quota that rounds to zero, where the noise is undefined.
 LEAST_KILL = 1e-6
@@ -33,40 +33,42 @@ def realised_fates(expected: np.ndarray, noise: np.ndarray) -> np.ndarray:
 
 
 def expected_kills(
-    vitals: Vitals, t: int, seals: np.ndarray, effort_noise: np.ndarray
+    dynamics: Dynamics, t: int, seals: np.ndarray, effort_noise: np.ndarray
 ) -> np.ndarray:
     """Deaths by class in each hunt open in year `t`. `effort_noise` has a column for each."""
-    design = vitals.design
-    quota_left = np.tile(design.counts["quota"].to_numpy()[t], (len(seals), 1))
-    hunts = design.seasons[1][design.seasons[0] == t]
+    index = dynamics.index
+    quota_left = np.tile(index.counts["quota"].to_numpy()[t], (len(seals), 1))
+    hunts = index.seasons[1][index.seasons[0] == t]
     kills = np.zeros((len(hunts), *seals.shape))
     for k, hunt in enumerate(hunts):
-        exposed = seals - kills[design.waves[hunts] < design.waves[hunt]].sum(axis=0)
-        kill_time = design.counts["kill_time"].to_numpy()[t, hunt]
-        exposure, risk = vitals.hunt_weights(hunt, design.ice[t], kill_time)
-        used = vitals.quota_used(hunt, exposure, exposed, effort_noise[:, k])
-        landed = quota_left[:, design.countries[hunt]] * used
-        quota_left[:, design.countries[hunt]] -= landed
-        deaths = landed / design.landed_shares[hunt] + LEAST_KILL
+        exposed = seals - kills[index.waves[hunts] < index.waves[hunt]].sum(axis=0)
+        kill_time = index.counts["kill_time"].to_numpy()[t, hunt]
+        exposure, risk = dynamics.hunt_weights(hunt, index.ice[t], kill_time)
+        used = dynamics.quota_used(hunt, exposure, exposed, effort_noise[:, k])
+        landed = quota_left[:, index.countries[hunt]] * used
+        quota_left[:, index.countries[hunt]] -= landed
+        deaths = landed / index.landed_shares[hunt] + LEAST_KILL
         kills[k] = deaths[:, None] * shares(risk * exposed)
     return kills
 
 
-def run_process(vitals: Vitals, noise: Values) -> Values:
+def run_process(dynamics: Dynamics, noise: Values) -> Values:
     """The states of population.stan from its noise terms. Rejected draws hold NaN or negatives."""
-    design = vitals.design
-    season_years = design.seasons[0]
-    first, birth_rate = vitals.first_census()
+    index = dynamics.index
+    season_years = index.seasons[0]
+    first, birth_rate = dynamics.first_census()
     seals, survivors, birth_rates = [first], [], [birth_rate]
-    killed = np.zeros((len(vitals), len(season_years), 12))
-    for t, year in enumerate(design.years[:-1]):
+    killed = np.zeros((len(dynamics), len(season_years), 12))
+    for t, year in enumerate(index.years[:-1]):
         alive, seasons = seals[-1], np.flatnonzero(season_years == t)
         if len(seasons):
-            kills = expected_kills(vitals, t, alive, noise["effort_noise"][:, seasons])
+            kills = expected_kills(dynamics, t, alive, noise["effort_noise"][:, seasons])
             unhunted = alive - kills.sum(axis=0)
             hunted_year = np.searchsorted(np.unique(season_years), t)
             fates = realised_fates(
-                np.array([unhunted * vitals.survival, unhunted * (1 - vitals.survival), *kills]),
+                np.array(
+                    [unhunted * dynamics.survival, unhunted * (1 - dynamics.survival), *kills]
+                ),
                 np.array(
                     [
                         noise["survivor_noise"][..., hunted_year],
@@ -79,10 +81,10 @@ def run_process(vitals: Vitals, noise: Values) -> Values:
             killed[:, seasons] = np.moveaxis(fates[2:], 0, 1)
         else:
             survivors.append(
-                unhunted_survivors(alive, vitals.survival, noise["death_noise"][..., t])
+                unhunted_survivors(alive, dynamics.survival, noise["death_noise"][..., t])
             )
         census = age_one_year(survivors[-1])
-        birth_rate = vitals.birth_rate(int(year) + 1, alive.sum(axis=1))
+        birth_rate = dynamics.birth_rate(int(year) + 1, alive.sum(axis=1))
         mean = census[:, ADULT_FEMALES] * birth_rate
         pups = mean + np.sqrt(mean * (1 - birth_rate)) * noise["pup_number_noise"][:, t]
         census[:, 0] = (pups + np.sqrt(pups) * noise["pup_sex_noise"][:, t]) / 2

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
-from ipm.model.design import Design
-from ipm.model.vitals import Vitals, birth_rate_at_capacity, shares, stable_structure
+from ipm.model.dynamics import Dynamics, birth_rate_at_capacity, shares, stable_structure
+from ipm.model.index import StudyIndex
 
 
-def mean_kill_times(design: Design) -> np.ndarray:
-    times, hunt_open = (design.counts[name].to_numpy()[:-1] for name in ("kill_time", "hunt_open"))
+def mean_kill_times(index: StudyIndex) -> np.ndarray:
+    times, hunt_open = (index.counts[name].to_numpy()[:-1] for name in ("kill_time", "hunt_open"))
     return np.average(times, axis=0, weights=hunt_open | ~hunt_open.any(axis=0))
 
 
@@ -19,40 +19,40 @@ def mean_kill_times(design: Design) -> np.ndarray:
 class TypicalHunt:
     """The hunts at mean ice and mean kill times, sharing the take as they have in the past."""
 
-    vitals: Vitals
+    dynamics: Dynamics
 
     @cached_property
     def hunt_shares(self) -> np.ndarray:
         """Each hunt's mean share of the landed seals, over the years when most were open."""
-        design = self.vitals.design
-        years, hunts = design.seasons
-        landed = np.zeros((len(design.years), len(design.hunts)))
-        landed[years, hunts] = self.vitals.values["killed"].sum(axis=2).mean(axis=0)
-        n_open = np.bincount(years, minlength=len(design.years))
+        index = self.dynamics.index
+        years, hunts = index.seasons
+        landed = np.zeros((len(index.years), len(index.hunts)))
+        landed[years, hunts] = self.dynamics.values["killed"].sum(axis=2).mean(axis=0)
+        n_open = np.bincount(years, minlength=len(index.years))
         if not landed.any():
-            return shares(np.ones(len(design.hunts)))
-        return shares(shares(landed * design.landed_shares)[n_open == n_open.max()].mean(axis=0))
+            return shares(np.ones(len(index.hunts)))
+        return shares(shares(landed * index.landed_shares)[n_open == n_open.max()].mean(axis=0))
 
     @cached_property
     def removals_per_landed(self) -> float:
-        return float((self.hunt_shares / self.vitals.design.landed_shares).sum())
+        return float((self.hunt_shares / self.dynamics.index.landed_shares).sum())
 
     @cached_property
     def risks(self) -> list[np.ndarray]:
         """For each hunt, the relative risk to a seal of each class."""
-        design = self.vitals.design
-        times = enumerate(mean_kill_times(design))
-        return [shares(self.vitals.hunt_weights(h, design.ice.mean(), t)[1]) for h, t in times]
+        index = self.dynamics.index
+        times = enumerate(mean_kill_times(index))
+        return [shares(self.dynamics.hunt_weights(h, index.ice.mean(), t)[1]) for h, t in times]
 
     def escaping(self, rate: np.ndarray, structure: np.ndarray, draws: np.ndarray) -> np.ndarray:
         """The share of each class that is not killed, when `rate` of all seals are landed."""
-        design = self.vitals.design
+        index = self.dynamics.index
         left = np.ones_like(structure)
-        for wave in np.unique(design.waves):
+        for wave in np.unique(index.waves):
             exposed = left.copy()
-            for hunt in np.flatnonzero(design.waves == wave):
+            for hunt in np.flatnonzero(index.waves == wave):
                 risk = self.risks[hunt][draws] * exposed
-                deaths = rate * self.hunt_shares[hunt] / design.landed_shares[hunt]
+                deaths = rate * self.hunt_shares[hunt] / index.landed_shares[hunt]
                 at_risk = np.maximum(np.einsum("ij,ij->i", risk, structure), 1e-300)
                 left -= risk * (deaths / at_risk)[:, None]
             left = np.maximum(left, 0)
@@ -64,18 +64,18 @@ class TypicalHunt:
         The population has the stable structure of that growth without hunting, and the highest
         birth rate, lowered by its density.
         """
-        vitals = self.vitals
+        dynamics = self.dynamics
         # A goal of decline may lie under adult survival, where no stable structure exists.
-        survival = vitals.survival / growth
+        survival = dynamics.survival / growth
         structure = stable_structure(np.minimum(survival, 0.999), 1.0)
-        birth_rate = vitals.values["birth_rate_max"] * vitals.crowding_factor(population.T)
+        birth_rate = dynamics.values["birth_rate_max"] * dynamics.crowding_factor(population.T)
 
         def surplus(rate: np.ndarray, birth_rate: np.ndarray, draws: np.ndarray) -> np.ndarray:
             draws = draws.astype(int)
             kept = (survival[draws] * self.escaping(rate, structure[draws], draws))[:, :6]
             return birth_rate / 2 * kept[:, :5].prod(axis=1) - (1 - kept[:, 5])
 
-        draws = np.broadcast_to(np.arange(len(vitals)), birth_rate.shape)
+        draws = np.broadcast_to(np.arange(len(dynamics)), birth_rate.shape)
         reachable = birth_rate > birth_rate_at_capacity(survival)
         arguments = (birth_rate[reachable], draws[reachable])
         # Most roots lie under 0.15, and the narrower bracket saves a third of the steps.

@@ -13,8 +13,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import gammaln
 
-from ipm.kinship.block import EITHER, FATHER, MATERNAL, MOTHER, PATERNAL
-from ipm.kinship.settings import KinSettings
+from ipm.study.kin.comparisons import EITHER, FATHER, MATERNAL, MOTHER, PATERNAL
+from ipm.study.kin.settings import KinSettings
 
 _ADULT, _MALE = 5, 6
 _TERM = ["kind", "birth", "gap", "unseen"]
@@ -22,7 +22,7 @@ _TERM = ["kind", "birth", "gap", "unseen"]
 
 @dataclass(frozen=True, eq=False)
 class KinModel:
-    """`cells` is from `block_cells`. A cell's chance is one term, or two without mtDNA."""
+    """`cells` is from `kin_cells`. A cell's chance is one term, or two without mtDNA."""
 
     cells: pd.DataFrame
     settings: KinSettings
@@ -94,7 +94,7 @@ class KinModel:
 
     @cached_property
     def point(self) -> np.ndarray:
-        """Each cell's observation: its kind and year, in the order of `Design.points`."""
+        """Each cell's observation: its kind and year, in the order of `StudyIndex.points`."""
         return self.cells.groupby(["kind", "year"]).ngroup().to_numpy(int)
 
     @property

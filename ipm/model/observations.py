@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from ipm.model.design import Design
+from ipm.model.dynamics import ADULT_FEMALES, Dynamics, Values, shares
+from ipm.model.index import StudyIndex
 from ipm.model.kin import KinModel
 from ipm.model.stan_inputs import log_coefficient
-from ipm.model.vitals import ADULT_FEMALES, Values, Vitals, shares
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class OutsideEstimates:
         return self.expected * np.exp(self.sd * rng.normal(size=self.expected.shape))
 
 
-# A stream's observations, in the order of `Design.points`, under each draw.
+# A stream's observations, in the order of `StudyIndex.points`, under each draw.
 Stream = Surveys | Bags | Tallies | KinPairs | OutsideEstimates
 
 
@@ -145,11 +145,11 @@ def sign_chances(values: Values, birth_rate: np.ndarray) -> np.ndarray:
 class Observer:
     """The streams of a study, given parameters and states (`seals`, `killed` and so on)."""
 
-    vitals: Vitals
+    dynamics: Dynamics
 
     @property
-    def design(self) -> Design:
-        return self.vitals.design
+    def index(self) -> StudyIndex:
+        return self.dynamics.index
 
     @cached_property
     def streams(self) -> dict[str, Stream]:
@@ -165,83 +165,85 @@ class Observer:
 
     @cached_property
     def expected_counts(self) -> np.ndarray:
-        seals = self.vitals.values["seals"]
+        seals = self.dynamics.values["seals"]
         by_year = [
-            self.vitals.expected_count(seals[:, t], ice) for t, ice in enumerate(self.design.ice)
+            self.dynamics.expected_count(seals[:, t], ice) for t, ice in enumerate(self.index.ice)
         ]
         return np.column_stack(by_year)
 
     @cached_property
     def pregnancy_rates(self) -> np.ndarray:
-        population = self.vitals.values["seals"].sum(axis=2)
-        years = enumerate(self.design.years[:-1])
-        return np.column_stack([self.vitals.pregnancy_rate(y, population[:, t]) for t, y in years])
+        population = self.dynamics.values["seals"].sum(axis=2)
+        years = enumerate(self.index.years[:-1])
+        return np.column_stack(
+            [self.dynamics.pregnancy_rate(y, population[:, t]) for t, y in years]
+        )
 
     @cached_property
     def landed(self) -> np.ndarray:
         """By draw and season."""
-        landed_shares = self.design.landed_shares[self.design.seasons[1]]
-        return self.vitals.values["killed"].sum(axis=2) * landed_shares
+        landed_shares = self.index.landed_shares[self.index.seasons[1]]
+        return self.dynamics.values["killed"].sum(axis=2) * landed_shares
 
     @cached_property
     def surveys(self) -> Surveys:
-        years, counts = self.design.where("survey")[0], self.design.counts
+        years, counts = self.index.where("survey")[0], self.index.counts
         own_cv = counts["survey_cv"].to_numpy()[years]
-        dispersion = 1 / (self.vitals.values["survey_noise"][:, None] ** 2 + own_cv**2)
+        dispersion = 1 / (self.dynamics.values["survey_noise"][:, None] ** 2 + own_cv**2)
         observed = counts["survey_count"].to_numpy()[years]
         return Surveys(observed, self.expected_counts[:, years], dispersion)
 
     @cached_property
     def bags(self) -> Bags:
-        observed = self.design.counts["bag"].to_numpy()[self.design.where("harvest")]
-        covers = self.design.season_bags[:, None] == np.arange(len(observed))
-        return Bags(observed, self.landed @ covers, self.design.settings.model.bag_cv)
+        observed = self.index.counts["bag"].to_numpy()[self.index.where("harvest")]
+        covers = self.index.season_bags[:, None] == np.arange(len(observed))
+        return Bags(observed, self.landed @ covers, self.index.settings.model.bag_cv)
 
     def sample_mix(self, t: int, source: int) -> np.ndarray:
         """The chance that a sampled seal is of each class. The last source is the bycatch."""
-        design, values = self.design, self.vitals.values
-        years, hunts = design.seasons
-        if source == len(design.hunts):
+        index, values = self.index, self.dynamics.values
+        years, hunts = index.seasons
+        if source == len(index.hunts):
             hunted = values["killed"][:, years == t].sum(axis=1)
             other_deaths = values["seals"][:, t] - values["survivors"][:, t] - hunted
             return shares(values["selectivity"][:, source] * other_deaths)
         weights = values["killed"][:, (years == t) & (hunts == source)].sum(axis=1)
-        if (protocol := design.protocols[t, source]) >= 0:
+        if (protocol := index.protocols[t, source]) >= 0:
             if_short, if_long = values["sampling_rate"][:, protocol].T[..., None]
             weights = weights * (if_short + values["long_share"] * (if_long - if_short))
-        return shares(weights * design.eligible[t, source])
+        return shares(weights * index.eligible[t, source])
 
     @cached_property
     def samples(self) -> Tallies:
-        where = self.design.where("samples")
-        mix = np.zeros((len(self.vitals), len(where[0]), 2, 6))
+        where = self.index.where("samples")
+        mix = np.zeros((len(self.dynamics), len(where[0]), 2, 6))
         for at, (t, source) in enumerate(zip(*where, strict=True)):
             mix[:, at] = self.sample_mix(t, source).reshape(-1, 2, 6)
         cells = [mix[:, :, 0], mix[:, :, 1], mix.sum(axis=2), mix.sum(axis=3)]
-        observed = self.design.counts["samples"].to_numpy()[where]
+        observed = self.index.counts["samples"].to_numpy()[where]
         return Tallies(observed, np.minimum(np.concatenate(cells, axis=-1), 1), (12, 18))
 
     @cached_property
     def pregnancy(self) -> Tallies:
-        years = self.design.where("pregnancy")[0]
+        years = self.index.where("pregnancy")[0]
         rate = np.minimum(self.pregnancy_rates[:, years], 1)
-        observed = self.design.counts["pregnancy"].to_numpy()[years]
+        observed = self.index.counts["pregnancy"].to_numpy()[years]
         return Tallies(observed, np.stack([rate, 1 - rate], axis=-1))
 
     @cached_property
     def birth_signs(self) -> Tallies:
-        years, values = self.design.where("birth_signs")[0], self.vitals.values
+        years, values = self.index.where("birth_signs")[0], self.dynamics.values
         chances = sign_chances(values, values["birth_rate"][:, years])
-        return Tallies(self.design.sign_counts[years], chances, (6, 8))
+        return Tallies(self.index.sign_counts[years], chances, (6, 8))
 
     @cached_property
     def kin(self) -> KinPairs:
-        return KinPairs(self.design.kin, self.design.kin.chances(self.vitals.values))
+        return KinPairs(self.index.kin, self.index.kin.chances(self.dynamics.values))
 
     @cached_property
     def outside_estimates(self) -> OutsideEstimates:
-        years, of_adult_females = self.design.where("abundance")
-        observed, cv = self.design.outside_estimates[:, years, of_adult_females]
-        seals = self.vitals.values["seals"][:, years]
+        years, of_adult_females = self.index.where("abundance")
+        observed, cv = self.index.outside_estimates[:, years, of_adult_females]
+        seals = self.dynamics.values["seals"][:, years]
         expected = np.where(of_adult_females, seals[..., ADULT_FEMALES], seals.sum(axis=2))
         return OutsideEstimates(observed, expected, np.sqrt(np.log1p(cv**2)))

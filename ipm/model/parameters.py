@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ipm.errors import InputError
-from ipm.model.priors import SCALARS
-from ipm.model.settings import Settings
-from ipm.model.vitals import Values, birth_rate_at_capacity, mortality_rates
+from ipm.core.errors import InputError
+from ipm.model.dynamics import Values, birth_rate_at_capacity, mortality_rates
+from ipm.study.priors import SCALARS
+from ipm.study.settings import Settings
 
 
 def name_table(settings: Settings, table: np.ndarray) -> Values:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipm.model.binomial import binomial_quantile
-from ipm.model.design import Design
-from ipm.model.vitals import ADULT_FEMALES, Values, Vitals, age_one_year, shares, total
+from ipm.model.dynamics import ADULT_FEMALES, Dynamics, Values, age_one_year, shares, total
+from ipm.model.index import StudyIndex
 
 # NumPy's hypergeometric draws take up to a billion animals.
 _MOST_ANIMALS = 10**9 - 1
@@ -53,18 +53,20 @@ class Year:
     next_census: np.ndarray
 
 
-def live_one_year(vitals: Vitals, seals: np.ndarray, conditions: Conditions, luck: Luck) -> Year:
+def live_one_year(
+    dynamics: Dynamics, seals: np.ndarray, conditions: Conditions, luck: Luck
+) -> Year:
     seals = np.asfortranarray(seals)
-    landed, killed = _hunt(vitals, seals, conditions, luck)
+    landed, killed = _hunt(dynamics, seals, conditions, luck)
     alive = seals - killed.sum(axis=0)
-    dying = 1 - vitals.survival * conditions.survival_factor
+    dying = 1 - dynamics.survival * conditions.survival_factor
     survivors = alive - luck.binomial("deaths", alive, dying)
     if conditions.extra_bycatch:
-        risk = vitals.values["selectivity"][:, -1] * (1 - vitals.survival)
+        risk = dynamics.values["selectivity"][:, -1] * (1 - dynamics.survival)
         caught = conditions.extra_bycatch * shares(risk * seals)
         # Some of the caught would have died anyway, as with the hunted.
         survivors -= luck.binomial("bycatch", survivors, caught / np.maximum(alive, 1))
-    birth_rate = vitals.birth_rate(luck.year + 1, total(seals))
+    birth_rate = dynamics.birth_rate(luck.year + 1, total(seals))
     birth_rate = np.minimum(birth_rate * conditions.birth_rate_factor, 1)
     census = age_one_year(survivors)
     pups = luck.binomial("births", census[:, ADULT_FEMALES], birth_rate)
@@ -73,25 +75,25 @@ def live_one_year(vitals: Vitals, seals: np.ndarray, conditions: Conditions, luc
     return Year(landed, killed, survivors, birth_rate, census)
 
 
-def past_conditions(design: Design, t: int, draws: int) -> Conditions:
+def past_conditions(index: StudyIndex, t: int, draws: int) -> Conditions:
     quota, kill_times, hunt_open = (
-        design.counts[name].to_numpy()[t] for name in ("quota", "kill_time", "hunt_open")
+        index.counts[name].to_numpy()[t] for name in ("quota", "kill_time", "hunt_open")
     )
     return Conditions(
-        design.ice[t], np.tile(np.nan_to_num(quota), (draws, 1)), kill_times, hunt_open
+        index.ice[t], np.tile(np.nan_to_num(quota), (draws, 1)), kill_times, hunt_open
     )
 
 
-def run_history(vitals: Vitals, seed: int) -> Values:
+def run_history(dynamics: Dynamics, seed: int) -> Values:
     """The study's years under its ice and quotas, as the states that a fit holds."""
-    design = vitals.design
-    first, birth_rate = vitals.first_census()
+    index = dynamics.index
+    first, birth_rate = dynamics.first_census()
     census, years = np.round(first), []
-    for t, year in enumerate(design.years[:-1]):
-        conditions = past_conditions(design, t, len(vitals))
-        years.append(live_one_year(vitals, census, conditions, Luck(seed, int(year))))
+    for t, year in enumerate(index.years[:-1]):
+        conditions = past_conditions(index, t, len(dynamics))
+        years.append(live_one_year(dynamics, census, conditions, Luck(seed, int(year))))
         census = years[-1].next_census
-    killed = np.array([year.killed for year in years])[design.seasons]
+    killed = np.array([year.killed for year in years])[index.seasons]
     return {
         "seals": np.stack([np.round(first), *(year.next_census for year in years)], axis=1),
         "survivors": np.stack([year.survivors for year in years], axis=1),
@@ -101,16 +103,16 @@ def run_history(vitals: Vitals, seed: int) -> Values:
 
 
 def _hunt(
-    vitals: Vitals, seals: np.ndarray, conditions: Conditions, luck: Luck
+    dynamics: Dynamics, seals: np.ndarray, conditions: Conditions, luck: Luck
 ) -> tuple[np.ndarray, np.ndarray]:
     """The landed and the killed, by hunt, draw and class."""
-    design = vitals.design
-    landed, killed = np.zeros((2, len(design.hunts), 12, len(seals))).swapaxes(2, 3)
-    for wave in np.unique(design.waves[conditions.hunt_open]):
-        hunts = np.flatnonzero((design.waves == wave) & conditions.hunt_open).tolist()
+    index = dynamics.index
+    landed, killed = np.zeros((2, len(index.hunts), 12, len(seals))).swapaxes(2, 3)
+    for wave in np.unique(index.waves[conditions.hunt_open]):
+        hunts = np.flatnonzero((index.waves == wave) & conditions.hunt_open).tolist()
         exposed = seals - killed.sum(axis=0)
-        plans = [_plan(vitals, hunt, exposed, landed, conditions, luck) for hunt in hunts]
-        deaths = [take / design.landed_shares[h] for h, (_, take) in zip(hunts, plans, strict=True)]
+        plans = [_plan(dynamics, hunt, exposed, landed, conditions, luck) for hunt in hunts]
+        deaths = [take / index.landed_shares[h] for h, (_, take) in zip(hunts, plans, strict=True)]
         feasible = np.minimum(1, exposed / np.maximum(sum(deaths), 1e-12))
         alive, unclaimed = exposed.copy(order="K"), exposed
         for hunt, (allowed, take), dead in zip(hunts, plans, deaths, strict=True):
@@ -123,7 +125,7 @@ def _hunt(
                 luck.stream(f"excess {hunt}"), drawn, allowed
             )
             alive -= drawn
-            if (lost_each := 1 / design.landed_shares[hunt] - 1) > 0:
+            if (lost_each := 1 / index.landed_shares[hunt] - 1) > 0:
                 lost = luck.binomial(
                     f"lost {hunt}", alive, landed[hunt] * lost_each / np.maximum(alive, 1)
                 )
@@ -134,7 +136,7 @@ def _hunt(
 
 
 def _plan(
-    vitals: Vitals,
+    dynamics: Dynamics,
     hunt: int,
     exposed: np.ndarray,
     landed: np.ndarray,
@@ -142,19 +144,19 @@ def _plan(
     luck: Luck,
 ) -> tuple[np.ndarray, np.ndarray]:
     """What is left of a hunt's quota, and the seals that it expects to land by class."""
-    design = vitals.design
-    country = design.countries[hunt]
+    index = dynamics.index
+    country = index.countries[hunt]
     released = 1.0 if conditions.quota_released is None else conditions.quota_released[hunt]
-    taken = sum(total(landed[h]) for h in np.flatnonzero(design.countries[:hunt] == country))
+    taken = sum(total(landed[h]) for h in np.flatnonzero(index.countries[:hunt] == country))
     allowed = np.maximum(np.floor(conditions.quotas[:, country] * released + 1e-9) - taken, 0)
-    exposure, risk = vitals.hunt_weights(hunt, conditions.ice, conditions.kill_times[hunt])
+    exposure, risk = dynamics.hunt_weights(hunt, conditions.ice, conditions.kill_times[hunt])
     if conditions.selectivity_factor is not None:
         factor = conditions.selectivity_factor[hunt]
         exposure, risk = exposure * factor, risk * factor
     bag = allowed
     if not conditions.full_take:
         noise = luck.stream(f"effort {hunt}").normal(size=len(exposed))
-        bag = allowed * vitals.quota_used(hunt, exposure, exposed, noise)
+        bag = allowed * dynamics.quota_used(hunt, exposure, exposed, noise)
     return allowed, bag[:, None] * shares(risk * exposed)
 
 

@@ -1,0 +1,1 @@
+"""The assessment's pages, and the charts, HTML and wording that the methods share."""

@@ -15,8 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ipm.inference.statistics import LIMITS
-from ipm.output import write_csv
+from ipm.core.statistics import LIMITS
+from ipm.files.output import write_csv
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from ipm.checks.prior_influence import prior_and_posterior_draws
-from ipm.inference.result import Fit
-from ipm.inference.statistics import reliable_k
+from ipm.core.statistics import reliable_k
+from ipm.inference.posterior import Fit
 from ipm.report import charts as c
 from ipm.report.charts import Chart
 
@@ -166,3 +166,20 @@ def rank_chart(ranks: pd.DataFrame) -> Iterator[Chart]:
     figure.supylabel("Cumulative share of studies", fontsize=10)
     caption = "Ranks of the true values. A calibrated fit stays within the band 19 times in 20."
     yield Chart("ranks", figure, caption, "The distribution of ranks against the uniform.", ranks)
+
+
+def gap_chart(by_gap: pd.DataFrame) -> Iterator[Chart]:
+    kinds = by_gap.groupby("kind", sort=False)
+    figure, grid = c.panels(len(kinds), 2, 2.5)
+    for axes, (kind, rows) in zip(grid, kinds, strict=True):
+        limits = rows.assign(median=rows["expected"])
+        c.whiskers(axes, rows["gap"], limits, c.BLUE, "expected, with 95% of replicates", "_")
+        c.observed(axes, rows["gap"], rows["observed"])
+        axes.set_title(c.plain(str(kind)))
+        c.label_axes(axes, "Pairs", "Years between the births")
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    c.legend(figure, grid[0])
+    inside = by_gap["observed"].between(by_gap["lower"], by_gap["upper"])
+    caption = "Kin pairs found and expected, by the gap between the two seals' births."
+    alt = f"{inside.sum()} of {len(inside)} counts of pairs lie within their 95% interval."
+    yield Chart("kin_by_gap", figure, caption, alt, by_gap)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ipm.inference.result import Fit
+from ipm.inference.posterior import Fit
 from ipm.report.charts import Tables
 from ipm.report.html import Item
 from ipm.report.wording import listed, percent, with_interval

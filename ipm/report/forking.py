@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
-from ipm.inference.options import available_cores
+from ipm.core.progress import available_cores
 
 _MOST_PROCESSES = 4
 _inherited: list[Callable[[int], list]] = []

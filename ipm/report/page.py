@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ipm.checks.checking import check
-from ipm.inference.result import Fit
-from ipm.output import adding_to
+from ipm.files.output import adding_to
+from ipm.inference.posterior import Fit
 from ipm.report.charts import Tables
 from ipm.report.findings import checklist, findings
 from ipm.report.html import REPORT_FILE, Heading, figures_of, write_page

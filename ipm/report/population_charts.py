@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ipm.inference.result import Fit, vitals_of
-from ipm.inference.statistics import LIMITS, interval
+from ipm.core.statistics import LIMITS, interval
+from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.quotas import latest_quotas
+from ipm.model.dynamics import IS_ADULT, IS_PUP, shares
 from ipm.model.harvest_limit import TypicalHunt
 from ipm.model.quantities import CLASSES
-from ipm.model.vitals import IS_ADULT, IS_PUP, shares
+from ipm.model.summary import data_by_year
 from ipm.report import charts as c
 from ipm.report.charts import Chart
 from ipm.report.wording import with_interval
-from ipm.study.summary import data_by_year
 
 _BAND = "Lines are medians and bands 95% intervals."
 _BARS = "Points are medians and bars 95% intervals."
@@ -81,7 +81,7 @@ def _growth(fit: Fit) -> Chart:
 
 
 def _age_structure(fit: Fit) -> Chart:
-    years, structure = fit.study.years, shares(vitals_of(fit).values["seals"])
+    years, structure = fit.study.years, shares(dynamics_of(fit).values["seals"])
     groups = {"pups": IS_PUP, "aged 1 to 4": ~(IS_PUP | IS_ADULT), "adults": IS_ADULT}
     figure, (axes,) = c.panels()
     tables = []
@@ -145,11 +145,11 @@ def _births(fit: Fit) -> Chart:
 def haulout_chart(fit: Fit) -> Iterator[Chart]:
     if not fit.study.has_ice:
         return
-    vitals, years = vitals_of(fit), fit.study.years
-    ice, structure = vitals.design.ice, shares(vitals.values["seals"][:, -1])
+    dynamics, years = dynamics_of(fit), fit.study.years
+    ice, structure = dynamics.index.ice, shares(dynamics.values["seals"][:, -1])
     grid = np.linspace(0.01, 1.05 * ice.max(), 80)
     visible = np.column_stack(
-        [(vitals.hauled_out(cover) * structure).sum(axis=1) for cover in grid]
+        [(dynamics.hauled_out(cover) * structure).sum(axis=1) for cover in grid]
     )
     curve = c.limits_table(100 * interval(visible), ice_km2=1000 * grid)
     by_year = c.yearly(fit.estimates, "visible_share", years)
@@ -180,7 +180,7 @@ def haulout_chart(fit: Fit) -> Iterator[Chart]:
 
 
 def hunting_charts(fit: Fit) -> Iterator[Chart]:
-    if len(vitals_of(fit).design.seasons[0]):
+    if len(dynamics_of(fit).index.seasons[0]):
         yield from (_harvest(fit), _critical_harvest(fit))
     yield from _selectivity(fit)
 
@@ -212,15 +212,15 @@ def _harvest(fit: Fit) -> Chart:
 
 
 def _critical_harvest(fit: Fit) -> Chart:
-    vitals, last = vitals_of(fit), fit.study.years[-1]
-    capacity = np.median(vitals.values["carrying_capacity"])
+    dynamics, last = dynamics_of(fit), fit.study.years[-1]
+    capacity = np.median(dynamics.values["carrying_capacity"])
     stock = np.median(fit.draws(f"population[{last}]"))
     grid = np.linspace(0, 1.2 * max(capacity, stock), 25)
-    critical = TypicalHunt(vitals).critical_harvest(np.tile(grid, (len(vitals), 1)))
+    critical = TypicalHunt(dynamics).critical_harvest(np.tile(grid, (len(dynamics), 1)))
     table = c.limits_table(interval(critical), population=grid)
     figure, (axes,) = c.panels()
     c.band(axes, grid / 1000, table, label="harvest that stops growth")
-    quota = latest_quotas(vitals.design).sum()
+    quota = latest_quotas(dynamics.index).sum()
     axes.plot(stock / 1000, quota, "D", color=c.RED, label=f"stock and total quota in {last}")
     c.label_axes(axes, "Seals landed a year", "Population (thousands)", from_zero=True)
     c.legend(figure, axes)

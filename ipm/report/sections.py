@@ -6,15 +6,15 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ipm.checks.predictive import FALSE_ALARM_RATE
-from ipm.inference.result import Fit
-from ipm.inference.statistics import LIMITS
-from ipm.kinship.pooling import NO_PAIRS
-from ipm.model.priors import PARAMETERS
+from ipm.core.statistics import LIMITS
+from ipm.inference.posterior import Fit
 from ipm.model.quantities import headline_quantities
-from ipm.report import advice_charts, check_charts, kin_charts, population_charts, refit_charts
+from ipm.report import advice_charts, check_charts, population_charts, refit_charts
 from ipm.report.charts import Tables
 from ipm.report.findings import prior_dependence
 from ipm.report.html import Block, Listing, Slider, Table
+from ipm.study.kin.pooling import NO_PAIRS
+from ipm.study.priors import PARAMETERS
 from ipm.study.study import settings_text
 
 
@@ -59,7 +59,7 @@ def _kin(fit: Fit, tables: Tables) -> Iterator[Block]:
         "seals that haul out. " + NO_PAIRS * (not totals["observed"].any())
     )
     yield Table("Kin pairs that were fitted", totals.reset_index())
-    yield from kin_charts.gap_chart(by_gap)
+    yield from check_charts.gap_chart(by_gap)
 
 
 def _advice(fit: Fit, tables: Tables) -> Iterator[Block]:

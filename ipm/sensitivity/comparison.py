@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ipm.errors import InputError
+from ipm.core.errors import InputError
+from ipm.core.statistics import LIMITS, overlap
+from ipm.files.output import locked
 from ipm.inference.convergence import slope_signs
-from ipm.inference.result import Fit
-from ipm.inference.runner import Refit, Runner, fingerprint, refit_table, run_refits, saved_refit
-from ipm.inference.statistics import LIMITS, overlap
+from ipm.inference.posterior import Fit
 from ipm.management.advice import key_advice
 from ipm.management.scenarios import Plan
+from ipm.model.dynamics import Values
 from ipm.model.quantities import headline_quantities
-from ipm.model.vitals import Values
-from ipm.output import locked
+from ipm.refits.runner import Refit, Runner, fingerprint, refit_table, run_refits, saved_refit
 from ipm.sensitivity.variants import BASE, Changes, variant_studies
 from ipm.study.study import Study
 

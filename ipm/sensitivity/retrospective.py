@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ipm.errors import InputError
-from ipm.inference.result import Fit, vitals_of
-from ipm.inference.runner import Runner, refit_table
-from ipm.inference.statistics import LIMITS, interval
+from ipm.core.errors import InputError
+from ipm.core.statistics import LIMITS, interval
+from ipm.files.output import locked
+from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.observations import Observer
-from ipm.output import locked
+from ipm.refits.runner import Runner, refit_table
 from ipm.sensitivity.comparison import Comparison, run_with_base
 from ipm.study.study import Study
 
@@ -83,9 +83,9 @@ def _paths(fit: Fit, peel: int) -> pd.DataFrame:
 
 
 def _hindcasts(fit: Fit, peel: int) -> list[tuple]:
-    vitals = vitals_of(fit)
-    surveys, census = Observer(vitals).surveys, fit.study.years[-1] - peel
-    years = fit.study.years[vitals.design.where("survey")[0]]
+    dynamics = dynamics_of(fit)
+    surveys, census = Observer(dynamics).surveys, fit.study.years[-1] - peel
+    years = fit.study.years[dynamics.index.where("survey")[0]]
     limits = interval(surveys.replicate(np.random.default_rng(peel)))
     last_seen = surveys.observed[years <= census][-1]
     return [

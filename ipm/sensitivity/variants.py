@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ipm.config import Section, read_toml, validate
-from ipm.errors import InputError, suggest
+from ipm.core.errors import InputError, suggest
+from ipm.files.config import Section, read_toml, validate
 from ipm.study.study import Study
 
 BASE = "base"

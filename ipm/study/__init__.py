@@ -1,0 +1,1 @@
+"""A study: its settings, priors and tables, their checks, and the counts made of them."""

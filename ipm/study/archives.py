@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ipm.errors import InputError
+from ipm.core.errors import InputError
 
 
 @dataclass(frozen=True)

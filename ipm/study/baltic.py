@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from ipm.config import validate
-from ipm.model.settings import Settings
+from ipm.files.config import validate
 from ipm.study.archives import Archive
+from ipm.study.settings import Settings
 from ipm.study.study import Study, assemble
 
 _URL = (

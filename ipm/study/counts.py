@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ipm.kinship.block import CELL_COLUMNS, block_cells
-from ipm.kinship.pooling import UNUSED, Pool
-from ipm.kinship.samples import describe_genotyped
-from ipm.model.settings import BYCATCH, ESTIMATED_GROUPS, Settings
+from ipm.study.kin.comparisons import CELL_COLUMNS, kin_cells
+from ipm.study.kin.pooling import UNUSED, Pool
+from ipm.study.kin.samples import describe_genotyped
 from ipm.study.seals import AGES, ANSWERS, CELLS, LENGTHS, SEXES, SIGNS, SealCounter
+from ipm.study.settings import BYCATCH, ESTIMATED_GROUPS, Settings
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -108,7 +108,7 @@ def count_study(
     if len(tables["genotyped"]):
         genotyped = describe_genotyped(tables["genotyped"], settings.model.census_month)
         pool = Pool(genotyped, tables["kin_pairs"], settings.kin)
-        counts = counts.assign(kin_variables(block_cells(pool, settings.kin, years)))
+        counts = counts.assign(kin_variables(kin_cells(pool, settings.kin, years)))
         for kind, rule, comparisons, pairs in pool.tally:
             left_out.append((f"{kind} comparisons", rule, int(comparisons)))
             left_out += [(f"{kind} pairs", rule, pairs)] * bool(pairs)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ipm.model.settings import BYCATCH, Settings
+from ipm.study.settings import BYCATCH, Settings
 
 ADULT_AGE = 5
 SEXES = ["female", "male"]

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ipm.config import read_toml, toml_text, validate
-from ipm.errors import InputError
-from ipm.model.settings import Settings
-from ipm.output import new_folder
-from ipm.study.cells import Conventions, InputOptions
+from ipm.core.errors import InputError
+from ipm.files.cells import Conventions, InputOptions
+from ipm.files.config import read_toml, toml_text, validate
+from ipm.files.loose_tables import SETTINGS_FILE, missing_table, write_table
+from ipm.files.output import new_folder
+from ipm.files.reader import complete, empty_table, find_table, read_table
 from ipm.study.counts import Tables, count_study
-from ipm.study.given import SETTINGS_FILE, missing_table, write_table
-from ipm.study.reader import complete, empty_table, find_table, read_table
 from ipm.study.seals import describe_seals
+from ipm.study.settings import Settings
 from ipm.study.tables import TABLES
 from ipm.study.validation import check_span, find_problems, match_names
 

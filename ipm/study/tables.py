@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from ipm.study import cells
-from ipm.study.reader import Column
+from ipm.files import cells
+from ipm.files.reader import Column
 
 MAX_AGE = 100  # of any species that the close-kin methods take
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ipm.study.given import SETTINGS_FILE
+from ipm.files.loose_tables import SETTINGS_FILE
 from ipm.study.tables import TABLES
 
 _SETTINGS = """\

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ipm.errors import suggest
-from ipm.kinship.samples import kin_problems
-from ipm.model.settings import MAX_YEARS, Settings
+from ipm.core.errors import suggest
+from ipm.files.reader import place
 from ipm.study.counts import Tables, census_years, hunting_by_year
-from ipm.study.reader import place
+from ipm.study.kin.samples import kin_problems
+from ipm.study.settings import MAX_YEARS, Settings
 from ipm.study.tables import KEYS
 
 _LEAST_PLAUSIBLE_ICE_KM2 = 100

@@ -9,15 +9,15 @@ from kin_simulations import pairs_against_expected
 from scipy import stats
 
 import ipm
-from ipm.inference.runner import run_refits
-from ipm.inference.statistics import smoothed_weights
-from ipm.kinship.ckmr.simulation import simulate_ckmr
-from ipm.kinship.genotyping import Futures
-from ipm.kinship.ickmr.checks import check_by_simulation
-from ipm.kinship.ickmr.model import LifeHistory
-from ipm.kinship.ickmr.population import Population, simulate_survey
-from ipm.model.example import small_plan, with_genotyping
-from ipm.photoid.simulation import simulate_photo_survey
+from ipm.core.statistics import smoothed_weights
+from ipm.methods.ckmr.simulation import simulate_ckmr
+from ipm.methods.genotyping.design import Futures
+from ipm.methods.ickmr.checks import check_by_simulation
+from ipm.methods.ickmr.model import LifeHistory
+from ipm.methods.ickmr.population import Population, simulate_survey
+from ipm.methods.photoid.simulation import simulate_photo_survey
+from ipm.refits.runner import run_refits
+from ipm.simulation.plans import small_plan, with_genotyping
 from ipm.study.counts import kin_variables
 from ipm.study.study import assemble
 

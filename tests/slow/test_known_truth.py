@@ -6,15 +6,15 @@ import pytest
 from scipy import stats
 
 import ipm
-from ipm.bundled import EXAMPLE_STUDY
-from ipm.checks.predictive import FALSE_ALARM_RATE, posterior_predictive, prior_vitals
-from ipm.inference.result import vitals_of
+from ipm.checks.predictive import FALSE_ALARM_RATE, posterior_predictive, prior_dynamics
+from ipm.core.bundled import EXAMPLE_STUDY
+from ipm.inference.posterior import dynamics_of
 from ipm.model.continuous import run_process
-from ipm.model.example import small_plan
+from ipm.model.dynamics import Dynamics
 from ipm.model.parameters import take
 from ipm.model.quantities import reported_quantities
-from ipm.model.settings import Settings
-from ipm.model.vitals import Vitals
+from ipm.simulation.plans import small_plan
+from ipm.study.settings import Settings
 from ipm.study.study import assemble
 
 pytestmark = pytest.mark.slow
@@ -24,9 +24,9 @@ def test_a_prior_only_run_gives_the_stated_priors(example):
     """Populations of a few seals are rejected at a wall, so this run has divergences by design."""
     tables = {name: example.tables[name] for name in ("surveys", "ice")}
     fit = ipm.fit(assemble(Settings(leave_out=[{"stream": "all"}]), tables), draws=1500)
-    design, rng = vitals_of(fit).design, np.random.default_rng(1)
-    prior = prior_vitals(design, 40_000, rng)
-    steps = len(design.years) - 1
+    index, rng = dynamics_of(fit).index, np.random.default_rng(1)
+    prior = prior_dynamics(index, 40_000, rng)
+    steps = len(index.years) - 1
     noise = {
         name: rng.normal(size=(len(prior), steps)) for name in ("pup_number_noise", "pup_sex_noise")
     }
@@ -35,7 +35,7 @@ def test_a_prior_only_run_gives_the_stated_priors(example):
             prior, noise | {"death_noise": rng.normal(size=(len(prior), 12, steps))}
         )
     kept = (states["seals"] > 0).all(axis=(1, 2))
-    direct = reported_quantities(Vitals(design, take(prior.values | states, kept)))
+    direct = reported_quantities(Dynamics(index, take(prior.values | states, kept)))
     errors = {}
     for name, row in fit.estimates.iterrows():
         for level, ess in ((0.1, "ess_tail"), (0.5, "ess_bulk"), (0.9, "ess_tail")):
@@ -91,7 +91,7 @@ def with_detection(study, factor):
 
 
 def flagged(study):
-    tests = posterior_predictive(vitals_of(ipm.fit(study)), 1).streams
+    tests = posterior_predictive(dynamics_of(ipm.fit(study)), 1).streams
     print(f"\n{tests.set_index('stream')['adjusted_p'].round(3).to_dict()}")
     return set(tests.loc[tests["flagged"], "stream"])
 

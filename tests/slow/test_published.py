@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 import ipm
 from ipm.checks.loo import loo_by_stream, loo_points
-from ipm.inference.runner import run_refits
-from ipm.inference.statistics import smoothed_weights
+from ipm.core.statistics import smoothed_weights
+from ipm.refits.runner import run_refits
 from ipm.study.study import assemble
 
 pytestmark = pytest.mark.slow

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, bundled files, statistics, progress and the life cycle."""

@@ -1,0 +1,109 @@
+"""Tables read without a population study: from files, folders or DataFrames."""
+
+import os
+import tempfile
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from ipm.core.errors import InputError
+from ipm.files.cells import Conventions, InputOptions
+from ipm.files.config import Month, Section, read_toml, validate
+from ipm.files.output import write_csv
+from ipm.files.reader import Column, Location, empty_table, find_table, read_table
+
+SETTINGS_FILE = "study.toml"
+TableLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+
+class _Labels(Section):
+    simulated: bool = False
+    credit: str = ""
+    input: InputOptions = InputOptions()
+    census_month: Month = 3
+
+
+@dataclass(frozen=True)
+class NearbySettings:
+    """What a study.toml beside the tables says, if there is one."""
+
+    stated: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, source: TableLike) -> "NearbySettings":
+        if isinstance(source, pd.DataFrame):
+            return cls({"simulated": bool(source.attrs.get("simulated"))})
+        path = Path(source)
+        file = (path if path.is_dir() else path.parent) / SETTINGS_FILE
+        return cls(read_toml(file) if file.is_file() else {})
+
+    @property
+    def _known(self) -> _Labels:
+        model = self.stated.get("ckmr") or self.stated.get("model")
+        stated = {**self.stated, **(model if isinstance(model, dict) else {})}
+        known = {name: stated[name] for name in _Labels.model_fields if name in stated}
+        return validate(_Labels, known, SETTINGS_FILE)
+
+    @property
+    def conventions(self) -> Conventions:
+        return Conventions(**self._known.input.model_dump())
+
+    @property
+    def census_month(self) -> int:
+        return self._known.census_month
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """As `Results` takes them."""
+        return self._known.model_dump(include={"simulated", "credit"})
+
+
+def read_loose_table(source: TableLike, name: str, columns: Sequence[Column]) -> pd.DataFrame:
+    """A table with at least one row. `name` stands in messages about a DataFrame."""
+    if isinstance(source, pd.DataFrame):
+        with tempfile.TemporaryDirectory() as folder:
+            write_csv(source, path := Path(folder) / name, digits=None)
+            table, problems = read_table(Location(path), columns, Conventions(decimal="."))
+    else:
+        conventions = NearbySettings.of(source).conventions
+        table, problems = read_table(Location(Path(source)), columns, conventions)
+    if problems or table.empty:
+        raise InputError(*problems or [f"{table.attrs['source']}: it has no rows. Add them."])
+    return table
+
+
+def read_folder(
+    folder: Path, tables: Mapping[str, Sequence[Column]], optional: Collection[str] = ()
+) -> dict[str, pd.DataFrame]:
+    """Raises the problems of all the tables at once."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: there is no such folder. Name one with {', '.join(tables)}.")
+    conventions, found, problems = NearbySettings.of(folder).conventions, {}, []
+    for name, columns in tables.items():
+        try:
+            if location := find_table(folder, name):
+                found[name], bad_cells = read_table(location, columns, conventions)
+                problems += bad_cells
+            elif name in optional:
+                found[name] = empty_table(columns)
+            else:
+                problems.append(missing_table(folder, name, columns))
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*problems)
+    return found
+
+
+def missing_table(folder: Path, name: str, columns: Sequence[Column]) -> str:
+    wanted = ",".join(column.name for column in columns if column.required)
+    return f"{name}.csv: the table is missing from {folder}. Add it, with the columns {wanted}."
+
+
+def write_table(table: pd.DataFrame, columns: Sequence[Column], path: Path) -> None:
+    """In the standard form, without the optional columns that are empty."""
+    kept = [c.name for c in columns if c.required or table[c.name].notna().any()]
+    write_csv(table[kept], path, digits=None)

@@ -1,0 +1,203 @@
+"""A fitted study, and its file."""
+
+import json
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ipm.core.errors import InputError
+from ipm.core.statistics import LIMITS, interval
+from ipm.files.output import new_file, write_csv
+from ipm.files.reader import complete
+from ipm.inference.convergence import Verdict, judge
+from ipm.inference.options import SamplerOptions
+from ipm.model.dynamics import Dynamics, Values
+from ipm.model.index import STREAMS, StudyIndex
+from ipm.model.quantities import reported_quantities
+from ipm.study.seals import AGES, SEXES
+from ipm.study.settings import Settings
+from ipm.study.study import Study
+from ipm.study.tables import TABLES
+
+# Format 1 is the same, less the tables for kin and outside estimates.
+FIT_FORMAT = 2
+FIT_FILE = "fit.nc"
+_DIAGNOSTICS = ["ess_bulk", "r_hat", "ess_tail"]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The posterior of a study. `tree` is the ArviZ DataTree that `save` writes."""
+
+    tree: xr.DataTree
+
+    @cached_property
+    def study(self) -> Study:
+        """With the counts that were fitted, whatever a later release would make of the tables."""
+        stored = self.tree["study"]
+        return Study(
+            Settings.model_validate_json(self.tree.attrs["settings"]),
+            {
+                name: _unpack(stored[name]) if name in stored else complete(name, columns, None)
+                for name, columns in TABLES.items()
+            },
+            self.tree["observed_data"].to_dataset(),
+            _unpack(stored["left_out"]),
+            json.loads(stored.attrs["warnings"]),
+        )
+
+    @cached_property
+    def options(self) -> SamplerOptions:
+        return SamplerOptions.model_validate_json(self.tree.attrs["sampler"])
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        return self.tree["posterior"].to_dataset()
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """The median and 95% interval of every reported quantity, with its ESS and R-hat."""
+        names = pd.Index(self._quantities, name="quantity")
+        draws = np.column_stack(list(self._quantities.values()))
+        saved = self.tree.children.get("diagnostics")
+        if saved is not None and names.isin(saved.indexes["quantity"]).all():
+            diagnostics = saved.to_dataset().to_dataframe().loc[names]
+        else:
+            from ipm.engines.embedded import diagnose
+
+            by_chain = draws.reshape(self.posterior.sizes["chain"], -1, len(names))
+            diagnostics = pd.DataFrame(diagnose(by_chain), names)
+        return pd.DataFrame(interval(draws).T, names, LIMITS).join(diagnostics[_DIAGNOSTICS])
+
+    @cached_property
+    def numbers(self) -> pd.DataFrame:
+        """Seals by year, sex and age class."""
+        index = pd.MultiIndex.from_product(
+            [self.study.years, SEXES, AGES], names=["year", "sex", "age"]
+        )
+        limits = interval(self._dynamics.values["seals"]).reshape(3, -1).T
+        return pd.DataFrame(limits, index, LIMITS).reset_index()
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return judge(self.estimates, self.tree, self.options)
+
+    @property
+    def converged(self) -> bool:
+        return self.verdict.converged
+
+    @property
+    def lengthening(self) -> str:
+        """What was done beyond the draws first planned, if anything."""
+        return str(self.tree.attrs.get("lengthening", ""))
+
+    def draws(self, quantity: str) -> np.ndarray:
+        """All draws of a row of `estimates`, such as "population[2023]"."""
+        return self._quantities[quantity]
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one NetCDF file, which ArviZ opens as it is."""
+        table = self.estimates[_DIAGNOSTICS]
+        columns = {name: ("quantity", table[name].to_numpy()) for name in table}
+        self.tree["diagnostics"] = xr.Dataset(columns, {"quantity": table.index.to_numpy(str)})
+        with new_file(Path(path), overwrite=overwrite) as temporary:
+            # Built in memory, because HDF5 crashes the process when a disk fills under it.
+            temporary.write_bytes(self.tree.to_netcdf(engine="h5netcdf"))
+
+    def write_into(self, folder: Path) -> None:
+        self.save(folder / FIT_FILE)
+        write_csv(self.estimates.reset_index(), folder / "estimates.csv")
+        write_csv(self.numbers, folder / "numbers.csv")
+        text = f"{self.verdict}\n{self.lengthening}".strip()
+        (folder / "convergence.txt").write_text(f"{text}\n", encoding="utf-8")
+
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        values = {}
+        for name, array in self.posterior.items():
+            inner = (*array.shape[2:-2], 12) if "age" in array.dims else array.shape[2:]
+            values[str(name)] = array.to_numpy().reshape(array.shape[0] * array.shape[1], *inner)
+        return Dynamics(StudyIndex(self.study.settings, self.study.counts), values)
+
+    @cached_property
+    def _quantities(self) -> Values:
+        return reported_quantities(self._dynamics)
+
+    def __repr__(self) -> str:
+        chains, draws = self.posterior.sizes["chain"], self.posterior.sizes["draw"]
+        return f"<Fit of {self.study.settings.name!r}, {chains} chains of {draws} draws>"
+
+
+def dynamics_of(fit: Fit) -> Dynamics:
+    """The draws as the NumPy model takes them. Not part of the public API."""
+    return fit._dynamics
+
+
+def log_likelihood(fit: Fit) -> np.ndarray:
+    """By draw and row of `StudyIndex.points`, fitted or left out."""
+    group, size = fit.tree["log_likelihood"], len(dynamics_of(fit))
+    present = [group[name].to_numpy().reshape(size, -1) for name in STREAMS if name in group]
+    return np.hstack([np.empty((size, 0)), *present])
+
+
+def load_fit(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit.nc file, or the one in a run folder."""
+    file = Path(path) / FIT_FILE if Path(path).is_dir() else Path(path)
+    remedy = "Name the folder that `ipm fit` wrote, or fit the study again."
+    if not file.is_file():
+        raise InputError(f"{file}: there is no saved fit here. {remedy}")
+    try:
+        with xr.open_datatree(file, engine="h5netcdf", phony_dims="sort") as opened:
+            version = opened.attrs.get("ipm_format")
+            tree = opened.load() if version in range(1, FIT_FORMAT + 1) else None
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise InputError(f"{file}: the file is cut short, or is not NetCDF. {remedy}") from None
+    if isinstance(version, int | np.integer) and version > FIT_FORMAT:
+        raise InputError(
+            f"{file}: the fit has format {version}, and this ipm reads up to {FIT_FORMAT}. "
+            "Install a newer ipm."
+        )
+    if tree is None:
+        raise InputError(f"{file}: this NetCDF file is not a fit saved by ipm. {remedy}")
+    fit = Fit(tree)
+    try:
+        _ = fit.options, log_likelihood(fit), tree["sample_stats"], fit.posterior["seals"]
+    except (KeyError, ValueError) as error:
+        raise InputError(
+            f"{file}: part of the fit is missing or damaged ({error}). {remedy}"
+        ) from None
+    return fit
+
+
+def pack_study(study: Study) -> dict[str, xr.Dataset]:
+    tables = {**study.tables, "left_out": study.left_out}
+    return {
+        "observed_data": study.counts,
+        "study": xr.Dataset(attrs={"warnings": json.dumps(list(study.warnings))}),
+        **{f"study/{name}": _pack(table) for name, table in tables.items()},
+    }
+
+
+def _pack(table: pd.DataFrame) -> xr.Dataset:
+    columns = {
+        name: column.to_numpy() if column.dtype.kind in "fi" else column.fillna("").to_numpy(str)
+        for name, column in table.items()
+    }
+    variables = {name: ("row", values) for name, values in columns.items()}
+    return xr.Dataset(variables, {"row": table.index.to_numpy(int)}, dict(table.attrs))
+
+
+def _unpack(node: xr.DataTree | xr.DataArray) -> pd.DataFrame:
+    index = pd.Index(node["row"].to_numpy(), name="row")
+    table = pd.DataFrame(index=index)
+    for name, array in node.data_vars.items():
+        numeric = array.dtype.kind in "fi"
+        column = pd.Series(array.to_numpy(), index, dtype=None if numeric else object)
+        table[name] = column if numeric else column.where(column != "")
+    table.attrs.update(node.attrs)
+    return table

@@ -1,0 +1,232 @@
+"""Rough readings of the data that shape the sampler's coordinates and starting values.
+
+They steer the sampler only: a poor reading makes it slow, and leaves the posterior unchanged.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri, polygamma
+
+from ipm.model.index import StudyIndex
+from ipm.study.priors import PARAMETERS, SCALARS, Prior
+
+ROW = {name: at for at, name in enumerate(SCALARS)}
+# population.stan derives these from their coordinates and other parameters.
+_DERIVED = {name for name, p in PARAMETERS.items() if not p.may_be_bounded} | {"adult_survival"}
+_LOG_SCALE = {"carrying_capacity", "survey_noise", "effort_sd"}
+_TYPICAL_STRUCTURE = np.tile([9, 6, 5, 4, 3, 23], 2) / 100
+_PLAUSIBLE = {
+    "birth_rate_max": 0.75,
+    "haulout_floor": 0.15,
+    "haulout_half_saturation": 8.0,
+    "recovery_slope": 1.5,
+    "survey_noise": 0.2,
+    "effort_sd": 0.7,
+    "scar_detection": 0.85,
+    "ca_detection": 0.9,
+    "ca_without_birth": 0.15,
+}
+
+
+@dataclass(frozen=True)
+class SurveyReading:
+    level: float
+    trend: float
+    level_weight: np.ndarray
+    trend_weight: np.ndarray
+    threshold: float
+    threshold_gap: float
+    # The t statistic of the step in log counts at the threshold: positive if higher below it.
+    step_evidence: float
+
+
+def curve_is_in_doubt(index: StudyIndex) -> bool:
+    """Whether both the surveys and the prior leave open where, and which way, haul-out changes."""
+    spread = np.ptp(index.settings.prior("haulout_threshold").quantile(np.array([0.25, 0.75])))
+    return bool(index.has_ice and spread > 2 and abs(read_surveys(index).step_evidence) < 4.5)
+
+
+def read_surveys(index: StudyIndex) -> SurveyReading:
+    years = index.where("survey")[0][index.included("survey")]
+    counts = index.counts["survey_count"].to_numpy()[years]
+    years, log_counts = years[counts > 0], np.log(counts[counts > 0])
+    level_weight = np.bincount(years, minlength=len(index.years)) / max(len(years), 1)
+    no_weight = np.zeros(len(index.years))
+    if len(years) < 3:
+        first = np.log(index.settings.prior("initial_population").quantile(0.5))
+        level = log_counts.mean() if len(years) else first
+        return SurveyReading(float(level), 0.04, level_weight, no_weight, 0.0, 0.0, 0.0)
+    centred = years - years.mean()
+    slope_weights = centred / (centred @ centred)
+    trend_weight = (np.arange(len(index.years))[:, None] <= years) @ slope_weights
+    threshold, gap, evidence = _best_ice_step(index, years, log_counts)
+    trend = float(slope_weights @ log_counts)
+    return SurveyReading(
+        float(log_counts.mean()), trend, level_weight, trend_weight, threshold, gap, evidence
+    )
+
+
+def _best_ice_step(
+    index: StudyIndex, years: np.ndarray, log_counts: np.ndarray
+) -> tuple[float, float, float]:
+    """Where in the ice a step explains the counts beside a trend: centre, half-width, evidence."""
+    ice = index.scaled_ice(index.ice[years])
+    levels = np.unique(ice)
+    if not index.has_ice or len(years) < 8 or len(levels) < 3:
+        return 0.0, 0.0, 0.0
+    smooth = np.column_stack([np.ones(len(years)), years - years.mean(), ice])
+    evidence, log_weights = np.zeros((2, len(levels) - 1))
+    for at, below in enumerate(levels[:-1]):
+        terms = np.column_stack([ice <= below, smooth])
+        covariance = np.linalg.pinv(terms.T @ terms)
+        effects = covariance @ terms.T @ log_counts
+        variance = np.sum((log_counts - terms @ effects) ** 2) / (len(years) - 4) + 1e-6
+        evidence[at] = effects[0] / np.sqrt(variance * covariance[0, 0] + 1e-12)
+        log_weights[at] = -0.5 * (len(years) - 4) * np.log(variance)
+    gaps, middles = np.diff(levels), (levels[1:] + levels[:-1]) / 2
+    weights = gaps * np.exp(log_weights - log_weights.max())
+    best = int(weights.argmax())
+    return float(-middles[best]), float(gaps[best] / 2), float(evidence[best])
+
+
+def _mapping(index: StudyIndex, name: str, prior: Prior) -> tuple[str, float, float]:
+    """The kind of map from a coordinate to its parameter, with the map's origin and unit."""
+    lower, upper = prior.bounds
+    if name == "birth_rate_max":
+        lower = max(lower, index.settings.least_viable_birth_rate)
+        return "derived", lower, upper - lower
+    low, middle, high = prior.quantile(np.array([0.25, 0.5, 0.75]))
+    if prior.family == "fixed":
+        return "fixed", lower, 0.0
+    if name in _DERIVED:
+        return "derived", 0.0, middle
+    if np.isfinite(lower) and np.isfinite(upper):
+        return "interval", lower, upper - lower
+    if np.isfinite(upper):
+        return "half_line", upper, (middle - upper) / 1.5
+    if np.isfinite(lower):
+        if name in _LOG_SCALE:
+            return "positive", lower, middle - lower
+        return "half_line", lower, (middle - lower) / 1.5
+    return "line", middle, (high - low) * (8 if prior.family == "normal" else 0.5)
+
+
+def coordinate_data(index: StudyIndex, reading: SurveyReading) -> dict[str, Any]:
+    """The sampling coordinates of population.stan, all but the core's centre and factor."""
+    kinds, origins, units = zip(
+        *(_mapping(index, name, prior) for name, prior in index.settings.prior_table()),
+        strict=True,
+    )
+    data: dict[str, Any] = {"origin": origins, "unit": units}
+    for kind in ("interval", "half_line", "positive", "line", "fixed"):
+        rows = np.flatnonzero(np.array(kinds) == kind) + 1
+        data |= {f"n_{kind}": len(rows), f"{kind}_rows": rows}
+    return (
+        data
+        | {
+            "level_weight": reading.level_weight,
+            "trend_weight": reading.trend_weight,
+            "birth_weight": _birth_weight(index),
+            "threshold_centre": reading.threshold,
+            "threshold_gap": reading.threshold_gap,
+            "threshold_doubt": 0.25 * curve_is_in_doubt(index),
+        }
+        | _read_bags(index)
+    )
+
+
+def _birth_weight(index: StudyIndex) -> np.ndarray:
+    """Each year's share of the examined females, scaled to how they move the peak birth rate."""
+    females = np.zeros(len(index.years))
+    tallies = {
+        "pregnancy": index.counts["pregnancy"].to_numpy(),
+        "birth_signs": index.sign_counts,
+    }
+    for stream, counts in tallies.items():
+        years = index.where(stream)[0][index.included(stream)]
+        females[years] += counts[years].sum(axis=1)
+    lower, upper = index.settings.prior("birth_rate_max").bounds
+    return 3 / max(upper - lower, 0.5) * females / (females.sum() + 30)
+
+
+def _pooled_mix(index: StudyIndex) -> np.ndarray:
+    """By source, the shares of the classes among all fitted samples."""
+    years, sources = (axis[index.included("samples")] for axis in index.where("samples"))
+    pooled = np.tile(6 * _TYPICAL_STRUCTURE, (len(index.hunts) + 1, 1))
+    whole = index.eligible[years, sources].min(axis=1, keepdims=True, initial=1)
+    np.add.at(pooled, sources, index.counts["samples"].to_numpy()[years, sources, :12] * whole)
+    return pooled / pooled.sum(axis=1, keepdims=True)
+
+
+def _read_bags(index: StudyIndex) -> dict[str, np.ndarray]:
+    """A normal approximation to what each fitted bag says of its season's log pressure."""
+    years, hunts = index.seasons
+    countries, covering = index.countries[hunts], index.season_bags
+    fitted = np.append(index.included("harvest"), False)[covering]
+    same_bag = (covering[:, None] == covering) & fitted
+    joint, first = same_bag.sum(axis=1) > 1, same_bag.argmax(axis=1) if len(years) else covering
+    leading = fitted & (first == np.arange(len(years)))
+    bags = np.append(index.counts["bag"].to_numpy()[index.where("harvest")], 100.0)[covering]
+
+    quota = index.counts["quota"].to_numpy()[years, countries]
+    same_quota = (years[:, None] == years) & (countries[:, None] == countries) & leading
+    quota_left = np.maximum(quota, same_quota @ bags) - np.tril(same_quota, -1) @ bags
+    used = np.clip(bags / np.maximum(quota_left, bags), 0, 0.93)
+    pressure = -np.log1p(-used)
+    pressure_per_bag = np.expm1(pressure) / pressure  # both on the log scale
+
+    mix = _pooled_mix(index)[hunts]
+    by_class = bags[:, None] * mix
+    rarest = np.array([by_class[years == t].min(axis=0) for t in years]).reshape(-1, 12)
+    loadings = mix * np.sqrt(polygamma(1, by_class * (1 + 1 / rarest)))
+    bag_variance = index.settings.model.bag_cv**2
+    precision = leading / ((bag_variance + (loadings**2).sum(axis=1)) * pressure_per_bag**2)
+    # Far below the quota, more luck in the hunt is offset by less pressure.
+    sheared = leading & ~joint & (used < 0.65)
+    follows, is_last = np.tril(same_quota, -1).any(axis=1), ~np.triu(same_quota, 1).any(axis=1)
+    # A later bag caps the pressure, since it needs some of the quota to be left.
+    skew = 0.3 * (leading & is_last) * np.clip((used - 0.75) / 0.15, 0, 1)
+    # The further a full bag lies above the hunt's other years, the harder it presses on its wall.
+    same_hunt = (hunts[:, None] == hunts) & leading
+    above_usual = np.log(pressure) - same_hunt @ np.log(pressure) / np.maximum(same_hunt.sum(1), 1)
+    firm = np.maximum(precision, np.minimum(precision * np.exp(3 * (above_usual - 0.5)), 100))
+    tightness = np.where(sheared, 1 / (bag_variance * pressure_per_bag**2), precision)
+    return {
+        "pressure_guess": np.log(pressure)[np.where(joint, first, np.arange(len(years)))],
+        # A joint bag says nothing of one hunt's effort, so its sum is given no slack.
+        "pressure_precision": np.select([joint & leading, skew > 0], [1e12, firm], precision),
+        "effort_precision": np.where(joint, 0.5, precision),
+        "bag_tightness": np.where(skew > 0, np.minimum(firm, 20), tightness),
+        "pressure_skew": skew,
+        "quota_left_guess": np.maximum(quota_left, bags),
+        "quota_left_shear": (sheared & follows) * pressure_per_bag,
+        "bag_noise_shear": (loadings * (sheared * pressure_per_bag)[:, None]).T,
+        "first_of_joint_bag": np.where(joint, first + 1, 0),
+    }
+
+
+def plausible_core(index: StudyIndex, reading: SurveyReading) -> np.ndarray:
+    """Core coordinates of a growing population that roughly fits the surveys and samples."""
+    slope = float(np.clip(reading.step_evidence, -5, 5))
+    core = []
+    for name, prior in index.settings.prior_table():
+        kind, origin, unit = _mapping(index, name, prior)
+        low, middle, high = prior.quantile(np.array([0.02, 0.5, 0.98]))
+        wanted = np.clip((_PLAUSIBLE | {"haulout_slope": slope}).get(name, middle), low, high)
+        relative = (wanted - origin) / unit if unit else 0.0
+        if kind == "interval" or name == "birth_rate_max":
+            core.append(ndtri(np.clip(relative, 0.02, 0.98)))
+        elif kind == "half_line":
+            core.append(-ndtri(np.exp(-np.arcsinh(relative / 2))))
+        elif kind == "positive":
+            core.append(np.log(relative))
+        else:
+            core.append(np.arcsinh(relative) if kind == "line" else 0.0)
+    core[ROW["initial_population"]] = reading.level
+    core[ROW["pup_survival_ratio"]] = 100 * float(np.clip(reading.trend, 0.0, 0.07))
+    core[ROW["recovery_intercept"]] = 0.5
+    core[ROW["birth_rate_max"]] -= 0.1 * _birth_weight(index).sum()
+    log_mix = np.log(_pooled_mix(index))
+    return np.concatenate([core, (log_mix[:, :11] - log_mix[:, 11:]).ravel()])

@@ -1,0 +1,112 @@
+"""Run the population model's chains: warm them up, draw, and draw on."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from ipm.core.progress import Progress, available_cores, no_progress
+from ipm.engines.choice import get_engine
+from ipm.engines.embedded import Density
+from ipm.engines.protocol import Advance, Output
+from ipm.inference.options import SamplerOptions
+from ipm.inference.sampler import warmup
+from ipm.inference.sampler.jumps import Jumper
+from ipm.inference.sampler.warm_start import warm_start
+from ipm.model.index import StudyIndex
+
+
+class Sampling:
+    """Warmed-up chains, and all that they have drawn since."""
+
+    def __init__(
+        self,
+        index: StudyIndex,
+        options: SamplerOptions,
+        cores: int | None = None,
+        progress: Progress = no_progress,
+        earlier: xr.Dataset | None = None,
+    ) -> None:
+        self.index, self.options, self._progress = index, options, progress
+        self._engine = get_engine(options.engine)
+        self._engine.prepare(warmup.PROGRAM)
+        self._cores = max(1, min(cores or available_cores(), options.chains))
+        self._rng, self._data = np.random.default_rng(options.seed), warmup.stan_data(index)
+        self._runs: list[Output] = []
+        self.gradients = 0  # since the warm-up
+        self.tuning = warmup.start(index, self._data, options.chains, self._rng)
+        if earlier is not None:
+            self.tuning = warm_start(self.tuning, earlier, index, self._data)
+        self._warm_up()
+
+    @property
+    def draws(self) -> int:
+        return sum(run.statistics["lp"].shape[1] for run in self._runs)
+
+    @property
+    def output(self) -> Output:
+        if len(self._runs) > 1:
+            self._runs = [_joined(self._runs)]
+        return self._runs[0]
+
+    def draw(self, count: int, most_divergent: float = np.inf) -> bool:
+        """Add `count` draws to each chain. False if it gave up on the way, at `most_divergent`."""
+        options, jumper = self.options, self._jumper
+        advance = _counter(self._progress, "Sampling", options.chains * count)
+        longest, divergent = max(self._engine.shortest_run, jumper.interval), 0
+        for done in range(0, count, longest):
+            if divergent > most_divergent:
+                return False
+            jumped = [jumper.jump(at, self._rng) for at in self.tuning.positions]
+            self.tuning = replace(self.tuning, positions=jumped)
+            self.gradients += options.chains * jumper.gradients
+            length, seed = min(longest, count - done), int(self._rng.integers(2**31))
+            chains = self.tuning.chains(length, seed, options.max_depth, self._cores)
+            self._runs.append(run := self._sampler.sample(chains, advance))
+            self.tuning = self.tuning.after(run)
+            self.gradients += int(run.statistics["n_steps"].sum())
+            divergent += run.statistics["diverging"].sum()
+        return True
+
+    def take_smaller_steps(self) -> None:
+        """The draws so far become warm-up, since divergences may have biased them."""
+        self.options = self.options.model_copy(
+            update={"target_accept": self.options.more_careful_accept}
+        )
+        spent = self.tuning.gradients + self.gradients
+        self.tuning = replace(self.tuning, gradients=spent, is_warm=True)
+        self._runs, self.gradients = [], 0
+        self._warm_up()
+
+    def _warm_up(self) -> None:
+        options = self.options
+        advance = _counter(self._progress, "Warm-up", options.chains * options.warmup)
+        self.tuning = tuning = warmup.warm_up(
+            self.tuning, self._data, options, self._cores, self._rng, advance
+        )
+        data = tuning.data(self._data)
+        self._sampler = sampler = self._engine.load(warmup.PROGRAM, data)
+        density = sampler if isinstance(sampler, Density) else Density(warmup.PROGRAM, data)
+        self._jumper = Jumper(self.index, density, tuning)
+
+
+def _joined(runs: list[Output]) -> Output:
+    variables, statistics = (
+        {
+            name: np.concatenate([part.pop(name) for part in parts], axis=1)
+            for name in list(parts[0])
+        }
+        for parts in ([run.variables for run in runs], [run.statistics for run in runs])
+    )
+    return Output(variables, statistics)
+
+
+def _counter(progress: Progress, label: str, total: int) -> Advance:
+    done = 0
+
+    def advance(steps: int) -> None:
+        nonlocal done
+        done += steps
+        progress(label, done, total)
+
+    return advance

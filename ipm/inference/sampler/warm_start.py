@@ -1,0 +1,72 @@
+"""Carry the tuning of one fit over to the next."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ipm.engines.embedded import Density
+from ipm.inference.sampler.coordinates import curve_is_in_doubt
+from ipm.inference.sampler.warmup import PROGRAM, Tuning
+from ipm.model.index import StudyIndex
+
+
+def _core_labels(index: StudyIndex) -> list[str]:
+    """Two fits share a coordinate if its label is the same: that takes the same prior."""
+    names = [f"{name} ~ {prior}" for name, prior in index.settings.prior_table()]
+    if curve_is_in_doubt(index):
+        names = [name.replace("haulout_threshold", "doubtful haulout_threshold") for name in names]
+    names += [
+        f"selectivity of {source}" for source in index.counts["source"].values for _ in range(11)
+    ]
+    seen: Counter[str] = Counter()
+    labels = []
+    for name in names:
+        seen[name] += 1
+        labels.append(f"{name} #{seen[name]}")
+    return labels
+
+
+def saved_tuning(index: StudyIndex, tuning: Tuning) -> xr.Dataset:
+    ends = [tuning.centre + tuning.factor @ at["whitened_core"] for at in tuning.positions]
+    variables = {
+        "centre": ("core", tuning.centre),
+        "covariance": (("core", "other_core"), tuning.factor @ tuning.factor.T),
+        "last_position": (("chain", "core"), np.array(ends)),
+    }
+    return xr.Dataset(variables, {"core": _core_labels(index)}, {"step_size": tuning.step_size})
+
+
+def warm_start(
+    cold: Tuning, earlier: xr.Dataset, index: StudyIndex, data: dict[str, Any]
+) -> Tuning:
+    """Take what the earlier fit knew of the core parameters. The yearly noise, whose length may
+    differ, needs no tuning. A chain keeps its cold start if the new data reject its old place."""
+    known = {label: at for at, label in enumerate(earlier["core"].values)}
+    labels = _core_labels(index)
+    new = [at for at, label in enumerate(labels) if label in known]
+    old = [known[labels[at]] for at in new]
+    centre, covariance = cold.centre.copy(), cold.factor @ cold.factor.T
+    centre[new] = earlier["centre"].to_numpy()[old]
+    covariance[new], covariance[:, new] = 0, 0
+    covariance[np.ix_(new, new)] = earlier["covariance"].to_numpy()[np.ix_(old, old)]
+    shift_and_stretch = (centre - cold.centre, np.linalg.cholesky(covariance))
+    tuning = cold.moved(*(np.linalg.solve(cold.factor, part) for part in shift_and_stretch))
+
+    density, ends, positions = (
+        Density(PROGRAM, tuning.data(data)),
+        earlier["last_position"].values,
+        [],
+    )
+    for chain, at in enumerate(tuning.positions):
+        core = tuning.factor @ at["whitened_core"]
+        core[new] = ends[chain % len(ends), old] - centre[new]
+        moved = at | {"whitened_core": np.linalg.solve(tuning.factor, core)}
+        positions.append(
+            moved if np.isfinite(density.log_density(density.flatten(moved))[0]) else at
+        )
+    return replace(
+        tuning, positions=positions, step_size=float(earlier.attrs["step_size"]), is_warm=True
+    )

@@ -1,0 +1,193 @@
+"""Find starting values, and tune the sampler on all chains together.
+
+Stan's own warm-up learns a diagonal metric for each chain alone. Here the chains pool their draws
+and gradients, which gives a full covariance for the core parameters from a short run.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ipm.core.bundled import STAN
+from ipm.core.errors import SamplingError
+from ipm.engines.embedded import LONGEST_ADAPTATION, Density
+from ipm.engines.protocol import Advance, Arrays, Chains, Output
+from ipm.inference.options import SamplerOptions
+from ipm.inference.sampler.coordinates import (
+    ROW,
+    coordinate_data,
+    curve_is_in_doubt,
+    plausible_core,
+    read_surveys,
+)
+from ipm.model.index import StudyIndex
+from ipm.model.stan_inputs import model_data
+
+PROGRAM = STAN / "population.stan"
+# Each stage's share of the warm-up, its share that adapts the step size, and its tree depth.
+_STAGES = ((0.3, 0.45, 4), (0.45, 0.2, 6), (0.25, 1.0, 10))
+_WARM_STAGES = ((0.55, 0.25, 4), (0.45, 1.0, 10))
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Where the chains stand, and the coordinates and step in which they move."""
+
+    centre: np.ndarray
+    factor: np.ndarray
+    pressure_variance: np.ndarray
+    positions: list[Arrays]
+    step_size: float = 0.1
+    gradients: int = 0
+    is_warm: bool = False
+
+    def data(self, base: dict[str, Any]) -> dict[str, Any]:
+        return base | {"core_centre": self.centre, "core_factor": self.factor}
+
+    def chains(self, draws: int, seed: int, max_depth: int, cores: int) -> Chains:
+        metric = np.ones(sum(array.size for array in self.positions[0].values()))
+        metric[len(self.centre) :][: len(self.pressure_variance)] = self.pressure_variance
+        return Chains(self.positions, draws, seed, self.step_size, metric, max_depth, cores)
+
+    def after(self, run: Output) -> "Tuning":
+        positions = [
+            {name: run.variables[name][chain, -1] if x.size else x for name, x in at.items()}
+            for chain, at in enumerate(self.positions)
+        ]
+        return replace(self, positions=positions)
+
+    def moved(self, shift: np.ndarray, stretch: np.ndarray) -> "Tuning":
+        """The same positions, in core coordinates with this origin and these axes."""
+        positions = [
+            at | {"whitened_core": np.linalg.solve(stretch, at["whitened_core"] - shift)}
+            for at in self.positions
+        ]
+        centre, factor = self.centre + self.factor @ shift, self.factor @ stretch
+        return replace(self, centre=centre, factor=factor, positions=positions)
+
+
+def stan_data(index: StudyIndex) -> dict[str, Any]:
+    return model_data(index) | coordinate_data(index, read_surveys(index))
+
+
+def zero_parameters(index: StudyIndex) -> Arrays:
+    """The parameters block of population.stan, in its order."""
+    season_years, transitions = index.seasons[0], len(index.years) - 1
+    n_core = len(index.settings.prior_table()) + 11 * (len(index.hunts) + 1)
+    return {
+        "whitened_core": np.zeros(n_core),
+        "pressure_noise": np.zeros(len(season_years)),
+        "death_noise": np.zeros((12, transitions)),
+        "survivor_noise": np.zeros((12, len(set(season_years)))),
+        "harvest_noise": np.zeros((12, len(season_years))),
+        "pup_number_noise": np.zeros(transitions),
+        "pup_sex_noise": np.zeros(transitions),
+        "breeding_probit": np.zeros(int(index.settings.kin.estimates_breeding)),
+    }
+
+
+def start(index: StudyIndex, data: dict[str, Any], chains: int, rng: np.random.Generator) -> Tuning:
+    """Scatter the chains around a plausible population, on the scale of the curvature there."""
+    reading, origin = read_surveys(index), zero_parameters(index)
+    centre = plausible_core(index, reading)
+    tuning = Tuning(centre, np.eye(len(centre)), np.ones(len(index.seasons[0])), [origin])
+    density = Density(PROGRAM, tuning.data(data))
+    point = density.flatten(origin)
+    for _ in range(30):
+        if np.isfinite(density.log_density(point)[0]):
+            break
+        # The bags may not fit in so few seals.
+        point[ROW["initial_population"]] += 0.3
+    gradient = density.log_density(point)[1]
+    nudges = 1e-5 * np.eye(len(centre), len(point))
+    hessian = np.array([gradient - density.log_density(point + n)[1] for n in nudges]) / 1e-5
+    hessian = hessian[:, : len(centre)]
+    curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+    stretch = (axes / np.sqrt(np.clip(np.abs(curvatures), 1, 1e4))) @ axes.T
+
+    positions, both_signs = [], curve_is_in_doubt(index)
+    for chain in range(chains):
+        for spread in 0.8 ** np.arange(40):
+            at = {name: 0.5 * spread * rng.normal(size=x.shape) for name, x in origin.items()}
+            core = point[: len(centre)] + 2 * stretch @ at["whitened_core"]
+            if both_signs:
+                row = ROW["haulout_slope"]
+                core[row] = (-1) ** chain * max(abs(centre[row] + core[row]), 0.3) - centre[row]
+            at["whitened_core"] = core
+            if np.isfinite(density.log_density(density.flatten(at))[0]):
+                positions.append(at)
+                break
+        else:
+            raise SamplingError(
+                "No starting values give the data a chance above zero. Run `ipm data check`, and "
+                "look for bags that the surveys cannot support or priors that exclude the data."
+            )
+    tuning = replace(tuning, positions=positions, gradients=len(centre) + chains)
+    return tuning.moved(point[: len(centre)], stretch)
+
+
+def warm_up(
+    tuning: Tuning,
+    data: dict[str, Any],
+    options: SamplerOptions,
+    cores: int,
+    rng: np.random.Generator,
+    advance: Advance,
+) -> Tuning:
+    stages = _WARM_STAGES if tuning.is_warm else _STAGES
+    ends = np.round(np.cumsum([share for share, _, _ in stages]) * options.warmup).astype(int)
+    for length, (_, adapting, depth) in zip(np.diff(ends, prepend=0), stages, strict=True):
+        warmup = int(np.clip(adapting * length, 1, min(length - 1, LONGEST_ADAPTATION)))
+        seed, depth = int(rng.integers(2**31)), min(depth, options.max_depth)
+        density = Density(PROGRAM, tuning.data(data))
+        chains = tuning.chains(int(length) - warmup, seed, depth, cores)
+        output = density.sample(chains, advance, warmup, options.target_accept)
+        steps = output.statistics["step_size"][:, -1]
+        tuning = replace(
+            tuning.after(output),
+            step_size=float(np.exp(np.median(np.log(steps)))),
+            gradients=tuning.gradients + int(output.statistics["n_steps"].sum()),
+        )
+        if adapting < 1:
+            tuning = _learn_metric(tuning, density, output, warmup)
+    return tuning
+
+
+def _learn_metric(tuning: Tuning, density: Density, output: Output, warmup: int) -> Tuning:
+    """For a normal posterior, the geometric mean of the draws' covariance and the inverse of the
+    gradients' is its covariance exactly, however little the chains have moved."""
+    by_draw = [
+        np.swapaxes(array, 2, -1).reshape(*array.shape[:2], -1)
+        for name in tuning.positions[0]
+        if (array := output.variables.get(name)) is not None
+    ]
+    points = np.concatenate(by_draw, axis=2)[:, warmup:].reshape(
+        -1, sum(x.shape[2] for x in by_draw)
+    )
+    points = points[:: 1 + len(points) // 1000]
+    gradients = np.array([density.log_density(point)[1] for point in points])
+    core = slice(len(tuning.centre))
+    pressure = slice(core.stop, core.stop + len(tuning.pressure_variance))
+
+    # How many draws the metric so far is worth.
+    trust = 200 if tuning.is_warm else 20
+
+    def covariance(values: np.ndarray) -> np.ndarray:
+        centred = values - values.mean(axis=0)
+        return (centred.T @ centred + trust * np.eye(values.shape[1])) / (len(values) + trust)
+
+    root = _power(covariance(gradients[:, core]), 0.5)
+    inverse_root = np.linalg.inv(root)
+    blend = inverse_root @ _power(root @ covariance(points[:, core]) @ root, 0.5) @ inverse_root
+    variances = [np.diag(covariance(values[:, pressure])) for values in (points, gradients)]
+    return replace(
+        tuning.moved(points[:, core].mean(axis=0), _power(blend, 0.5)),
+        pressure_variance=np.sqrt(variances[0] / variances[1]),
+        gradients=tuning.gradients + len(points),
+    )
+
+
+def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, 1e-12) ** exponent) @ vectors.T

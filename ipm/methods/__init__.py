@@ -1,0 +1,1 @@
+"""What stands beside the assessment: close kin, survey design and photo-ID."""

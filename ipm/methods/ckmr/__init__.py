@@ -1,0 +1,1 @@
+"""The stand-alone, age-structured close-kin model."""

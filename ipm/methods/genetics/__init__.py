@@ -1,0 +1,1 @@
+"""Call kin pairs from genotypes."""

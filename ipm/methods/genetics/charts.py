@@ -1,0 +1,39 @@
+"""The figure and page of kin calling."""
+
+from collections.abc import Iterator
+
+from ipm.methods.method_results import Layout
+from ipm.report import charts as c
+from ipm.report.charts import Chart, Tables
+
+
+def ratio_charts(tables: Tables) -> Iterator[Chart]:
+    spread, cuts = tables["ratio_spread"], tables["error_rates"].set_index("ratio")["threshold"]
+    figure, grid = c.panels(len(cuts), 1, 2.7)
+    for axes, (name, rows) in zip(grid, spread.groupby("ratio", sort=False), strict=True):
+        edges = [*rows["from"], rows["to"].iloc[-1]]
+        axes.stairs(rows["pairs"], edges, fill=True, color="#BBBBBB", label="all pairs")
+        for kind, colour in zip(rows.columns[4:], c.PALETTE, strict=False):
+            if rows[kind].notna().any():
+                size = rows["pairs"].sum() if kind == "unrelated" else 1000
+                label = f"simulated {kind}" if kind == "unrelated" else f"1,000 simulated {kind}"
+                axes.stairs(size * rows[kind], edges, color=colour, label=label)
+        axes.axvline(cuts[str(name)], color="black", linestyle="--", label="threshold")
+        axes.set(yscale="log", ylim=(0.5, None))
+        c.label_axes(axes, "Pairs", f"Log likelihood ratio, {str(name).replace('/', ' to ')}")
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    caption = (
+        "Likelihood ratios of all pairs, beside simulated ones. The threshold is that of "
+        "error_rates.csv, and the end bins hold all that lies beyond them."
+    )
+    yield Chart("ratios", figure, caption, f"Histograms of {len(cuts)} likelihood ratios.", spread)
+
+
+PAGE = Layout(
+    "Kin pairs from genotypes",
+    ratio_charts,
+    {
+        "error_rates": "The share of each relationship that passes, with all loci read",
+        "set_aside": "Samples that were not compared",
+    },
+)

@@ -1,0 +1,1 @@
+"""How far genotyping would narrow a fitted study."""

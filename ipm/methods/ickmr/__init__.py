@@ -1,0 +1,1 @@
+"""Abundance from recaptures and kin with a breeding cycle, and the design of such surveys."""

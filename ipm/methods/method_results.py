@@ -1,0 +1,90 @@
+"""What the methods beside the assessment return, and the page that shows it."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ipm.core.errors import UNCONVERGED
+from ipm.core.version import VERSION
+from ipm.files.config import Section, toml_text
+from ipm.files.output import new_folder, write_tables
+from ipm.report.charts import Chart, Tables
+from ipm.report.html import Block, Heading, Item, Listing, Table, figures_of, write_page
+
+_MOST_ROWS = 300
+_MOST_OPEN_ROWS = 60
+
+
+def _no_charts(_tables: Tables) -> Iterator[Chart]:
+    yield from ()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A method's page."""
+
+    title: str
+    charts: Callable[[Tables], Iterator[Chart]] = _no_charts
+    captions: Mapping[str, str] = field(default_factory=dict)  # of the tables that stand open
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """`findings` and `warnings` in sentences, and `tables` by the names of their CSV files.
+
+    `files` holds what else is saved, by name. `converged` is False if a fit cannot be trusted.
+    """
+
+    method: str
+    findings: Sequence[str]
+    tables: Mapping[str, pd.DataFrame]
+    settings: Section
+    warnings: Sequence[str] = ()
+    simulated: bool = False
+    credit: str = ""
+    converged: bool = True
+    files: Mapping[str, bytes] = field(default_factory=dict, repr=False)
+    layout: Layout = field(default=Layout("Results"), repr=False)
+
+    def figures(self) -> dict[str, Figure]:
+        return figures_of(self._outline(), self._heading)
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the tables, the figures and report.html."""
+        with new_folder(Path(folder), overwrite=overwrite) as staging:
+            self.write_into(staging)
+
+    def write_into(self, folder: Path) -> None:
+        write_tables(self.tables, folder)
+        for name, content in self.files.items():
+            (folder / name).write_bytes(content)
+        notes = [Item("Warning", "note", text) for text in self.warnings]
+        write_page(folder, self._heading, self.findings, notes, self._outline())
+
+    @property
+    def _heading(self) -> Heading:
+        warning = "" if self.converged else UNCONVERGED
+        return Heading(self.layout.title, self.credit, self.simulated, warning)
+
+    def _outline(self) -> Iterator[tuple[str, Iterable[Block]]]:
+        stated = toml_text(self.settings.model_dump(exclude_none=True))
+        yield "Figures", self.layout.charts(self.tables)
+        yield "Tables", self._shown_tables()
+        yield "Settings", [Listing(f"Made by ipm {VERSION}, with", stated)]
+
+    def _shown_tables(self) -> Iterator[Table]:
+        captions = self.layout.captions
+        for name in filter(self.tables.__contains__, dict.fromkeys([*captions, *self.tables])):
+            table, is_main = self.tables[name], name in captions
+            caption = f"{captions[name]} ({name}.csv)" if is_main else f"{name}.csv"
+            if len(table) > _MOST_ROWS:
+                caption += f": the first {_MOST_ROWS} of {len(table):,} rows"
+            folded = not is_main or len(table) > _MOST_OPEN_ROWS
+            yield Table(caption, table.head(_MOST_ROWS), folded)
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.findings, *(f"Warning: {text}" for text in self.warnings)])

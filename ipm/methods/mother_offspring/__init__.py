@@ -1,0 +1,1 @@
+"""Abundance from mother-offspring pairs alone, and the design of such studies."""

@@ -1,0 +1,168 @@
+"""How many mother-offspring pairs, and how sharp an estimate, a sampling plan would give."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from ipm.core.errors import InputError
+from ipm.files.config import Seed, Year, validate
+from ipm.files.loose_tables import NearbySettings, TableLike, read_loose_table
+from ipm.methods.method_results import Results
+from ipm.methods.mother_offspring import estimators
+from ipm.methods.mother_offspring.charts import DESIGN_PAGE
+from ipm.methods.mother_offspring.estimate import PotentialPairs
+from ipm.study.tables import AGE, SEX, YEAR
+
+BANK = tuple(replace(column, required=True) for column in (YEAR, SEX, AGE))
+_FARTHEST = 100  # years past the bank
+
+
+class _Options(PotentialPairs):
+    abundance: list[Annotated[float, Field(ge=10, le=1e9)]] = Field(min_length=1, max_length=20)
+    reference_year: Year
+    trend: float = Field(0.0, ge=-0.5, le=0.5)
+    per_year: list[Annotated[int, Field(ge=0, le=100_000)]] = Field(min_length=1, max_length=50)
+    years: list[Year] = Field(min_length=1, max_length=50)
+    first_year: Year | None = None
+    like_from: Year | None = None
+    replicates: int = Field(1000, ge=10, le=20_000)
+    seed: Seed = 1
+
+
+def design_mother_offspring(bank: TableLike, **options: Any) -> Results:
+    """Simulate sampling that adds to a specimen bank, a table of year, sex and age.
+
+    It needs `abundance` (a list), `reference_year`, `per_year` (a list) and `years`. The other
+    options are those of `ipm design mother-offspring`.
+    """
+    chosen, table = validate(_Options, options, "options"), read_loose_table(bank, "bank", BANK)
+    seals = table.assign(age=pd.to_numeric(table["age"], errors="coerce")).dropna()
+    source, warnings = table.attrs["source"], []
+    if len(seals) < len(table):
+        warnings.append(
+            f"{source}: {len(table) - len(seals)} seals lack a year, sex or exact age, and "
+            "are left out."
+        )
+    last = int(seals["year"].max()) if len(seals) else 0
+    recent = seals[seals["year"] >= (chosen.like_from or last - 4)]
+    if recent.empty:
+        raise InputError(
+            f"{source}: no seal of the years asked for has a year, sex and exact age. Add some, "
+            "or lower like_from."
+        )
+    first = chosen.first_year or last + 1
+    if max(chosen.years) - min(first, last) > _FARTHEST:
+        raise InputError(
+            f"years: {max(chosen.years)} is over {_FARTHEST} years ahead. Choose a nearer one."
+        )
+    rng = np.random.default_rng(chosen.seed)
+    births = np.arange(
+        min(seals["year"].min(), first) - seals["age"].max(), max(*chosen.years, last) + 1
+    )
+    rows = [
+        {"assumed": assumed, "per_year": size, "year": year}
+        | _outcome(
+            births - year,
+            potential,
+            assumed * np.exp(chosen.trend * (year - chosen.reference_year)),
+            chosen,
+            rng,
+        )
+        for size in chosen.per_year
+        for year, potential in _accumulate(seals, recent, births, first, size, chosen, rng)
+        for assumed in chosen.abundance
+    ]
+    design = pd.DataFrame(rows).sort_values(["assumed", "per_year", "year"], ignore_index=True)
+    ends = design[
+        (design["year"] == max(chosen.years)) & (design["assumed"] == chosen.abundance[0])
+    ]
+    findings = [
+        f"With {row['per_year']} seals a year, expect {row['true_median']:.0f} pairs by "
+        f"{row['year']}. If there are then {row['abundance']:,.0f} seals, half of the estimates "
+        f"fall within {row['known_q1']:,.0f} to {row['known_q3']:,.0f} with the trend known, and "
+        f"{row['unknown_q1']:,.0f} to {row['unknown_q3']:,.0f} without."
+        for row in ends.to_dict("records")
+    ]
+    if (design["no_pairs_share"] > 0.05).any():
+        warnings.append(
+            "Some plans often find no pair, and then give only a lower bound: see no_pairs_share."
+        )
+    return Results(
+        "design mother-offspring",
+        findings,
+        {"design": design},
+        chosen,
+        warnings,
+        layout=DESIGN_PAGE,
+        **NearbySettings.of(bank).labels,
+    )
+
+
+def roles(
+    year: np.ndarray | int, seals: pd.DataFrame, births: np.ndarray, rules: PotentialPairs
+) -> np.ndarray:
+    """By role, seal and birth year: whether it could have been a mother then, and was born then."""
+    died = np.broadcast_to(year, len(seals))[:, None]
+    born = died - seals[["age"]].to_numpy()
+    mature = (births - born >= rules.maturity_age) & (died - births >= rules.lag)
+    return np.array([mature & (seals[["sex"]].to_numpy() == "f"), births == born], float)
+
+
+def _accumulate(
+    bank: pd.DataFrame,
+    recent: pd.DataFrame,
+    births: np.ndarray,
+    first: int,
+    size: int,
+    options: _Options,
+    rng: np.random.Generator,
+) -> Iterator[tuple[int, np.ndarray]]:
+    """At each reporting year, the potential pairs by replicate and birth year."""
+    kinds = recent.groupby(["sex", "age"]).size().rename("seals").reset_index()
+    banked = roles(bank["year"].to_numpy(), bank, births, options)
+    added = np.zeros((2, options.replicates, len(births)))
+    for year in range(min(first, *options.years), max(options.years) + 1):
+        if year >= first:
+            drawn = rng.multinomial(size, kinds["seals"] / len(recent), options.replicates)
+            added += drawn @ roles(year, kinds, births, options)
+        if year in options.years:
+            so_far = banked[:, bank["year"] <= year].sum(axis=1, keepdims=True)
+            yield year, (so_far + added).prod(axis=0)
+
+
+def _outcome(
+    time: np.ndarray,
+    potential: np.ndarray,
+    truth: float,
+    options: _Options,
+    rng: np.random.Generator,
+) -> dict[str, float]:
+    used = potential.any(axis=0) | (time == 0)
+    time, potential = time[used], potential[:, used]
+    found = rng.poisson(potential / (options.female_share * truth * np.exp(options.trend * time)))
+    level, trend = estimators.unknown_trend(time, potential, found)
+    replicates = {
+        "potential": potential.sum(axis=1),
+        "true": found.sum(axis=1),
+        "known": np.exp(estimators.known_trend(time, potential, found, options.trend))
+        / options.female_share,
+        "unknown": np.exp(np.where(np.isnan(level), np.inf, level)) / options.female_share,
+    }
+    row = {"abundance": truth}
+    for name, values in replicates.items():
+        # Without interpolation, so that infinite estimates keep their place.
+        points = np.quantile(values, [0.5, 0.25, 0.75], method="inverted_cdf")
+        row |= {
+            f"{name}_{point}": x for point, x in zip(("median", "q1", "q3"), points, strict=True)
+        }
+    defined = trend[~np.isnan(trend)]
+    return row | {
+        "trend_median": np.quantile(defined, 0.5, method="inverted_cdf")
+        if len(defined)
+        else np.nan,
+        "no_pairs_share": float(np.mean(replicates["true"] == 0)),
+    }

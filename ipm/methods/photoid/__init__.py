@@ -1,0 +1,1 @@
+"""Abundance by area from photo-identification."""

@@ -1,0 +1,1 @@
+"""Run many fits, on local processes or a Dask cluster."""

@@ -1,0 +1,1 @@
+"""Studies and pedigrees whose truth is known."""

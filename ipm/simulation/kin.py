@@ -1,0 +1,102 @@
+"""Give the seals of a simulated history their parents, and genotype some of them."""
+
+import numpy as np
+import pandas as pd
+
+from ipm.core.errors import InputError
+from ipm.model.dynamics import IS_PUP, Dynamics
+from ipm.simulation.pedigree import Pedigree, pair_table, sample_table
+from ipm.study.kin.samples import PARENT, describe_genotyped
+from ipm.study.seals import ADULT_AGE
+from ipm.study.study import Study
+from ipm.study.tables import MAX_AGE
+
+_MOST_SEALS = 2_000_000
+
+
+def simulate_kin(
+    plan: Study, dynamics: Dynamics, rng: np.random.Generator
+) -> dict[str, pd.DataFrame]:
+    """As many seals as `plan` has genotyped, dead and alive, in each year of one drawn history."""
+    settings = plan.settings.kin
+    planned = describe_genotyped(plan.tables["genotyped"], plan.settings.model.census_month)
+    wanted = planned.groupby(["year", "alive"]).size()
+    share = 1.0 if isinstance(settings.male_breeding_share, str) else settings.male_breeding_share
+    share = float(dynamics.values.get("male_breeding_share", [share])[0])
+    pedigree, samples = _live(dynamics, wanted, share, rng)
+    # An animal that was biopsied and later shot counts once.
+    samples = samples.drop_duplicates("animal", ignore_index=True)
+    animals, years, alive = (samples[name].to_numpy() for name in ("animal", "year", "alive"))
+    genotyped = sample_table(pedigree, animals, years, alive)
+    pairs = pair_table(pedigree.kin_among(animals), genotyped["id"])
+    siblings = 1.0 if settings.half_siblings_called is None else settings.half_siblings_called
+    called = np.where(pairs["kind"] == PARENT, settings.parents_called, siblings)
+    pairs = pairs[rng.random(len(pairs)) < called].reset_index(drop=True)
+    return {
+        "genotyped": genotyped,
+        "kin_pairs": pairs.drop(columns="mtdna") if settings.mtdna is False else pairs,
+    }
+
+
+def _live(
+    dynamics: Dynamics, wanted: pd.Series, breeding_share: float, rng: np.random.Generator
+) -> tuple[Pedigree, pd.DataFrame]:
+    """Deal each year's births and deaths out among individuals, at random within their class."""
+    index, pedigree = dynamics.index, Pedigree()
+    seals, survivors, killed = (
+        dynamics.values[name][0].astype(int) for name in ("seals", "survivors", "killed")
+    )
+    if seals.sum(axis=1).max() > _MOST_SEALS:
+        raise InputError(
+            f"truth: the population passes {_MOST_SEALS:,} seals, too many to give each its "
+            "parents. Lower initial_population or carrying_capacity."
+        )
+    classes = np.repeat(np.arange(12), seals[0] * ~IS_PUP)
+    age = classes % 6 + (classes % 6 == ADULT_AGE) * np.minimum(
+        rng.geometric(0.12, len(classes)) - 1, 20
+    )
+    founders = pedigree.add(classes < 6, index.years[0] - age)
+    breeds, samples = rng.random(pedigree.size) < breeding_share, []
+
+    def bear(census: int, dams: np.ndarray, males: np.ndarray) -> np.ndarray:
+        nonlocal breeds
+        sires = males[breeds[males]] if breeds[males].any() else males
+        female = np.repeat([True, False], seals[census, IS_PUP])
+        # Only the first census, rounded to whole seals, can hold more pups than mothers.
+        share_dams = len(female) > len(dams)
+        parents = (
+            (rng.choice(dams, len(female), replace=share_dams), rng.choice(sires, len(female)))
+            if len(sires) and len(dams)
+            else ()
+        )
+        breeds = np.concatenate([breeds, rng.random(len(female)) < breeding_share])
+        return pedigree.add(female, index.years[census], *parents)
+
+    # Fathers were adult at the mating, a year before.
+    adults = (founders[classes == ADULT_AGE], founders[(classes >= 6) & (age > ADULT_AGE)])
+    living = np.concatenate([founders, bear(0, *adults)])
+    for t, year in enumerate(index.years):
+        living = rng.permutation(living)
+        classes = 6 * ~pedigree.is_female(living) + np.minimum(
+            year - pedigree.birth(living), ADULT_AGE
+        )
+        young_enough = year - pedigree.birth(living) <= MAX_AGE
+        biopsied = living[young_enough][: wanted.get((year, True), 0)]
+        samples.append(pd.DataFrame({"animal": biopsied, "year": year, "alive": True}))
+        if t == len(survivors):
+            break
+        rank, shot = np.empty(len(living), int), killed[index.seasons[0] == t].sum(axis=0)
+        for group in range(12):
+            rank[classes == group] = rng.permutation(seals[t, group])
+        is_shot, dies = rank < shot[classes], rank < (seals[t] - survivors[t])[classes]
+        # The hunted come first; seals found dead make up the number.
+        dead = [
+            rng.permutation(living[these & young_enough]) for these in (is_shot, dies & ~is_shot)
+        ]
+        taken = np.concatenate(dead)[: wanted.get((year, False), 0)]
+        samples.append(pd.DataFrame({"animal": taken, "year": year, "alive": False}))
+
+        dams = living[~dies & np.isin(classes, [ADULT_AGE - 1, ADULT_AGE])]
+        pups = bear(t + 1, dams, living[classes == 6 + ADULT_AGE])
+        living = np.concatenate([living[~dies], pups])
+    return pedigree, pd.concat(samples)

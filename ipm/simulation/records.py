@@ -1,0 +1,124 @@
+"""Fill a plan's tables with records drawn from the observation models."""
+
+import numpy as np
+import pandas as pd
+
+from ipm.model.index import StudyIndex
+from ipm.model.observations import Observer, sign_chances
+from ipm.study.counts import Tables
+from ipm.study.seals import ADULT_AGE, describe_seals
+from ipm.study.settings import ESTIMATED_GROUPS
+from ipm.study.study import Study
+
+
+def simulate_tables(plan: Study, observer: Observer, rng: np.random.Generator) -> Tables:
+    index, units = observer.index, plan.settings.bag_units
+    surveyed = index.years[index.where("survey")[0]]
+    counts = dict(zip(surveyed, observer.surveys.replicate(rng)[0], strict=True))
+    bags = np.zeros((len(index.years), len(units)))
+    bags[index.where("harvest")] = observer.bags.replicate(rng)[0]
+    harvest = plan.tables["harvest"]
+    harvest = harvest[harvest["year"].isin(index.years[:-1])]
+    at = (
+        harvest["year"].to_numpy(int) - index.years[0],
+        [units.index(u) for u in harvest["hunt"]],
+    )
+    harvest = harvest.assign(bag=np.where(harvest["bag"].isna(), np.nan, bags[at]))
+
+    seals = describe_seals(plan.tables["samples"], plan.settings)
+    seals = seals[seals["year"].isin(index.years[:-1])]
+    for year, unit, bag in harvest.dropna()[["year", "hunt", "bag"]].itertuples(index=False):
+        shot = seals.index[
+            (seals["year"] == year) & seals["hunt"].isin(plan.settings.hunts_of(unit))
+        ]
+        seals = seals.drop(rng.permutation(shot)[int(bag) :])
+    seals = _redraw_seals(seals, observer, rng)
+    seals = seals.assign(
+        id=[f"SIM-{number}" for number in range(1, len(seals) + 1)],
+        hunt=plan.tables["samples"]["hunt"],
+    )
+    surveys = plan.tables["surveys"]
+    return dict(plan.tables) | {
+        "surveys": surveys.assign(count=surveys["year"].map(counts)),
+        "harvest": harvest,
+        "samples": seals.reset_index(drop=True),
+        "hunting_records": _redraw_sampling(plan.tables["hunting_records"], observer, rng),
+        "abundance_estimates": _redraw_estimates(observer, rng),
+    }
+
+
+def _redraw_estimates(observer: Observer, rng: np.random.Generator) -> pd.DataFrame:
+    index = observer.index
+    years, groups = index.where("abundance")
+    return pd.DataFrame(
+        {
+            "year": index.years[years],
+            "estimate": np.maximum(observer.outside_estimates.replicate(rng)[0].round(), 1),
+            "cv": index.outside_estimates[1, years, groups],
+            "group": [ESTIMATED_GROUPS[group] for group in groups],
+        }
+    )
+
+
+def _redraw_seals(
+    seals: pd.DataFrame, observer: Observer, rng: np.random.Generator
+) -> pd.DataFrame:
+    index, values = observer.index, observer.dynamics.values
+    t = seals["year"].to_numpy(int) - index.years[0]
+    source = _sources(seals, index, t)
+    classes = np.zeros(len(seals), dtype=int)
+    for year, origin in sorted(set(zip(t, source, strict=True))):
+        rows = (t == year) & (source == origin)
+        mix = observer.sample_mix(year, origin)[0] if origin >= 0 else np.zeros(12)
+        if not mix.any():
+            mix = values["seals"][0, year] + 1e-9
+        classes[rows] = rng.choice(12, rows.sum(), p=mix / mix.sum())
+    female, age = classes < 6, classes % 6
+    age = age + (age == ADULT_AGE) * np.minimum(rng.geometric(0.12, len(seals)) - 1, 35)
+    limit = index.settings.samples.length_limit_cm
+    long = rng.random(len(seals)) < values["long_share"][0, classes]
+    length = np.floor(limit) + np.where(long, 1, -1) * rng.integers(1, 30, len(seals))
+
+    def examined(column: str) -> np.ndarray:
+        """As large a share of the females as in the plan, month by month."""
+        done = seals[column].notna().astype(float).where(seals["sex"] == "f")
+        share = done.groupby([seals["year"], seals["month"].fillna(0)]).transform("mean")
+        return female & (rng.random(len(seals)) < share.to_numpy())
+
+    pregnant = rng.random(len(seals)) < observer.pregnancy_rates[0, t] * (age >= ADULT_AGE - 1)
+    birth_rate = values["birth_rate"][:, t] * (age >= ADULT_AGE)
+    chances = sign_chances(values, birth_rate)[0, :, :6]
+    outcome = (rng.random((len(seals), 1)) > np.cumsum(chances, axis=1)[:, :5]).sum(axis=1)
+    signs = examined("corpus_albicans")
+    return seals.assign(
+        sex=pd.Series(np.where(female, "f", "m"), seals.index).where(seals["sex"].notna()),
+        age=pd.Series(age.astype(str), seals.index).where(seals["age_class"].notna()),
+        length_cm=np.where(seals["length_cm"].notna(), np.maximum(length, 10), np.nan),
+        pregnant=np.where(examined("pregnant"), pregnant, np.nan),
+        corpus_albicans=np.where(signs, np.isin(outcome, [1, 3, 4]), np.nan),
+        placental_scar=np.where(signs & (outcome < 4), outcome >= 2, np.nan),
+    )
+
+
+def _sources(seals: pd.DataFrame, index: StudyIndex, t: np.ndarray) -> np.ndarray:
+    """The position of each seal's open hunt, or of the bycatch; else -1."""
+    source = np.where(seals["source"] == "bycaught", len(index.hunts), -1)
+    for at, hunt in enumerate(index.settings.hunts):
+        source[(seals["hunt"] == hunt).to_numpy() & index.counts["hunt_open"].to_numpy()[t, at]] = (
+            at
+        )
+    return source
+
+
+def _redraw_sampling(
+    records: pd.DataFrame, observer: Observer, rng: np.random.Generator
+) -> pd.DataFrame:
+    settings, chance = observer.index.settings, np.full(len(records), 0.5)
+    long = (records["length_cm"] > settings.samples.length_limit_cm).to_numpy(int)
+    for at, (hunt, protocol) in enumerate(settings.protocols.values()):
+        rows = records["year"].isin(protocol.record_years) & (
+            records["country"] == settings.hunts[hunt].country
+        )
+        chance = np.where(rows, observer.dynamics.values["sampling_rate"][0, at, long], chance)
+    sampled = rng.random(len(records)) < chance
+    return records.assign(sampled=np.where(records["sampled"].isna(), np.nan, sampled))

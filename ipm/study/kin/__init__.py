@@ -1,0 +1,1 @@
+"""Genotyped seals and their kin pairs, pooled into cells of comparisons."""
