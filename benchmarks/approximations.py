@@ -13,8 +13,9 @@ from ipm.inference.posterior import dynamics_of
 from ipm.management.forecasting import futures
 from ipm.management.quotas import latest_quotas
 from ipm.model.continuous import expected_kills, realised_fates, unhunted_survivors
-from ipm.model.dynamics import Dynamics, shares
+from ipm.model.dynamics import Dynamics
 from ipm.model.harvest_limit import mean_kill_times
+from ipm.model.rates import shares
 
 
 def solved_harvest(

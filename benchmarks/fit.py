@@ -3,19 +3,18 @@
 With COMMIT, that version of the package is measured too, in turn with this one.
 """
 
-import subprocess
 import sys
-import tempfile
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
-from benchmarks.measure import ROOT, baltic_study, ipm, machine
+from benchmarks.measure import ROOT, baltic_study, checkout, ipm, machine
 
 
-def measure(study: Path, run: Path, seed: int, checkout: Path, *flags: object) -> dict[str, float]:
-    cost = ipm("fit", study, "--out", run, "--seed", seed, "--overwrite", *flags, folder=checkout)
+def measure(study: Path, run: Path, seed: int, package: Path, *flags: object) -> dict[str, float]:
+    cost = ipm("fit", study, "--out", run, "--seed", seed, "--overwrite", *flags, folder=package)
     least_ess = pd.read_csv(run / "estimates.csv")["ess_bulk"].min()
     with xr.open_dataset(run / "fit.nc", engine="h5netcdf") as root:
         gradients, in_warmup = root.attrs["gradients"], root.attrs["warmup_gradients"]
@@ -30,14 +29,10 @@ def measure(study: Path, run: Path, seed: int, checkout: Path, *flags: object) -
 
 def main(work: Path, commit: str | None) -> None:
     study, rows = baltic_study(work), {}
-    with tempfile.TemporaryDirectory() as other:
-        if commit:
-            subprocess.run(["git", "clone", "--quiet", ROOT, other], check=True)
-            subprocess.run(["git", "checkout", "--quiet", commit], cwd=other, check=True)
-        for seed in (1, 2, 3):
-            rows["this", seed] = measure(study, work / f"run-{seed}", seed, ROOT)
-            if commit:
-                rows[commit, seed] = measure(study, Path(other) / "run", seed, Path(other))
+    with checkout(commit) as versions:
+        for seed, (name, package) in product((1, 2, 3), versions.items()):
+            run = work / f"run-{seed}" if package == ROOT else package / "run"
+            rows[name, seed] = measure(study, run, seed, package)
     warm = measure(study, work / "warm", 4, ROOT, "--start-from", work / "run-1")
     table = pd.DataFrame(rows)
     medians = table.T.groupby(level=0).median().T

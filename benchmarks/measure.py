@@ -4,7 +4,10 @@ import os
 import platform
 import subprocess
 import sys
+import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -61,3 +64,13 @@ def baltic_run(work: Path) -> Path:
 
 def machine() -> str:
     return f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+@contextmanager
+def checkout(commit: str | None) -> Iterator[dict[str, Path]]:
+    """The folders of this version and, if it is given, of `commit`."""
+    with tempfile.TemporaryDirectory() as other:
+        if commit:
+            subprocess.run(["git", "clone", "--quiet", ROOT, other], check=True)
+            subprocess.run(["git", "checkout", "--quiet", commit], cwd=other, check=True)
+        yield {"this": ROOT} | ({commit: Path(other)} if commit else {})

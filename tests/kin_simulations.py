@@ -5,6 +5,7 @@ import pandas as pd
 
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
+from ipm.model.streams.kin import kin_chances
 from ipm.model.whole_animals import run_history
 from ipm.simulation.kin import simulate_kin
 from ipm.simulation.plans import small_plan, with_genotyping
@@ -31,11 +32,11 @@ def pairs_against_expected(seeds, hunted):
         study = assemble(
             plan.settings, tables | simulate_kin(plan, dynamics, np.random.default_rng(seed))
         )
-        model = StudyIndex(study.settings, study.counts).kin
+        model = (own := StudyIndex(study.settings, study.counts)).kin
         cells = model.cells.assign(
             seed=seed, observed=model.cells["pairs"], unseen=model.cells["unseen"] > 0
         )
-        chance = model.cell_terms @ model.chances(dynamics.values)[0]
+        chance = model.cell_terms @ kin_chances(Dynamics(own, dynamics.values))[0]
         cells["expected"] = cells["comparisons"] * cells["called"] * chance
         parts.append(cells.groupby(["kind", "unseen", "seed"])[["observed", "expected"]].sum())
     each = pd.concat(parts).rename(dict(enumerate(KINDS)), level="kind")

@@ -12,7 +12,6 @@ import ipm
 from ipm.core.bundled import EXAMPLE_STUDY
 from ipm.inference import lengthening
 from ipm.inference.convergence import judge
-from ipm.inference.sampler.coordinates import ROW
 from ipm.inference.sampler.jumps import Jumper
 from ipm.inference.sampler.warmup import Tuning
 from ipm.model.index import StudyIndex
@@ -157,7 +156,8 @@ def test_a_fit_goes_on_unless_its_length_is_given(tiny_folder, monkeypatch):
 def test_jumps_keep_a_known_distribution_and_cross_between_its_modes(example):
     """Each curve's slope is a mixture of two normals, and all else is standard normal."""
     index = StudyIndex(example.settings, example.counts)
-    slopes, size = [ROW["haulout_slope"], ROW["recovery_slope"]], len(ROW)
+    rows = index.first_row
+    slopes, size = [rows["haulout_slope"], rows["recovery_slope"]], len(index.rows)
 
     class TwoModes:
         def flatten(self, position):
@@ -173,7 +173,7 @@ def test_jumps_keep_a_known_distribution_and_cross_between_its_modes(example):
     jumper = Jumper(index, TwoModes(), Tuning(np.ones(size), 2 * np.eye(size), np.ones(0), [at]))
     draws = np.array([1 + 2 * (at := jumper.jump(at, rng))["whitened_core"] for _ in range(4000)])
     np.testing.assert_allclose((draws[:, slopes] > 0).mean(axis=0), 0.8, atol=0.07)
-    others = draws[:, [ROW["haulout_threshold"], ROW["recovery_intercept"]]]
+    others = draws[:, [rows["haulout_threshold"], rows["recovery_intercept"]]]
     np.testing.assert_allclose([others.mean(axis=0), others.std(axis=0) - 1], 0, atol=0.15)
 
 

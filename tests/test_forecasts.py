@@ -6,12 +6,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ipm
 from ipm import Scenario
+from ipm.core.life_cycle import LifeCycle
 from ipm.inference.posterior import dynamics_of
 from ipm.management.forecasting import futures
 from ipm.management.projection import project
 from ipm.management.quotas import Manager
 from ipm.management.scenarios import HarvestRule
-from ipm.model.dynamics import IS_PUP, Dynamics, growth_rate, stable_structure
+from ipm.model.dynamics import Dynamics
+from ipm.model.rates import growth_rate, stable_structure
 
 CLOSED = {"north": 0, "south": 0}
 
@@ -96,7 +98,9 @@ def test_stress_tests_cost_what_they_state(short_fit):
         atol=0.002,
     )
     weak = survivors(pup_survival_factor=0.5).survivors
-    assert_allclose(weak.sum(0) / calm.survivors.sum(0), np.where(IS_PUP, 0.5, 1), atol=0.002)
+    assert_allclose(
+        weak.sum(0) / calm.survivors.sum(0), np.where(LifeCycle().is_pup, 0.5, 1), atol=0.002
+    )
     assert_allclose(
         survivors(birth_rate_factor=0.8).next_census[:, 0].sum() / calm.next_census[:, 0].sum(),
         0.8,

@@ -183,3 +183,14 @@ def test_a_peel_drops_the_later_kin(kin_example):
     study = peeled(kin_example, 2)
     points = StudyIndex(study.settings, study.counts).points.query("stream == 'kin'")
     assert points["included"].tolist() == (points["year"] < 2023).tolist()
+
+
+def test_the_share_of_males_that_breed_takes_a_prior(kin_example):
+    prior = {"male_breeding_share": {"family": "beta", "alpha": 40, "beta": 60}}
+    with pytest.raises(ipm.InputError, match="needs paternal = true"):
+        kin_example.with_settings({"priors": prior})
+    study = kin_example.with_settings(
+        {"priors": prior, "kin": {"paternal": True}, "leave_out": [{"stream": "kin"}]}
+    )
+    share = ipm.fit(study, chains=2, warmup=40, draws=60).draws("male_breeding_share")
+    assert share.mean() == pytest.approx(0.4, abs=0.03)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -18,6 +19,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ipm
+from ipm.core.bundled import STAN
 from ipm.management import advice
 from ipm.model.index import StudyIndex
 from ipm.refits import runner
@@ -273,3 +275,16 @@ def test_a_cluster_gives_the_local_draws_and_survives_kills(tiny_folder, tmp_pat
         ipm.load_fit(here.folder).posterior["seals"], remote.base.posterior["seals"]
     )
     assert json.loads((out / "base" / "refit.json").read_text())["status"] == "unconverged"
+
+
+def test_an_outdated_refit_says_what_changed(example, tmp_path, monkeypatch):
+    refit = runner.Refit("a", tmp_path, "converged", "", origin=runner.fingerprint(example))
+    other = example.with_settings({"model": {"bag_cv": 0.1}})
+    assert refit.outdated(runner.fingerprint(other)).detail.startswith("The study changed")
+    stan = shutil.copytree(STAN, tmp_path / "stan")
+    monkeypatch.setattr(runner, "PROGRAM", stan / "population.stan")
+    for file in [*stan.glob("[cds]*/*.stan"), stan / "functions" / "survival.stan"]:
+        before = runner.fingerprint(example)
+        file.write_text(file.read_text() + "// changed\n")
+        assert runner.fingerprint(example) != before, file
+    assert refit.outdated(runner.fingerprint(example)).detail.startswith("The model in this")

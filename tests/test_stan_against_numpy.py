@@ -4,18 +4,19 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import ndtr
 
 import ipm
+from ipm.core.life_cycle import LifeCycle
 from ipm.engines.embedded import Density
 from ipm.inference.options import SamplerOptions
 from ipm.inference.sampler import warmup
 from ipm.inference.sampler.sampling import Sampling
 from ipm.model.continuous import run_process
+from ipm.model.draws import name_table
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
-from ipm.model.observations import Observer
-from ipm.model.parameters import name_table
+from ipm.model.streams.record import predictions
+from ipm.study import settings as study_settings
 from ipm.study.study import assemble
 
 
@@ -69,7 +70,14 @@ def with_kin(kin_example):
     return study.with_settings({"kin": kin, "leave_out": [{"stream": "kin", "years": [2020]}]})
 
 
-@pytest.fixture(params=["with_kin", "awkward", "tiny"])
+@pytest.fixture
+def more_ages(kin_example, monkeypatch):
+    monkeypatch.setattr(study_settings, "_LIFE", LifeCycle(oldest_age=7))
+    pairs = kin_example.tables["kin_pairs"].query("kind == 'second-order'")
+    return assemble(kin_example.settings, {**kin_example.tables, "kin_pairs": pairs})
+
+
+@pytest.fixture(params=["with_kin", "awkward", "tiny", "more_ages"])
 def index(request):
     if request.param == "tiny":
         study = ipm.load_study(request.getfixturevalue("tiny_folder"))
@@ -83,21 +91,19 @@ def test_states_and_likelihoods_agree(index):
     sampling.draw(10)
     output = sampling.output
     stan = {name: array.reshape(20, *array.shape[2:]) for name, array in output.variables.items()}
-    parameters = name_table(index.settings, stan["value"])
+    parameters = name_table(index, stan["value"])
     parameters["selectivity"] = np.swapaxes(stan["selectivity"], 1, 2)
-    if "breeding_probit" in stan:
-        parameters["male_breeding_share"] = ndtr(stan["breeding_probit"][:, 0])
     states = run_process(Dynamics(index, parameters), stan)
     for name, values in states.items():
         assert_allclose(values, stan[name], rtol=1e-8, err_msg=name)
-    streams = Observer(Dynamics(index, parameters | states)).streams.values()
+    streams = predictions(Dynamics(index, parameters | states)).values()
     by_point = np.hstack([stream.log_likelihood() for stream in streams])
     assert_allclose(by_point, stan["log_lik"][:, : len(index.points)], rtol=1e-8, atol=1e-8)
 
     noise = [
         array.reshape(20, -1)
         for name, array in stan.items()
-        if name.endswith(("_noise", "_probit")) and name != "pressure_noise"
+        if name.endswith("_noise") and name != "pressure_noise"
     ]
     fitted = by_point @ index.points["included"] + stan["log_lik"][:, len(index.points) :].sum(1)
     target = (
@@ -111,7 +117,7 @@ def test_states_and_likelihoods_agree(index):
 
 def test_sampling_coordinates_leave_the_posterior_as_it_is(index):
     """The program's Jacobian against the determinant of its own map, by finite differences."""
-    data, priors = warmup.stan_data(index), [prior for _, prior in index.settings.prior_table()]
+    data, priors = warmup.stan_data(index), [row.prior for row in index.rows]
     tuning = warmup.start(index, data, 3, np.random.default_rng(1))
     density, n_core = Density(warmup.PROGRAM, tuning.data(data)), len(tuning.centre)
     fixed = np.array([prior.family == "fixed" for prior in priors])
@@ -129,8 +135,8 @@ def test_sampling_coordinates_leave_the_posterior_as_it_is(index):
             stan = density.evaluate([starts[i] for i in batch])
             core = tuning.centre + stan["whitened_core"] @ tuning.factor.T
             # A fixed parameter's coordinate is idle, and must stay standard normal.
-            values = np.where(fixed, core[:, : len(priors)], stan["value"])
-            contrasts = np.log(stan["selectivity"][:, :11] / stan["selectivity"][:, 11:])
+            values = np.where(fixed, core[:, : len(priors)], stan["value"][:, : len(priors)])
+            contrasts = np.log(stan["selectivity"][:, :-1] / stan["selectivity"][:, -1:])
             claimed = stan["log_jacobian"] + (values[:, fixed] ** 2).sum(1) / 2
             columns.append(
                 np.column_stack(

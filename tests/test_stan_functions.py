@@ -11,7 +11,7 @@ from scipy import integrate, special, stats
 
 from ipm.core.bundled import STAN
 
-FILES = sorted((STAN / "functions").glob("*.stan"))
+FILES = [*sorted((STAN / "functions").glob("*.stan")), STAN / "coordinates" / "functions.stan"]
 MORTALITY = np.array([0.45, 0.15, 0.11, 0.08, 0.06, 0.05, 0.5, 0.16, 0.12, 0.09, 0.07, 0.055])
 SEALS = np.array([400.0, 250, 210, 180, 160, 1500, 390, 240, 200, 170, 150, 1400])
 NOISE = np.random.default_rng(1).normal(size=36)
@@ -33,8 +33,13 @@ def test_every_function_has_a_test():
     assert [name for name in names if f"test_{name}" not in globals()] == []
 
 
+def youth(shape):
+    return 1 - (np.arange(5) / 5) ** shape
+
+
 def test_youth_weights():
-    assert_allclose(call("youth_weights", survival_shape=0.4), 1 - (np.arange(5) / 5) ** 0.4)
+    found = call("youth_weights", survival_shape=0.4, log_relative_age=np.log([0.2, 0.4, 0.6, 0.8]))
+    assert_allclose(found, youth(0.4))
 
 
 def test_mortality_rates():
@@ -42,7 +47,7 @@ def test_mortality_rates():
         "mortality_rates",
         adult_survival=0.95,
         pup_survival=0.6,
-        survival_shape=0.5,
+        youth=youth(0.5),
         male_pup_mortality=0.1,
         male_mortality=-0.2,
     )
@@ -56,15 +61,13 @@ def test_mortality_rates():
 def test_solve_pup_survival(pup, shape):
     ratio = np.log(pup) / np.log(0.95)
     hazard = -np.log(0.95) * np.sum(ratio ** (1 - (np.arange(5) / 5) ** shape))
-    found = call(
-        "solve_pup_survival", youth_hazard=hazard, adult_survival=0.95, survival_shape=shape
-    )
+    found = call("solve_pup_survival", youth_hazard=hazard, adult_survival=0.95, youth=youth(shape))
     assert_allclose(found, pup, rtol=1e-9)
 
 
 @pytest.mark.parametrize("birth_rate", [0.01, 0.5, 1.0])
 def test_least_survival_share(birth_rate):
-    share = call("least_survival_share", birth_rate=birth_rate)
+    share = call("least_survival_share", birth_rate=birth_rate, n_young=5)
     assert_allclose(1 - share, birth_rate * share**5 / 2, rtol=1e-12)
 
 
@@ -178,7 +181,12 @@ def test_realised_fates():
 def test_next_census():
     survivors = SEALS * np.exp(-MORTALITY)
     found = call(
-        "next_census", survivors=survivors, birth_rate=0.7, number_noise=0.0, sex_noise=0.0
+        "next_census",
+        survivors=survivors,
+        birth_rate=0.7,
+        number_noise=0.0,
+        sex_noise=0.0,
+        aged_from=[13, 1, 2, 3, 4, 15, 14, 7, 8, 9, 10, 16],
     )
     assert_allclose(found, projection_matrix(0.7) @ SEALS)
 
@@ -303,3 +311,34 @@ def test_lotka_rate(fertility):
     leslie = np.vstack([daughters, np.eye(39, 40)])
     rate = call("lotka_rate", age=age, daughters=daughters)
     assert_allclose(np.exp(rate), np.linalg.eigvals(leslie).real.max())
+
+
+def test_fate():
+    assert_allclose(call("fate", fates=NOISE, number=2, n_classes=12), NOISE[12:24])
+
+
+def test_prior_lower():
+    assert call("prior_lower", spec=[2.0, 3, 5, 0.4, 0.9]) == 0.4
+
+
+def test_prior_upper():
+    assert call("prior_upper", spec=[2.0, 3, 5, 0.4, 0.9]) == 0.9
+
+
+def test_pup_survival_slope():
+    def pup_survival(growth):
+        hazard = -np.log(2 * (growth - 0.95) / 0.8) - 4 * np.log(growth)
+        return call(
+            "solve_pup_survival", youth_hazard=hazard, adult_survival=0.95, youth=youth(0.4)
+        )
+
+    found = call(
+        "pup_survival_slope",
+        growth=1.03,
+        adult_survival=0.95,
+        pup_survival=pup_survival(1.03),
+        youth=youth(0.4),
+    )
+    assert_allclose(
+        found, (pup_survival(1.03 + 1e-6) - pup_survival(1.03 - 1e-6)) / 2e-6, rtol=1e-6
+    )

@@ -10,12 +10,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from ipm.checks.predictive import prior_dynamics
+from ipm.core.life_cycle import LifeCycle
 from ipm.inference.posterior import dynamics_of
 from ipm.model.binomial import binomial_quantile
 from ipm.model.continuous import expected_kills
-from ipm.model.dynamics import IS_PUP, Dynamics
+from ipm.model.draws import take
+from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
-from ipm.model.parameters import take
 from ipm.model.whole_animals import Conditions, Luck, live_one_year, past_conditions
 
 
@@ -64,8 +65,8 @@ def test_animals_are_whole_conserved_and_within_quota(
     ):
         assert (counts >= 0).all()
         assert_array_equal(counts, np.round(counts))
-    assert_array_equal(year.next_census @ ~IS_PUP, year.survivors.sum(axis=1))
-    assert (year.next_census @ IS_PUP <= year.next_census[:, 5]).all()
+    assert_array_equal(year.next_census @ ~LifeCycle().is_pup, year.survivors.sum(axis=1))
+    assert (year.next_census @ LifeCycle().is_pup <= year.next_census[:, 5]).all()
     landed = year.landed.sum(axis=2)
     assert (landed[0] <= (quota if ice else 0)).all()
     assert (landed[1] + landed[2] <= quota).all()

@@ -12,8 +12,8 @@ from ipm.checks.predictive import posterior_predictive, prior_dynamics
 from ipm.core.errors import InputError
 from ipm.inference.options import SamplerOptions
 from ipm.inference.posterior import Fit, dynamics_of
+from ipm.model.draws import take
 from ipm.model.index import StudyIndex
-from ipm.model.parameters import take
 from ipm.model.quantities import headline_quantities
 from ipm.refits.runner import Refit, Runner, refit_table, run_refits
 from ipm.simulation.plans import small_plan
@@ -125,7 +125,7 @@ def _simulate(plan: Study, seed: int, number: int) -> Simulation:
 def _ranks(fit: Fit, truth: pd.Series) -> list[tuple[str, float, float, float]]:
     """The share of draws under the truth."""
     years = fit.study.years
-    names = [f"population[{years[0]}]", *headline_quantities(years[-1], truth.index)]
+    names = [f"population[{years[0]}]", *headline_quantities(dynamics_of(fit).index, truth.index)]
     names += ["intrinsic_growth_percent", "haulout_baseline", "survey_noise"]
     return [
         (name, truth[name], float(np.median(draws)), float(np.mean(draws < truth[name])))

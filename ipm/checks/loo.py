@@ -11,11 +11,13 @@ from scipy.special import logsumexp
 from ipm.core.errors import InputError
 from ipm.core.statistics import reliable_k, smoothed_weights
 from ipm.inference.posterior import Fit, dynamics_of, log_likelihood
+from ipm.model.draws import take
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
-from ipm.model.observations import Observer
-from ipm.model.parameters import take
+from ipm.model.streams.record import predictions
 from ipm.refits.runner import Refit, Runner, fingerprint, run_refits, saved_refit
+from ipm.study.settings import BYCATCH
+from ipm.study.streams import STREAMS, stream_name
 from ipm.study.study import Study
 
 _POINT_COLUMNS = ["stream", "year", "elpd", "p_loo", "pareto_k", "method", "unreliable"]
@@ -39,15 +41,16 @@ class Point:
 
 def yearly_points(index: StudyIndex) -> Iterator[Point]:
     points, settings = index.points[index.points["included"]], index.settings
-    groups = {
-        "survey": points["stream"] == "survey",
-        "reproduction": points["stream"].isin(["pregnancy", "birth_signs"]),
-    }
-    for stream in ("harvest", "samples"):
-        for unit in [*settings.bag_units, "bycatch"]:
-            members = points["unit"].isin([unit, *settings.hunts_of(unit)])
-            groups[f"{stream}_{unit}"] = (points["stream"] == stream) & members
-    groups |= {stream: points["stream"] == stream for stream in ("kin", "abundance")}
+    groups: dict[str, pd.Series] = {}
+    # Streams of the whole population first, then those of each hunt, then the extras.
+    for stream in sorted(STREAMS.values(), key=lambda s: (s.is_extra, isinstance(s.units, str))):
+        own, name = points["stream"] == stream.name, stream.group or stream.name
+        if isinstance(stream.units, str):
+            for unit in [*settings.bag_units, BYCATCH]:
+                members = points["unit"].isin([unit, *settings.hunts_of(unit)])
+                groups[stream_name(name, unit)] = own & members
+        else:
+            groups[name] = own | groups.get(name, False)
     for name, members in groups.items():
         for year, rows in points[members].groupby("year"):
             yield Point(name, int(str(year)), tuple(rows.index))
@@ -141,7 +144,7 @@ def compare_loo(fits: Mapping[str, Fit], refits: Mapping[str, Path] | None = Non
 def _differing_points(first: Fit, second: Fit) -> str:
     def fitted(fit: Fit) -> dict[str, list]:
         dynamics = dynamics_of(fit)
-        streams = Observer(Dynamics(dynamics.index, take(dynamics.values, slice(1)))).streams
+        streams = predictions(Dynamics(dynamics.index, take(dynamics.values, slice(1))))
         observed = [value.tolist() for stream in streams.values() for value in stream.observed]
         points = dynamics.index.points.itertuples()
         return {

@@ -12,9 +12,10 @@ from scipy.stats import rankdata
 from ipm.checks.prior_influence import stated_prior
 from ipm.core.statistics import power_sensitivity, reliable_k, smoothed_weights
 from ipm.inference.posterior import Fit, dynamics_of, log_likelihood
-from ipm.model.dynamics import Values
 from ipm.model.quantities import headline_quantities, parameters_in_use
-from ipm.model.summary import stream_name
+from ipm.model.rates import Values
+from ipm.study.parameters import parameter_of
+from ipm.study.streams import stream_name
 
 SENSITIVE = 0.05
 POWERS = (0.8, 1.25)
@@ -65,7 +66,7 @@ def power_scale(fit: Fit) -> pd.DataFrame:
     """The effect of each prior on its parameter, and of priors and streams on the main results."""
     parameters, settings = parameters_in_use(dynamics_of(fit)), fit.study.settings
     results = {
-        q: fit.draws(q) for q in headline_quantities(fit.study.years[-1], fit.estimates.index)
+        q: fit.draws(q) for q in headline_quantities(dynamics_of(fit).index, fit.estimates.index)
     }
     streams = _stream_terms(fit)
     all_data = _Scaled.of(np.sum([np.zeros(len(dynamics_of(fit))), *streams.values()], axis=0))
@@ -84,7 +85,7 @@ def power_scale(fit: Fit) -> pd.DataFrame:
                 )
             rows.append(row)
     for name in parameters:
-        if stated_prior(settings, name).cuts(name):
+        if stated_prior(settings, name).bounds != parameter_of(name).domain:
             note = "not testable: scaling leaves a prior's bounds where they are"
             rows.append({"kind": "bounds", "component": name, "quantity": name, "finding": note})
     for name, term in streams.items():

@@ -5,41 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ipm.checks import residuals
 from ipm.core.statistics import LIMITS, interval
-from ipm.model.dynamics import IS_ADULT, IS_FEMALE, IS_PUP, Dynamics
+from ipm.model.draws import draw_prior, take
+from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
-from ipm.model.observations import Bags, KinPairs, Observer, Stream, Surveys, Tallies
-from ipm.model.parameters import draw_prior, take
-from ipm.model.summary import stream_name
+from ipm.model.streams.kin import kin_chances
+from ipm.model.streams.record import Shares, StreamModel, stream_model
 from ipm.model.whole_animals import Luck, live_one_year, past_conditions, run_history
 from ipm.study.kin.comparisons import KINDS
+from ipm.study.streams import stream_name
 
 FALSE_ALARM_RATE = 0.05
 _LEAST_YEARS = {"runs_p": 10, "shift_p": 4}
-_AGED = np.concatenate([np.ones(18), np.zeros(2)])
-_SEXED = np.concatenate([np.ones(12), np.zeros(6), np.ones(2)])
-_TOTALS = {
-    "survey": "seals counted",
-    "harvest": "seals landed",
-    "kin": "pairs found",
-    "abundance": "seals estimated",
-}
-# Each measure counts some cells of a tally, out of others.
-_MEASURES: dict[str, dict[str, tuple[ArrayLike, ArrayLike]]] = {
-    "samples": {
-        "pups": (np.concatenate([IS_PUP, IS_PUP[:6], [0, 0]]), _AGED),
-        "adults": (np.concatenate([IS_ADULT, IS_ADULT[:6], [0, 0]]), _AGED),
-        "females": (np.concatenate([IS_FEMALE, np.zeros(6), [1, 0]]), _SEXED),
-    },
-    "pregnancy": {"pregnant": ([1, 0], [1, 1])},
-    "birth_signs": {
-        "with a corpus albicans": ([0, 1, 0, 1, 1, 0, 1, 0, 0, 0], [1] * 8 + [0] * 2),
-        "with a scar": ([0, 0, 1, 1, 0, 0, 0, 0, 1, 0], [1] * 4 + [0] * 4 + [1] * 2),
-    },
-}
 
 
 @dataclass(frozen=True)
@@ -51,24 +30,21 @@ class Predictive:
 
 
 def posterior_predictive(dynamics: Dynamics, seed: int) -> Predictive:
-    rng, observer = np.random.default_rng(seed), Observer(dynamics)
     # A year's own effort can match any bag, so bags are replicated with effort drawn afresh.
-    rehunted = Observer(
-        Dynamics(dynamics.index, dynamics.values | {"killed": _hunt_again(dynamics, seed)})
-    )
-    return _check(observer, rehunted.bags, rng)
+    rehunted = Dynamics(dynamics.index, dynamics.values | {"killed": _hunt_again(dynamics, seed)})
+    return _check(dynamics, rehunted, np.random.default_rng(seed))
 
 
 def prior_predictive(index: StudyIndex, seed: int, size: int = 1000) -> Predictive:
     rng = np.random.default_rng(seed)
     dynamics = prior_dynamics(index, size, rng)
-    observer = Observer(Dynamics(index, dynamics.values | run_history(dynamics, seed)))
-    return _check(observer, observer.bags, rng)
+    lived = Dynamics(index, dynamics.values | run_history(dynamics, seed))
+    return _check(lived, lived, rng)
 
 
 def prior_dynamics(index: StudyIndex, size: int, rng: np.random.Generator) -> Dynamics:
     """Prior draws that can grow, less those whose first census has a class that is not positive."""
-    values = draw_prior(index.settings, size, rng)
+    values = draw_prior(index, size, rng)
     return Dynamics(index, take(values, Dynamics(index, values).first_census()[0].min(axis=1) > 0))
 
 
@@ -80,7 +56,7 @@ def kin_by_gap(dynamics: Dynamics, seed: int) -> pd.DataFrame:
     grouped = cells.assign(fitted=fitted).groupby(["fitted", "kind", "gap"])
     table = grouped[["comparisons", "pairs"]].sum().reset_index()
     trials = model.trials(grouped.ngroup().to_numpy(int), len(table))
-    expected = model.chances(dynamics.values) @ trials.T
+    expected = kin_chances(dynamics) @ trials.T
     table["expected"] = expected.mean(axis=0)
     table[LIMITS] = interval(np.random.default_rng(seed).poisson(expected)).T
     table["kind"] = [KINDS[kind] for kind in table["kind"]]
@@ -98,20 +74,21 @@ def _hunt_again(dynamics: Dynamics, seed: int) -> np.ndarray:
     return killed
 
 
-def _check(observer: Observer, bags: Bags, rng: np.random.Generator) -> Predictive:
+def _check(dynamics: Dynamics, rehunted: Dynamics, rng: np.random.Generator) -> Predictive:
     points, tests = [], []
-    streams = observer.streams | {"harvest": bags}
-    for stream, all_points in observer.index.points.groupby("stream", sort=False):
-        model = streams[str(stream)]
-        replicated = model.replicate(rng)
-        misfit = _misfit(model, replicated)
+    for stream, all_points in dynamics.index.points.groupby("stream", sort=False):
+        model = stream_model(str(stream))
+        predicted = model.predict(rehunted if model.follows_effort else dynamics)
+        replicated = predicted.replicate(rng)
+        misfit = [predicted.misfit(data, replicated) for data in (predicted.observed, replicated)]
+        measure = model.measure if isinstance(model.measure, str) else model.measure(dynamics.life)
         for unit, rows in all_points.reset_index().groupby("unit", sort=False):
             name, fitted = stream_name(str(stream), str(unit)), rows.index[rows["included"]]
             tail = residuals.tail_probability(*(part[:, fitted].sum(axis=1) for part in misfit))
             found = [("tail_p", tail)] if len(fitted) else []
-            series = list(_series(str(stream), model.observed, replicated, rows, rng))
+            series = list(_series(measure, predicted.observed, replicated, rows, rng))
             for table, draws in series:
-                found += _yearly_tests(str(stream), table, draws)
+                found += _yearly_tests(model, table, draws)
             tables = [table.assign(stream=name) for table, _ in series]
             points += tables
             tests.append(_conclude(name, len(fitted), pd.concat(tables), found))
@@ -126,43 +103,24 @@ _TEST_COLUMNS = [
 ]  # fmt: skip
 
 
-def _misfit(model: Stream, replicated: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of the observations and of their replicates, by draw and point."""
-    expected = model.expected
-
-    def distance(data: np.ndarray) -> np.ndarray:
-        if isinstance(model, Tallies):  # Freeman-Tukey, which copes with empty cells
-            return ((np.sqrt(data) - np.sqrt(expected)) ** 2).sum(axis=-1)
-        if isinstance(model, KinPairs):
-            return (np.sqrt(data) - np.sqrt(expected)) ** 2
-        if isinstance(model, Surveys):
-            variance = 1 / model.dispersion + 1 / (expected + 1)
-            return np.log((data + 1) / (expected + 1)) ** 2 / variance
-        logs = np.log1p(replicated)
-        standard = (np.log1p(data) - logs.mean(axis=0)) / np.maximum(logs.std(axis=0), 0.01)
-        return np.broadcast_to(standard**2, replicated.shape)
-
-    return distance(model.observed), distance(replicated)
-
-
 def _series(
-    stream: str,
+    measure: str | Shares,
     observed: np.ndarray,
     replicated: np.ndarray,
     rows: pd.DataFrame,
     rng: np.random.Generator,
 ) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
     observed, replicated = observed[rows.index], replicated[:, rows.index]
-    if stream in _MEASURES:
+    if not isinstance(measure, str):
         measures = {}
-        for name, (counted, among) in _MEASURES[stream].items():
+        for name, (counted, among) in measure.items():
             totals = replicated @ np.asarray(among, dtype=float)
             # Shares, because how many scars are assessed differs between replicates.
             share = replicated @ np.asarray(counted, dtype=float) / np.maximum(totals, 1)
             size = observed @ np.asarray(among, dtype=float)
             measures[name] = (size, observed @ np.asarray(counted) / np.maximum(size, 1), share)
     else:
-        measures = {_TOTALS[stream]: (np.full(len(rows), np.nan), observed, replicated)}
+        measures = {measure: (np.full(len(rows), np.nan), observed, replicated)}
     for name, (size, seen, draws) in measures.items():
         table = pd.DataFrame(interval(draws).T, columns=LIMITS).assign(
             measure=name,
@@ -177,16 +135,18 @@ def _series(
         yield table[telling], draws[:, telling]
 
 
-def _yearly_tests(stream: str, table: pd.DataFrame, draws: np.ndarray) -> list[tuple[str, float]]:
+def _yearly_tests(
+    model: StreamModel, table: pd.DataFrame, draws: np.ndarray
+) -> list[tuple[str, float]]:
     fitted = table["fitted"].to_numpy()
     observed, draws, found = table["observed"].to_numpy()[fitted], draws[:, fitted], []
-    is_total = stream not in _MEASURES
+    is_total = isinstance(model.measure, str)
     if len(observed) >= _LEAST_YEARS["runs_p"]:
         found.append(("runs_p", residuals.runs_probability(table["residual"].to_numpy()[fitted])))
     if len(observed) >= _LEAST_YEARS["shift_p"]:
         scale = np.log1p if is_total else np.asarray
         shift = residuals.shift_probability(
-            scale(observed), scale(draws), fitted_trend=stream == "survey", fitted_spread=is_total
+            scale(observed), scale(draws), fitted_trend=model.sets_trend, fitted_spread=is_total
         )
         found.append(("shift_p", shift))
     return found

@@ -7,9 +7,11 @@ from scipy.stats import rankdata
 from ipm.checks.predictive import prior_dynamics
 from ipm.core.statistics import LIMITS, interval, overlap
 from ipm.inference.posterior import Fit, dynamics_of
-from ipm.model.dynamics import Dynamics, Values
-from ipm.model.quantities import CLASSES, headline_quantities, parameters_in_use
-from ipm.study.priors import PARAMETERS, Prior
+from ipm.model.dynamics import Dynamics
+from ipm.model.quantities import headline_quantities, parameters_in_use
+from ipm.model.rates import Values
+from ipm.study.parameters import parameter_of
+from ipm.study.priors import Prior
 from ipm.study.settings import Settings
 
 # A parameter whose posterior overlaps its prior this much has learnt little from the data.
@@ -21,7 +23,7 @@ _EDGE = 0.05
 
 def stated_prior(settings: Settings, parameter: str) -> Prior:
     name, _, label = parameter.removesuffix("]").partition("[")
-    return settings.prior(name, label if label in settings.hunts else None)
+    return settings.prior(name, label)
 
 
 def prior_and_posterior_draws(fit: Fit, seed: int) -> tuple[Values, Values]:
@@ -36,7 +38,7 @@ def _with_selectivity(dynamics: Dynamics) -> Values:
     return parameters_in_use(dynamics) | {
         f"selectivity[{source},{label}]": dynamics.values["selectivity"][:, s, c]
         for s, source in enumerate(sources)
-        for c, label in enumerate(CLASSES)
+        for c, label in enumerate(dynamics.life.labels)
     }
 
 
@@ -56,7 +58,7 @@ def compare_with_prior(settings: Settings, prior: Values, posterior: Values) -> 
 
 def _pile(name: str, prior: Prior, draws: np.ndarray) -> str:
     """A bound of the prior, not of nature, that holds twice its share of the posterior."""
-    domain = PARAMETERS[name.partition("[")[0]].domain
+    domain = parameter_of(name).domain
     low, high = prior.quantile(np.array([_EDGE, 1 - _EDGE]))
     width = high - low
     lower, upper = prior.bounds
@@ -77,7 +79,7 @@ def wider_priors(settings: Settings, comparison: pd.DataFrame) -> dict[str, dict
     ].to_numpy():
         name = parameter if parameter.startswith("effort") else parameter.partition("[")[0]
         prior, at = stated_prior(settings, parameter), int(side == "upper")
-        room = abs(PARAMETERS[name.partition("[")[0]].domain[at] - prior.bounds[at])
+        room = abs(parameter_of(name).domain[at] - prior.bounds[at])
         step = min(0.8 * room, float(np.ptp(prior.quantile(np.array([0.25, 0.75])))))
         stated = widened.setdefault(name, prior.model_dump(exclude_none=True))
         stated[side] = float(f"{prior.bounds[at] + (step if at else -step):.4g}")
@@ -91,7 +93,7 @@ def prior_dependence(fit: Fit, comparison: pd.DataFrame) -> pd.DataFrame:
         comparison["parameter"].isin(parameters) & (comparison["overlap"] >= HIGH_OVERLAP)
     ]
     rows = []
-    for result in headline_quantities(fit.study.years[-1], fit.estimates.index):
+    for result in headline_quantities(dynamics_of(fit).index, fit.estimates.index):
         ranks = rankdata(fit.draws(result))
         for name, shared in zip(unmoved["parameter"], unmoved["overlap"], strict=True):
             if np.ptp(ranks) and np.ptp(parameters[name]):

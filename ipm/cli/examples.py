@@ -12,7 +12,7 @@ from ipm.core.bundled import EXAMPLE_STUDY, KIN_STUDY
 from ipm.files.config import toml_text
 from ipm.files.loose_tables import SETTINGS_FILE
 from ipm.files.output import write_csv, write_tables
-from ipm.study.tables import MAX_AGE
+from ipm.study.columns import MAX_AGE
 
 _SEED = 1
 

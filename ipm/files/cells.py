@@ -11,7 +11,7 @@ from ipm.files.config import Section
 from ipm.files.opening import Number
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "\u2013", "\u2014", "\u2212"}
-SEXES = {
+_SEXES = {
     **dict.fromkeys(("f", "female", "hona", "naaras"), "f"),
     **dict.fromkeys(("m", "male", "hane", "hanne", "uros", "koiras"), "m"),
 }
@@ -97,7 +97,7 @@ def answer(cell: str, _conventions: Conventions) -> float:
 
 def sex(cell: str, conventions: Conventions) -> str | None:
     remedy = "is not a sex. Use f, m or leave it empty, or define it in [input.sex_codes]."
-    return _decode(cell, SEXES, conventions.sex_codes, remedy)
+    return _decode(cell, _SEXES, conventions.sex_codes, remedy)
 
 
 def source(cell: str, conventions: Conventions) -> str | None:

@@ -7,23 +7,27 @@ from importlib import metadata
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtr
 
+from ipm.core.life_cycle import by_sex
 from ipm.core.version import VERSION
 from ipm.engines.protocol import Output
-from ipm.inference.posterior import FIT_FORMAT, Fit, pack_study
+from ipm.inference.posterior import Fit
 from ipm.inference.sampler.sampling import Sampling
 from ipm.inference.sampler.warm_start import saved_tuning
-from ipm.model.index import STREAMS, StudyIndex
-from ipm.model.parameters import name_table
+from ipm.inference.storage import FIT_FORMAT, pack_study
+from ipm.model.draws import name_table
+from ipm.model.index import StudyIndex
+from ipm.study.parameters import PARAMETERS
 from ipm.study.study import Study
 
 _CLASS = ("sex", "age")
-_DIMENSIONS = {
-    "effort": ("hunt",),
-    "effort_sd": ("hunt",),
-    "long_share": _CLASS,
-    "sampling_rate": ("protocol", "length"),
+_PER: dict[str | None, tuple[str, ...]] = {
+    None: (),
+    "hunt": ("hunt",),
+    "class": _CLASS,
+    "protocol": ("protocol", "length"),
+}
+_STATES = {
     "selectivity": ("source", *_CLASS),
     "seals": ("year", *_CLASS),
     "population": ("year",),
@@ -72,19 +76,17 @@ def labelled_fit(study: Study, sampling: Sampling) -> Fit:
 def _posterior(index: StudyIndex, output: Output) -> xr.Dataset:
     stan, (years, hunts) = output.variables, index.seasons
     shape = stan["value"].shape[:2]
-    arrays = name_table(index.settings, stan["value"]) | {
+    arrays = name_table(index, stan["value"]) | {
         "selectivity": np.swapaxes(stan["selectivity"], 2, 3),
         "population": stan["seals"].sum(axis=3),
-        "killed": stan.get("killed", np.empty((*shape, 0, 12))),
+        "killed": stan.get("killed", np.empty((*shape, 0, index.life.n_classes))),
         "effort_noise": stan.get("effort_noise", np.empty((*shape, 0))),
         **{name: stan[name] for name in ("seals", "birth_rate", "survivors")},
     }
-    if index.settings.kin.estimates_breeding:
-        arrays["male_breeding_share"] = ndtr(stan["breeding_probit"][..., 0])
     variables = {}
     for name, array in arrays.items():
-        dimensions = _DIMENSIONS.get(name, ())
-        values = array.reshape(*array.shape[:-1], 2, 6) if "age" in dimensions else array
+        dimensions = _STATES.get(name) or _PER[PARAMETERS[name].per]
+        values = by_sex(array) if "age" in dimensions else array
         variables[name] = (("chain", "draw", *dimensions), values)
     labels = ("year", "sex", "age", "hunt", "source", "protocol", "length")
     coordinates = {name: index.counts[name] for name in labels} | {
@@ -97,13 +99,12 @@ def _posterior(index: StudyIndex, output: Output) -> xr.Dataset:
 
 def _log_likelihood(index: StudyIndex, values: np.ndarray) -> xr.Dataset:
     group = xr.Dataset()
-    for stream in STREAMS:
+    for stream in index.streams:
         points, dimension = index.points[index.points["stream"] == stream], f"{stream}_point"
-        if len(points):
-            group[stream] = (("chain", "draw", dimension), values[..., points.index])
-            group.coords[f"{stream}_year"] = (dimension, points["year"].to_numpy())
-            group.coords[f"{stream}_unit"] = (dimension, points["unit"].to_numpy(str))
-            group.coords[f"{stream}_included"] = (dimension, points["included"].to_numpy())
+        group[stream] = (("chain", "draw", dimension), values[..., points.index])
+        group.coords[f"{stream}_year"] = (dimension, points["year"].to_numpy())
+        group.coords[f"{stream}_unit"] = (dimension, points["unit"].to_numpy(str))
+        group.coords[f"{stream}_included"] = (dimension, points["included"].to_numpy())
     if index.settings.protocols:
         weights = values[..., len(index.points) :]
         group["sampling_weights"] = (("chain", "draw", "sampling_weights_point"), weights)
@@ -111,9 +112,11 @@ def _log_likelihood(index: StudyIndex, values: np.ndarray) -> xr.Dataset:
 
 
 def _log_prior(index: StudyIndex, values: np.ndarray) -> xr.Dataset:
-    n_rows = len(index.settings.prior_table())
-    terms = name_table(index.settings, values[..., :n_rows]) | {"selectivity": values[..., n_rows:]}
-    by_unit = {"effort": "hunt", "effort_sd": "hunt", "selectivity": "source"}
+    n_rows = len(index.rows)
+    terms = name_table(index, values[..., :n_rows]) | {"selectivity": values[..., n_rows:]}
+    by_unit = {name: "hunt" for name, p in PARAMETERS.items() if p.per == "hunt"} | {
+        "selectivity": "source"
+    }
     variables = {
         name: (("chain", "draw", by_unit[name]), term)
         if name in by_unit

@@ -1,6 +1,5 @@
-"""A fitted study, and its file."""
+"""A fitted study."""
 
-import json
 import os
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,22 +10,18 @@ import pandas as pd
 import xarray as xr
 
 from ipm.core.errors import InputError
+from ipm.core.life_cycle import SEXES
 from ipm.core.statistics import LIMITS, interval
 from ipm.files.output import new_file, write_csv
-from ipm.files.reader import complete
 from ipm.inference.convergence import Verdict, judge
 from ipm.inference.options import SamplerOptions
-from ipm.model.dynamics import Dynamics, Values
-from ipm.model.index import STREAMS, StudyIndex
+from ipm.inference.storage import FIT_FILE, REFIT_REMEDY, read_tree, unpack_study, write_tree
+from ipm.model.dynamics import Dynamics
+from ipm.model.index import StudyIndex
 from ipm.model.quantities import reported_quantities
-from ipm.study.seals import AGES, SEXES
-from ipm.study.settings import Settings
+from ipm.model.rates import Values
 from ipm.study.study import Study
-from ipm.study.tables import TABLES
 
-# Format 1 is the same, less the tables for kin and outside estimates.
-FIT_FORMAT = 2
-FIT_FILE = "fit.nc"
 _DIAGNOSTICS = ["ess_bulk", "r_hat", "ess_tail"]
 
 
@@ -39,17 +34,7 @@ class Fit:
     @cached_property
     def study(self) -> Study:
         """With the counts that were fitted, whatever a later release would make of the tables."""
-        stored = self.tree["study"]
-        return Study(
-            Settings.model_validate_json(self.tree.attrs["settings"]),
-            {
-                name: _unpack(stored[name]) if name in stored else complete(name, columns, None)
-                for name, columns in TABLES.items()
-            },
-            self.tree["observed_data"].to_dataset(),
-            _unpack(stored["left_out"]),
-            json.loads(stored.attrs["warnings"]),
-        )
+        return unpack_study(self.tree)
 
     @cached_property
     def options(self) -> SamplerOptions:
@@ -78,7 +63,7 @@ class Fit:
     def numbers(self) -> pd.DataFrame:
         """Seals by year, sex and age class."""
         index = pd.MultiIndex.from_product(
-            [self.study.years, SEXES, AGES], names=["year", "sex", "age"]
+            [self.study.years, SEXES, self.study.settings.life.ages], names=["year", "sex", "age"]
         )
         limits = interval(self._dynamics.values["seals"]).reshape(3, -1).T
         return pd.DataFrame(limits, index, LIMITS).reset_index()
@@ -106,8 +91,7 @@ class Fit:
         columns = {name: ("quantity", table[name].to_numpy()) for name in table}
         self.tree["diagnostics"] = xr.Dataset(columns, {"quantity": table.index.to_numpy(str)})
         with new_file(Path(path), overwrite=overwrite) as temporary:
-            # Built in memory, because HDF5 crashes the process when a disk fills under it.
-            temporary.write_bytes(self.tree.to_netcdf(engine="h5netcdf"))
+            write_tree(self.tree, temporary)
 
     def write_into(self, folder: Path) -> None:
         self.save(folder / FIT_FILE)
@@ -118,9 +102,9 @@ class Fit:
 
     @cached_property
     def _dynamics(self) -> Dynamics:
-        values = {}
+        values, life = {}, self.study.settings.life
         for name, array in self.posterior.items():
-            inner = (*array.shape[2:-2], 12) if "age" in array.dims else array.shape[2:]
+            inner = (*array.shape[2:-2], life.n_classes) if "age" in array.dims else array.shape[2:]
             values[str(name)] = array.to_numpy().reshape(array.shape[0] * array.shape[1], *inner)
         return Dynamics(StudyIndex(self.study.settings, self.study.counts), values)
 
@@ -141,63 +125,18 @@ def dynamics_of(fit: Fit) -> Dynamics:
 def log_likelihood(fit: Fit) -> np.ndarray:
     """By draw and row of `StudyIndex.points`, fitted or left out."""
     group, size = fit.tree["log_likelihood"], len(dynamics_of(fit))
-    present = [group[name].to_numpy().reshape(size, -1) for name in STREAMS if name in group]
+    present = [group[name].to_numpy().reshape(size, -1) for name in dynamics_of(fit).index.streams]
     return np.hstack([np.empty((size, 0)), *present])
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fit:
     """Open a fit.nc file, or the one in a run folder."""
     file = Path(path) / FIT_FILE if Path(path).is_dir() else Path(path)
-    remedy = "Name the folder that `ipm fit` wrote, or fit the study again."
-    if not file.is_file():
-        raise InputError(f"{file}: there is no saved fit here. {remedy}")
+    fit = Fit(read_tree(file))
     try:
-        with xr.open_datatree(file, engine="h5netcdf", phony_dims="sort") as opened:
-            version = opened.attrs.get("ipm_format")
-            tree = opened.load() if version in range(1, FIT_FORMAT + 1) else None
-    except (OSError, ValueError, KeyError, RuntimeError):
-        raise InputError(f"{file}: the file is cut short, or is not NetCDF. {remedy}") from None
-    if isinstance(version, int | np.integer) and version > FIT_FORMAT:
-        raise InputError(
-            f"{file}: the fit has format {version}, and this ipm reads up to {FIT_FORMAT}. "
-            "Install a newer ipm."
-        )
-    if tree is None:
-        raise InputError(f"{file}: this NetCDF file is not a fit saved by ipm. {remedy}")
-    fit = Fit(tree)
-    try:
-        _ = fit.options, log_likelihood(fit), tree["sample_stats"], fit.posterior["seals"]
+        _ = fit.options, log_likelihood(fit), fit.tree["sample_stats"], fit.posterior["seals"]
     except (KeyError, ValueError) as error:
         raise InputError(
-            f"{file}: part of the fit is missing or damaged ({error}). {remedy}"
+            f"{file}: part of the fit is missing or damaged ({error}). {REFIT_REMEDY}"
         ) from None
     return fit
-
-
-def pack_study(study: Study) -> dict[str, xr.Dataset]:
-    tables = {**study.tables, "left_out": study.left_out}
-    return {
-        "observed_data": study.counts,
-        "study": xr.Dataset(attrs={"warnings": json.dumps(list(study.warnings))}),
-        **{f"study/{name}": _pack(table) for name, table in tables.items()},
-    }
-
-
-def _pack(table: pd.DataFrame) -> xr.Dataset:
-    columns = {
-        name: column.to_numpy() if column.dtype.kind in "fi" else column.fillna("").to_numpy(str)
-        for name, column in table.items()
-    }
-    variables = {name: ("row", values) for name, values in columns.items()}
-    return xr.Dataset(variables, {"row": table.index.to_numpy(int)}, dict(table.attrs))
-
-
-def _unpack(node: xr.DataTree | xr.DataArray) -> pd.DataFrame:
-    index = pd.Index(node["row"].to_numpy(), name="row")
-    table = pd.DataFrame(index=index)
-    for name, array in node.data_vars.items():
-        numeric = array.dtype.kind in "fi"
-        column = pd.Series(array.to_numpy(), index, dtype=None if numeric else object)
-        table[name] = column if numeric else column.where(column != "")
-    table.attrs.update(node.attrs)
-    return table

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ipm.core.errors import InputError
+from ipm.core.life_cycle import LifeCycle, by_sex
 from ipm.inference.posterior import Fit, dynamics_of
-from ipm.model.dynamics import Values, birth_rate_at_capacity, growth_rate, stable_structure
 from ipm.model.harvest_limit import TypicalHunt
-from ipm.model.quantities import CLASSES
+from ipm.model.rates import Values, birth_rate_at_capacity, growth_rate, stable_structure
 
 
 def demography(fit: Fit, *, birth_rate: str = "max", goal_percent: float = 0.0) -> pd.DataFrame:
@@ -23,7 +23,7 @@ def demography(fit: Fit, *, birth_rate: str = "max", goal_percent: float = 0.0) 
     dynamics = dynamics_of(fit)
     values = dynamics.values
     rate = values["birth_rate_max"] if birth_rate == "max" else values["birth_rate"][:, -1]
-    table = life_table(dynamics.survival, rate)
+    table = life_table(dynamics.survival, rate, dynamics.life)
     if dynamics.index.hunts:
         hunt, latest = TypicalHunt(dynamics), values["seals"][:, -1:].sum(axis=2)
         table["critical_harvest"] = hunt.critical_harvest(latest, 1 + goal_percent / 100)[:, 0]
@@ -33,15 +33,15 @@ def demography(fit: Fit, *, birth_rate: str = "max", goal_percent: float = 0.0) 
     return frame
 
 
-def life_table(survival: np.ndarray, birth_rate: np.ndarray) -> Values:
+def life_table(survival: np.ndarray, birth_rate: np.ndarray, life: LifeCycle) -> Values:
     growth = growth_rate(survival, birth_rate)
-    structure, female = stable_structure(survival, growth), survival[:, :6]
+    structure, female = stable_structure(survival, growth), by_sex(survival)[:, 0]
     # A female's worth, just after pupping, in newborn females.
     worth = np.ones_like(female)
-    for age in range(1, 5):
+    for age in life.ages[1:-1]:
         worth[:, age] = worth[:, age - 1] * growth / female[:, age - 1]
-    worth[:, 5] = female[:, 5] * birth_rate / 2 / (growth - female[:, 5])
-    contribution = worth * structure[:, :6]
+    worth[:, -1] = female[:, -1] * birth_rate / 2 / (growth - female[:, -1])
+    contribution = worth * by_sex(structure)[:, 0]
     elasticity = contribution / contribution.sum(axis=1, keepdims=True)
     found = {
         "growth_percent": 100 * (growth - 1),
@@ -50,6 +50,6 @@ def life_table(survival: np.ndarray, birth_rate: np.ndarray) -> Values:
         "generation_time": 1 / elasticity[:, 0],
         "elasticity[birth_rate]": elasticity[:, 0],
     }
-    found |= {f"elasticity[survival,{age}]": elasticity[:, age] for age in range(6)}
-    found |= {f"reproductive_value[{age}]": worth[:, age] for age in range(6)}
-    return found | {f"stable_share[{c}]": structure[:, at] for at, c in enumerate(CLASSES)}
+    found |= {f"elasticity[survival,{age}]": elasticity[:, age] for age in life.ages}
+    found |= {f"reproductive_value[{age}]": worth[:, age] for age in life.ages}
+    return found | {f"stable_share[{c}]": structure[:, at] for at, c in enumerate(life.labels)}

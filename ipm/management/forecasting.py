@@ -13,18 +13,10 @@ from ipm.inference.options import MAX_TOTAL_DRAWS
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.projection import Census, project
 from ipm.management.scenarios import Plan, PlanLike, resolve_plan
-from ipm.model.dynamics import (
-    ADULT_FEMALES,
-    IS_ADULT,
-    IS_FEMALE,
-    IS_PUP,
-    Dynamics,
-    Values,
-    shares,
-    total,
-)
-from ipm.model.parameters import take
+from ipm.model.draws import take
+from ipm.model.dynamics import Dynamics
 from ipm.model.quantities import growth_percent
+from ipm.model.rates import Values, shares, total
 
 MAX_PROJECTED = 20_000_000  # scenarios times years times draws
 
@@ -118,11 +110,11 @@ def _quantities(dynamics: Dynamics, census: Census, population_before: np.ndarra
     found = {
         "population": population,
         "growth_percent": growth_percent(np.column_stack([population_before, population]))[:, 0],
-        "pup_share": structure @ IS_PUP,
-        "subadult_share": structure @ ~(IS_PUP | IS_ADULT),
-        "adult_share": structure @ IS_ADULT,
-        "female_share": structure @ IS_FEMALE,
-        "adult_females": census.seals[:, ADULT_FEMALES],
+        "pup_share": structure @ dynamics.life.is_pup,
+        "subadult_share": structure @ ~(dynamics.life.is_pup | dynamics.life.is_adult),
+        "adult_share": structure @ dynamics.life.is_adult,
+        "female_share": structure @ dynamics.life.is_female,
+        "adult_females": dynamics.life.adult_females(census.seals),
         "expected_count": dynamics.expected_count(census.seals, census.ice),
     }
     if census.outcome is None or census.quotas is None:

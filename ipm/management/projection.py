@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ipm.core.life_cycle import SEXES
 from ipm.management.quotas import Manager, planned_quotas
 from ipm.management.scenarios import Ice, Scenario
-from ipm.model.dynamics import IS_PUP, Dynamics, shares
+from ipm.model.dynamics import Dynamics
 from ipm.model.harvest_limit import TypicalHunt, mean_kill_times
 from ipm.model.index import StudyIndex
-from ipm.model.observations import draw_counts
+from ipm.model.rates import shares
+from ipm.model.streams.survey import draw_counts
 from ipm.model.whole_animals import Conditions, Luck, Year, live_one_year
-from ipm.study.seals import AGES, SEXES
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,8 @@ def project(dynamics: Dynamics, scenario: Scenario, years: int, seed: int) -> It
                 quota_released=released,
                 selectivity_factor=selectivity,
                 extra_bycatch=scenario.extra_bycatch,
-                survival_factor=spared * np.where(IS_PUP, scenario.pup_survival_factor, 1.0),
+                survival_factor=spared
+                * np.where(dynamics.life.is_pup, scenario.pup_survival_factor, 1.0),
                 birth_rate_factor=scenario.birth_rate_factor,
             )
         else:
@@ -100,12 +102,13 @@ def _selectivity_factor(index: StudyIndex, scenario: Scenario) -> np.ndarray | N
     if not scenario.selectivity:
         return None
     hunts = list(index.settings.hunts)
-    factor = np.ones((len(hunts), 2, 6))
+    ages = index.life.ages
+    factor = np.ones((len(hunts), len(SEXES), len(ages)))
     for change in scenario.selectivity:
         chosen = np.ix_(
             np.isin(hunts, change.hunts or hunts),
             np.isin(SEXES, change.sex or SEXES),
-            np.isin(AGES, change.ages or AGES),
+            np.isin(ages, change.ages or ages),
         )
         factor[chosen] *= change.factor
-    return factor.reshape(len(hunts), 12)
+    return factor.reshape(len(hunts), -1)

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ipm.management.scenarios import HarvestRule, Scenario
-from ipm.model.dynamics import Dynamics, shares
+from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
+from ipm.model.rates import shares
 
 
 def latest_quotas(index: StudyIndex) -> np.ndarray:

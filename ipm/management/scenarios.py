@@ -68,7 +68,7 @@ class SelectivityChange(Section):
     factor: float = Field(ge=0, le=1000)
     hunts: list[str] | None = None
     sex: Literal["female", "male"] | None = None
-    ages: list[Annotated[int, Field(ge=0, le=5)]] | None = None
+    ages: list[Annotated[int, Field(ge=0)]] | None = None
 
 
 class Ice(Section):
@@ -223,6 +223,11 @@ def _problems(scenario: Scenario, study: Study, years: int, names: list[str]) ->
                 f"{', '.join(gaps[:10])}{' and more' * (len(gaps) > 10)}. "
                 f"Give every year from {needed[0]} to {needed[-1]}, or forecast fewer years."
             )
+    oldest = settings.life.oldest_age
+    if any(age > oldest for change in scenario.selectivity for age in change.ages or ()):
+        yield (
+            f"selectivity.ages: the oldest class is {oldest}, and holds all older seals. Use that."
+        )
     if scenario.ice != Ice() and not study.has_ice:
         yield "ice: the study has no ice, so ice has no effect. Remove the setting."
     if scenario.die_off and not last <= scenario.die_off.year < last + years:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ipm.core.statistics import LIMITS, interval, overlap
-from ipm.inference.posterior import Fit
+from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.advice import key_advice
 from ipm.management.scenarios import Plan, PlanLike, resolve_plan
 from ipm.model.quantities import headline_quantities
@@ -49,7 +49,9 @@ def compare(old: Fit, new: Fit, scenarios: PlanLike = None) -> Update:
 def _estimates(old: Fit, new: Fit) -> pd.DataFrame:
     """The old census year shows the revision, and the new one what a further year brought."""
     known = {*old.estimates.index, *new.estimates.index}
-    names = [name for fit in (old, new) for name in headline_quantities(fit.study.years[-1], known)]
+    names = [
+        name for fit in (old, new) for name in headline_quantities(dynamics_of(fit).index, known)
+    ]
     rows = []
     for name in dict.fromkeys([*names, "intrinsic_growth_percent", "visible_share_typical_ice"]):
         fits = {"old": old, "new": new}

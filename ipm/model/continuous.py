@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ipm.model.dynamics import ADULT_FEMALES, Dynamics, Values, age_one_year, shares
+from ipm.model.dynamics import Dynamics
+from ipm.model.rates import Values, age_one_year, shares
 
 # An earlier season can leave a quota that rounds to zero, where the noise is undefined.
 LEAST_KILL = 1e-6
@@ -58,7 +59,7 @@ def run_process(dynamics: Dynamics, noise: Values) -> Values:
     season_years = index.seasons[0]
     first, birth_rate = dynamics.first_census()
     seals, survivors, birth_rates = [first], [], [birth_rate]
-    killed = np.zeros((len(dynamics), len(season_years), 12))
+    killed = np.zeros((len(dynamics), len(season_years), index.life.n_classes))
     for t, year in enumerate(index.years[:-1]):
         alive, seasons = seals[-1], np.flatnonzero(season_years == t)
         if len(seasons):
@@ -83,12 +84,12 @@ def run_process(dynamics: Dynamics, noise: Values) -> Values:
             survivors.append(
                 unhunted_survivors(alive, dynamics.survival, noise["death_noise"][..., t])
             )
-        census = age_one_year(survivors[-1])
+        census = age_one_year(survivors[-1], index.life)
         birth_rate = dynamics.birth_rate(int(year) + 1, alive.sum(axis=1))
-        mean = census[:, ADULT_FEMALES] * birth_rate
+        mean = index.life.adult_females(census) * birth_rate
         pups = mean + np.sqrt(mean * (1 - birth_rate)) * noise["pup_number_noise"][:, t]
         census[:, 0] = (pups + np.sqrt(pups) * noise["pup_sex_noise"][:, t]) / 2
-        census[:, 6] = pups - census[:, 0]
+        census[:, index.life.n_ages] = pups - census[:, 0]
         seals.append(census)
         birth_rates.append(birth_rate)
     return {

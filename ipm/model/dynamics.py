@@ -1,8 +1,8 @@
-"""The model's rates in NumPy, for many draws at once. Arrays have the draws on their first axis
-and the twelve classes (females 0..5+, then males) on their last.
+"""How the population moves under many draws at once. Arrays have the draws on their first axis,
+and the classes on their last.
 
 Arrays by draw and class are kept in column order: NumPy is several times slower when its inner
-loop is only twelve long.
+loop runs over so few classes.
 """
 
 from collections.abc import Callable
@@ -12,73 +12,35 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.special import expit
 
+from ipm.core.life_cycle import LifeCycle
 from ipm.model.index import LEAST_ICE, StudyIndex
-
-# Parameters and states by name, with one row a draw.
-Values = dict[str, np.ndarray]
-IS_PUP = np.tile(np.arange(6) == 0, 2)
-IS_ADULT = np.tile(np.arange(6) == 5, 2)
-IS_FEMALE = np.arange(12) < 6
-ADULT_FEMALES = 5
-
-
-def mortality_rates(values: Values) -> np.ndarray:
-    adult = -np.log(values["adult_survival"])[:, None]
-    pup = adult - np.log(values["pup_survival_ratio"])[:, None]
-    maturity = np.where(
-        np.arange(6) > 0, (np.arange(6) / 5) ** values["survival_shape"][:, None], 0
-    )
-    female = pup * (adult / pup) ** maturity
-    male_effect = np.column_stack([values["male_pup_mortality"], *[values["male_mortality"]] * 5])
-    return np.hstack([female, female * np.exp(male_effect)])
-
-
-def birth_rate_at_capacity(survival: np.ndarray) -> np.ndarray:
-    return 2 * (1 - survival[..., 5]) / survival[..., :5].prod(axis=-1)
-
-
-def growth_rate(survival: np.ndarray, birth_rate: np.ndarray) -> np.ndarray:
-    """The root of growth^4 (growth - adult survival) = recruits of each female."""
-    adult, recruits = survival[..., 5], birth_rate / 2 * survival[..., :5].prod(axis=-1)
-    growth = adult + np.minimum(recruits / adult**4, recruits**0.2)
-    for _ in range(10):
-        growth -= (growth**4 * (growth - adult) - recruits) / (growth**3 * (5 * growth - 4 * adult))
-    return growth
-
-
-def stable_structure(survival: np.ndarray, growth: np.ndarray | float) -> np.ndarray:
-    """Shares of the classes in a population that has long grown at this rate."""
-    discounted = (survival / np.asarray(growth)[..., None]).reshape(*survival.shape[:-1], 2, 6)
-    relative = np.ones_like(discounted)
-    relative[..., 1:] = np.cumprod(discounted[..., :5], axis=-1)
-    relative[..., 5] /= 1 - discounted[..., 5]
-    relative = relative.reshape(survival.shape)
-    return relative / relative.sum(axis=-1, keepdims=True)
-
-
-def age_one_year(survivors: np.ndarray) -> np.ndarray:
-    """The next census, before its pups are born."""
-    aged = np.zeros_like(survivors)
-    aged[:, 1:6], aged[:, 7:] = survivors[:, :5], survivors[:, 6:11]
-    aged[:, IS_ADULT] += survivors[:, IS_ADULT]
-    return aged
-
-
-def total(array: np.ndarray) -> np.ndarray:
-    """The sum over the last axis. For so short an axis, a product is several times faster."""
-    return np.asarray(array @ np.ones(array.shape[-1]))
-
-
-def shares(weights: np.ndarray) -> np.ndarray:
-    """Scaled to sum to 1 along the last axis; all zero where the weights are."""
-    sums = total(weights)
-    return weights * (1 / np.where(sums > 0, sums, 1))[..., None]
+from ipm.model.rates import (
+    Values,
+    birth_rate_at_capacity,
+    growth_rate,
+    mortality_rates,
+    stable_structure,
+    total,
+)
+from ipm.study.parameters import PARAMETERS
 
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
+    """`values` holds the sampled parameters, and the states (`seals` and so on) where known."""
+
     index: StudyIndex
     values: Values
+
+    @property
+    def life(self) -> LifeCycle:
+        return self.index.life
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        """Every draw of a parameter or state, also of a parameter that this model lacks."""
+        if name in self.values or name not in PARAMETERS:
+            return self.values[name]
+        return np.full(len(self), self.index.absent_value(name))
 
     def __len__(self) -> int:
         return len(self.values["adult_survival"])
@@ -89,7 +51,7 @@ class Dynamics:
 
     @cached_property
     def mortality(self) -> np.ndarray:
-        return np.asfortranarray(mortality_rates(self.values))
+        return np.asfortranarray(mortality_rates(self.values, self.life))
 
     @cached_property
     def survival(self) -> np.ndarray:
@@ -97,16 +59,16 @@ class Dynamics:
 
     @cached_property
     def failure(self) -> np.ndarray:
-        highest = self.values["birth_rate_max"]
-        return -np.log(highest + (1 - highest) * self.values["unconceived_share"])
+        highest = self["birth_rate_max"]
+        return -np.log(highest + (1 - highest) * self["unconceived_share"])
 
     @cached_property
     def net_reproduction(self) -> np.ndarray:
-        return self.values["birth_rate_max"] / birth_rate_at_capacity(self.survival)
+        return self["birth_rate_max"] / birth_rate_at_capacity(self.survival)
 
     @cached_property
     def crowding(self) -> np.ndarray:
-        capacity = self.values["carrying_capacity"]
+        capacity = self["carrying_capacity"]
         return np.log1p(np.log(self.net_reproduction) / self.failure) / capacity
 
     def failure_at(self, population: np.ndarray) -> np.ndarray:
@@ -117,12 +79,9 @@ class Dynamics:
         return np.exp(self.failure - self.failure_at(population))
 
     def sparse_birth_rate(self, year: int) -> np.ndarray:
-        values = self.values
-        logit = values["recovery_intercept"] + values["recovery_slope"] * self.index.scaled_year(
-            year
-        )
-        lowest = values["birth_rate_min_ratio"]
-        return values["birth_rate_max"] * (lowest + (1 - lowest) * expit(logit))
+        logit = self["recovery_intercept"] + self["recovery_slope"] * self.index.scaled_year(year)
+        lowest = self["birth_rate_min_ratio"]
+        return self["birth_rate_max"] * (lowest + (1 - lowest) * expit(logit))
 
     def birth_rate(self, year: int, population_before: np.ndarray) -> np.ndarray:
         return self.sparse_birth_rate(year) * self.crowding_factor(population_before)
@@ -134,24 +93,22 @@ class Dynamics:
 
     def first_census(self) -> tuple[np.ndarray, np.ndarray]:
         """Numbers by class, and the birth rate behind them."""
-        population = self.values["initial_population"]
+        population = self["initial_population"]
         birth_rate = self.birth_rate(int(self.index.years[0]), population)
         structure = stable_structure(self.survival, growth_rate(self.survival, birth_rate))
         return population[:, None] * structure, birth_rate
 
     def hauled_out(self, ice: np.ndarray | float) -> np.ndarray:
         """The share of each class on the ice. Ice is in 1000 km2."""
-        values, odds = self.values, np.ones(len(self))
+        odds = np.ones(len(self))
         if self.index.has_ice:
             ice = np.maximum(ice, LEAST_ICE)
-            logit = values["haulout_slope"] * (
-                values["haulout_threshold"] + self.index.scaled_ice(ice)
-            )
-            leaving = values["haulout_floor"] + (1 - values["haulout_floor"]) * expit(logit)
-            odds = leaving * (1 + (values["haulout_half_saturation"] / ice) ** 2)
-        older = values["haulout_baseline"]
-        baseline = np.array([older * values["haulout_pup_ratio"], older])
-        return (baseline / (baseline + (1 - baseline) * odds))[1 - IS_PUP].T
+            logit = self["haulout_slope"] * (self["haulout_threshold"] + self.index.scaled_ice(ice))
+            leaving = self["haulout_floor"] + (1 - self["haulout_floor"]) * expit(logit)
+            odds = leaving * (1 + (self["haulout_half_saturation"] / ice) ** 2)
+        older = self["haulout_baseline"]
+        baseline = np.array([older * self["haulout_pup_ratio"], older])
+        return (baseline / (baseline + (1 - baseline) * odds))[1 - self.life.is_pup].T
 
     def expected_count(self, seals: np.ndarray, ice: np.ndarray | float) -> np.ndarray:
         until_survey = self._surviving(self.index.settings.model.survey_after_months / 12)
@@ -171,7 +128,7 @@ class Dynamics:
 
     @cached_property
     def _selectivity(self) -> list[np.ndarray]:
-        return [np.asfortranarray(one) for one in np.swapaxes(self.values["selectivity"], 0, 1)]
+        return [np.asfortranarray(one) for one in np.swapaxes(self["selectivity"], 0, 1)]
 
     @cached_property
     def _season_survival(self) -> list[np.ndarray]:
@@ -193,6 +150,29 @@ class Dynamics:
         self, hunt: int, exposure: np.ndarray, exposed: np.ndarray, effort_noise: np.ndarray
     ) -> np.ndarray:
         """The expected share of its quota that a hunt lands."""
-        deviation = np.clip(self.values["effort_sd"][:, hunt] * effort_noise, -500, 500)
-        effort = self.values["effort"][:, hunt] * np.exp(deviation)
+        deviation = np.clip(self["effort_sd"][:, hunt] * effort_noise, -500, 500)
+        effort = self["effort"][:, hunt] * np.exp(deviation)
         return -np.expm1(-effort * total(exposure * exposed))
+
+    @cached_property
+    def expected_counts(self) -> np.ndarray:
+        """By draw and year, like the next."""
+        by_year = enumerate(self.index.ice)
+        return np.column_stack(
+            [self.expected_count(self["seals"][:, t], ice) for t, ice in by_year]
+        )
+
+    @cached_property
+    def pregnancy_rates(self) -> np.ndarray:
+        population, years = self["seals"].sum(axis=2), enumerate(self.index.years[:-1])
+        return np.column_stack([self.pregnancy_rate(year, population[:, t]) for t, year in years])
+
+    @cached_property
+    def landed(self) -> np.ndarray:
+        """By draw and season."""
+        return self["killed"].sum(axis=2) * self.index.landed_shares[self.index.seasons[1]]
+
+    def other_deaths(self, t: int) -> np.ndarray:
+        """By draw and class: the year's deaths of all causes but hunting."""
+        hunted = self["killed"][:, self.index.seasons[0] == t].sum(axis=1)
+        return self["seals"][:, t] - self["survivors"][:, t] - hunted

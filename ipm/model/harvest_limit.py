@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
-from ipm.model.dynamics import Dynamics, birth_rate_at_capacity, shares, stable_structure
+from ipm.core.life_cycle import by_sex
+from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
+from ipm.model.rates import birth_rate_at_capacity, shares, stable_structure
 
 
 def mean_kill_times(index: StudyIndex) -> np.ndarray:
@@ -72,8 +74,8 @@ class TypicalHunt:
 
         def surplus(rate: np.ndarray, birth_rate: np.ndarray, draws: np.ndarray) -> np.ndarray:
             draws = draws.astype(int)
-            kept = (survival[draws] * self.escaping(rate, structure[draws], draws))[:, :6]
-            return birth_rate / 2 * kept[:, :5].prod(axis=1) - (1 - kept[:, 5])
+            kept = by_sex(survival[draws] * self.escaping(rate, structure[draws], draws))[:, 0]
+            return birth_rate / 2 * kept[:, :-1].prod(axis=1) - (1 - kept[:, -1])
 
         draws = np.broadcast_to(np.arange(len(dynamics)), birth_rate.shape)
         reachable = birth_rate > birth_rate_at_capacity(survival)

@@ -1,25 +1,41 @@
-"""Index a study for the model: its seasons, and the list of its observations."""
+"""Index a study for the model: its seasons, its parameters and its observations."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ipm.core.life_cycle import LifeCycle
 from ipm.model.kin import KinModel
-from ipm.study.kin.comparisons import CELL_COLUMNS, KINDS
-from ipm.study.settings import BYCATCH, ESTIMATED_GROUPS, Hunt, Settings
+from ipm.study.kin.comparisons import CELL_COLUMNS
+from ipm.study.parameters import PARAMETERS, Parameter
+from ipm.study.priors import Prior
+from ipm.study.settings import Hunt, Settings
+from ipm.study.streams import SIGN_COUNTS, STREAMS
 
-STREAMS = ("survey", "harvest", "samples", "pregnancy", "birth_signs", "kin", "abundance")
 # Stands in for no ice at all, where the haul-out formulas would divide by zero.
 LEAST_ICE = 1e-6
+
+
+class Row(NamedTuple):
+    """One sampled number: a parameter, or its entry for a hunt or a class."""
+
+    name: str
+    label: str
+    prior: Prior
 
 
 @dataclass(frozen=True, eq=False)
 class StudyIndex:
     settings: Settings
     counts: xr.Dataset
+
+    @property
+    def life(self) -> LifeCycle:
+        return self.settings.life
 
     @cached_property
     def years(self) -> np.ndarray:
@@ -82,9 +98,9 @@ class StudyIndex:
     @cached_property
     def eligible(self) -> np.ndarray:
         """By year, source and class: 1 if the sampling protocol takes such seals."""
-        eligible = np.ones((len(self.years), len(self.hunts) + 1, 12))
+        eligible = np.ones((len(self.years), len(self.hunts) + 1, self.life.n_classes))
         for at, (_, protocol) in enumerate(self.settings.protocols.values()):
-            eligible[:, :-1][self.protocols == at, 6:] = not protocol.females_only
+            eligible[:, :-1][self.protocols == at, self.life.n_ages :] = not protocol.females_only
         return eligible
 
     @cached_property
@@ -96,8 +112,7 @@ class StudyIndex:
 
     @cached_property
     def sign_counts(self) -> np.ndarray:
-        names = ("birth_signs", "ca_only", "scar_only")
-        return np.hstack([self.counts[name].to_numpy() for name in names])
+        return np.hstack([self.counts[name].to_numpy() for name in SIGN_COUNTS])
 
     @cached_property
     def kin(self) -> KinModel:
@@ -107,43 +122,59 @@ class StudyIndex:
             else np.zeros(0, int)
             for name in CELL_COLUMNS
         }
-        return KinModel(pd.DataFrame(columns), self.settings.kin, self.years)
+        return KinModel(pd.DataFrame(columns), self.life, self.years)
 
     @cached_property
-    def outside_estimates(self) -> np.ndarray:
-        """Estimates and their CVs, each by year and group; NaN where there is none."""
-        if "abundance_estimate" not in self.counts:
-            return np.full((2, len(self.years), len(ESTIMATED_GROUPS)), np.nan)
-        return np.array([self.counts[name] for name in ("abundance_estimate", "abundance_cv")])
+    def parts(self) -> set[str]:
+        """The optional parts of the model, and the streams, that this study has."""
+        return self.settings.parts | set(self.streams) | ({"ice"} if self.has_ice else set())
 
-    def kin_by_year(self, column: str) -> np.ndarray:
-        """The sum of a column of the kin cells, by year and kind."""
-        cells, sums = self.kin.cells, np.zeros((len(self.years), len(KINDS)))
-        np.add.at(sums, (cells["year"] - self.years[0], cells["kind"]), cells[column])
-        return sums
+    @cached_property
+    def sampled(self) -> dict[str, Parameter]:
+        return {name: p for name, p in PARAMETERS.items() if p.part in (None, *self.parts)}
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return [
+            Row(name, label, self.settings.prior(name, label))
+            for name, parameter in self.sampled.items()
+            for label in self.settings.labels_of(parameter)
+        ]
+
+    @cached_property
+    def first_row(self) -> dict[str, int]:
+        """Of each parameter. Those that are not sampled follow `rows`, and have one each."""
+        sizes = {name: len(self.settings.labels_of(p)) for name, p in self.sampled.items()}
+        sizes |= {name: 1 for name in PARAMETERS if name not in sizes}
+        return dict(zip(sizes, np.cumsum([0, *sizes.values()]).tolist(), strict=False))
+
+    def absent_value(self, name: str) -> float:
+        """What stands in for a parameter that is not sampled."""
+        prior = self.settings.prior(name)
+        return prior.arguments[0] if prior.family == "fixed" else PARAMETERS[name].absent
 
     @cached_property
     def points(self) -> pd.DataFrame:
         """One row for each stream, unit and year with data, in Stan's order."""
-        counts, settings = self.counts, self.settings
-        sources = [*settings.hunts, BYCATCH]
-        present = {
-            "survey": ([""], counts["survey_count"].notnull().to_numpy()[:, None]),
-            "harvest": (settings.bag_units, counts["bag"].to_numpy()[:-1] > 0),
-            "samples": (sources, counts["samples"].to_numpy().any(axis=2)),
-            "pregnancy": ([""], counts["pregnancy"].to_numpy().any(axis=1, keepdims=True)),
-            "birth_signs": ([""], self.sign_counts.any(axis=1, keepdims=True)),
-            "kin": (list(KINDS), self.kin_by_year("comparisons") > 0),
-            "abundance": (list(ESTIMATED_GROUPS), self.outside_estimates[0] > 0),
-        }
         rows = [
-            (stream, units[u], int(self.years[t]), t, u)
-            for stream, (units, has_data) in present.items()
-            for u, t in zip(*np.nonzero(has_data.T), strict=True)
+            (name, self.settings.units_of(stream)[u], int(self.years[t]), t, u)
+            for name, stream in STREAMS.items()
+            if stream.has_points
+            for u, t in zip(*np.nonzero(~np.isnan(stream.sizes(self.counts).T)), strict=True)
         ]
         points = pd.DataFrame(rows, columns=["stream", "unit", "year", "t", "u"])
-        points["included"] = [settings.includes(*row[:3]) for row in rows]
+        points["included"] = [self.settings.includes(*row[:3]) for row in rows]
         return points.astype({"year": int, "t": int, "u": int, "included": bool})
+
+    @cached_property
+    def streams(self) -> list[str]:
+        """Those with a point."""
+        return list(self.points["stream"].unique())
+
+    def measurements(self, stream: str) -> np.ndarray:
+        """The values and the errors of a stream of plain measurements, each by point."""
+        years, units = self.where(stream)
+        return STREAMS[stream].measurements(self.counts)[:, years, units]
 
     def where(self, stream: str) -> tuple[np.ndarray, np.ndarray]:
         """The year and the unit, by position, of each observation of a stream."""

@@ -13,10 +13,9 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import gammaln
 
+from ipm.core.life_cycle import LifeCycle
 from ipm.study.kin.comparisons import EITHER, FATHER, MATERNAL, MOTHER, PATERNAL
-from ipm.study.kin.settings import KinSettings
 
-_ADULT, _MALE = 5, 6
 _TERM = ["kind", "birth", "gap", "unseen"]
 
 
@@ -25,7 +24,7 @@ class KinModel:
     """`cells` is from `kin_cells`. A cell's chance is one term, or two without mtDNA."""
 
     cells: pd.DataFrame
-    settings: KinSettings
+    life: LifeCycle
     years: np.ndarray
 
     @cached_property
@@ -36,7 +35,7 @@ class KinModel:
         maternal = cells[either & (cells["gap"] > 0)].assign(kind=MATERNAL)
         terms = pd.concat([cells[~either], maternal, cells[either].assign(kind=PATERNAL)])
         # A parent's age matters only if it was sampled alive, before it was adult.
-        adult_when_seen = _ADULT + (terms["kind"] == FATHER) + terms["unseen"]
+        adult_when_seen = self.life.oldest_age + (terms["kind"] == FATHER) + terms["unseen"]
         parent_gap = np.minimum(terms["gap"], adult_when_seen) * (terms["unseen"] > 0)
         terms["gap"] = np.where(terms["kind"] >= MATERNAL, terms["gap"], parent_gap)
         grouped = terms.groupby(_TERM)
@@ -52,32 +51,34 @@ class KinModel:
     def term_factors(self) -> sparse.csr_array:
         """By term, its places in the table of factors."""
         n_years, places, bounds = len(self.years), [], [0]
-        per_adult = 12 * (n_years - 1)
+        life = self.life
+        per_adult = life.n_classes * (n_years - 1)
         for kind, birth, gap, unseen in self._terms[0].itertuples(index=False):
             male = int(kind not in (MOTHER, MATERNAL))
             census = birth - self.years[0] - male
             if kind in (MOTHER, FATHER):
                 ages = {
-                    t: min(gap - male - (census - t), _ADULT)
+                    t: min(gap - male - (census - t), life.oldest_age)
                     for t in range(census - unseen, census)
                 }
             else:
-                ages = dict.fromkeys(range(census - gap, census), _ADULT)
-            places += [12 * t + _MALE * male + age for t, age in ages.items()]
+                ages = dict.fromkeys(range(census - gap, census), life.oldest_age)
+            places += [life.n_classes * t + life.n_ages * male + age for t, age in ages.items()]
             places += [per_adult + male * n_years + census]
             places += [per_adult + 2 * n_years] * (kind == PATERNAL)
             bounds.append(len(places))
         shape = (len(bounds) - 1, per_adult + 2 * n_years + 1)
         return sparse.csr_array((np.ones(len(places)), places, bounds), shape)
 
-    def chances(self, values: dict[str, np.ndarray]) -> np.ndarray:
-        """By draw and term. Later years in `values` than the model's are ignored."""
+    def chances(self, seals: np.ndarray, survivors: np.ndarray, breeding: np.ndarray) -> np.ndarray:
+        """By draw and term. Later years than the model's are ignored."""
         n_years = len(self.years)
-        seals, survivors = values["seals"][:, :n_years], values["survivors"][:, : n_years - 1]
+        seals, survivors = seals[:, :n_years], survivors[:, : n_years - 1]
         # Whole animals can die out, as under some prior draws.
         survival = np.maximum(survivors, 1e-12) / np.maximum(seals[:, :-1], 1e-12)
-        adults = np.maximum(np.hstack([seals[..., _ADULT], seals[..., _MALE + _ADULT]]), 1e-3)
-        breeding = values.get("male_breeding_share", np.full(len(seals), self._fixed_share))
+        adults = np.maximum(
+            np.hstack([self.life.adult_females(seals), self.life.adult_males(seals)]), 1e-3
+        )
         factors = np.column_stack([survival.reshape(len(seals), -1), 1 / adults, 1 / breeding])
         return np.exp(self.term_factors @ np.log(factors).T).T
 
@@ -119,22 +120,14 @@ class KinModel:
         trials, found = self.trials(self.point, self.n_points), self.cell_terms[self.found]
         found_bounds = np.searchsorted(self.point[self.found], np.arange(self.n_points + 1))
         data = {
-            "n_kin_points": self.n_points,
             "n_kin_terms": self.term_factors.shape[0],
             "n_kin_found": len(self.found),
             "kin_trials": trials.toarray(),
             "kin_pairs": self.cells["pairs"].to_numpy(float)[self.found],
             "kin_pair_bounds": found_bounds + 1,
-            "n_breeding": int(self.settings.estimates_breeding),
-            "fixed_breeding_share": self._fixed_share,
         }
         for name, matrix in {"factor": self.term_factors, "match": found}.items():
             data[f"n_kin_{name}"] = matrix.nnz
             data[f"kin_{name}"] = matrix.indices + 1
             data[f"kin_{name}_bounds"] = matrix.indptr + 1
         return data
-
-    @property
-    def _fixed_share(self) -> float:
-        share = self.settings.male_breeding_share
-        return 1.0 if isinstance(share, str) else share

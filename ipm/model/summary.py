@@ -3,25 +3,14 @@
 import pandas as pd
 
 from ipm.model.index import StudyIndex
+from ipm.study.streams import STREAMS, stream_name, stream_of
 from ipm.study.study import Study
-
-
-def stream_name(stream: str, unit: str) -> str:
-    return f"{stream}_{unit}" if unit else stream
 
 
 def data_by_year(study: Study) -> pd.DataFrame:
     """For each stream and year with data: the seals behind it, and whether it is fitted."""
     index, counts = StudyIndex(study.settings, study.counts), study.counts
-    sizes = {
-        "survey": counts["survey_count"].to_numpy()[:, None],
-        "harvest": counts["bag"].to_numpy(),
-        "samples": counts["samples"].to_numpy().sum(axis=2),
-        "pregnancy": counts["pregnancy"].to_numpy().sum(axis=1, keepdims=True),
-        "birth_signs": index.sign_counts.sum(axis=1, keepdims=True),
-        "kin": 2 * index.kin_by_year("pairs"),
-        "abundance": index.outside_estimates[0],
-    }
+    sizes = {name: STREAMS[name].sizes(counts) for name in index.streams}
     rows = [
         (stream_name(stream, unit), year, int(sizes[stream][t, u]), included)
         for stream, unit, year, t, u, included in index.points.itertuples(index=False)
@@ -37,7 +26,7 @@ def data_by_stream(study: Study) -> pd.DataFrame:
             "years": len(years),
             "left out": int((~years["fitted"]).sum()),
             "seals": ""
-            if str(stream).startswith(("survey", "abundance"))
+            if stream_of(str(stream)).timing == "census" or stream_of(str(stream)).measured
             else f"{years['seals'].sum():,}",
         }
         for stream, years in data_by_year(study).groupby("stream", sort=False)

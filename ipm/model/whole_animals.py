@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipm.model.binomial import binomial_quantile
-from ipm.model.dynamics import ADULT_FEMALES, Dynamics, Values, age_one_year, shares, total
+from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
+from ipm.model.rates import Values, age_one_year, shares, total
 
 # NumPy's hypergeometric draws take up to a billion animals.
 _MOST_ANIMALS = 10**9 - 1
@@ -68,10 +69,10 @@ def live_one_year(
         survivors -= luck.binomial("bycatch", survivors, caught / np.maximum(alive, 1))
     birth_rate = dynamics.birth_rate(luck.year + 1, total(seals))
     birth_rate = np.minimum(birth_rate * conditions.birth_rate_factor, 1)
-    census = age_one_year(survivors)
-    pups = luck.binomial("births", census[:, ADULT_FEMALES], birth_rate)
+    census = age_one_year(survivors, dynamics.life)
+    pups = luck.binomial("births", dynamics.life.adult_females(census), birth_rate)
     census[:, 0] = luck.binomial("sexes", pups, 0.5)
-    census[:, 6] = pups - census[:, 0]
+    census[:, dynamics.life.n_ages] = pups - census[:, 0]
     return Year(landed, killed, survivors, birth_rate, census)
 
 
@@ -107,7 +108,7 @@ def _hunt(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The landed and the killed, by hunt, draw and class."""
     index = dynamics.index
-    landed, killed = np.zeros((2, len(index.hunts), 12, len(seals))).swapaxes(2, 3)
+    landed, killed = np.zeros((2, len(index.hunts), *seals.shape[::-1])).swapaxes(2, 3)
     for wave in np.unique(index.waves[conditions.hunt_open]):
         hunts = np.flatnonzero((index.waves == wave) & conditions.hunt_open).tolist()
         exposed = seals - killed.sum(axis=0)
@@ -166,7 +167,7 @@ def _split(luck: Luck, hunt: int, bag: np.ndarray, weights: np.ndarray) -> np.nd
     from_here_on = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
     chances = weights / np.where(from_here_on > 0, from_here_on, 1)
     drawn, left = np.zeros_like(weights), bag.copy()
-    for group in range(12):
+    for group in range(weights.shape[1]):
         drawn[:, group] = binomial_quantile(uniform[:, group], left, chances[:, group])
         left -= drawn[:, group]
     return drawn
@@ -176,10 +177,10 @@ def _within_quota(rng: np.random.Generator, drawn: np.ndarray, allowed: np.ndarr
     """Spare the animals past the quota, picked at random among the hunted."""
     excess = total(drawn) - allowed
     over = np.flatnonzero(excess > 0)
-    hunted = np.minimum(drawn[over].T, _MOST_ANIMALS // 12).astype(np.int64)
+    hunted = np.minimum(drawn[over].T, _MOST_ANIMALS // drawn.shape[1]).astype(np.int64)
     others = hunted.sum(axis=0)
     to_spare, kept = np.minimum(excess[over], others).astype(np.int64), drawn.copy(order="K")
-    for group in range(12):
+    for group in range(len(hunted)):
         others -= hunted[group]
         spared = rng.hypergeometric(hunted[group], others, to_spare)
         kept[over, group] -= spared

@@ -13,18 +13,20 @@ from typing import Any
 
 import pandas as pd
 
-from ipm.core.bundled import STAN
+from ipm.core.bundled import whole_program
 from ipm.core.errors import InputError
 from ipm.core.progress import Progress, available_cores, no_progress
 from ipm.engines.choice import get_engine
 from ipm.files.output import locked, new_folder
 from ipm.inference.options import SamplerOptions
-from ipm.inference.posterior import FIT_FILE, Fit, load_fit
+from ipm.inference.posterior import Fit, load_fit
 from ipm.inference.sampler.warmup import PROGRAM
+from ipm.inference.storage import FIT_FILE
 from ipm.refits.worker import RECORD_FILE, Reply, Request, run_isolated, stop_all
 from ipm.study.study import Study
 
 _CONNECT_SECONDS = 10
+_PARTS = "-"  # between the two parts of a fingerprint: the study's, then the Stan program's
 
 
 @dataclass(frozen=True)
@@ -58,9 +60,18 @@ class Refit:
         gc.collect()
         return load_fit(self.folder)
 
-    def outdated(self) -> "Refit":
-        detail = "The study has changed since it was fitted, so it is not compared. Run it again."
-        return replace(self, status="outdated", detail=detail)
+    def outdated(self, origin: str) -> "Refit":
+        """As it stands against the study that now has the fingerprint `origin`."""
+        (study, _, program), now = self.origin.partition(_PARTS), origin.split(_PARTS)
+        # A fingerprint of one part is an earlier release's, and cannot tell whether the study
+        # changed.
+        changed = ["the study"] * bool(program and study != now[0])
+        changed += ["the model in this version of ipm"] * (program != now[1])
+        detail = (
+            f"{' and '.join(changed).capitalize()} changed since it was fitted, so it is not "
+            f"compared."
+        )
+        return replace(self, status="outdated", detail=f"{detail} Run it again.")
 
 
 def refit_table(refits: Iterable[Refit]) -> pd.DataFrame:
@@ -76,9 +87,8 @@ def fingerprint(study: Study, *extras: object) -> str:
     digest.update(json.dumps({k: float(v) for k, v in sorted(study.counts.attrs.items())}).encode())
     for name in ["year", *sorted(map(str, study.counts))]:
         digest.update(repr(study.counts[name].to_numpy().astype(float).tolist()).encode())
-    for path in [PROGRAM, *sorted(STAN.glob("functions/*.stan"))]:
-        digest.update(path.read_text(encoding="utf-8").encode())
-    return digest.hexdigest()
+    program = hashlib.sha256(whole_program(PROGRAM).encode())
+    return f"{digest.hexdigest()}{_PARTS}{program.hexdigest()}"
 
 
 def saved_refit(folder: Path, expected: str | None = None) -> Refit | None:

@@ -17,7 +17,7 @@ from pathlib import Path
 from ipm.core.errors import InputError, SamplingError
 from ipm.inference.fitting import sample_posterior
 from ipm.inference.options import SamplerOptions
-from ipm.inference.posterior import FIT_FILE
+from ipm.inference.storage import FIT_FILE
 from ipm.study.study import Study
 
 RECORD_FILE = "refit.json"

@@ -9,28 +9,25 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from ipm.checks.prior_influence import prior_and_posterior_draws
 from ipm.core.statistics import reliable_k
 from ipm.inference.posterior import Fit
+from ipm.model.streams.record import stream_model
 from ipm.report import charts as c
 from ipm.report.charts import Chart
-
-# A figure's name, the streams that it shows, its title, and its columns of panels.
-_GROUPS = (
-    ("totals", ("survey", "harvest", "abundance"), "surveys and bags", 2),
-    ("samples", ("samples",), "the sex and age of sampled seals", 3),
-    ("reproduction", ("pregnancy", "birth_signs"), "pregnancy and signs of birth", 3),
-    ("kin", ("kin",), "kin pairs, by the year of the later sample", 2),
-)
+from ipm.report.wording import listed
+from ipm.study.streams import STREAMS, stream_of
 
 
 def predictive_charts(points: pd.DataFrame, kind: str) -> Iterator[Chart]:
     """`kind` is "posterior" or "prior"."""
-    for name, streams, title, columns in _GROUPS:
-        table = points[points["stream"].astype(str).str.startswith(streams)]
-        if table.empty:
-            continue
+    streams = points["stream"].map(lambda name: stream_of(name).name)
+    figures = streams.map(lambda name: stream_model(name).figure or name)
+    for name, table in points.groupby(figures, sort=False):
+        own = list(streams[table.index].unique())
+        title, model = listed([STREAMS[stream].label for stream in own]), stream_model(own[0])
+        columns = 2 if isinstance(model.measure, str) else 3
         series = table.groupby(["stream", "measure"], sort=False)
         height, gaps = (
             1.9 if len(series) > columns else 2.7,
-            (0.95 if name in ("totals", "kin") else 0.6, 0.7),
+            (0.95 if columns == 2 else 0.6, 0.7),
         )
         figure, grid = c.panels(len(series), columns, height, gaps=gaps)
         for at, (axes, ((stream, measure), rows)) in enumerate(zip(grid, series, strict=True)):
@@ -46,8 +43,7 @@ def predictive_charts(points: pd.DataFrame, kind: str) -> Iterator[Chart]:
             axes.set_title(
                 c.plain(f"{stream.removeprefix('samples_')}:\n{measure}" if is_share else stream)
             )
-            unit = "Pairs" if name == "kin" else "Seals"
-            c.label_axes(axes, "Share" * (at % columns == 0) if is_share else unit)
+            c.label_axes(axes, "Share" * (at % columns == 0) if is_share else model.axis)
             axes.set_xlabel("Year" * (at >= len(series) - columns))
         c.legend(figure, grid[0])
         inside = table["observed"].between(table["lower"], table["upper"])

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ipm.core.life_cycle import SEXES
 from ipm.core.statistics import LIMITS, interval
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.quotas import latest_quotas
-from ipm.model.dynamics import IS_ADULT, IS_PUP, shares
 from ipm.model.harvest_limit import TypicalHunt
-from ipm.model.quantities import CLASSES
+from ipm.model.rates import shares
 from ipm.model.summary import data_by_year
 from ipm.report import charts as c
 from ipm.report.charts import Chart
@@ -18,7 +18,6 @@ from ipm.report.wording import with_interval
 
 _BAND = "Lines are medians and bands 95% intervals."
 _BARS = "Points are medians and bars 95% intervals."
-_AGES = ["0", "1", "2", "3", "4", "5+"]
 
 
 def data_chart(fit: Fit) -> Iterator[Chart]:
@@ -82,7 +81,9 @@ def _growth(fit: Fit) -> Chart:
 
 def _age_structure(fit: Fit) -> Chart:
     years, structure = fit.study.years, shares(dynamics_of(fit).values["seals"])
-    groups = {"pups": IS_PUP, "aged 1 to 4": ~(IS_PUP | IS_ADULT), "adults": IS_ADULT}
+    life = fit.study.settings.life
+    names = ("pups", f"aged 1 to {life.oldest_age - 1}", "adults")
+    groups = {name: life.stage == stage for stage, name in enumerate(names)}
     figure, (axes,) = c.panels()
     tables = []
     for (name, members), colour, dashes in zip(
@@ -99,20 +100,23 @@ def _age_structure(fit: Fit) -> Chart:
 
 
 def _by_class(axes: c.Axes, rows: pd.DataFrame) -> None:
-    c.whiskers(axes, np.arange(6) - 0.1, rows.iloc[:6], c.BLUE, "females")
-    c.whiskers(axes, np.arange(6) + 0.1, rows.iloc[6:], c.ORANGE, "males", "s")
-    axes.set_xticks(range(6), _AGES)
+    ages = np.arange(len(rows) // len(SEXES))
+    c.whiskers(axes, ages - 0.1, rows.iloc[: len(ages)], c.BLUE, "females")
+    c.whiskers(axes, ages + 0.1, rows.iloc[len(ages) :], c.ORANGE, "males", "s")
+    axes.set_xticks(ages, [*map(str, ages[:-1]), f"{ages[-1]}+"])
 
 
 def _survival(fit: Fit) -> Chart:
-    rows = fit.estimates.loc[[f"survival[{label}]" for label in CLASSES], LIMITS]
+    rows = fit.estimates.loc[
+        [f"survival[{label}]" for label in fit.study.settings.life.labels], LIMITS
+    ]
     figure, (axes,) = c.panels(height=2.8)
     _by_class(axes, rows)
     c.label_axes(axes, "Yearly survival", "Age (years)")
     axes.legend(loc="lower right")
     alt = (
         f"Female survival is {rows['median'].iloc[0]:.2f} as a pup and "
-        f"{rows['median'].iloc[5]:.2f} as an adult."
+        f"{rows['median'].iloc[fit.study.settings.life.oldest_age]:.2f} as an adult."
     )
     caption = f"Survival of all causes but hunting; bycatch is among them. {_BARS}"
     return Chart("survival", figure, caption, alt, rows.reset_index())
@@ -233,8 +237,11 @@ def _critical_harvest(fit: Fit) -> Chart:
 
 
 def _selectivity(fit: Fit) -> Iterator[Chart]:
-    names = {h: [f"hunt_risk[{h},{label}]" for label in CLASSES] for h in fit.study.settings.hunts}
-    names["bycatch"] = [f"bycatch_risk[{label}]" for label in CLASSES]
+    names = {
+        h: [f"hunt_risk[{h},{label}]" for label in fit.study.settings.life.labels]
+        for h in fit.study.settings.hunts
+    }
+    names["bycatch"] = [f"bycatch_risk[{label}]" for label in fit.study.settings.life.labels]
     tables = {
         s: fit.estimates.loc[rows, LIMITS]
         for s, rows in names.items()
@@ -245,7 +252,7 @@ def _selectivity(fit: Fit) -> Iterator[Chart]:
     figure, grid = c.panels(len(tables), 2, 2.3)
     for axes, (source, rows) in zip(grid, tables.items(), strict=True):
         _by_class(axes, rows)
-        axes.axhline(1 / 12, color=c.GREY, linestyle=":", label="equal risk")
+        axes.axhline(1 / len(rows), color=c.GREY, linestyle=":", label="equal risk")
         axes.set_title(c.plain(source))
         c.label_axes(axes, "Relative risk", "Age (years)", from_zero=True)
     c.legend(figure, grid[0])

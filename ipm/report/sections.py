@@ -7,14 +7,14 @@ import pandas as pd
 
 from ipm.checks.predictive import FALSE_ALARM_RATE
 from ipm.core.statistics import LIMITS
-from ipm.inference.posterior import Fit
+from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.quantities import headline_quantities
 from ipm.report import advice_charts, check_charts, population_charts, refit_charts
 from ipm.report.charts import Tables
 from ipm.report.findings import prior_dependence
 from ipm.report.html import Block, Listing, Slider, Table
 from ipm.study.kin.pooling import NO_PAIRS
-from ipm.study.priors import PARAMETERS
+from ipm.study.parameters import PARAMETERS
 from ipm.study.study import settings_text
 
 
@@ -41,7 +41,7 @@ def _data(fit: Fit) -> Iterator[Block]:
 
 
 def _population(fit: Fit) -> Iterator[Block]:
-    main = headline_quantities(fit.study.years[-1], fit.estimates.index)
+    main = headline_quantities(dynamics_of(fit).index, fit.estimates.index)
     main += ["intrinsic_growth_percent", "net_reproduction", "visible_share_typical_ice"]
     yield Table("Main estimates, with 95% intervals", fit.estimates.loc[main, LIMITS].reset_index())
     yield from population_charts.population_charts(fit)

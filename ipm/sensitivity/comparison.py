@@ -13,11 +13,11 @@ from ipm.core.errors import InputError
 from ipm.core.statistics import LIMITS, overlap
 from ipm.files.output import locked
 from ipm.inference.convergence import slope_signs
-from ipm.inference.posterior import Fit
+from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.advice import key_advice
 from ipm.management.scenarios import Plan
-from ipm.model.dynamics import Values
 from ipm.model.quantities import headline_quantities
+from ipm.model.rates import Values
 from ipm.refits.runner import Refit, Runner, fingerprint, refit_table, run_refits, saved_refit
 from ipm.sensitivity.variants import BASE, Changes, variant_studies
 from ipm.study.study import Study
@@ -68,7 +68,9 @@ def refit_variants(
         origin = fingerprint(study)
         for path in sorted(folder.glob("[!.]*")):
             if path.name not in {*refits, BASE} and (earlier := saved_refit(path)):
-                refits[path.name] = earlier if earlier.origin == origin else earlier.outdated()
+                refits[path.name] = (
+                    earlier if earlier.origin == origin else earlier.outdated(origin)
+                )
         tables = _compare(base, refits) if base else {}
     return Comparison(
         base, list(refits.values()), tables | {"refits": refit_table(refits.values())}
@@ -77,7 +79,10 @@ def refit_variants(
 
 def _compare(base: Fit, refits: Mapping[str, Refit]) -> dict[str, pd.DataFrame]:
     years = base.study.years
-    names = [f"population[{years[0]}]", *headline_quantities(years[-1], base.estimates.index)]
+    names = [
+        f"population[{years[0]}]",
+        *headline_quantities(dynamics_of(base).index, base.estimates.index),
+    ]
     names += [f"pregnancy_rate[{years[-1] - 1}]", "intrinsic_growth_percent", "haulout_baseline"]
     reference = {name: base.draws(name) for name in names if name in base.estimates.index}
     parts = defaultdict(list)

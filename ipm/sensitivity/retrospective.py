@@ -10,9 +10,10 @@ from ipm.core.errors import InputError
 from ipm.core.statistics import LIMITS, interval
 from ipm.files.output import locked
 from ipm.inference.posterior import Fit, dynamics_of
-from ipm.model.observations import Observer
+from ipm.model.streams.survey import predict_surveys
 from ipm.refits.runner import Runner, refit_table
 from ipm.sensitivity.comparison import Comparison, run_with_base
+from ipm.study.streams import STREAMS
 from ipm.study.study import Study
 
 QUANTITIES = ("population", "growth_percent", "birth_rate")
@@ -25,9 +26,10 @@ def peeled(study: Study, peel: int) -> Study:
     Later ice and quotas stay, so the fit also predicts the surveys that it has not seen.
     """
     census = int(study.years[-1]) - peel
-    yearly = ("harvest", "samples", "reproduction", "sampling_weights", "kin")
-    rules = [{"stream": stream, "from_year": census} for stream in yearly]
-    rules += [{"stream": stream, "from_year": census + 1} for stream in ("survey", "abundance")]
+    rules = [
+        {"stream": name, "from_year": census + (stream.timing == "census")}
+        for name, stream in STREAMS.items()
+    ]
     return study.with_settings({"leave_out": rules})
 
 
@@ -84,7 +86,7 @@ def _paths(fit: Fit, peel: int) -> pd.DataFrame:
 
 def _hindcasts(fit: Fit, peel: int) -> list[tuple]:
     dynamics = dynamics_of(fit)
-    surveys, census = Observer(dynamics).surveys, fit.study.years[-1] - peel
+    surveys, census = predict_surveys(dynamics), fit.study.years[-1] - peel
     years = fit.study.years[dynamics.index.where("survey")[0]]
     limits = interval(surveys.replicate(np.random.default_rng(peel)))
     last_seen = surveys.observed[years <= census][-1]

@@ -8,6 +8,7 @@ from typing import Any
 
 from ipm.core.errors import InputError, suggest
 from ipm.files.config import Section, read_toml, validate
+from ipm.study.streams import STREAMS
 from ipm.study.study import Study
 
 BASE = "base"
@@ -61,7 +62,7 @@ def variant_studies(
     only: Sequence[str] = (),
 ) -> dict[str, Study]:
     """The user's variants if any are given, else the published ones, and one without each
-    of kin and outside estimates if the study has them. `only` picks from both."""
+    extra stream that the study has. `only` picks from both."""
     source, stated = "variants", {"variants": variants or {}}
     if isinstance(variants, str | os.PathLike):
         source, stated = Path(variants).name, read_toml(Path(variants))
@@ -70,9 +71,9 @@ def variant_studies(
         for name, variant in validate(_VariantFile, stated, source).variants.items()
     }
     usual = PUBLISHED | {
-        f"without-{stream}": _without(stream)
-        for stream, table in (("kin", "genotyped"), ("abundance", "abundance_estimates"))
-        if len(study.tables[table])
+        f"without-{name.replace('_', '-')}": _without(name)
+        for name, stream in STREAMS.items()
+        if stream.is_extra and len(study.tables[stream.table])
     }
     known = usual | own
     problems = [

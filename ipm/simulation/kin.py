@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ipm.core.errors import InputError
-from ipm.model.dynamics import IS_PUP, Dynamics
+from ipm.model.dynamics import Dynamics
 from ipm.simulation.pedigree import Pedigree, pair_table, sample_table
+from ipm.study.columns import MAX_AGE
 from ipm.study.kin.samples import PARENT, describe_genotyped
-from ipm.study.seals import ADULT_AGE
 from ipm.study.study import Study
-from ipm.study.tables import MAX_AGE
 
 _MOST_SEALS = 2_000_000
 
@@ -21,8 +20,7 @@ def simulate_kin(
     settings = plan.settings.kin
     planned = describe_genotyped(plan.tables["genotyped"], plan.settings.model.census_month)
     wanted = planned.groupby(["year", "alive"]).size()
-    share = 1.0 if isinstance(settings.male_breeding_share, str) else settings.male_breeding_share
-    share = float(dynamics.values.get("male_breeding_share", [share])[0])
+    share = float(dynamics["male_breeding_share"][0])
     pedigree, samples = _live(dynamics, wanted, share, rng)
     # An animal that was biopsied and later shot counts once.
     samples = samples.drop_duplicates("animal", ignore_index=True)
@@ -42,7 +40,7 @@ def _live(
     dynamics: Dynamics, wanted: pd.Series, breeding_share: float, rng: np.random.Generator
 ) -> tuple[Pedigree, pd.DataFrame]:
     """Deal each year's births and deaths out among individuals, at random within their class."""
-    index, pedigree = dynamics.index, Pedigree()
+    index, life, pedigree = dynamics.index, dynamics.life, Pedigree()
     seals, survivors, killed = (
         dynamics.values[name][0].astype(int) for name in ("seals", "survivors", "killed")
     )
@@ -51,17 +49,17 @@ def _live(
             f"truth: the population passes {_MOST_SEALS:,} seals, too many to give each its "
             "parents. Lower initial_population or carrying_capacity."
         )
-    classes = np.repeat(np.arange(12), seals[0] * ~IS_PUP)
-    age = classes % 6 + (classes % 6 == ADULT_AGE) * np.minimum(
+    classes = np.repeat(np.arange(life.n_classes), seals[0] * ~life.is_pup)
+    age = life.age[classes] + (life.is_adult[classes]) * np.minimum(
         rng.geometric(0.12, len(classes)) - 1, 20
     )
-    founders = pedigree.add(classes < 6, index.years[0] - age)
+    founders = pedigree.add(life.is_female[classes], index.years[0] - age)
     breeds, samples = rng.random(pedigree.size) < breeding_share, []
 
     def bear(census: int, dams: np.ndarray, males: np.ndarray) -> np.ndarray:
         nonlocal breeds
         sires = males[breeds[males]] if breeds[males].any() else males
-        female = np.repeat([True, False], seals[census, IS_PUP])
+        female = np.repeat([True, False], seals[census, life.is_pup])
         # Only the first census, rounded to whole seals, can hold more pups than mothers.
         share_dams = len(female) > len(dams)
         parents = (
@@ -73,12 +71,15 @@ def _live(
         return pedigree.add(female, index.years[census], *parents)
 
     # Fathers were adult at the mating, a year before.
-    adults = (founders[classes == ADULT_AGE], founders[(classes >= 6) & (age > ADULT_AGE)])
+    adults = (
+        founders[classes == life.oldest_age],
+        founders[~life.is_female[classes] & (age > life.oldest_age)],
+    )
     living = np.concatenate([founders, bear(0, *adults)])
     for t, year in enumerate(index.years):
         living = rng.permutation(living)
-        classes = 6 * ~pedigree.is_female(living) + np.minimum(
-            year - pedigree.birth(living), ADULT_AGE
+        classes = life.n_ages * ~pedigree.is_female(living) + np.minimum(
+            year - pedigree.birth(living), life.oldest_age
         )
         young_enough = year - pedigree.birth(living) <= MAX_AGE
         biopsied = living[young_enough][: wanted.get((year, True), 0)]
@@ -86,7 +87,7 @@ def _live(
         if t == len(survivors):
             break
         rank, shot = np.empty(len(living), int), killed[index.seasons[0] == t].sum(axis=0)
-        for group in range(12):
+        for group in range(life.n_classes):
             rank[classes == group] = rng.permutation(seals[t, group])
         is_shot, dies = rank < shot[classes], rank < (seals[t] - survivors[t])[classes]
         # The hunted come first; seals found dead make up the number.
@@ -96,7 +97,7 @@ def _live(
         taken = np.concatenate(dead)[: wanted.get((year, False), 0)]
         samples.append(pd.DataFrame({"animal": taken, "year": year, "alive": False}))
 
-        dams = living[~dies & np.isin(classes, [ADULT_AGE - 1, ADULT_AGE])]
-        pups = bear(t + 1, dams, living[classes == 6 + ADULT_AGE])
+        dams = living[~dies & np.isin(classes, [life.oldest_age - 1, life.oldest_age])]
+        pups = bear(t + 1, dams, living[classes == life.n_ages + life.oldest_age])
         living = np.concatenate([living[~dies], pups])
     return pedigree, pd.concat(samples)

@@ -3,20 +3,25 @@
 import numpy as np
 import pandas as pd
 
+from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
-from ipm.model.observations import Observer, sign_chances
+from ipm.model.streams.birth_signs import sign_chances
+from ipm.model.streams.harvest import predict_bags
+from ipm.model.streams.record import stream_model
+from ipm.model.streams.samples import sample_mix
+from ipm.model.streams.survey import predict_surveys
 from ipm.study.counts import Tables
-from ipm.study.seals import ADULT_AGE, describe_seals
-from ipm.study.settings import ESTIMATED_GROUPS
+from ipm.study.seals import SIGNS, describe_seals
+from ipm.study.streams import STREAMS, Stream
 from ipm.study.study import Study
 
 
-def simulate_tables(plan: Study, observer: Observer, rng: np.random.Generator) -> Tables:
-    index, units = observer.index, plan.settings.bag_units
+def simulate_tables(plan: Study, dynamics: Dynamics, rng: np.random.Generator) -> Tables:
+    index, units = dynamics.index, plan.settings.bag_units
     surveyed = index.years[index.where("survey")[0]]
-    counts = dict(zip(surveyed, observer.surveys.replicate(rng)[0], strict=True))
+    counts = dict(zip(surveyed, predict_surveys(dynamics).replicate(rng)[0], strict=True))
     bags = np.zeros((len(index.years), len(units)))
-    bags[index.where("harvest")] = observer.bags.replicate(rng)[0]
+    bags[index.where("harvest")] = predict_bags(dynamics).replicate(rng)[0]
     harvest = plan.tables["harvest"]
     harvest = harvest[harvest["year"].isin(index.years[:-1])]
     at = (
@@ -32,7 +37,7 @@ def simulate_tables(plan: Study, observer: Observer, rng: np.random.Generator) -
             (seals["year"] == year) & seals["hunt"].isin(plan.settings.hunts_of(unit))
         ]
         seals = seals.drop(rng.permutation(shot)[int(bag) :])
-    seals = _redraw_seals(seals, observer, rng)
+    seals = _redraw_seals(seals, dynamics, rng)
     seals = seals.assign(
         id=[f"SIM-{number}" for number in range(1, len(seals) + 1)],
         hunt=plan.tables["samples"]["hunt"],
@@ -42,39 +47,47 @@ def simulate_tables(plan: Study, observer: Observer, rng: np.random.Generator) -
         "surveys": surveys.assign(count=surveys["year"].map(counts)),
         "harvest": harvest,
         "samples": seals.reset_index(drop=True),
-        "hunting_records": _redraw_sampling(plan.tables["hunting_records"], observer, rng),
-        "abundance_estimates": _redraw_estimates(observer, rng),
+        "hunting_records": _redraw_sampling(plan.tables["hunting_records"], dynamics, rng),
+        **{
+            stream.table: _redraw_measurements(stream, dynamics, rng)
+            for stream in map(STREAMS.__getitem__, index.streams)
+            if stream.measured
+        },
     }
 
 
-def _redraw_estimates(observer: Observer, rng: np.random.Generator) -> pd.DataFrame:
-    index = observer.index
-    years, groups = index.where("abundance")
+def _redraw_measurements(
+    stream: Stream, dynamics: Dynamics, rng: np.random.Generator
+) -> pd.DataFrame:
+    index, measured = dynamics.index, stream.measured
+    assert measured
+    years, units = index.where(stream.name)
+    drawn = stream_model(stream.name).predict(dynamics).replicate(rng)[0]
+    table = {
+        "year": index.years[years],
+        measured.value: np.maximum(drawn.round(), 1) if measured.is_count else drawn,
+        measured.error: index.measurements(stream.name)[1],
+    }
     return pd.DataFrame(
-        {
-            "year": index.years[years],
-            "estimate": np.maximum(observer.outside_estimates.replicate(rng)[0].round(), 1),
-            "cv": index.outside_estimates[1, years, groups],
-            "group": [ESTIMATED_GROUPS[group] for group in groups],
-        }
+        table | ({measured.unit: np.take(stream.units, units)} if measured.unit else {})
     )
 
 
 def _redraw_seals(
-    seals: pd.DataFrame, observer: Observer, rng: np.random.Generator
+    seals: pd.DataFrame, dynamics: Dynamics, rng: np.random.Generator
 ) -> pd.DataFrame:
-    index, values = observer.index, observer.dynamics.values
+    index, values, life = dynamics.index, dynamics.values, dynamics.life
     t = seals["year"].to_numpy(int) - index.years[0]
     source = _sources(seals, index, t)
     classes = np.zeros(len(seals), dtype=int)
     for year, origin in sorted(set(zip(t, source, strict=True))):
         rows = (t == year) & (source == origin)
-        mix = observer.sample_mix(year, origin)[0] if origin >= 0 else np.zeros(12)
+        mix = sample_mix(dynamics, year, origin)[0] if origin >= 0 else np.zeros(life.n_classes)
         if not mix.any():
             mix = values["seals"][0, year] + 1e-9
-        classes[rows] = rng.choice(12, rows.sum(), p=mix / mix.sum())
-    female, age = classes < 6, classes % 6
-    age = age + (age == ADULT_AGE) * np.minimum(rng.geometric(0.12, len(seals)) - 1, 35)
+        classes[rows] = rng.choice(life.n_classes, rows.sum(), p=mix / mix.sum())
+    female, age = life.is_female[classes], life.age[classes]
+    age = age + (age == life.oldest_age) * np.minimum(rng.geometric(0.12, len(seals)) - 1, 35)
     limit = index.settings.samples.length_limit_cm
     long = rng.random(len(seals)) < values["long_share"][0, classes]
     length = np.floor(limit) + np.where(long, 1, -1) * rng.integers(1, 30, len(seals))
@@ -85,10 +98,12 @@ def _redraw_seals(
         share = done.groupby([seals["year"], seals["month"].fillna(0)]).transform("mean")
         return female & (rng.random(len(seals)) < share.to_numpy())
 
-    pregnant = rng.random(len(seals)) < observer.pregnancy_rates[0, t] * (age >= ADULT_AGE - 1)
-    birth_rate = values["birth_rate"][:, t] * (age >= ADULT_AGE)
-    chances = sign_chances(values, birth_rate)[0, :, :6]
-    outcome = (rng.random((len(seals), 1)) > np.cumsum(chances, axis=1)[:, :5]).sum(axis=1)
+    pregnant = rng.random(len(seals)) < dynamics.pregnancy_rates[0, t] * (
+        age >= life.oldest_age - 1
+    )
+    birth_rate = values["birth_rate"][:, t] * (age >= life.oldest_age)
+    chances = sign_chances(dynamics, birth_rate)[0, :, : len(SIGNS)]
+    outcome = (rng.random((len(seals), 1)) > np.cumsum(chances, axis=1)[:, :-1]).sum(axis=1)
     signs = examined("corpus_albicans")
     return seals.assign(
         sex=pd.Series(np.where(female, "f", "m"), seals.index).where(seals["sex"].notna()),
@@ -111,14 +126,14 @@ def _sources(seals: pd.DataFrame, index: StudyIndex, t: np.ndarray) -> np.ndarra
 
 
 def _redraw_sampling(
-    records: pd.DataFrame, observer: Observer, rng: np.random.Generator
+    records: pd.DataFrame, dynamics: Dynamics, rng: np.random.Generator
 ) -> pd.DataFrame:
-    settings, chance = observer.index.settings, np.full(len(records), 0.5)
+    settings, chance = dynamics.index.settings, np.full(len(records), 0.5)
     long = (records["length_cm"] > settings.samples.length_limit_cm).to_numpy(int)
     for at, (hunt, protocol) in enumerate(settings.protocols.values()):
         rows = records["year"].isin(protocol.record_years) & (
             records["country"] == settings.hunts[hunt].country
         )
-        chance = np.where(rows, observer.dynamics.values["sampling_rate"][0, at, long], chance)
+        chance = np.where(rows, dynamics.values["sampling_rate"][0, at, long], chance)
     sampled = rng.random(len(records)) < chance
     return records.assign(sampled=np.where(records["sampled"].isna(), np.nan, sampled))

@@ -11,44 +11,21 @@ from scipy.special import softmax
 
 from ipm.core.errors import InputError, suggest
 from ipm.files.output import new_folder, write_csv
-from ipm.model.dynamics import Dynamics, Values
+from ipm.model.draws import name_table
+from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
-from ipm.model.observations import Observer
 from ipm.model.quantities import reported_quantities
+from ipm.model.rates import Values
 from ipm.model.whole_animals import run_history
 from ipm.simulation.kin import simulate_kin
 from ipm.simulation.plans import example_plan
 from ipm.simulation.records import simulate_tables
-from ipm.study.priors import PARAMETERS
+from ipm.study.parameters import PARAMETERS, parameter_of
+from ipm.study.settings import Settings
 from ipm.study.study import Study, assemble
 
-_TRUE_VALUES = {
-    "initial_population": 5200,
-    "adult_survival": 0.945,
-    "pup_survival_ratio": 0.7,
-    "survival_shape": 0.5,
-    "male_pup_mortality": 0.03,
-    "male_mortality": 0.05,
-    "birth_rate_max": 0.78,
-    "birth_rate_min_ratio": 0.35,
-    "recovery_intercept": 1.4,
-    "recovery_slope": 2.2,
-    "unconceived_share": 0.55,
-    "carrying_capacity": 210_000,
-    "haulout_baseline": 0.63,
-    "haulout_pup_ratio": 0.55,
-    "haulout_floor": 0.06,
-    "haulout_half_saturation": 10,
-    "haulout_slope": 8,
-    "haulout_threshold": 1.3,
-    "survey_noise": 0.16,
-    "scar_detection": 0.9,
-    "ca_detection": 0.96,
-    "ca_without_birth": 0.1,
-    "scar_skipped_with_ca": 0.04,
-    "scar_skipped_without_ca": 0.3,
-}
-# Log selectivity of pups, ages 1-4 and adults.
+_LONG_BY_AGE = (0.1, 0.45, 0.65, 0.75, 0.85, 0.92)
+# Log selectivity of pups, the other young and adults.
 _PREFERENCE = {"on ice": (0.6, -0.3, 0.0), "at sea": (-0.8, -0.4, 0.0), "bycatch": (1.2, 0.0, 0.0)}
 
 
@@ -93,7 +70,7 @@ def simulate_from(plan: Study, parameters: Values, seed: int) -> Simulation:
             "Raise male_mortality or birth_rate_min_ratio."
         )
     dynamics = Dynamics(index, parameters | run_history(dynamics, seed))
-    tables = simulate_tables(plan, Observer(dynamics), np.random.default_rng([seed, 0]))
+    tables = simulate_tables(plan, dynamics, np.random.default_rng([seed, 0]))
     if len(plan.tables["genotyped"]):
         tables = {**tables, **simulate_kin(plan, dynamics, np.random.default_rng([seed, 1]))}
     name = plan.settings.name.removesuffix(" (simulated)")
@@ -105,20 +82,21 @@ def simulate_from(plan: Study, parameters: Values, seed: int) -> Simulation:
 
 
 def _true_values(plan: Study, given: Mapping[str, float]) -> Values:
-    settings = plan.settings
-    stated: dict[str, float] = dict(_TRUE_VALUES)
-    stated |= {n: p.arguments[0] for n in stated if (p := settings.prior(n)).family == "fixed"}
-    if settings.kin.estimates_breeding:
-        stated["male_breeding_share"] = 0.6
-    scalars = list(stated)
-    for name, hunt in settings.hunts.items():
-        stated[f"effort[{name}]"] = (2.0 if hunt.on_ice else 0.2) / hunt.effort_scale
-        stated[f"effort_sd[{name}]"] = 0.45
+    settings, index = plan.settings, StudyIndex(plan.settings, plan.counts)
+    stated = {
+        f"{name}[{label}]" if label else name: prior.arguments[0]
+        if prior.family == "fixed"
+        else PARAMETERS[name].plausible
+        for name, label, prior in index.rows
+    }
+    stated |= _plausible_entries(settings)
     for name, value in given.items():
         if name not in stated:
-            raise InputError(f'truth: "{name}" is not a parameter. {suggest(name, stated)}')
-        parameter = PARAMETERS.get(name.partition("[")[0])
-        low, high = parameter.domain if parameter else (0, 1)
+            raise InputError(
+                f'truth: "{name}" is not a parameter. '
+                f"{suggest(name, [n for n in stated if ',' not in n])}"
+            )
+        low, high = parameter_of(name).domain
         if not isinstance(value, int | float) or not low < value < high:
             raise InputError(
                 f'truth, "{name}": {value!r} is not between {low:g} and {high:g}. Correct it.'
@@ -126,11 +104,21 @@ def _true_values(plan: Study, given: Mapping[str, float]) -> Values:
     stated |= given
     kinds = ["on ice" if hunt.on_ice else "at sea" for hunt in settings.hunts.values()]
     preference = np.array([_PREFERENCE[kind] for kind in [*kinds, "bycatch"]])
-    values = {name: np.array(float(stated[name])) for name in scalars} | {
-        "effort": np.array([stated[f"effort[{hunt}]"] for hunt in settings.hunts]),
-        "effort_sd": np.array([stated[f"effort_sd[{hunt}]"] for hunt in settings.hunts]),
-        "selectivity": softmax(preference[:, [0, 1, 1, 1, 1, 2] * 2], axis=1),
-        "long_share": np.tile([0.1, 0.45, 0.65, 0.75, 0.85, 0.92], 2),
-        "sampling_rate": np.tile([0.3, 0.65], (len(settings.protocols), 1)),
+    values = name_table(index, np.array([list(stated.values())], dtype=float))
+    return values | {"selectivity": softmax(preference[:, index.life.stage], axis=1)[None]}
+
+
+def _plausible_entries(settings: Settings) -> dict[str, float]:
+    """Where one value would not suit every hunt, class or length."""
+    entries = {
+        f"effort[{name}]": (2.0 if hunt.on_ice else 0.2) / hunt.effort_scale
+        for name, hunt in settings.hunts.items()
     }
-    return {name: value[None] for name, value in values.items()}
+    long = np.take(_LONG_BY_AGE, settings.life.age, mode="clip")
+    entries |= {f"long_share[{c}]": x for c, x in zip(settings.life.labels, long, strict=True)}
+    for protocol in settings.protocols:
+        entries |= {
+            f"sampling_rate[{protocol},short]": 0.3,
+            f"sampling_rate[{protocol},long]": 0.65,
+        }
+    return entries

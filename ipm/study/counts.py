@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ipm.core.life_cycle import SEXES
 from ipm.study.kin.comparisons import CELL_COLUMNS, kin_cells
 from ipm.study.kin.pooling import UNUSED, Pool
 from ipm.study.kin.samples import describe_genotyped
-from ipm.study.seals import AGES, ANSWERS, CELLS, LENGTHS, SEXES, SIGNS, SealCounter
-from ipm.study.settings import BYCATCH, ESTIMATED_GROUPS, Settings
+from ipm.study.seals import ANSWERS, SIGNS, SealCounter
+from ipm.study.settings import BYCATCH, LENGTHS, Settings
+from ipm.study.streams import STREAMS, Stream
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -76,19 +78,19 @@ def count_study(
         ca_only=(("year", "answer"), ca_only),
         scar_only=(("year", "answer"), scar_only),
         kill_time=(("year", "hunt"), counter.kill_times(hunt_open)),
-        long=(("sex", "age", "answer"), counter.lengths().reshape(2, 6, 2)),
+        long=(("sex", "age", "answer"), counter.lengths()),
         sampled=(("protocol", "length", "answer"), counter.sampling(tables["hunting_records"])),
     ).assign_coords(
         _labels(
             source=[*settings.hunts, BYCATCH],
-            cell=CELLS,
+            cell=settings.life.cells,
             answer=ANSWERS,
             sign=SIGNS,
             sex=SEXES,
             protocol=list(settings.protocols),
             length=LENGTHS,
         )
-        | {"age": np.array(AGES)}
+        | {"age": np.array(settings.life.ages)}
     )
     counts.attrs = _scales(settings, years, counts["ice_km2"].to_numpy())
     outside = [
@@ -98,17 +100,22 @@ def count_study(
             ("ice", "ice_km2", years[-1]),
             ("quotas", "quota", years[-1]),
             ("harvest", "bag", years[-2]),
-            ("abundance_estimates", "estimate", years[-1]),
+            *(
+                (s.table, s.measured.value, _years_of(s, years)[-1])
+                for s in STREAMS.values()
+                if s.measured
+            ),
         ]
         if (toll := (~tables[name].dropna(subset=column)["year"].between(years[0], last)).sum())
     ]
     left_out, warnings = outside + counter.left_out, []
-    if len(tables["abundance_estimates"]):
-        counts = counts.assign(_outside_estimates(tables["abundance_estimates"], years))
+    for stream in STREAMS.values():
+        if stream.measured and len(tables[stream.table]):
+            counts = counts.assign(_measurements(stream, tables[stream.table], years))
     if len(tables["genotyped"]):
         genotyped = describe_genotyped(tables["genotyped"], settings.model.census_month)
         pool = Pool(genotyped, tables["kin_pairs"], settings.kin)
-        counts = counts.assign(kin_variables(kin_cells(pool, settings.kin, years)))
+        counts = counts.assign(kin_variables(kin_cells(pool, settings.kin, settings.life, years)))
         for kind, rule, comparisons, pairs in pool.tally:
             left_out.append((f"{kind} comparisons", rule, int(comparisons)))
             left_out += [(f"{kind} pairs", rule, pairs)] * bool(pairs)
@@ -122,14 +129,21 @@ def kin_variables(cells: pd.DataFrame) -> dict[str, tuple]:
     return {f"kin_{name}": ("kin_cell", cells[name].to_numpy()) for name in CELL_COLUMNS}
 
 
-def _outside_estimates(table: pd.DataFrame, years: np.ndarray) -> dict[str, tuple]:
-    groups = [table[table["group"].fillna("total") == group] for group in ESTIMATED_GROUPS]
+def _years_of(stream: Stream, years: np.ndarray) -> np.ndarray:
+    return years if stream.timing == "census" else years[:-1]
+
+
+def _measurements(stream: Stream, table: pd.DataFrame, years: np.ndarray) -> dict[str, tuple]:
+    measured = stream.measured
+    assert measured
+    table = stream.with_units(table[table["year"].isin(_years_of(stream, years))])
+    units = [table[table[measured.unit] == u] for u in stream.units] if measured.unit else [table]
     return {
-        f"abundance_{column}": (
-            ("year", "estimated_group"),
-            np.column_stack([by_year(rows, column, years) for rows in groups]),
+        f"{stream.name}_{column}": (
+            ("year", measured.dimension or f"{stream.name}_unit"),
+            np.column_stack([by_year(rows, column, years) for rows in units]),
         )
-        for column in ("estimate", "cv")
+        for column in (measured.value, measured.error)
     }
 
 

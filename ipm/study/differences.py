@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ipm.study.study import Study
-from ipm.study.tables import KEYS, TABLES
+from ipm.study.tables import FORMS, TABLES
 
 Record = tuple[object, ...]
 
@@ -52,7 +52,7 @@ def _changes(name: str, old: Study, new: Study) -> Iterator[tuple[str, object, s
     )
 
     def key(record: dict[str, object]) -> str:
-        parts = [record[column] for column in KEYS.get(name, ())]
+        parts = [record[column] for column in FORMS[name].key]
         return "" if None in parts else " ".join(map(_text, parts))
 
     def in_full(record: dict[str, object]) -> str:

@@ -1,12 +1,12 @@
-"""Priors as data: the families that users may choose, and the published defaults."""
+"""Priors as data: the families that users may choose."""
 
 import math
-from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from ipm.core.life_cycle import LifeCycle
 from ipm.files.config import Section
 
 Family = Literal[
@@ -77,10 +77,6 @@ class Prior(Section):
     def is_flat(self) -> bool:
         return self.family == "uniform" or (self.family == "beta" and self.arguments == [1, 1])
 
-    def cuts(self, parameter: str) -> bool:
-        """Whether the bounds exclude values that the parameter could take."""
-        return self.bounds != PARAMETERS[parameter.partition("[")[0]].domain
-
     def quantile(self, probabilities: np.ndarray | float) -> np.ndarray:
         if self.family == "fixed":
             return np.full(np.shape(probabilities), self.value)
@@ -115,112 +111,8 @@ class Prior(Section):
         }[self.family]
 
 
-@dataclass(frozen=True)
-class Parameter:
-    meaning: str
-    default: Prior
-    domain: tuple[float, float] = (0.0, 1.0)
-    # The sampler reaches some parameters through others, which needs their whole domain.
-    may_be_bounded: bool = True
-    may_be_fixed: bool = True
-
-    def restrict(self, prior: Prior) -> Prior:
-        """The prior cut to this parameter's domain. Raises ValueError if it cannot serve."""
-        low, high = self.domain
-        lower, upper = prior.bounds
-        if prior.family == "fixed" and not (self.may_be_fixed and self.may_be_bounded):
-            raise ValueError("this parameter cannot be fixed. Give it a narrow prior.")
-        stretched = prior.family in ("fixed", "uniform", "beta")
-        if (lower < low or upper > high) if stretched else (lower >= high or upper <= low):
-            raise ValueError(f"the parameter lies between {low:g} and {high:g}. Keep within that.")
-        if not self.may_be_bounded and (lower > low or upper < high):
-            raise ValueError(
-                f"this prior must cover {low:g} to {high:g}. Narrow it by its spread, "
-                "not by bounds."
-            )
-        cuts = ({"lower": low} if lower < low else {}) | ({"upper": high} if upper > high else {})
-        return prior.model_copy(update=cuts)
-
-
-def _prior(family: Family, *arguments: float, **bounds: float) -> Prior:
+def make_prior(family: Family, *arguments: float, **bounds: float) -> Prior:
     return Prior(family=family, **dict(zip(ARGUMENTS[family], arguments, strict=True)), **bounds)
-
-
-_UNIT = _prior("uniform", lower=0, upper=1)
-_POSITIVE = (0.0, math.inf)
-_REAL = (-math.inf, math.inf)
-
-# The rows of the prior table in stan/population.stan, in order.
-SCALARS: dict[str, Parameter] = {
-    "initial_population": Parameter(
-        "seals at the first census", _prior("lognormal", 2500 / 0.65, 1), _POSITIVE, False
-    ),
-    "adult_survival": Parameter(
-        "yearly survival of adult females, hunting aside",
-        _prior("uniform", lower=0.8, upper=0.97),
-        may_be_fixed=False,
-    ),
-    "pup_survival_ratio": Parameter("pup survival over adult survival", _UNIT, (0, 1), False),
-    "survival_shape": Parameter("how late in youth mortality nears that of adults", _UNIT),
-    "male_pup_mortality": Parameter(
-        "log ratio of male to female pup mortality", _prior("normal", 0, 0.1), _REAL
-    ),
-    "male_mortality": Parameter(
-        "log ratio of male to female mortality from age 1", _prior("normal", 0, 0.1), _REAL
-    ),
-    "birth_rate_max": Parameter("birth rate when healthy and sparse", _UNIT, may_be_fixed=False),
-    "birth_rate_min_ratio": Parameter("lowest birth rate over the highest", _UNIT),
-    "recovery_intercept": Parameter(
-        "logit of the recovery of births at mid-study", _prior("cauchy", 0, 10), _REAL, False
-    ),
-    "recovery_slope": Parameter(
-        "speed of the recovery of births", _prior("student_t", 0, 1.8, 5), _REAL
-    ),
-    "unconceived_share": Parameter(
-        "share of a healthy population's missing births that were never conceived",
-        _UNIT,
-    ),
-    "carrying_capacity": Parameter(
-        "seals at which growth stops", _prior("gamma", 18, 8e-5), _POSITIVE
-    ),
-    "haulout_baseline": Parameter(
-        "share of seals aged 1+ on plentiful ice", _prior("beta", 4, 4, lower=0.4, upper=0.9)
-    ),
-    "haulout_pup_ratio": Parameter("pups' haul-out baseline over that of older seals", _UNIT),
-    "haulout_floor": Parameter("lowest rate of leaving the ice over the highest", _UNIT),
-    "haulout_half_saturation": Parameter(
-        "ice (1000 km2) at which seals haul out at half the rate",
-        _prior("cauchy", 0, 37, lower=0),
-        _POSITIVE,
-    ),
-    "haulout_slope": Parameter(
-        "steepness of the change in haul-out with ice", _prior("cauchy", 0, 1.25), _REAL
-    ),
-    "haulout_threshold": Parameter(
-        "sd of ice below the mean at which haul-out changes", _prior("cauchy", 0, 5), _REAL, False
-    ),
-    "survey_noise": Parameter(
-        "coefficient of variation of the surveys", _prior("cauchy", 0, 1, lower=0), _POSITIVE
-    ),
-    "scar_detection": Parameter("chance of seeing the scar of a birth", _UNIT),
-    "ca_detection": Parameter("chance of seeing a corpus albicans", _UNIT),
-    "ca_without_birth": Parameter("chance of a corpus albicans without a birth", _UNIT),
-    "scar_skipped_with_ca": Parameter("chance that the scar goes unassessed, CA seen", _UNIT),
-    "scar_skipped_without_ca": Parameter("chance that the scar goes unassessed, no CA", _UNIT),
-}
-# These follow in the table: one row a hunt, a hunt, a class, and a protocol's length class.
-VECTORS: dict[str, Parameter] = {
-    "effort": Parameter("median hunting effort", _prior("exponential", 1), _POSITIVE, False),
-    "effort_sd": Parameter(
-        "sd of log effort between years",
-        _prior("cauchy", 0, 0.1, lower=0),
-        _POSITIVE,
-        may_be_fixed=False,
-    ),
-    "long_share": Parameter("share of a class that is longer than the length limit", _UNIT),
-    "sampling_rate": Parameter("chance that a shot seal of a length class is sampled", _UNIT),
-}
-PARAMETERS = SCALARS | VECTORS
 
 
 class SelectivityPrior(Section):
@@ -229,13 +121,13 @@ class SelectivityPrior(Section):
     sd: float = Field(5.0, gt=0)
     correlation: float = Field(0.9887, ge=0, lt=1)
 
-    def covariance(self) -> np.ndarray:
-        """Of the first eleven classes, given that the entry of adult males is 0."""
-        age, sex = np.tile(np.arange(6), 2), np.repeat([0, 1], 6)
-        group = np.digitize(age, [1, 5])
-        distance = np.abs(age[:, None] - age) + (sex[:, None] != sex)
-        full = self.sd**2 * self.correlation**distance * (group[:, None] == group)
-        return full[:11, :11] - np.outer(full[:11, 11], full[11, :11]) / full[11, 11]
+    def covariance(self, life: LifeCycle) -> np.ndarray:
+        """Of all classes but the oldest males, given that their entry is 0."""
+        distance = np.abs(life.age[:, None] - life.age) + (
+            life.is_female[:, None] != life.is_female
+        )
+        full = self.sd**2 * self.correlation**distance * (life.stage[:, None] == life.stage)
+        return full[:-1, :-1] - np.outer(full[:-1, -1], full[-1, :-1]) / full[-1, -1]
 
     def __str__(self) -> str:
         return f"softmax of normal(sd {self.sd:g}, correlation {self.correlation:g})"

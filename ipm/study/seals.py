@@ -5,20 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ipm.core.life_cycle import SEXES
 from ipm.study.settings import BYCATCH, Settings
 
-ADULT_AGE = 5
-SEXES = ["female", "male"]
-AGES = list(range(ADULT_AGE + 1))
-# A sample falls in one of twelve classes, or is known by age alone or by sex alone.
-CELLS = [
-    *(f"{sex} {age}" for sex in SEXES for age in AGES),
-    *(f"unsexed {age}" for age in AGES),
-    *(f"{sex} unaged" for sex in SEXES),
-]
 SIGNS = ["neither", "CA only", "scar only", "both", "CA, scar unassessed", "no CA, scar unassessed"]
 ANSWERS = ["yes", "no"]
-LENGTHS = ["short", "long"]
 
 
 def describe_seals(samples: pd.DataFrame, settings: Settings) -> pd.DataFrame:
@@ -28,10 +19,10 @@ def describe_seals(samples: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     seals["year"] = seals["year"].fillna(dates.dt.year)
     seals["month"] = seals["month"].fillna(dates.dt.month)
 
-    ages = seals["age"].fillna("nan").astype(str)
+    ages, oldest = seals["age"].fillna("nan").astype(str), settings.life.oldest_age
     years_old = ages.str.rstrip("+").astype(float)
-    seals["years_old"] = years_old.where(~ages.str.endswith("+") | (years_old >= ADULT_AGE))
-    seals["age_class"] = seals["years_old"].clip(upper=ADULT_AGE)
+    seals["years_old"] = years_old.where(~ages.str.endswith("+") | (years_old >= oldest))
+    seals["age_class"] = seals["years_old"].clip(upper=oldest)
 
     hunted = seals["source"] == "hunted"
     if len(settings.countries) == 1:
@@ -98,8 +89,14 @@ class SealCounter:
             },
         )
         male, age = seals["sex"] == "m", seals["age_class"]
-        cell = np.select([seals["sex"].isna(), age.isna()], [12 + age, 18 + male], 6 * male + age)
-        shape = (len([*hunts, BYCATCH]), len(CELLS))
+        life = self.settings.life
+        unsexed, unaged = life.cell_cuts
+        cell = np.select(
+            [seals["sex"].isna(), age.isna()],
+            [unsexed + age, unaged + male],
+            life.n_ages * male + age,
+        )
+        shape = (len([*hunts, BYCATCH]), len(life.cells))
         return self._by_year(seals, shape, seals["origin"], cell)
 
     def pregnancy(self) -> np.ndarray:
@@ -163,8 +160,8 @@ class SealCounter:
         return times
 
     def lengths(self) -> np.ndarray:
-        """Measured seals by class, as long or not."""
-        counts = np.zeros((12, 2), dtype=int)
+        """Measured seals by sex and age, as long or not."""
+        counts = np.zeros((len(SEXES), self.settings.life.n_ages, 2), dtype=int)
         if not self.settings.protocols:
             return counts
         seals = self.seals[(self.seals["source"] == "hunted") & self.seals["length_cm"].notna()]
@@ -179,8 +176,8 @@ class SealCounter:
                 "leave_out": ~self._weights_included(seals),
             },
         )
-        classes = (6 * (seals["sex"] == "m") + seals["age_class"]).astype(int)
-        np.add.at(counts, (classes, (seals["length_cm"] <= self.rules.length_limit_cm) * 1), 1)
+        sex, age = (seals["sex"] == "m").astype(int), seals["age_class"].astype(int)
+        np.add.at(counts, (sex, age, (seals["length_cm"] <= self.rules.length_limit_cm) * 1), 1)
         return counts
 
     def sampling(self, records: pd.DataFrame) -> np.ndarray:

@@ -6,16 +6,19 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from ipm.core.errors import suggest
+from ipm.core.life_cycle import LifeCycle
 from ipm.files.cells import InputOptions
 from ipm.files.config import Month, Section, Year
-from ipm.study.kin.comparisons import KINDS
 from ipm.study.kin.settings import KinSettings
-from ipm.study.priors import PARAMETERS, SCALARS, Prior, SelectivityPrior
+from ipm.study.parameters import PARAMETERS, Parameter, parameter_of
+from ipm.study.priors import Prior, SelectivityPrior
+from ipm.study.streams import STREAMS, Stream, stream_name
 
 STUDY_FORMAT = 1
 MAX_YEARS = 500
 BYCATCH = "bycatch"
-ESTIMATED_GROUPS = ("total", "adult_females")
+LENGTHS = ["short", "long"]
+_LIFE = LifeCycle()
 
 
 class Years(Section):
@@ -182,7 +185,12 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _check_priors_and_streams(self) -> Self:
-        by_hunt = [f"{name}[{hunt}]" for name in ("effort", "effort_sd") for hunt in self.hunts]
+        by_hunt = [
+            f"{name}[{hunt}]"
+            for name, p in PARAMETERS.items()
+            if p.per == "hunt"
+            for hunt in self.hunts
+        ]
         problems = []
         for name, prior in self.priors.items():
             if name not in (*PARAMETERS, *by_hunt):
@@ -190,7 +198,7 @@ class Settings(Section):
                 problems.append(f'[priors] "{name}" is not a parameter. {remedy}')
                 continue
             try:
-                PARAMETERS[name.partition("[")[0]].restrict(prior)
+                parameter_of(name).restrict(prior)
             except ValueError as error:
                 problems.append(f'[priors] "{name}": {error}')
         problems += [
@@ -198,6 +206,13 @@ class Settings(Section):
             for rule in self.leave_out
             if rule.stream not in self.streams
         ]
+        if "male_breeding_share" in self.priors and (
+            not self.kin.paternal or self.kin.male_breeding_share not in (1, "estimate")
+        ):
+            problems.append(
+                '[priors] "male_breeding_share": it needs paternal = true under [kin], and '
+                "no fixed male_breeding_share there. Correct [kin], or remove the prior."
+            )
         if problems:
             raise ValueError(" ".join(problems))
         if self.least_viable_birth_rate >= self.prior("birth_rate_max").bounds[1]:
@@ -226,48 +241,74 @@ class Settings(Section):
         }
 
     @property
+    def life(self) -> LifeCycle:
+        return _LIFE
+
+    @property
+    def parts(self) -> set[str]:
+        """The optional parts of the model that these settings switch on."""
+        is_estimated = (
+            self.kin.male_breeding_share == "estimate" or "male_breeding_share" in self.priors
+        )
+        switches = {
+            "protocols": self.protocols,
+            "male_breeding": self.kin.paternal and is_estimated,
+        }
+        return {name for name, is_on in switches.items() if is_on}
+
+    @property
     def streams(self) -> list[str]:
-        """The names that `leave_out` accepts."""
-        general = ["all", "survey", "reproduction", "pregnancy", "birth_signs", "sampling_weights"]
-        units = list(dict.fromkeys([*self.hunts, *self.countries]))
-        harvest = ["harvest", *(f"harvest_{unit}" for unit in units)]
-        samples = ["samples", *(f"samples_{unit}" for unit in [*units, BYCATCH])]
-        kin = ["kin", *(f"kin_{kind}" for kind in KINDS)]
-        outside = ["abundance", *(f"abundance_{group}" for group in ESTIMATED_GROUPS)]
-        return [*general, *harvest, *samples, *kin, *outside]
+        """The names that `leave_out` accepts. Their order names the folders of exact LOO."""
+        hunted = [*self.hunts, *self.countries]
+        named = {"bags": hunted, "sources": [*hunted, BYCATCH]}
+        names = ["all"]
+        for stream in sorted(STREAMS.values(), key=lambda s: (s.is_extra, s.units != ("",))):
+            units = named[stream.units] if isinstance(stream.units, str) else stream.units
+            names += [
+                stream.group or stream.name,
+                *(stream_name(stream.name, u) for u in ["", *units]),
+            ]
+        return list(dict.fromkeys(names))
+
+    def units_of(self, stream: Stream) -> list[str]:
+        named = {"bags": self.bag_units, "sources": [*self.hunts, BYCATCH]}
+        return named[stream.units] if isinstance(stream.units, str) else list(stream.units)
+
+    def labels_of(self, parameter: Parameter) -> list[str]:
+        """One for each of the parameter's rows."""
+        return {
+            None: [""],
+            "hunt": list(self.hunts),
+            "class": self.life.labels,
+            "protocol": [f"{label},{length}" for label in self.protocols for length in LENGTHS],
+        }[parameter.per]
 
     @property
     def least_viable_birth_rate(self) -> float:
         """Below this, even the best survival that the priors allow gives no growth."""
         survival = self.prior("adult_survival").bounds[1]
-        return 2 * (1 - survival) / survival**5
+        return 2 * (1 - survival) / survival**self.life.oldest_age
 
     def hunts_of(self, unit: str) -> list[str]:
         """The hunts behind a name, which is that of a hunt or a country."""
         return [name for name, hunt in self.hunts.items() if unit in (name, hunt.country)]
 
-    def prior(self, name: str, hunt: str | None = None) -> Prior:
-        stated = self.priors.get(f"{name}[{hunt}]") or self.priors.get(name)
+    def prior(self, name: str, label: str = "") -> Prior:
+        stated = self.priors.get(f"{name}[{label}]") or self.priors.get(name)
         if self.model.haulout == "simple" and name in ("haulout_floor", "haulout_half_saturation"):
             return Prior(family="fixed", value=0)
+        if name == "male_breeding_share" and "male_breeding" not in self.parts:
+            share = self.kin.male_breeding_share
+            return Prior(family="fixed", value=1 if isinstance(share, str) else share)
         if stated:
             return PARAMETERS[name].restrict(stated)
-        if name == "effort" and hunt:
-            return Prior(family="exponential", mean=1 / self.hunts[hunt].effort_scale)
+        if name == "effort" and label:
+            return Prior(family="exponential", mean=1 / self.hunts[label].effort_scale)
         return PARAMETERS[name].default
-
-    def prior_table(self) -> list[tuple[str, Prior]]:
-        """A parameter's name and prior for each row of Stan's table."""
-        rows = [(name, self.prior(name)) for name in SCALARS]
-        for name in ("effort", "effort_sd"):
-            rows += [(name, self.prior(name, hunt)) for hunt in self.hunts]
-        rows += [("long_share", self.prior("long_share"))] * 12
-        return rows + [("sampling_rate", self.prior("sampling_rate"))] * (2 * len(self.protocols))
 
     def includes(self, stream: str, unit: str, year: int) -> bool:
         """Whether the observation of `stream` for a hunt, country or bycatch enters the fit."""
         names = {"all", stream, f"{stream}_{unit}"}
         names |= {f"{stream}_{self.hunts[hunt].country}" for hunt in self.hunts_of(unit)}
-        if stream in ("pregnancy", "birth_signs"):
-            names.add("reproduction")
+        names.add(STREAMS[stream].group or stream)
         return not any(rule.stream in names and rule.covers(year) for rule in self.leave_out)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ipm.files.loose_tables import SETTINGS_FILE
-from ipm.study.tables import TABLES
+from ipm.study.tables import FORMS, TABLES
 
 _SETTINGS = """\
 # Lines that start with # are comments. Remove the # to use a setting.
@@ -47,24 +47,13 @@ lasts_months = 2
 # date_order = "dmy"          # settles cells such as 03/04/2021
 # sex_codes = { "1" = "m", "2" = "f", "0" = "unknown" }
 """
-_PURPOSE = {
-    "surveys": "Needed. One row a year.",
-    "ice": "Optional. If given it must cover every year.",
-    "quotas": "Needed with hunts. One row for each country and year with a quota.",
-    "harvest": "Needed with hunts. One row for each hunt and year.",
-    "samples": "Optional. One row for each dead seal; leave what is unknown empty.",
-    "hunting_records": "Needed only with sampling protocols. One row for each seal shot.",
-    "genotyped": "Optional, for close kin. One row for each genotyped seal.",
-    "kin_pairs": "Needed with genotyped seals. One row for each kin pair found.",
-    "abundance_estimates": "Optional. Abundance by another method, such as photo-ID.",
-}
 
 
 def write_template(folder: Path, *, workbook: bool) -> None:
     (folder / SETTINGS_FILE).write_text(_SETTINGS, encoding="utf-8")
     sheets = {
         name: [
-            [f"# {_PURPOSE[name]}"],
+            [f"# {FORMS[name].purpose}"],
             *([f"# {column.name}: {column.meaning}"] for column in columns),
             [column.name for column in columns],
         ]

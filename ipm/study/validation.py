@@ -12,7 +12,8 @@ from ipm.files.reader import place
 from ipm.study.counts import Tables, census_years, hunting_by_year
 from ipm.study.kin.samples import kin_problems
 from ipm.study.settings import MAX_YEARS, Settings
-from ipm.study.tables import KEYS
+from ipm.study.streams import STREAMS
+from ipm.study.tables import FORMS
 
 _LEAST_PLAUSIBLE_ICE_KM2 = 100
 _SEASON_SLACK_MONTHS = 2
@@ -85,10 +86,14 @@ def _rows(table: pd.DataFrame) -> Iterator[Any]:
 
 
 def _repeats(tables: Tables) -> Iterator[str]:
-    for name, key in KEYS.items():
-        if name in ("genotyped", "kin_pairs"):  # every close-kin method checks these alike
+    own = {stream.table: stream for stream in STREAMS.values() if stream.measured}
+    for name, form in FORMS.items():
+        # Every close-kin method checks its two tables alike.
+        if name in ("genotyped", "kin_pairs") or not (key := list(form.key)):
             continue
-        table = tables[name].fillna({"group": "total"}).dropna(subset=key)
+        table = (own[name].with_units(tables[name]) if name in own else tables[name]).dropna(
+            subset=key
+        )
         repeated = table[table.duplicated(key, keep=False)]
         for _, group in repeated.groupby(key):
             value = group[key[-1]].iloc[0]

@@ -13,6 +13,6 @@ real expected_bag(real quota, real log_pressure) {
  * A millionth of a seal is added: an earlier season can leave a quota that rounds to zero.
  */
 vector expected_harvest(real killed, vector risk, vector exposed) {
-  vector[12] weights = risk .* exposed;
+  vector[rows(risk)] weights = risk .* exposed;
   return weights * ((killed + 1e-6) / sum(weights));
 }

@@ -10,6 +10,8 @@ vector run_sums(vector x, array[] int bounds) {
  * included; one over the adult females, then males, at each census; one over the breeding share.
  */
 vector kin_log_factors(matrix seals, matrix survivors, real breeding_share) {
+  int n_classes = rows(seals);
   return append_row(to_vector(log(survivors ./ seals[ : , 1:cols(survivors)])),
-                    -log(append_row(append_row(seals[6]', seals[12]'), breeding_share)));
+                    -log(append_row(append_row(seals[n_classes %/% 2]', seals[n_classes]'),
+                                    breeding_share)));
 }

@@ -15,21 +15,22 @@ vector bag_log_lik(vector bags, vector landed, real cv) {
 }
 
 /**
- * Samples by sex and age (Eq. 18, 19), a column each. The rows of `counts` are the twelve
- * classes, six ages of unknown sex, and two sexes of unknown age. `eligible` marks the classes
- * that the protocol takes.
+ * Samples by sex and age (Eq. 18, 19), a column each. The rows of `counts` are the classes, the
+ * ages of unknown sex, and the two sexes of unknown age. `eligible` marks the classes that the
+ * protocol takes.
  */
 vector composition_log_lik(matrix counts, matrix weights, matrix eligible) {
   int n = cols(counts);
-  matrix[6, n] females = weights[1:6];
-  matrix[6, n] males = weights[7:12];
-  row_vector[n] all_females = rep_row_vector(1, 6) * females;
-  row_vector[n] all_males = rep_row_vector(1, 6) * males;
-  matrix[20, n] cells = append_row(append_row(weights, females + males),
-                                   append_row(all_females, all_males));
-  row_vector[n] total = rep_row_vector(1, 12) * (weights .* eligible);
-  return (rep_row_vector(1, 20) * (counts .* log(cells))
-          - (rep_row_vector(1, 20) * counts) .* log(total))';
+  int n_ages = rows(weights) %/% 2;
+  matrix[n_ages, n] females = weights[1:n_ages];
+  matrix[n_ages, n] males = weights[(n_ages + 1):(2 * n_ages)];
+  row_vector[n] all_females = rep_row_vector(1, n_ages) * females;
+  row_vector[n] all_males = rep_row_vector(1, n_ages) * males;
+  matrix[rows(counts), n] cells = append_row(append_row(weights, females + males),
+                                             append_row(all_females, all_males));
+  row_vector[n] total = rep_row_vector(1, 2 * n_ages) * (weights .* eligible);
+  row_vector[rows(counts)] summing = rep_row_vector(1, rows(counts));
+  return (summing * (counts .* log(cells)) - (summing * counts) .* log(total))';
 }
 
 /** Yes-or-no counts, a row each. */

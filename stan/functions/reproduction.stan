@@ -10,7 +10,8 @@ real background_failure(real birth_rate_max, real unconceived_share) {
 
 /** theta1: the effect of one more seal, such that growth stops at the carrying capacity. */
 real density_effect(real birth_rate_max, real failure, vector mortality, real capacity) {
-  real rate_at_capacity = 2 * (1 - exp(-mortality[6])) * exp(sum(mortality[1:5]));
+  int adults = rows(mortality) %/% 2;
+  real rate_at_capacity = 2 * (1 - exp(-mortality[adults])) * exp(sum(mortality[1:(adults - 1)]));
   return log1p(log(birth_rate_max / rate_at_capacity) / failure) / capacity;
 }
 

@@ -10,8 +10,8 @@ from ipm.checks.predictive import FALSE_ALARM_RATE, posterior_predictive, prior_
 from ipm.core.bundled import EXAMPLE_STUDY
 from ipm.inference.posterior import dynamics_of
 from ipm.model.continuous import run_process
+from ipm.model.draws import take
 from ipm.model.dynamics import Dynamics
-from ipm.model.parameters import take
 from ipm.model.quantities import reported_quantities
 from ipm.simulation.plans import small_plan
 from ipm.study.settings import Settings

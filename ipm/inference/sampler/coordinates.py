@@ -9,25 +9,17 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri, polygamma
 
+from ipm.core.life_cycle import LifeCycle
 from ipm.model.index import StudyIndex
-from ipm.study.priors import PARAMETERS, SCALARS, Prior
+from ipm.study.parameters import PARAMETERS
+from ipm.study.priors import Prior
 
-ROW = {name: at for at, name in enumerate(SCALARS)}
-# population.stan derives these from their coordinates and other parameters.
+# stan/coordinates/ derives these from their coordinates and other parameters.
 _DERIVED = {name for name, p in PARAMETERS.items() if not p.may_be_bounded} | {"adult_survival"}
-_LOG_SCALE = {"carrying_capacity", "survey_noise", "effort_sd"}
-_TYPICAL_STRUCTURE = np.tile([9, 6, 5, 4, 3, 23], 2) / 100
-_PLAUSIBLE = {
-    "birth_rate_max": 0.75,
-    "haulout_floor": 0.15,
-    "haulout_half_saturation": 8.0,
-    "recovery_slope": 1.5,
-    "survey_noise": 0.2,
-    "effort_sd": 0.7,
-    "scar_detection": 0.85,
-    "ca_detection": 0.9,
-    "ca_without_birth": 0.15,
-}
+# A rough stable population, by which samples that say little are read.
+_PUP_SHARE, _YEARLING_SHARE, _YEARLY_LOSS = 0.09, 0.06, 0.01
+_LEAST_CLASS_SHARE = 0.005
+_PRIOR_SAMPLES = 6  # what that structure is worth, in seals
 
 
 @dataclass(frozen=True)
@@ -107,19 +99,26 @@ def _mapping(index: StudyIndex, name: str, prior: Prior) -> tuple[str, float, fl
     if np.isfinite(upper):
         return "half_line", upper, (middle - upper) / 1.5
     if np.isfinite(lower):
-        if name in _LOG_SCALE:
+        if PARAMETERS[name].log_scale:
             return "positive", lower, middle - lower
         return "half_line", lower, (middle - lower) / 1.5
     return "line", middle, (high - low) * (8 if prior.family == "normal" else 0.5)
 
 
+def core_size(index: StudyIndex) -> int:
+    """The parameters' rows, then the contrasts of each selectivity."""
+    return len(index.rows) + (index.life.n_classes - 1) * (len(index.hunts) + 1)
+
+
 def coordinate_data(index: StudyIndex, reading: SurveyReading) -> dict[str, Any]:
     """The sampling coordinates of population.stan, all but the core's centre and factor."""
+    absent = [("absent", index.absent_value(n), 0.0) for n in PARAMETERS if n not in index.sampled]
     kinds, origins, units = zip(
-        *(_mapping(index, name, prior) for name, prior in index.settings.prior_table()),
+        *(_mapping(index, name, prior) for name, _, prior in index.rows),
+        *absent,
         strict=True,
     )
-    data: dict[str, Any] = {"origin": origins, "unit": units}
+    data: dict[str, Any] = {"origin": origins, "unit": units, "n_core": core_size(index)}
     for kind in ("interval", "half_line", "positive", "line", "fixed"):
         rows = np.flatnonzero(np.array(kinds) == kind) + 1
         data |= {f"n_{kind}": len(rows), f"{kind}_rows": rows}
@@ -151,12 +150,22 @@ def _birth_weight(index: StudyIndex) -> np.ndarray:
     return 3 / max(upper - lower, 0.5) * females / (females.sum() + 30)
 
 
+def _typical_structure(life: LifeCycle) -> np.ndarray:
+    later = _YEARLING_SHARE - _YEARLY_LOSS * np.arange(life.oldest_age - 1)
+    young = np.append(_PUP_SHARE, np.maximum(later, _LEAST_CLASS_SHARE))
+    return np.tile(np.append(young, max(0.5 - young.sum(), _PUP_SHARE)), 2)
+
+
 def _pooled_mix(index: StudyIndex) -> np.ndarray:
     """By source, the shares of the classes among all fitted samples."""
     years, sources = (axis[index.included("samples")] for axis in index.where("samples"))
-    pooled = np.tile(6 * _TYPICAL_STRUCTURE, (len(index.hunts) + 1, 1))
+    pooled = np.tile(_PRIOR_SAMPLES * _typical_structure(index.life), (len(index.hunts) + 1, 1))
     whole = index.eligible[years, sources].min(axis=1, keepdims=True, initial=1)
-    np.add.at(pooled, sources, index.counts["samples"].to_numpy()[years, sources, :12] * whole)
+    np.add.at(
+        pooled,
+        sources,
+        index.counts["samples"].to_numpy()[years, sources, : index.life.n_classes] * whole,
+    )
     return pooled / pooled.sum(axis=1, keepdims=True)
 
 
@@ -179,7 +188,7 @@ def _read_bags(index: StudyIndex) -> dict[str, np.ndarray]:
 
     mix = _pooled_mix(index)[hunts]
     by_class = bags[:, None] * mix
-    rarest = np.array([by_class[years == t].min(axis=0) for t in years]).reshape(-1, 12)
+    rarest = np.array([by_class[years == t].min(axis=0) for t in years]).reshape(mix.shape)
     loadings = mix * np.sqrt(polygamma(1, by_class * (1 + 1 / rarest)))
     bag_variance = index.settings.model.bag_cv**2
     precision = leading / ((bag_variance + (loadings**2).sum(axis=1)) * pressure_per_bag**2)
@@ -211,10 +220,11 @@ def plausible_core(index: StudyIndex, reading: SurveyReading) -> np.ndarray:
     """Core coordinates of a growing population that roughly fits the surveys and samples."""
     slope = float(np.clip(reading.step_evidence, -5, 5))
     core = []
-    for name, prior in index.settings.prior_table():
+    for name, _, prior in index.rows:
         kind, origin, unit = _mapping(index, name, prior)
         low, middle, high = prior.quantile(np.array([0.02, 0.5, 0.98]))
-        wanted = np.clip((_PLAUSIBLE | {"haulout_slope": slope}).get(name, middle), low, high)
+        start = slope if name == "haulout_slope" else PARAMETERS[name].start
+        wanted = np.clip(middle if start is None else start, low, high)
         relative = (wanted - origin) / unit if unit else 0.0
         if kind == "interval" or name == "birth_rate_max":
             core.append(ndtri(np.clip(relative, 0.02, 0.98)))
@@ -224,9 +234,9 @@ def plausible_core(index: StudyIndex, reading: SurveyReading) -> np.ndarray:
             core.append(np.log(relative))
         else:
             core.append(np.arcsinh(relative) if kind == "line" else 0.0)
-    core[ROW["initial_population"]] = reading.level
-    core[ROW["pup_survival_ratio"]] = 100 * float(np.clip(reading.trend, 0.0, 0.07))
-    core[ROW["recovery_intercept"]] = 0.5
-    core[ROW["birth_rate_max"]] -= 0.1 * _birth_weight(index).sum()
+    core[index.first_row["initial_population"]] = reading.level
+    core[index.first_row["pup_survival_ratio"]] = 100 * float(np.clip(reading.trend, 0.0, 0.07))
+    core[index.first_row["recovery_intercept"]] = 0.5
+    core[index.first_row["birth_rate_max"]] -= 0.1 * _birth_weight(index).sum()
     log_mix = np.log(_pooled_mix(index))
-    return np.concatenate([core, (log_mix[:, :11] - log_mix[:, 11:]).ravel()])
+    return np.concatenate([core, (log_mix[:, :-1] - log_mix[:, -1:]).ravel()])

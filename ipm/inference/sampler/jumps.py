@@ -11,12 +11,12 @@ import numpy as np
 
 from ipm.engines.embedded import Density
 from ipm.engines.protocol import Arrays
-from ipm.inference.sampler.coordinates import ROW, curve_is_in_doubt, read_surveys
+from ipm.inference.sampler.coordinates import curve_is_in_doubt, read_surveys
 from ipm.inference.sampler.warmup import Tuning
 from ipm.model.index import StudyIndex
 
-_HAULOUT = [ROW[f"haulout_{name}"] for name in ("slope", "threshold", "floor", "half_saturation")]
-_RECOVERY = [ROW[name] for name in ("recovery_slope", "recovery_intercept", "birth_rate_min_ratio")]
+_HAULOUT = ("haulout_slope", "haulout_threshold", "haulout_floor", "haulout_half_saturation")
+_RECOVERY = ("recovery_slope", "recovery_intercept", "birth_rate_min_ratio")
 # Centres and spreads in the sampler's coordinates. The first two are roughly the default priors.
 _ANY_HAULOUT = np.array([[0.0, 0.0, 0.0, -0.9], [1.4, 3.0, 1.0, 0.8]])
 _ANY_RECOVERY = np.array([[0.0, 0.0, 0.5], [1.3, 3.0, 1.0]])
@@ -52,7 +52,8 @@ class Jumper:
         self._inverse = np.linalg.inv(tuning.factor)
         learnt = np.array([tuning.centre, 1.2 * np.linalg.norm(tuning.factor, axis=1)])
 
-        def curve(rows: list[int], proposals: int, *others: np.ndarray) -> _Curve:
+        def curve(names: tuple[str, ...], proposals: int, *others: np.ndarray) -> _Curve:
+            rows = [index.first_row[name] for name in names]
             centres, spreads = np.stack([learnt[:, rows], *others], axis=1)
             return _Curve(rows, centres, spreads, proposals)
 

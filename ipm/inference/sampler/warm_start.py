@@ -15,11 +15,13 @@ from ipm.model.index import StudyIndex
 
 def _core_labels(index: StudyIndex) -> list[str]:
     """Two fits share a coordinate if its label is the same: that takes the same prior."""
-    names = [f"{name} ~ {prior}" for name, prior in index.settings.prior_table()]
+    names = [f"{name} ~ {prior}" for name, _, prior in index.rows]
     if curve_is_in_doubt(index):
         names = [name.replace("haulout_threshold", "doubtful haulout_threshold") for name in names]
     names += [
-        f"selectivity of {source}" for source in index.counts["source"].values for _ in range(11)
+        f"selectivity of {source}"
+        for source in index.counts["source"].values
+        for _ in range(index.life.n_classes - 1)
     ]
     seen: Counter[str] = Counter()
     labels = []

@@ -15,8 +15,8 @@ from ipm.engines.embedded import LONGEST_ADAPTATION, Density
 from ipm.engines.protocol import Advance, Arrays, Chains, Output
 from ipm.inference.options import SamplerOptions
 from ipm.inference.sampler.coordinates import (
-    ROW,
     coordinate_data,
+    core_size,
     curve_is_in_doubt,
     plausible_core,
     read_surveys,
@@ -74,16 +74,15 @@ def stan_data(index: StudyIndex) -> dict[str, Any]:
 def zero_parameters(index: StudyIndex) -> Arrays:
     """The parameters block of population.stan, in its order."""
     season_years, transitions = index.seasons[0], len(index.years) - 1
-    n_core = len(index.settings.prior_table()) + 11 * (len(index.hunts) + 1)
+    n_classes = index.life.n_classes
     return {
-        "whitened_core": np.zeros(n_core),
+        "whitened_core": np.zeros(core_size(index)),
         "pressure_noise": np.zeros(len(season_years)),
-        "death_noise": np.zeros((12, transitions)),
-        "survivor_noise": np.zeros((12, len(set(season_years)))),
-        "harvest_noise": np.zeros((12, len(season_years))),
+        "death_noise": np.zeros((n_classes, transitions)),
+        "survivor_noise": np.zeros((n_classes, len(set(season_years)))),
+        "harvest_noise": np.zeros((n_classes, len(season_years))),
         "pup_number_noise": np.zeros(transitions),
         "pup_sex_noise": np.zeros(transitions),
-        "breeding_probit": np.zeros(int(index.settings.kin.estimates_breeding)),
     }
 
 
@@ -98,7 +97,7 @@ def start(index: StudyIndex, data: dict[str, Any], chains: int, rng: np.random.G
         if np.isfinite(density.log_density(point)[0]):
             break
         # The bags may not fit in so few seals.
-        point[ROW["initial_population"]] += 0.3
+        point[index.first_row["initial_population"]] += 0.3
     gradient = density.log_density(point)[1]
     nudges = 1e-5 * np.eye(len(centre), len(point))
     hessian = np.array([gradient - density.log_density(point + n)[1] for n in nudges]) / 1e-5
@@ -112,7 +111,7 @@ def start(index: StudyIndex, data: dict[str, Any], chains: int, rng: np.random.G
             at = {name: 0.5 * spread * rng.normal(size=x.shape) for name, x in origin.items()}
             core = point[: len(centre)] + 2 * stretch @ at["whitened_core"]
             if both_signs:
-                row = ROW["haulout_slope"]
+                row = index.first_row["haulout_slope"]
                 core[row] = (-1) ** chain * max(abs(centre[row] + core[row]), 0.3) - centre[row]
             at["whitened_core"] = core
             if np.isfinite(density.log_density(density.flatten(at))[0]):

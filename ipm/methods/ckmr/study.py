@@ -17,8 +17,8 @@ from ipm.files.loose_tables import SETTINGS_FILE, NearbySettings, read_folder, w
 from ipm.files.output import new_folder, write_csv
 from ipm.files.reader import Column, complete, place
 from ipm.methods.kin_folder import KIN_TABLES, require_sound_kin
+from ipm.study.columns import MAX_AGE, needed
 from ipm.study.kin.settings import PairRules
-from ipm.study.tables import MAX_AGE, needed
 
 _SHARE = cells.number(0, 1, hint="Give a fraction: 0.15, not 15.")
 _AGE = needed(Column("age", cells.number(0, MAX_AGE, whole=True), "whole years"))

@@ -18,7 +18,7 @@ from ipm.methods.genetics.likelihood import (
     genotype_numbers,
     pair_chances,
 )
-from ipm.study.tables import needed
+from ipm.study.columns import needed
 
 FREQUENCIES = (
     needed(Column("locus", cells.text, "as in the genotypes", numeric=False)),

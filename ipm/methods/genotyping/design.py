@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import Field
 
 from ipm.core.errors import InputError, suggest
+from ipm.core.life_cycle import by_sex
 from ipm.core.statistics import reliable_k, smoothed_weights
 from ipm.files.config import Section, Seed, validate
 from ipm.files.reader import complete
@@ -21,7 +22,6 @@ from ipm.model.kin import KinModel
 from ipm.study.kin.comparisons import KINDS, cell_keys, kin_trials
 from ipm.study.kin.pooling import Pool
 from ipm.study.kin.samples import describe_genotyped
-from ipm.study.seals import ADULT_AGE
 from ipm.study.tables import TABLES
 
 _OLDEST = 30  # older seals are sampled as this age
@@ -46,6 +46,7 @@ class Futures:
         self, fit: Fit, scenario: Scenario, n_years: int, called: float | None, seed: int
     ) -> None:
         dynamics, study = dynamics_of(fit), fit.study
+        self.life = dynamics.life
         censuses = list(project(dynamics, scenario, n_years, seed))[:-1]
         outcomes = [census.outcome for census in censuses if census.outcome]
         self.landed = np.stack([year.landed.sum(axis=0) for year in outcomes], axis=1).astype(int)
@@ -70,10 +71,11 @@ class Futures:
         }
         self.settings = stated.model_copy(update=changes)
         self._pool(fit, n_years)
-        model = KinModel(self.cells, self.settings, self.years)
-        self.chances = (
-            model.chances(self.states) @ model.cell_terms.T * self.cells["called"].to_numpy()
+        model = KinModel(self.cells, self.life, self.years)
+        chances = model.chances(
+            self.states["seals"], self.states["survivors"], dynamics["male_breeding_share"]
         )
+        self.chances = chances @ model.cell_terms.T * self.cells["called"].to_numpy()
         self._log_chances = np.log(self.chances)
 
     def _pool(self, fit: Fit, n_years: int) -> None:
@@ -99,7 +101,7 @@ class Futures:
             np.bincount(x, minlength=len(pool.groups)) for x in (already, banked)
         )
         parts = []
-        for trial, called in kin_trials(pool, self.settings, self.years):
+        for trial, called in kin_trials(pool, self.settings, self.life, self.years):
             rows, kind = pool.sift(trial)[0], KINDS.index(trial.name)
             keys = cell_keys(kind, self.years, rows).assign(
                 kind=kind, called=called, year=self.years[-1]
@@ -118,12 +120,8 @@ class Futures:
         taken = np.zeros((self.landed.shape[1], 2, _OLDEST + 1), int)
         for t, ages in zip(range(n_years), self._adult_ages(draw), strict=False):
             landed = self.landed[draw, t]
-            classes = rng.multivariate_hypergeometric(landed, min(per_year, landed.sum())).reshape(
-                2, 6
-            )
-            taken[t] = np.hstack(
-                [classes[:, :ADULT_AGE], rng.multinomial(classes[:, ADULT_AGE], ages)]
-            )
+            classes = by_sex(rng.multivariate_hypergeometric(landed, min(per_year, landed.sum())))
+            taken[t] = np.hstack([classes[:, :-1], rng.multinomial(classes[:, -1], ages)])
         new = np.bincount(self._new_group, taken.ravel(), len(self._banked))
         comparisons = self._comparisons(self._already + self._banked + new) - self._fitted
         return comparisons, rng.poisson(comparisons * self.chances[draw]), int(taken.sum())
@@ -139,9 +137,9 @@ class Futures:
 
     def _adult_ages(self, draw: int) -> Iterator[np.ndarray]:
         """For each sampling year, by sex: the shares of the adults at each age."""
-        survivors = self.states["survivors"][draw].reshape(-1, 2, 6)[..., ADULT_AGE - 1 :] + 1e-9
+        survivors = by_sex(self.states["survivors"][draw])[..., -2:] + 1e-9
         newcomers = survivors[..., :1] / survivors.sum(axis=2, keepdims=True)
-        shares = (1 - newcomers[0]) ** np.arange(_OLDEST - ADULT_AGE + 1)
+        shares = (1 - newcomers[0]) ** np.arange(_OLDEST - self.life.oldest_age + 1)
         shares /= shares.sum(axis=1, keepdims=True)
         for t, fresh in enumerate(newcomers, start=1):
             shares[:, -2] += shares[:, -1]

@@ -24,7 +24,8 @@ from ipm.methods.ickmr.information import METHODS, Unidentified
 from ipm.methods.ickmr.model import Cells, Chances, LifeHistory
 from ipm.methods.ickmr.population import Population, simulate_survey
 from ipm.methods.method_results import Results
-from ipm.study.tables import MAX_AGE, SEX, YEAR, needed
+from ipm.study.columns import MAX_AGE, YEAR, needed
+from ipm.study.tables import SEX
 
 PLAN = (
     needed(SEX),

@@ -15,7 +15,8 @@ from ipm.methods.method_results import Results
 from ipm.methods.mother_offspring import estimators
 from ipm.methods.mother_offspring.charts import DESIGN_PAGE
 from ipm.methods.mother_offspring.estimate import PotentialPairs
-from ipm.study.tables import AGE, SEX, YEAR
+from ipm.study.columns import YEAR
+from ipm.study.tables import AGE, SEX
 
 BANK = tuple(replace(column, required=True) for column in (YEAR, SEX, AGE))
 _FARTHEST = 100  # years past the bank

@@ -7,7 +7,7 @@ from ipm.core.errors import InputError
 from ipm.files import cells
 from ipm.files.reader import Column
 from ipm.methods.photoid.sightings import PATTERN, PATTERNS, Recaptures, tagged_since
-from ipm.study.tables import needed
+from ipm.study.columns import needed
 
 RANDOM_SEALS = (
     needed(PATTERN),

@@ -10,7 +10,7 @@ from ipm.core.errors import InputError
 from ipm.files import cells
 from ipm.files.loose_tables import TableLike, read_loose_table
 from ipm.files.reader import Column, place
-from ipm.study.tables import needed
+from ipm.study.columns import needed
 
 PATTERNS = ("good", "medium", "bad")
 MAX_AREAS = 50

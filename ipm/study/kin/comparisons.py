@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ipm.core.life_cycle import LifeCycle
 from ipm.study.kin.pooling import Pool, Trial, died_with_pup
 from ipm.study.kin.samples import PARENT, SECOND_ORDER
 from ipm.study.kin.settings import KinSettings
@@ -17,16 +18,15 @@ KINDS = (
 )  # fmt: skip
 MOTHER, FATHER, MATERNAL, PATERNAL, EITHER = range(5)
 CELL_COLUMNS = ("kind", "year", "birth", "gap", "unseen", "called", "comparisons", "pairs")
-_FIRST_BIRTH_AGE = 5
 
 
 def kin_trials(
-    pool: Pool, settings: KinSettings, years: np.ndarray
+    pool: Pool, settings: KinSettings, life: LifeCycle, years: np.ndarray
 ) -> Iterator[tuple[Trial, float]]:
     """Each kind's trial, and the share of its true pairs that the genetics call."""
     pairs = pool.pairs
     for kind in (MOTHER, FATHER):
-        rules = _Rules(kind, settings, years)
+        rules = _Rules(kind, settings, life, years)
         is_parent = pairs["kind"] == PARENT
         trial = Trial(KINDS[kind], is_parent, rules.for_parents, rules.not_parents, rules.concerns)
         yield trial, settings.parents_called
@@ -40,7 +40,7 @@ def kin_trials(
         )
     mtdna = {MATERNAL: pairs["mtdna"] == "shared", PATERNAL: pairs["mtdna"] == "different"}
     for kind, fits in mtdna.items() if by_mtdna else [(EITHER, True)]:
-        rules = _Rules(kind, settings, years)
+        rules = _Rules(kind, settings, life, years)
         matches = (pairs["kind"] == SECOND_ORDER) & fits
         yield Trial(KINDS[kind], matches, rules.for_siblings, rules.not_siblings), called
 
@@ -55,10 +55,12 @@ def cell_keys(kind: int, years: np.ndarray, rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(keys).astype(int)
 
 
-def kin_cells(pool: Pool, settings: KinSettings, years: np.ndarray) -> pd.DataFrame:
+def kin_cells(
+    pool: Pool, settings: KinSettings, life: LifeCycle, years: np.ndarray
+) -> pd.DataFrame:
     parts = [
         pool.cells(trial, partial(cell_keys, kind, years)).assign(kind=kind, called=called)
-        for trial, called in kin_trials(pool, settings, years)
+        for trial, called in kin_trials(pool, settings, life, years)
         for kind in [KINDS.index(trial.name)]
     ]
     pool.conclude()
@@ -66,8 +68,11 @@ def kin_cells(pool: Pool, settings: KinSettings, years: np.ndarray) -> pd.DataFr
 
 
 class _Rules:
-    def __init__(self, kind: int, settings: KinSettings, years: np.ndarray) -> None:
+    def __init__(
+        self, kind: int, settings: KinSettings, life: LifeCycle, years: np.ndarray
+    ) -> None:
         self.kind, self.settings, self.first, self.last = kind, settings, years[0], years[-1]
+        self.first_birth_age = life.oldest_age
         # Fathers count at the mating, a census before the birth.
         self.lead = int(kind not in (MOTHER, MATERNAL))
 
@@ -77,7 +82,7 @@ class _Rules:
     def not_parents(self, rows: pd.DataFrame) -> dict[str, pd.Series]:
         # The age at which males mature is assumed only where they are fitted.
         is_assumed = self.kind == MOTHER or self.settings.paternal
-        least = _FIRST_BIRTH_AGE + self.lead if is_assumed else 1
+        least = self.first_birth_age + self.lead if is_assumed else 1
         gone = ~rows["older_alive"] & (rows["older_year"] < rows["younger_birth"] - self.lead)
         sexed = rows["older_female"].notna()
         return {

@@ -33,7 +33,3 @@ class KinSettings(PairRules):
     paternal: bool = False
     male_breeding_share: Share | Literal["estimate"] = 1.0
     longest_gap: int = Field(9, ge=1, le=9)
-
-    @property
-    def estimates_breeding(self) -> bool:
-        return self.paternal and self.male_breeding_share == "estimate"

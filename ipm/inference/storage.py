@@ -1,0 +1,88 @@
+"""The file of a fit: one NetCDF DataTree, with the study inside it."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ipm.core.errors import InputError
+from ipm.files.reader import complete
+from ipm.study.settings import Settings
+from ipm.study.study import Study
+from ipm.study.tables import TABLES
+
+# Format 1 is the same, less the tables for kin and outside estimates.
+FIT_FORMAT = 2
+FIT_FILE = "fit.nc"
+REFIT_REMEDY = "Name the folder that `ipm fit` wrote, or fit the study again."
+
+
+def write_tree(tree: xr.DataTree, file: Path) -> None:
+    # Built in memory, because HDF5 crashes the process when a disk fills under it.
+    file.write_bytes(tree.to_netcdf(engine="h5netcdf"))
+
+
+def read_tree(file: Path) -> xr.DataTree:
+    if not file.is_file():
+        raise InputError(f"{file}: there is no saved fit here. {REFIT_REMEDY}")
+    try:
+        with xr.open_datatree(file, engine="h5netcdf", phony_dims="sort") as opened:
+            version = opened.attrs.get("ipm_format")
+            tree = opened.load() if version in range(1, FIT_FORMAT + 1) else None
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise InputError(
+            f"{file}: the file is cut short, or is not NetCDF. {REFIT_REMEDY}"
+        ) from None
+    if isinstance(version, int | np.integer) and version > FIT_FORMAT:
+        raise InputError(
+            f"{file}: the fit has format {version}, and this ipm reads up to {FIT_FORMAT}. "
+            "Install a newer ipm."
+        )
+    if tree is None:
+        raise InputError(f"{file}: this NetCDF file is not a fit saved by ipm. {REFIT_REMEDY}")
+    return tree
+
+
+def pack_study(study: Study) -> dict[str, xr.Dataset]:
+    tables = {**study.tables, "left_out": study.left_out}
+    return {
+        "observed_data": study.counts,
+        "study": xr.Dataset(attrs={"warnings": json.dumps(list(study.warnings))}),
+        **{f"study/{name}": _pack(table) for name, table in tables.items()},
+    }
+
+
+def unpack_study(tree: xr.DataTree) -> Study:
+    stored = tree["study"]
+    return Study(
+        Settings.model_validate_json(tree.attrs["settings"]),
+        {
+            name: _unpack(stored[name]) if name in stored else complete(name, columns, None)
+            for name, columns in TABLES.items()
+        },
+        tree["observed_data"].to_dataset(),
+        _unpack(stored["left_out"]),
+        json.loads(stored.attrs["warnings"]),
+    )
+
+
+def _pack(table: pd.DataFrame) -> xr.Dataset:
+    columns = {
+        name: column.to_numpy() if column.dtype.kind in "fi" else column.fillna("").to_numpy(str)
+        for name, column in table.items()
+    }
+    variables = {name: ("row", values) for name, values in columns.items()}
+    return xr.Dataset(variables, {"row": table.index.to_numpy(int)}, dict(table.attrs))
+
+
+def _unpack(node: xr.DataTree | xr.DataArray) -> pd.DataFrame:
+    index = pd.Index(node["row"].to_numpy(), name="row")
+    table = pd.DataFrame(index=index)
+    for name, array in node.data_vars.items():
+        numeric = array.dtype.kind in "fi"
+        column = pd.Series(array.to_numpy(), index, dtype=None if numeric else object)
+        table[name] = column if numeric else column.where(column != "")
+    table.attrs.update(node.attrs)
+    return table

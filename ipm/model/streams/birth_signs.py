@@ -1,0 +1,59 @@
+"""Placental scars and corpora albicantia (CA) in the spring: multinomial."""
+
+import numpy as np
+
+from ipm.model.dynamics import Dynamics
+from ipm.model.index import StudyIndex
+from ipm.model.streams.distributions import Tallies, log_coefficient
+from ipm.model.streams.record import StreamModel
+from ipm.study.seals import ANSWERS, SIGNS
+
+# The columns are the outcomes of SIGNS, then CA or none, then scar or none.
+_CUTS = (len(SIGNS), len(SIGNS) + len(ANSWERS))
+_SHARES = {
+    "with a corpus albicans": ([0, 1, 0, 1, 1, 0, 1, 0, 0, 0], [1] * 8 + [0] * 2),
+    "with a scar": ([0, 0, 1, 1, 0, 0, 0, 0, 1, 0], [1] * 4 + [0] * 4 + [1] * 2),
+}
+
+
+def sign_chances(dynamics: Dynamics, birth_rate: np.ndarray) -> np.ndarray:
+    """By draw and year: the six outcomes, then CA or none, then scar or none."""
+    scar_seen, ca_seen, false_ca, skipped_with, skipped_without = (
+        dynamics[name][:, None]
+        for name in (
+            "scar_detection",
+            "ca_detection",
+            "ca_without_birth",
+            "scar_skipped_with_ca",
+            "scar_skipped_without_ca",
+        )
+    )
+    ca = (birth_rate + (1 - birth_rate) * false_ca) * ca_seen
+    both, scar_only = birth_rate * scar_seen * ca_seen, birth_rate * scar_seen * (1 - ca_seen)
+    assessed = [
+        (1 - ca - scar_only) * (1 - skipped_without),
+        (ca - both) * (1 - skipped_with),
+        scar_only * (1 - skipped_without),
+        both * (1 - skipped_with),
+    ]
+    scar = (assessed[2] + assessed[3]) / np.sum(assessed, axis=0)
+    unassessed = [ca * skipped_with, (1 - ca) * skipped_without]
+    return np.stack([*assessed, *unassessed, ca, 1 - ca, scar, 1 - scar], axis=-1)
+
+
+def _counts(index: StudyIndex) -> np.ndarray:
+    return index.sign_counts[index.where("birth_signs")[0]]
+
+
+def _predict(dynamics: Dynamics) -> Tallies:
+    birth_rate = dynamics["birth_rate"][:, dynamics.index.where("birth_signs")[0]]
+    return Tallies(_counts(dynamics.index), sign_chances(dynamics, birth_rate), _CUTS)
+
+
+MODEL = StreamModel(
+    _predict,
+    lambda _life: _SHARES,
+    figure="reproduction",
+    stan_data=lambda index: {"sign_counts": _counts(index)},
+    log_coefficient=lambda index: log_coefficient(*np.split(_counts(index), _CUTS, axis=1)),
+)

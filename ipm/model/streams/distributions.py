@@ -1,0 +1,85 @@
+"""The distributions that several streams share. Each holds its observations, under each draw."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+
+class Distribution(Protocol):
+    @property
+    def observed(self) -> np.ndarray: ...
+
+    def log_likelihood(self) -> np.ndarray:
+        """By draw and point, like the next two."""
+
+    def replicate(self, rng: np.random.Generator) -> np.ndarray: ...
+
+    def misfit(self, data: np.ndarray, replicated: np.ndarray) -> np.ndarray:
+        """How far `data`, observed or replicated, lie from what the model expects."""
+
+
+def log_coefficient(*groups: np.ndarray) -> np.ndarray:
+    """Of independent multinomials, each with its outcomes along the last axis."""
+    terms = [gammaln(group.sum(-1) + 1) - gammaln(group + 1).sum(-1) for group in groups]
+    return np.sum(terms, axis=0)
+
+
+def log_misfit(data: np.ndarray, replicated: np.ndarray) -> np.ndarray:
+    logs = np.log1p(replicated)
+    standard = (np.log1p(data) - logs.mean(axis=0)) / np.maximum(logs.std(axis=0), 0.01)
+    return np.broadcast_to(standard**2, replicated.shape)
+
+
+@dataclass(frozen=True)
+class Tallies:
+    """Counts whose last axis is cut, at `cuts`, into independent multinomials."""
+
+    observed: np.ndarray
+    chances: np.ndarray
+    cuts: tuple[int, ...] = ()
+
+    def log_likelihood(self) -> np.ndarray:
+        coefficient = log_coefficient(*np.split(self.observed, self.cuts, axis=-1))
+        return xlogy(self.observed, self.chances).sum(axis=-1) + coefficient
+
+    def replicate(self, rng: np.random.Generator) -> np.ndarray:
+        parts = zip(
+            *(np.split(x, self.cuts, axis=-1) for x in (self.observed, self.chances)), strict=True
+        )
+        # Where no seal died, as under some prior draws, none can be sampled.
+        drawn = [rng.multinomial(seen.sum(-1) * chance.any(-1), chance) for seen, chance in parts]
+        return np.concatenate(drawn, axis=-1)
+
+    @property
+    def expected(self) -> np.ndarray:
+        parts = np.split(self.observed, self.cuts, axis=-1)
+        sizes = [np.broadcast_to(part.sum(-1, keepdims=True), part.shape) for part in parts]
+        return self.chances * np.concatenate(sizes, axis=-1)
+
+    def misfit(self, data: np.ndarray, replicated: np.ndarray) -> np.ndarray:
+        # Freeman-Tukey, which copes with empty cells.
+        return ((np.sqrt(data) - np.sqrt(self.expected)) ** 2).sum(axis=-1)
+
+
+@dataclass(frozen=True)
+class Lognormal:
+    observed: np.ndarray
+    expected: np.ndarray
+    cv: np.ndarray
+
+    @property
+    def sd(self) -> np.ndarray:
+        """Of the log."""
+        return np.sqrt(np.log1p(self.cv**2))
+
+    def log_likelihood(self) -> np.ndarray:
+        error = np.log(self.observed / self.expected) / self.sd
+        return -0.5 * error**2 - np.log(self.observed * self.sd * np.sqrt(2 * np.pi))
+
+    def replicate(self, rng: np.random.Generator) -> np.ndarray:
+        return self.expected * np.exp(self.sd * rng.normal(size=self.expected.shape))
+
+    def misfit(self, data: np.ndarray, replicated: np.ndarray) -> np.ndarray:
+        return log_misfit(data, replicated)

@@ -1,0 +1,260 @@
+"""Every parameter of the population model, declared once. docs/architecture.md adds one."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from ipm.study.priors import Prior, make_prior
+
+_UNIFORM = make_prior("uniform", lower=0, upper=1)
+_POSITIVE = (0.0, math.inf)
+_REAL = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    label: str  # a name in plain words, for sentences and figures
+    meaning: str
+    plausible: float  # the truth of a simulation, unless another is given
+    default: Prior = _UNIFORM
+    domain: tuple[float, float] = (0.0, 1.0)
+    # It has a row for each hunt, class, or length class of a sampling protocol.
+    per: Literal["hunt", "class", "protocol"] | None = None
+    # The part of the model, or the stream, without which it is neither sampled nor reported.
+    part: str | None = None
+    # Its value where a model lacks it, as in fits saved before it existed.
+    absent: float = math.nan
+    # Without this part it is sampled from its prior, and not reported.
+    idle_without: str | None = None
+    start: float | None = None  # where chains start, if not at the prior's median
+    log_scale: bool = False  # how it is sampled, where its prior has only a lower bound
+    # The sampler reaches some parameters through others, which needs their whole domain.
+    may_be_bounded: bool = True
+    may_be_fixed: bool = True
+
+    def restrict(self, prior: Prior) -> Prior:
+        """The prior cut to this parameter's domain. Raises ValueError if it cannot serve."""
+        low, high = self.domain
+        lower, upper = prior.bounds
+        if prior.family == "fixed" and not (self.may_be_fixed and self.may_be_bounded):
+            raise ValueError("this parameter cannot be fixed. Give it a narrow prior.")
+        stretched = prior.family in ("fixed", "uniform", "beta")
+        if (lower < low or upper > high) if stretched else (lower >= high or upper <= low):
+            raise ValueError(f"the parameter lies between {low:g} and {high:g}. Keep within that.")
+        if not self.may_be_bounded and (lower > low or upper < high):
+            raise ValueError(
+                f"this prior must cover {low:g} to {high:g}. Narrow it by its spread, "
+                "not by bounds."
+            )
+        cuts = ({"lower": low} if lower < low else {}) | ({"upper": high} if upper > high else {})
+        return prior.model_copy(update=cuts)
+
+
+PARAMETERS: dict[str, Parameter] = {
+    "initial_population": Parameter(
+        "the first census",
+        "seals at the first census",
+        5200,
+        make_prior("lognormal", 2500 / 0.65, 1),
+        _POSITIVE,
+        may_be_bounded=False,
+    ),
+    "adult_survival": Parameter(
+        "adult survival",
+        "yearly survival of adult females, hunting aside",
+        0.945,
+        make_prior("uniform", lower=0.8, upper=0.97),
+        may_be_fixed=False,
+    ),
+    "pup_survival_ratio": Parameter(
+        "pup survival relative to adults'",
+        "pup survival over adult survival",
+        0.7,
+        may_be_bounded=False,
+    ),
+    "survival_shape": Parameter(
+        "the survival of the young", "how late in youth mortality nears that of adults", 0.5
+    ),
+    "male_pup_mortality": Parameter(
+        "male pups' extra mortality",
+        "log ratio of male to female pup mortality",
+        0.03,
+        make_prior("normal", 0, 0.1),
+        _REAL,
+    ),
+    "male_mortality": Parameter(
+        "males' extra mortality",
+        "log ratio of male to female mortality from age 1",
+        0.05,
+        make_prior("normal", 0, 0.1),
+        _REAL,
+    ),
+    "birth_rate_max": Parameter(
+        "the highest birth rate",
+        "birth rate when healthy and sparse",
+        0.78,
+        start=0.75,
+        may_be_fixed=False,
+    ),
+    "birth_rate_min_ratio": Parameter(
+        "the low point of births", "lowest birth rate over the highest", 0.35
+    ),
+    "recovery_intercept": Parameter(
+        "the timing of births' recovery",
+        "logit of the recovery of births at mid-study",
+        1.4,
+        make_prior("cauchy", 0, 10),
+        _REAL,
+        may_be_bounded=False,
+    ),
+    "recovery_slope": Parameter(
+        "the speed of births' recovery",
+        "speed of the recovery of births",
+        2.2,
+        make_prior("student_t", 0, 1.8, 5),
+        _REAL,
+        start=1.5,
+    ),
+    "unconceived_share": Parameter(
+        "missed conceptions",
+        "share of a healthy population's missing births that were never conceived",
+        0.55,
+    ),
+    "carrying_capacity": Parameter(
+        "the carrying capacity",
+        "seals at which growth stops",
+        210_000,
+        make_prior("gamma", 18, 8e-5),
+        _POSITIVE,
+        log_scale=True,
+    ),
+    "haulout_baseline": Parameter(
+        "the share of seals that haul out",
+        "share of seals aged 1+ that haul out when nothing hinders them",
+        0.63,
+        make_prior("beta", 4, 4, lower=0.4, upper=0.9),
+    ),
+    "haulout_pup_ratio": Parameter(
+        "how often pups haul out", "pups' haul-out baseline over that of older seals", 0.55
+    ),
+    "haulout_floor": Parameter(
+        "haul-out in poor ice",
+        "lowest rate of leaving the ice over the highest",
+        0.06,
+        idle_without="ice",
+        start=0.15,
+    ),
+    "haulout_half_saturation": Parameter(
+        "the ice that halves haul-out",
+        "ice (1000 km2) at which seals haul out at half the rate",
+        10,
+        make_prior("cauchy", 0, 37, lower=0),
+        _POSITIVE,
+        idle_without="ice",
+        start=8.0,
+    ),
+    "haulout_slope": Parameter(
+        "the steepness of the haul-out step",
+        "steepness of the change in haul-out with ice",
+        8,
+        make_prior("cauchy", 0, 1.25),
+        _REAL,
+        idle_without="ice",
+    ),
+    "haulout_threshold": Parameter(
+        "the ice at the haul-out step",
+        "sd of ice below the mean at which haul-out changes",
+        1.3,
+        make_prior("cauchy", 0, 5),
+        _REAL,
+        idle_without="ice",
+        may_be_bounded=False,
+    ),
+    "survey_noise": Parameter(
+        "the surveys' noise",
+        "coefficient of variation of the surveys",
+        0.16,
+        make_prior("cauchy", 0, 1, lower=0),
+        _POSITIVE,
+        start=0.2,
+        log_scale=True,
+    ),
+    "scar_detection": Parameter(
+        "the detection of scars",
+        "chance of seeing the scar of a birth",
+        0.9,
+        idle_without="birth_signs",
+        start=0.85,
+    ),
+    "ca_detection": Parameter(
+        "the detection of a corpus albicans",
+        "chance of seeing a corpus albicans",
+        0.96,
+        idle_without="birth_signs",
+        start=0.9,
+    ),
+    "ca_without_birth": Parameter(
+        "a corpus albicans without a birth",
+        "chance of a corpus albicans without a birth",
+        0.1,
+        idle_without="birth_signs",
+        start=0.15,
+    ),
+    "scar_skipped_with_ca": Parameter(
+        "unassessed scars, corpus albicans seen",
+        "chance that the scar goes unassessed, CA seen",
+        0.04,
+        idle_without="birth_signs",
+    ),
+    "scar_skipped_without_ca": Parameter(
+        "unassessed scars, no corpus albicans",
+        "chance that the scar goes unassessed, no CA",
+        0.3,
+        idle_without="birth_signs",
+    ),
+    "effort": Parameter(
+        "hunting effort",
+        "median hunting effort",
+        0.002,
+        make_prior("exponential", 1),
+        _POSITIVE,
+        per="hunt",
+        may_be_bounded=False,
+    ),
+    "effort_sd": Parameter(
+        "the yearly variation in effort",
+        "sd of log effort between years",
+        0.45,
+        make_prior("cauchy", 0, 0.1, lower=0),
+        _POSITIVE,
+        per="hunt",
+        start=0.7,
+        log_scale=True,
+        may_be_fixed=False,
+    ),
+    "long_share": Parameter(
+        "the share of long seals",
+        "share of a class that is longer than the length limit",
+        0.65,
+        per="class",
+        idle_without="protocols",
+    ),
+    "sampling_rate": Parameter(
+        "the chance of being sampled",
+        "chance that a shot seal of a length class is sampled",
+        0.5,
+        per="protocol",
+    ),
+    "male_breeding_share": Parameter(
+        "the share of males that breed",
+        "share of adult males that father pups",
+        0.6,
+        part="male_breeding",
+        absent=1.0,
+    ),
+}
+
+
+def parameter_of(quantity: str) -> Parameter:
+    """The record behind a name such as "effort[north]"."""
+    return PARAMETERS[quantity.partition("[")[0]]

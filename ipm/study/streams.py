@@ -1,0 +1,173 @@
+"""Every stream of observations, declared once. docs/architecture.md adds one.
+
+Leaving out, cross-validation, peels, variants, checks and charts all loop over `STREAMS`. How a
+stream follows from the population stands in the file of its name in ipm/model/streams/.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ipm.files import cells
+from ipm.files.reader import Column
+from ipm.study.columns import YEAR, TableForm, needed
+from ipm.study.kin.comparisons import KINDS
+
+SIGN_COUNTS = ("birth_signs", "ca_only", "scar_only")
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A table of plain measurements: a value and its error, for each year and unit."""
+
+    form: TableForm
+    value: str
+    error: str
+    unit: str | None = None  # the column that names it; an empty cell is the first
+    dimension: str | None = None  # of the units, in a saved fit
+    is_count: bool = True  # of seals, and not a rate or a share
+
+
+@dataclass(frozen=True)
+class Stream:
+    name: str
+    label: str  # in plain words
+    table: str
+    # Whether it is known at its year's census, or only once that year has ended.
+    timing: Literal["census", "year"]
+    # "bags" are the hunts and the countries with several; "sources" the hunts and the bycatch.
+    units: tuple[str, ...] | Literal["bags", "sources"] = ("",)
+    # From a study's counts, the seals behind each observation by year and unit, or NaN.
+    tally: Callable[[xr.Dataset], np.ndarray] | None = None
+    measured: Measured | None = None
+    group: str | None = None  # streams of one group are cross-validated together
+    is_extra: bool = False  # a study that has it gets a refit without it
+
+    @property
+    def has_points(self) -> bool:
+        """Whether it gives the model one observation for each year and unit."""
+        return bool(self.tally or self.measured)
+
+    def with_units(self, table: pd.DataFrame) -> pd.DataFrame:
+        unit = self.measured and self.measured.unit
+        return table.fillna({unit: self.units[0]}) if unit else table
+
+    def measurements(self, counts: xr.Dataset) -> np.ndarray:
+        """The values and their errors, each by year and unit; NaN where there is none."""
+        assert self.measured
+        names = [f"{self.name}_{column}" for column in (self.measured.value, self.measured.error)]
+        if names[0] not in counts:
+            return np.full((2, counts.sizes["year"], len(self.units)), np.nan)
+        return np.array([counts[name] for name in names])
+
+    def sizes(self, counts: xr.Dataset) -> np.ndarray:
+        return self.tally(counts) if self.tally else self.measurements(counts)[0]
+
+
+def _if_any(seals: np.ndarray) -> np.ndarray:
+    return np.where(seals > 0, seals, np.nan)
+
+
+def _examined(*names: str) -> Callable[[xr.Dataset], np.ndarray]:
+    return lambda counts: _if_any(np.hstack([counts[n] for n in names]).sum(1, keepdims=True))
+
+
+def _seals_in_pairs(counts: xr.Dataset) -> np.ndarray:
+    years = counts["year"].to_numpy()
+    compared, pairs = sums = np.zeros((2, len(years), len(KINDS)))
+    if "kin_pairs" in counts:
+        where = (counts["kin_year"].to_numpy() - years[0], counts["kin_kind"].to_numpy())
+        for total, name in zip(sums, ("kin_comparisons", "kin_pairs"), strict=True):
+            np.add.at(total, where, counts[name].to_numpy())
+    return np.where(compared > 0, 2 * pairs, np.nan)
+
+
+_ESTIMATES = TableForm(
+    "Optional. Abundance by another method, such as photo-ID.",
+    ("group", "year"),
+    (
+        needed(YEAR),
+        needed(Column("estimate", cells.number(1, 1e8), "seals at the census, by another method")),
+        needed(
+            Column(
+                "cv",
+                cells.number(0.001, 5, hint="Give a fraction: 0.15, not 15."),
+                "its coefficient of variation",
+            )
+        ),
+        Column(
+            "group",
+            cells.choice({"total": ("all",), "adult_females": ()}),
+            "total (the default) or adult_females",
+            numeric=False,
+        ),
+    ),
+)
+_DECLARED = (
+    Stream(
+        "survey",
+        "survey counts",
+        "surveys",
+        "census",
+        tally=lambda counts: counts["survey_count"].to_numpy()[:, None],
+    ),
+    # The last census has no year behind it to hunt in.
+    Stream(
+        "harvest",
+        "bags",
+        "harvest",
+        "year",
+        "bags",
+        lambda counts: _if_any(counts["bag"].to_numpy()[:-1]),
+    ),
+    Stream(
+        "samples",
+        "the sex and age of sampled seals",
+        "samples",
+        "year",
+        "sources",
+        lambda counts: _if_any(counts["samples"].to_numpy().sum(axis=2)),
+    ),
+    Stream(
+        "pregnancy",
+        "pregnancies",
+        "samples",
+        "year",
+        tally=_examined("pregnancy"),
+        group="reproduction",
+    ),
+    Stream(
+        "birth_signs",
+        "signs of birth",
+        "samples",
+        "year",
+        tally=_examined(*SIGN_COUNTS),
+        group="reproduction",
+    ),
+    # Its records are pooled over the years, so `leave_out` acts as they are counted.
+    Stream("sampling_weights", "records of sampling by length", "hunting_records", "year"),
+    Stream("kin", "kin pairs", "genotyped", "year", KINDS, _seals_in_pairs, is_extra=True),
+    Stream(
+        "abundance",
+        "outside estimates of abundance",
+        "abundance_estimates",
+        "census",
+        ("total", "adult_females"),
+        measured=Measured(_ESTIMATES, "estimate", "cv", "group", "estimated_group"),
+        is_extra=True,
+    ),
+)
+STREAMS = {stream.name: stream for stream in _DECLARED}
+
+
+def stream_name(stream: str, unit: str) -> str:
+    return f"{stream}_{unit}" if unit else stream
+
+
+def stream_of(name: str) -> Stream:
+    """The stream behind a name such as "samples_north"."""
+    return STREAMS[max((n for n in STREAMS if f"{name}_".startswith(f"{n}_")), key=len)]

@@ -1,0 +1,30 @@
+// Rough readings of the data, from ipm/inference/sampler/. None of this changes the posterior.
+vector[n_values] origin;
+vector[n_values] unit;
+int n_interval, n_half_line, n_positive, n_line, n_fixed;
+array[n_interval] int interval_rows;
+array[n_half_line] int half_line_rows;
+array[n_positive] int positive_rows;
+array[n_line] int line_rows;
+array[n_fixed] int fixed_rows;
+
+vector[n_years] level_weight;
+vector[n_years] trend_weight;
+vector[n_years] birth_weight;
+real threshold_centre;
+real threshold_gap;
+real threshold_doubt;
+
+vector[n_seasons] pressure_guess;
+vector[n_seasons] pressure_precision;  // 0 where no bag pins the season
+vector[n_seasons] effort_precision;
+vector[n_seasons] bag_tightness;
+vector[n_seasons] quota_left_guess;
+vector[n_seasons] quota_left_shear;
+vector<lower=0, upper=1>[n_seasons] pressure_skew;
+matrix[n_classes, n_seasons] bag_noise_shear;
+array[n_seasons] int first_of_joint_bag;  // 0 unless a fitted bag covers several seasons
+
+int n_core;
+vector[n_core] core_centre;
+matrix[n_core, n_core] core_factor;

@@ -1,0 +1,34 @@
+// Lookups that follow from data/process.stan.
+int n_young = n_ages - 1;  // ages before the adults' class
+row_vector[n_classes] is_pup = rep_row_vector(0, n_classes);
+array[n_classes] int pup_or_older = rep_array(2, n_classes);
+array[n_classes] int aged_from;  // see next_census
+for (sex in 1:2) {
+  int pups = n_ages * (sex - 1) + 1;
+  is_pup[pups] = 1;
+  pup_or_older[pups] = 1;
+  aged_from[pups] = n_classes + sex;
+  for (age in 1:(n_young - 1)) {
+    aged_from[pups + age] = pups + age - 1;
+  }
+  aged_from[pups + n_young] = n_classes + 2 + sex;
+}
+vector[n_young - 1] log_relative_age;  // of the young, from age 1
+for (age in 1:(n_young - 1)) {
+  log_relative_age[age] = log(age) - log(n_young);
+}
+
+int n_hunted_years = 0;
+array[n_years] int hunted_years_so_far;
+for (t in 1:(n_years - 1)) {
+  n_hunted_years += first_season[t + 1] > first_season[t];
+  hunted_years_so_far[t] = n_hunted_years;
+}
+array[n_seasons] int season_view;  // a column of the table of exposure on and off the ice
+array[n_seasons] int follows_a_closed_hunt = rep_array(0, n_seasons);
+for (s in 1:n_seasons) {
+  season_view[s] = has_ice && on_ice[season_hunt[s]] ? season_year[s] + 1 : 1;
+  if (s > first_season[season_year[s]]) {
+    follows_a_closed_hunt[s] = wave[season_hunt[s]] > wave[season_hunt[s - 1]];
+  }
+}
