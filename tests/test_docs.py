@@ -16,7 +16,7 @@ from ipm.management.scenarios import resolve_plan
 from ipm.methods.ckmr.study import CkmrModel
 from ipm.sensitivity.variants import PUBLISHED, variant_studies
 from ipm.study.kin.settings import KinSettings
-from ipm.study.priors import PARAMETERS
+from ipm.study.parameters import PARAMETERS
 from ipm.study.settings import Hunt, ModelOptions, SampleRules, Scales, Settings
 from ipm.study.tables import TABLES
 
@@ -104,4 +104,4 @@ SECTIONS = (Hunt, InputOptions, KinSettings, ModelOptions, SampleRules, Scales)
 )
 def test_the_manual_names_everything(page, names):
     text = (DOCS / page).read_text("utf-8")
-    assert [name for name in names if f"`{name}" not in text] == []
+    assert [name for name in names if not re.search(rf"`{re.escape(name)}[`(]", text)] == []

@@ -1,4 +1,6 @@
+import ast
 import csv
+import inspect
 import shutil
 
 import pytest
@@ -109,4 +111,6 @@ def test_a_study_without_a_stream_gets_no_section_for_it(cli, tiny_folder, tmp_p
 
 @pytest.mark.parametrize("name", ipm.__all__)
 def test_every_public_name_loads_and_is_documented(name):
-    assert getattr(ipm, name).__doc__
+    # Python gives a dataclass that has no docstring its signature as one, so read the source.
+    source = ast.parse(inspect.getsource(getattr(ipm, name)))
+    assert ast.get_docstring(source.body[0])
