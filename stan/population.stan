@@ -39,13 +39,13 @@ transformed data {
   #include coordinates/constants.stan
 }
 parameters {
-  vector[n_core] whitened_core;  // the parameters and the selectivities, decorrelated
+  vector[n_core] whitened_core;  // parameters, year effects and selectivities, decorrelated
   vector[n_seasons] pressure_noise;
-  matrix[n_classes, n_years - 1] death_noise;
-  matrix[n_classes, n_hunted_years] survivor_noise;
-  matrix[n_classes, n_seasons] harvest_noise;
-  vector[n_years - 1] pup_number_noise;
-  vector[n_years - 1] pup_sex_noise;
+  matrix[n_classes, n_noisy_years] death_noise;
+  matrix[n_classes, n_noisy_hunted_years] survivor_noise;
+  matrix[n_classes, n_noisy_seasons] harvest_noise;
+  vector[n_noisy_years] pup_number_noise;
+  vector[n_noisy_years] pup_sex_noise;
 }
 transformed parameters {
   vector[n_values] value;  // of each parameter, in the rows that data/priors.stan names
@@ -54,6 +54,7 @@ transformed parameters {
   array[n_years - 1] vector[n_classes] survivors;
   array[n_seasons] vector[n_classes] killed;
   vector[n_seasons] effort_noise;
+  matrix[n_years, n_varying] year_noise;
   vector[n_years] birth_rate;
   vector[n_rows + n_hunts + 1] log_prior;
   vector[n_points] log_lik;
@@ -75,15 +76,31 @@ transformed parameters {
     real haulout_slope = value[haulout_slope_row];
     real haulout_threshold = value[haulout_threshold_row];
 
+    #include steps/shifts.stan
+
     // How far births have recovered from contamination (Eq. 13). Growth is sampled given this.
-    vector[n_years] recovered = recovery(scaled_year, birth_rate_min_ratio, recovery_intercept,
-                                         recovery_slope);
+    vector[n_years] recovered = recovery(
+      recovery_intercept + recovery_slope * scaled_year + shift[ : , BIRTHS], birth_rate_min_ratio);
+    real healthy = has_birth_trend ? 1 : recovery([recovery_intercept]', birth_rate_min_ratio)[1];
     #include coordinates/growth.stan
 
     // Mortality from all causes but hunting (Eq. 4, 5).
     vector[n_classes] mortality = mortality_rates(adult_survival, pup_survival, youth,
                                                   male_pup_mortality, male_mortality);
     vector[n_classes] survival = exp(-mortality);
+    matrix[n_classes, n_years] yearly_mortality = rep_matrix(mortality, n_years);
+    if (mortality_varies) {
+      yearly_mortality .*= exp(append_row(shift[ : , MORTALITY]' + shift[ : , PUP_MORTALITY]',
+                                          shift[ : , MORTALITY]'))[pup_or_older];
+    }
+    matrix[n_classes, n_years] yearly_survival, survival_probit, survival_spread;
+    if (mortality_varies || noise_kind == NOISY_BIRTHS_AND_DEATHS) {
+      yearly_survival = exp(-yearly_mortality);
+    }
+    if (noise_kind == NOISY_BIRTHS_AND_DEATHS) {
+      survival_probit = inv_Phi(yearly_survival);
+      survival_spread = probit_spread(yearly_survival, survival_probit);
+    }
 
     // The share of seals on the ice (Eq. 10-12).
     vector[n_years] odds = rep_vector(1, n_years);
@@ -100,22 +117,23 @@ transformed parameters {
     matrix[n_classes, n_seasons] exposure;
     matrix[n_classes, n_seasons] risk;
     if (n_seasons > 0) {
-      matrix[n_classes, n_hunts] hunt_exposure;
-      for (h in 1:n_hunts) {
-        hunt_exposure[ : , h] = season_exposure(selectivity[ : , h], mortality, opens[h], lasts[h]);
-      }
       matrix[2, n_years + 1] views = append_row(append_row(1, pups_on_ice ./ ice)',
                                                 append_row(1, older_on_ice ./ ice)');
-      matrix[n_classes, n_seasons] in_view = views[pup_or_older, season_view];
-      exposure = hunt_exposure[ : , season_hunt] .* in_view;
-      risk = selectivity[ : , season_hunt] .* in_view .* exp(-mortality * kill_time);
+      matrix[n_classes, n_seasons] in_view = selectivity[ : , season_hunt]
+                                             .* views[pup_or_older, season_view];
+      matrix[n_classes, n_seasons] dying = yearly_mortality[ : , season_year];
+      exposure = in_view .* time_in_season(dying, season_opens, season_lasts);
+      risk = in_view .* exp(-dying .* rep_matrix(kill_time, n_classes));
     }
     #include coordinates/effort.stan
 
     // Births (Eq. 13, 14). The first census has the stable structure of its own birth rate.
     vector[n_years] sparse_birth_rate = birth_rate_max * recovered;
     real failure = background_failure(birth_rate_max, unconceived_share);
-    real crowding = density_effect(birth_rate_max, failure, mortality, carrying_capacity);
+    real crowding = 0;
+    if (has_capacity) {
+      crowding = density_effect(birth_rate_max * healthy, failure, mortality, carrying_capacity);
+    }
     birth_rate[1] = crowded_birth_rate(sparse_birth_rate[1], failure, crowding, initial_population);
     seals[1] = initial_population * stable_structure(mortality, birth_rate[1]);
 
@@ -127,51 +145,38 @@ transformed parameters {
       int first = first_season[t];
       int n_open = first_season[t + 1] - first;
       vector[n_classes] alive = seals[t];
-      if (n_open == 0) {
-        survivors[t] = unhunted_survivors(alive, survival, death_noise[ : , t]);
-        other_deaths[t] = alive - survivors[t];
-      } else {
-        vector[n_classes * n_open] expected_kill;
-        vector[n_open] expected_landed;
-        vector[n_classes] unhunted = alive;
-        vector[n_classes] exposed = alive;
-        for (k in 1:n_open) {
-          int s = first + k - 1;
-          int h = season_hunt[s];
-          real quota_left = quota[s];
-          for (earlier in 1:(k - 1)) {
-            if (country[season_hunt[first + earlier - 1]] == country[h]) {
-              quota_left -= expected_landed[earlier];
-            }
+      vector[n_classes * n_open] expected_kill;
+      vector[n_open] expected_landed;
+      vector[n_classes] unhunted = alive;
+      vector[n_classes] exposed = alive;
+      for (k in 1:n_open) {
+        int s = first + k - 1;
+        int h = season_hunt[s];
+        real quota_left = quota[s];
+        for (earlier in 1:(k - 1)) {
+          if (country[season_hunt[first + earlier - 1]] == country[h]) {
+            quota_left -= expected_landed[earlier];
           }
-          if (follows_a_closed_hunt[s]) {
-            exposed = unhunted;
-          }
-          real log_exposure = log(dot_product(exposure[ : , s], exposed));
-          #include coordinates/pressure.stan
-          log_season_effort[s] = log_pressure - log_exposure;
-          expected_landed[k] = expected_bag(quota_left, log_pressure);
-          vector[n_classes] take = expected_harvest(expected_landed[k] / landed_share[h],
-                                                    risk[ : , s], exposed);
-          expected_kill[(n_classes * (k - 1) + 1):(n_classes * k)] = take;
-          unhunted -= take;
         }
-        vector[n_classes] living = unhunted .* survival;
-        vector[n_classes * (n_open + 2)] fates = realised_fates(
-          alive, append_row(append_row(living, unhunted - living), expected_kill),
-          append_row(append_row(survivor_noise[ : , hunted_years_so_far[t]], death_noise[ : , t]),
-                     to_vector(harvest_noise[ : , first:(first + n_open - 1)])));
-        survivors[t] = fate(fates, 1, n_classes);
-        other_deaths[t] = fate(fates, 2, n_classes);
-        for (k in 1:n_open) {
-          killed[first + k - 1] = fate(fates, 2 + k, n_classes);
+        if (follows_a_closed_hunt[s]) {
+          exposed = unhunted;
         }
+        real log_exposure = log(dot_product(exposure[ : , s], exposed));
+        #include coordinates/pressure.stan
+        log_season_effort[s] = log_pressure - log_exposure;
+        expected_landed[k] = expected_bag(quota_left, log_pressure);
+        vector[n_classes] take = expected_harvest(expected_landed[k] / landed_share[h],
+                                                  risk[ : , s], exposed);
+        expected_kill[(n_classes * (k - 1) + 1):(n_classes * k)] = take;
+        unhunted -= take;
       }
+      #include steps/deaths.stan
       population[t] = sum(alive);
       birth_rate[t + 1] = crowded_birth_rate(sparse_birth_rate[t + 1], failure, crowding,
                                              population[t]);
-      seals[t + 1] = next_census(survivors[t], birth_rate[t + 1], pup_number_noise[t],
-                                 pup_sex_noise[t], aged_from);
+      real mothers = survivors[t][n_young] + survivors[t][n_ages];
+      #include steps/births.stan
+      seals[t + 1] = next_census(survivors[t], pups, mothers, aged_from);
     }
     if (n_seasons > 0) {  // effort is lognormal around each hunt's median (Eq. 8)
       effort_noise = (log_season_effort - log_effort[season_hunt]) ./ season_sd;
@@ -199,7 +204,7 @@ transformed parameters {
 }
 model {
   target += sum(log_prior) + log_jacobian + dot_product(include, log_lik);
-  target += -0.5 * dot_self(effort_noise);
+  target += -0.5 * (dot_self(effort_noise) + dot_self(to_vector(year_noise)));
   target += -0.5 * (dot_self(to_vector(death_noise)) + dot_self(to_vector(survivor_noise))
                     + dot_self(to_vector(harvest_noise))
                     + dot_self(pup_number_noise) + dot_self(pup_sex_noise));

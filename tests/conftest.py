@@ -15,6 +15,7 @@ from ipm.cli import main
 from ipm.core.bundled import EXAMPLE_STUDY, KIN_STUDY
 
 TESTS = Path(__file__).parent
+PUBLISHED_EXAMPLE = TESTS / "fixtures" / "release-0.1" / "example"
 REFERENCE = Path(os.environ.get("IPM_REFERENCE_DATA", TESTS.parents[1] / "shared" / "data"))
 
 
@@ -72,6 +73,12 @@ def baltic(reference):
 
 @pytest.fixture(scope="session")
 def example():
+    """The example as first released, on the published defaults."""
+    return ipm.load_study(PUBLISHED_EXAMPLE)
+
+
+@pytest.fixture(scope="session")
+def general_example():
     return ipm.load_study(EXAMPLE_STUDY)
 
 
@@ -82,7 +89,7 @@ def kin_example():
 
 @pytest.fixture
 def example_folder(tmp_path):
-    return Path(shutil.copytree(EXAMPLE_STUDY, tmp_path / "study"))
+    return Path(shutil.copytree(PUBLISHED_EXAMPLE, tmp_path / "study"))
 
 
 @pytest.fixture(scope="session")

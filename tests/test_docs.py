@@ -16,8 +16,9 @@ from ipm.management.scenarios import resolve_plan
 from ipm.methods.ckmr.study import CkmrModel
 from ipm.sensitivity.variants import PUBLISHED, variant_studies
 from ipm.study.kin.settings import KinSettings
+from ipm.study.model_options import ModelOptions
 from ipm.study.parameters import PARAMETERS
-from ipm.study.settings import Hunt, ModelOptions, SampleRules, Scales, Settings
+from ipm.study.settings import Hunt, SampleRules, Scales, Settings
 from ipm.study.tables import TABLES
 
 DOCS = Path(__file__).parents[1] / "docs"

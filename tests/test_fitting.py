@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from conftest import PUBLISHED_EXAMPLE
 
 import ipm
-from ipm.core.bundled import EXAMPLE_STUDY
 from ipm.inference import lengthening
 from ipm.inference.convergence import judge
+from ipm.inference.sampler.coordinates import core_size
 from ipm.inference.sampler.jumps import Jumper
 from ipm.inference.sampler.warmup import Tuning
 from ipm.model.index import StudyIndex
@@ -51,15 +52,15 @@ def test_the_seed_alone_decides_the_draws(tiny_folder):
     assert not np.array_equal(draws(seed=5), draws(seed=6))
 
 
-def test_the_example_is_what_its_command_makes(example):
-    simulated = ipm.simulate(seed=1)
-    xr.testing.assert_allclose(simulated.study.counts, example.counts)
-    assert example.settings.simulated
-    assert not example.settings.priors
+def test_the_example_is_what_its_command_makes(general_example):
+    xr.testing.assert_allclose(ipm.simulate(seed=1).study.counts, general_example.counts)
+    settings = general_example.settings
+    assert (settings.simulated, settings.model.defaults, settings.priors) == (True, "general", {})
+    assert ipm.simulate(truth={"carrying_capacity": 9e4}).truth["carrying_capacity"] == 9e4
 
 
 def test_even_a_short_fit_finds_the_truth(short_fit):
-    truth = pd.read_csv(EXAMPLE_STUDY / "truth.csv", index_col=0)["value"]
+    truth = pd.read_csv(PUBLISHED_EXAMPLE / "truth.csv", index_col=0)["value"]
     estimates = short_fit.estimates
     assert truth[estimates.index].between(estimates["lower"], estimates["upper"]).mean() > 0.9
 
@@ -75,7 +76,7 @@ def test_a_saved_fit_opens_whole_here_and_in_arviz(short_fit, saved_run):
     assert len(arviz_stats.summary(tree, var_names="population")) == 36
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_every_released_format_still_opens(cli, tmp_path, version):
     """Never regenerate these files: they stand for what users have saved."""
     folder = FIXTURES / f"format-{version}"
@@ -117,7 +118,7 @@ def netcdf(**attributes):
         (lambda path: path.write_text("year,count"), "not NetCDF"),
         (netcdf(), "not a fit saved by ipm"),
         (netcdf(ipm_format=1), "missing or damaged"),
-        (netcdf(ipm_format=3), "Install a newer ipm"),
+        (netcdf(ipm_format=99), "Install a newer ipm"),
     ],
 )
 def test_a_bad_fit_file_exits_2(cli, run_folder, spoil, expected):
@@ -145,7 +146,7 @@ def test_a_warm_start_from_fewer_years_takes_less_warm_up(tiny_folder):
 
 def test_a_fit_goes_on_unless_its_length_is_given(tiny_folder, monkeypatch):
     monkeypatch.setattr(lengthening, "_MOST_EXTENSIONS", 1)
-    monkeypatch.setattr(lengthening, "_MOST_STEP_CUTS", 0)
+    monkeypatch.setattr(lengthening, "MAX_DIVERGENT", 1)
     study = ipm.load_study(tiny_folder)
     open_ended, fixed = ipm.fit(study, chains=1), ipm.fit(study, chains=1, draws=750)
     assert (fixed.options.draws, fixed.lengthening) == (750, "")
@@ -155,26 +156,43 @@ def test_a_fit_goes_on_unless_its_length_is_given(tiny_folder, monkeypatch):
 
 def test_jumps_keep_a_known_distribution_and_cross_between_its_modes(example):
     """Each curve's slope is a mixture of two normals, and all else is standard normal."""
-    index = StudyIndex(example.settings, example.counts)
-    rows = index.first_row
-    slopes, size = [rows["haulout_slope"], rows["recovery_slope"]], len(index.rows)
+    study = example.with_settings(
+        {
+            "model": {"year_effects": ["mortality"]},
+            "leave_out": [{"stream": "survey", "years": [1996, 2009, 2016, 2022]}],
+        }
+    )
+    index = StudyIndex(study.settings, study.counts)
+    rows, size = index.first_row, core_size(index)
+    slopes = [rows["haulout_slope"], rows["recovery_slope"]]
 
     class TwoModes:
         def flatten(self, position):
             return position["whitened_core"]
 
+        def evaluate(self, positions):
+            return {"seals": np.exp(0.04 * np.arange(len(index.years)))[None, :, None]}
+
         def log_density(self, point):
-            core = 1 + 2 * point
-            modes = [np.log(0.8) - 2 * (core[slopes] - 2) ** 2]
-            modes += [np.log(0.2) - 2 * (core[slopes] + 2) ** 2]
+            core = 0.1 + 0.8 * point
+            modes = [np.log(0.8) - 2 * (core[slopes] - 1.5) ** 2]
+            modes += [np.log(0.2) - 2 * (core[slopes] + 1.5) ** 2]
             return np.logaddexp(*modes).sum() - 0.5 * (np.delete(core, slopes) ** 2).sum(), None
 
-    at, rng = {"whitened_core": np.zeros(size)}, np.random.default_rng(1)
-    jumper = Jumper(index, TwoModes(), Tuning(np.ones(size), 2 * np.eye(size), np.ones(0), [at]))
-    draws = np.array([1 + 2 * (at := jumper.jump(at, rng))["whitened_core"] for _ in range(4000)])
-    np.testing.assert_allclose((draws[:, slopes] > 0).mean(axis=0), 0.8, atol=0.07)
-    others = draws[:, [rows["haulout_threshold"], rows["recovery_intercept"]]]
-    np.testing.assert_allclose([others.mean(axis=0), others.std(axis=0) - 1], 0, atol=0.15)
+    rng, density = np.random.default_rng(1), TwoModes()
+    before = rng.normal(size=(4000, size))
+    before[:, slopes] = 0.5 * before[:, slopes] + rng.choice([1.5, -1.5], (4000, 2), p=[0.8, 0.2])
+    positions = [{"whitened_core": (core - 0.1) / 0.8} for core in before]
+    tuning = Tuning(np.full(size, 0.1), 0.8 * np.eye(size), np.ones(0), positions)
+    jumper = Jumper(index, density, tuning)
+    for draws in (3, 3, 3, 3, 100):
+        heights = np.array([density.log_density(at["whitened_core"])[0] for at in positions])
+        positions = jumper.jump(positions, heights, draws, rng)
+    after = 0.1 + 0.8 * np.array([at["whitened_core"] for at in positions])
+    assert (np.sum(before[:, slopes] * after[:, slopes] < 0, axis=0) > 100).all()
+    np.testing.assert_allclose((after[:, slopes] > 0).mean(axis=0), 0.8, atol=0.02)
+    others = np.delete(after, slopes, axis=1)
+    np.testing.assert_allclose([others.mean(axis=0), others.std(axis=0) - 1], 0, atol=0.06)
 
 
 @pytest.mark.parametrize("flags", [[], ["--workbook"]])

@@ -77,7 +77,47 @@ def more_ages(kin_example, monkeypatch):
     return assemble(kin_example.settings, {**kin_example.tables, "kin_pairs": pairs})
 
 
-@pytest.fixture(params=["with_kin", "awkward", "tiny", "more_ages"])
+def with_effects(study, **model):
+    years = np.arange(study.years[0] - 2, study.years[-1] + 1)
+    food = pd.DataFrame({"year": years, "food": np.sin(years), "storms": years % 3})
+    effects = [
+        {"rate": "births", "covariate": "food", "lag": 2},
+        {"rate": "mortality", "covariate": "storms"},
+        {"rate": "pup_mortality", "covariate": "ice_km2", "below": 20_000},
+    ]
+    changes = {
+        "effects": effects,
+        "model": {"year_effects": ["mortality", "pup_mortality"]} | model,
+    }
+    return assemble(study.settings, {**study.tables, "covariates": food}).with_settings(changes)
+
+
+@pytest.fixture
+def varying(with_kin):
+    return with_effects(with_kin)
+
+
+@pytest.fixture
+def varying_without_trend(kin_example):
+    return with_effects(kin_example, birth_trend=False, demographic_noise=False)
+
+
+@pytest.fixture
+def general(kin_example):
+    return with_effects(kin_example, defaults="general")
+
+
+@pytest.fixture(
+    params=[
+        "with_kin",
+        "awkward",
+        "tiny",
+        "more_ages",
+        "varying",
+        "varying_without_trend",
+        "general",
+    ]
+)
 def index(request):
     if request.param == "tiny":
         study = ipm.load_study(request.getfixturevalue("tiny_folder"))
@@ -93,6 +133,8 @@ def test_states_and_likelihoods_agree(index):
     stan = {name: array.reshape(20, *array.shape[2:]) for name, array in output.variables.items()}
     parameters = name_table(index, stan["value"])
     parameters["selectivity"] = np.swapaxes(stan["selectivity"], 1, 2)
+    if "year_noise" in stan:
+        parameters["year_noise"] = np.swapaxes(stan["year_noise"], 1, 2)
     states = run_process(Dynamics(index, parameters), stan)
     for name, values in states.items():
         assert_allclose(values, stan[name], rtol=1e-8, err_msg=name)
@@ -140,7 +182,13 @@ def test_sampling_coordinates_leave_the_posterior_as_it_is(index):
             claimed = stan["log_jacobian"] + (values[:, fixed] ** 2).sum(1) / 2
             columns.append(
                 np.column_stack(
-                    [claimed, values, contrasts.reshape(len(batch), -1), stan["effort_noise"]]
+                    [
+                        claimed,
+                        values,
+                        contrasts.reshape(len(batch), -1),
+                        stan["effort_noise"],
+                        stan.get("year_noise", values[:, :0]).reshape(len(batch), -1),
+                    ]
                 )
             )
         table = np.vstack(columns)

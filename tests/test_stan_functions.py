@@ -28,7 +28,9 @@ def call(name, **arguments):
 
 
 def test_every_function_has_a_test():
-    names = re.findall(r"^(?:real|vector) (\w+)\(", "".join(p.read_text() for p in FILES), re.M)
+    names = re.findall(
+        r"^(?:real|vector|matrix) (\w+)\(", "".join(p.read_text() for p in FILES), re.M
+    )
     assert len(names) > 20
     assert [name for name in names if f"test_{name}" not in globals()] == []
 
@@ -72,7 +74,7 @@ def test_least_survival_share(birth_rate):
 
 
 def test_recovery():
-    found = call("recovery", scaled_year=[-50.0, -0.5, 50], min_ratio=0.3, intercept=1.0, slope=2.0)
+    found = call("recovery", logits=[-99.0, 0, 99], min_ratio=0.3)
     assert_allclose(found, [0.3, 0.65, 1])
 
 
@@ -91,7 +93,7 @@ def projection_matrix(birth_rate):
 
 def test_density_effect():
     crowding = call(
-        "density_effect", birth_rate_max=0.8, failure=0.1, mortality=MORTALITY, capacity=2e5
+        "density_effect", birth_rate=0.8, failure=0.1, mortality=MORTALITY, capacity=2e5
     )
     at_capacity = 0.8 * np.exp(-0.1 * np.expm1(crowding * 2e5))
     assert_allclose(np.abs(np.linalg.eigvals(projection_matrix(at_capacity))).max(), 1)
@@ -136,11 +138,12 @@ def test_hauled_out():
     assert_allclose(call("hauled_out", odds=[1.0, 0, 1.5], baseline=0.6), [0.6, 1, 0.5])
 
 
-def test_season_exposure():
-    found = call("season_exposure", selectivity=SEALS, mortality=MORTALITY, opens=0.5, lasts=0.2)
-    assert_allclose(
-        found, SEALS * integrate.quad_vec(lambda t: np.exp(-MORTALITY * t), 0.5, 0.7)[0]
+def test_time_in_season():
+    column = np.ones((12, 1))
+    found = call(
+        "time_in_season", mortality=MORTALITY[:, None], opens=0.5 * column, lasts=0.2 * column
     )
+    assert_allclose(found[:, 0], integrate.quad_vec(lambda t: np.exp(-MORTALITY * t), 0.5, 0.7)[0])
 
 
 def test_expected_bag():
@@ -179,16 +182,61 @@ def test_realised_fates():
 
 
 def test_next_census():
-    survivors = SEALS * np.exp(-MORTALITY)
+    survivors, order = SEALS * np.exp(-MORTALITY), [13, 1, 2, 3, 4, 15, 14, 7, 8, 9, 10, 16]
+    mothers = survivors[4:6].sum()
     found = call(
         "next_census",
         survivors=survivors,
-        birth_rate=0.7,
-        number_noise=0.0,
-        sex_noise=0.0,
-        aged_from=[13, 1, 2, 3, 4, 15, 14, 7, 8, 9, 10, 16],
+        pups=[0.35 * mothers] * 2,
+        adult_females=mothers,
+        aged_from=order,
     )
     assert_allclose(found, projection_matrix(0.7) @ SEALS)
+
+
+def test_probit_spread():
+    chance = np.array([[0.1, 0.5, 0.95]])
+    found = call("probit_spread", chance=chance, probit=special.ndtri(chance))
+    assert_allclose(found, chance * (1 - chance) / stats.norm.pdf(special.ndtri(chance)) ** 2)
+
+
+NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(60)
+WEIGHTS /= WEIGHTS.sum()
+
+
+@pytest.mark.parametrize(("animals", "least_sd"), [(2, 0.65), (10, 0.85), (100, 0.98)])
+@pytest.mark.parametrize("chance", [0.55, 0.92])
+def test_noisy_share(animals, least_sd, chance):
+    """The mean of a binomial share exactly, and its sd nearly, unless the animals are very few."""
+    each, probit = np.ones(len(NODES)), special.ndtri(chance)
+    spread = chance * (1 - chance) / stats.norm.pdf(probit) ** 2
+    found = call(
+        "noisy_share",
+        probit=probit * each,
+        spread=spread * each,
+        animals=animals * each,
+        noise=NODES,
+    )
+    assert_allclose(WEIGHTS @ found, chance)
+    assert (
+        least_sd
+        < np.sqrt(WEIGHTS @ (found - chance) ** 2) / np.sqrt(chance * (1 - chance) / animals)
+        < 1.01
+    )
+
+
+def test_bounded_newborn():
+    given = {"mothers": 400.0, "birth_rate": 0.7}
+    pups = np.array(
+        [call("bounded_newborn", **given, number_noise=z, sex_noise=0.0).sum() for z in NODES]
+    )
+    females = np.array(
+        [call("bounded_newborn", **given, number_noise=0.0, sex_noise=z)[0] for z in NODES]
+    )
+    assert_allclose(WEIGHTS @ pups, 280)
+    assert_allclose(
+        [WEIGHTS @ (pups - 280) ** 2, WEIGHTS @ (females - 140) ** 2], [84, 70], rtol=0.02
+    )
 
 
 @pytest.mark.parametrize("birth_rate", [0.001, 0.3, 1.0])
@@ -204,9 +252,10 @@ def test_survey_log_lik():
     assert_allclose(found, stats.nbinom.logpmf([0, 900], [2, 25], [2 / 7, 25 / 1025]))
 
 
-def test_bag_log_lik():
-    found = call("bag_log_lik", bags=[95.0], landed=[100.0], cv=0.05)
-    assert_allclose(found, stats.norm.logpdf(95, 100, 5))
+@pytest.mark.parametrize(("luck", "variance"), [(0.0, 25), (1.0, 125)])
+def test_bag_log_lik(luck, variance):
+    found = call("bag_log_lik", bags=[95.0], landed=[100.0], cv=0.05, luck=luck)
+    assert_allclose(found, stats.norm.logpdf(95, 100, np.sqrt(variance)))
 
 
 def test_composition_log_lik():

@@ -17,7 +17,7 @@ from ipm.model.index import StudyIndex
 from ipm.model.quantities import headline_quantities
 from ipm.refits.runner import Refit, Runner, refit_table, run_refits
 from ipm.simulation.plans import small_plan
-from ipm.simulation.studies import Simulation, simulate_from
+from ipm.simulation.studies import Simulation, plausible_effort, simulate_from
 from ipm.study.study import Study
 
 
@@ -101,17 +101,23 @@ def calibrate(
 
 
 def _narrowed(plan: Study) -> Study:
-    settings = plan.settings
-    priors = dict(NARROWED_PRIORS)
+    settings, index = plan.settings, StudyIndex(plan.settings, plan.counts)
+    priors = {name: prior for name, prior in NARROWED_PRIORS.items() if name in index.sampled}
+    if settings.model.is_general:
+        # Only the priors that would follow each simulated study's own counts are replaced.
+        priors = {
+            "initial_population": _lognormal(
+                float(index.prior("initial_population").quantile(0.5)), 0.3
+            )
+        }
     if "effort" not in settings.priors:
         for name, hunt in settings.hunts.items():
-            priors[f"effort[{name}]"] = _lognormal(
-                (4 if hunt.on_ice else 0.2) / hunt.effort_scale, 0.4
-            )
+            scale = 2 if hunt.on_ice and not settings.model.is_general else 1
+            priors[f"effort[{name}]"] = _lognormal(scale * plausible_effort(index, name), 0.4)
     changes: dict[str, dict] = {
         "priors": {k: v for k, v in priors.items() if k not in settings.priors}
     }
-    if "selectivity_prior" not in settings.model_fields_set:
+    if not (settings.model.is_general or settings.selectivity_prior.model_dump(exclude_none=True)):
         changes["selectivity_prior"] = {"sd": 0.7, "correlation": 0.9}
     return plan.with_settings(changes)
 
@@ -127,6 +133,7 @@ def _ranks(fit: Fit, truth: pd.Series) -> list[tuple[str, float, float, float]]:
     years = fit.study.years
     names = [f"population[{years[0]}]", *headline_quantities(dynamics_of(fit).index, truth.index)]
     names += ["intrinsic_growth_percent", "haulout_baseline", "survey_noise"]
+    names += [name for name in truth.index if name.startswith(("year_sd[", "effect["))]
     return [
         (name, truth[name], float(np.median(draws)), float(np.mean(draws < truth[name])))
         for name in names

@@ -8,6 +8,7 @@ import pandas as pd
 import tomli_w
 
 from ipm.checks import prior_influence
+from ipm.checks.alarm import alarm
 from ipm.checks.loo import loo_by_stream, loo_points
 from ipm.checks.power_scaling import power_scale
 from ipm.checks.predictive import kin_by_gap, posterior_predictive, prior_predictive
@@ -29,6 +30,7 @@ class Checks:
     loo: pd.DataFrame
     loo_points: pd.DataFrame
     kin_by_gap: pd.DataFrame | None = None
+    alarm: pd.DataFrame | None = None
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -40,7 +42,7 @@ def check(fit: Fit, *, seed: int = 1, refits: str | os.PathLike[str] | None = No
     dynamics = dynamics_of(fit)
     posterior = posterior_predictive(dynamics, seed)
     comparison = prior_influence.compare_with_prior(
-        fit.study.settings, *prior_influence.prior_and_posterior_draws(fit, seed)
+        dynamics.index, *prior_influence.prior_and_posterior_draws(fit, seed)
     )
     points = loo_points(fit, Path(refits) if refits else None)
     return Checks(
@@ -52,13 +54,14 @@ def check(fit: Fit, *, seed: int = 1, refits: str | os.PathLike[str] | None = No
         power_scaling=power_scale(fit),
         loo=loo_by_stream(points),
         loo_points=points,
+        alarm=alarm(fit),
         kin_by_gap=kin_by_gap(dynamics, seed) if dynamics.index.included("kin").any() else None,
     )
 
 
 def offer_wider_bounds(fit: Fit, checks: Checks, folder: Path) -> str:
     """Write a variant file if a posterior piles against a bound, and return its name."""
-    priors = prior_influence.wider_priors(fit.study.settings, checks.prior_posterior)
+    priors = prior_influence.wider_priors(dynamics_of(fit).index, checks.prior_posterior)
     if not priors:
         return ""
     variants = {"variants": {"wider-bounds": {"priors": priors}}}

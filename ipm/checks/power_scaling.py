@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from ipm.checks.prior_influence import stated_prior
 from ipm.core.statistics import power_sensitivity, reliable_k, smoothed_weights
 from ipm.inference.posterior import Fit, dynamics_of, log_likelihood
 from ipm.model.quantities import headline_quantities, parameters_in_use
@@ -64,7 +63,7 @@ def weighted_median(draws: np.ndarray, weights: np.ndarray) -> float:
 
 def power_scale(fit: Fit) -> pd.DataFrame:
     """The effect of each prior on its parameter, and of priors and streams on the main results."""
-    parameters, settings = parameters_in_use(dynamics_of(fit)), fit.study.settings
+    parameters, index = parameters_in_use(dynamics_of(fit)), dynamics_of(fit).index
     results = {
         q: fit.draws(q) for q in headline_quantities(dynamics_of(fit).index, fit.estimates.index)
     }
@@ -72,7 +71,7 @@ def power_scale(fit: Fit) -> pd.DataFrame:
     all_data = _Scaled.of(np.sum([np.zeros(len(dynamics_of(fit))), *streams.values()], axis=0))
     rows = []
     for name, term in _prior_terms(fit).items():
-        if not name.startswith("selectivity") and stated_prior(settings, name).is_flat:
+        if not name.startswith("selectivity") and index.prior_for(name).is_flat:
             note = "not testable: every power of a uniform prior is the same"
             rows.append({"kind": "prior", "component": name, "quantity": name, "finding": note})
             continue
@@ -85,7 +84,7 @@ def power_scale(fit: Fit) -> pd.DataFrame:
                 )
             rows.append(row)
     for name in parameters:
-        if stated_prior(settings, name).bounds != parameter_of(name).domain:
+        if index.prior_for(name).bounds != parameter_of(name).domain:
             note = "not testable: scaling leaves a prior's bounds where they are"
             rows.append({"kind": "bounds", "component": name, "quantity": name, "finding": note})
     for name, term in streams.items():

@@ -43,9 +43,11 @@ def prior_predictive(index: StudyIndex, seed: int, size: int = 1000) -> Predicti
 
 
 def prior_dynamics(index: StudyIndex, size: int, rng: np.random.Generator) -> Dynamics:
-    """Prior draws that can grow, less those whose first census has a class that is not positive."""
+    """Prior draws, less those whose first census has a class that is not positive."""
     values = draw_prior(index, size, rng)
-    return Dynamics(index, take(values, Dynamics(index, values).first_census()[0].min(axis=1) > 0))
+    with np.errstate(all="ignore"):  # heavy-tailed priors draw survivals of exactly 0 or 1
+        is_positive = Dynamics(index, values).first_census()[0].min(axis=1) > 0
+    return Dynamics(index, take(values, is_positive))
 
 
 def kin_by_gap(dynamics: Dynamics, seed: int) -> pd.DataFrame:
@@ -69,7 +71,9 @@ def _hunt_again(dynamics: Dynamics, seed: int) -> np.ndarray:
     years, hunts = index.seasons
     for t in np.unique(years):
         seals, luck = np.round(dynamics.values["seals"][:, t]), Luck(seed, int(index.years[t]))
-        year = live_one_year(dynamics, seals, past_conditions(index, t, len(dynamics)), luck)
+        year = live_one_year(
+            dynamics.in_year(t), seals, past_conditions(index, t, len(dynamics)), luck
+        )
         killed[:, years == t] = np.swapaxes(year.killed[hunts[years == t]], 0, 1)
     return killed
 

@@ -8,11 +8,11 @@ from ipm.checks.predictive import prior_dynamics
 from ipm.core.statistics import LIMITS, interval, overlap
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.dynamics import Dynamics
+from ipm.model.index import StudyIndex
 from ipm.model.quantities import headline_quantities, parameters_in_use
 from ipm.model.rates import Values
-from ipm.study.parameters import parameter_of
+from ipm.study.parameters import LABELLED, parameter_of
 from ipm.study.priors import Prior
-from ipm.study.settings import Settings
 
 # A parameter whose posterior overlaps its prior this much has learnt little from the data.
 HIGH_OVERLAP = 0.6
@@ -21,13 +21,8 @@ LARGE_SHARE = 0.2
 _EDGE = 0.05
 
 
-def stated_prior(settings: Settings, parameter: str) -> Prior:
-    name, _, label = parameter.removesuffix("]").partition("[")
-    return settings.prior(name, label)
-
-
 def prior_and_posterior_draws(fit: Fit, seed: int) -> tuple[Values, Values]:
-    """The prior is the stated one, cut to populations that can grow."""
+    """The prior is the stated one, cut as the model cuts it."""
     posterior = dynamics_of(fit)
     prior = prior_dynamics(posterior.index, 8000, np.random.default_rng(seed))
     return _with_selectivity(prior), _with_selectivity(posterior)
@@ -42,12 +37,12 @@ def _with_selectivity(dynamics: Dynamics) -> Values:
     }
 
 
-def compare_with_prior(settings: Settings, prior: Values, posterior: Values) -> pd.DataFrame:
+def compare_with_prior(index: StudyIndex, prior: Values, posterior: Values) -> pd.DataFrame:
     rows = []
     for name, draws in posterior.items():
-        stated = None if name.startswith("selectivity") else stated_prior(settings, name)
+        stated = None if name.startswith("selectivity") else index.prior_for(name)
         rows.append(
-            {"parameter": name, "prior": str(stated or settings.selectivity_prior)}
+            {"parameter": name, "prior": str(stated or index.settings.selectivity)}
             | {f"prior_{k}": v for k, v in zip(LIMITS, interval(prior[name]), strict=True)}
             | dict(zip(LIMITS, interval(draws), strict=True))
             | {"overlap": overlap(prior[name], draws)}
@@ -71,14 +66,14 @@ def _pile(name: str, prior: Prior, draws: np.ndarray) -> str:
     return ""
 
 
-def wider_priors(settings: Settings, comparison: pd.DataFrame) -> dict[str, dict]:
+def wider_priors(index: StudyIndex, comparison: pd.DataFrame) -> dict[str, dict]:
     """For each posterior that piles against a bound, its prior with that bound moved outwards."""
     widened: dict[str, dict] = {}
     for parameter, side in comparison.query("piles_at_bound != ''")[
         ["parameter", "piles_at_bound"]
     ].to_numpy():
-        name = parameter if parameter.startswith("effort") else parameter.partition("[")[0]
-        prior, at = stated_prior(settings, parameter), int(side == "upper")
+        name = parameter if parameter_of(parameter).per in LABELLED else parameter.partition("[")[0]
+        prior, at = index.prior_for(parameter), int(side == "upper")
         room = abs(parameter_of(name).domain[at] - prior.bounds[at])
         step = min(0.8 * room, float(np.ptp(prior.quantile(np.array([0.25, 0.75])))))
         stated = widened.setdefault(name, prior.model_dump(exclude_none=True))

@@ -49,6 +49,7 @@ def assess(
 ) -> None:
     """Fit, check, forecast, advise and write the report."""
     arguments = dict(locals())
+    from ipm.checks.alarm import alarm_in_words
     from ipm.checks.checking import check, offer_wider_bounds
     from ipm.files.output import adding_to, locked, write_tables
     from ipm.management.advice import advise
@@ -69,6 +70,8 @@ def assess(
             write_tables(tables, staging)
             offer_wider_bounds(fitted, checks, staging)
             render(fitted, tables, staging)
+    if checks.alarm is not None and checks.alarm["flagged"].any():
+        warn([f"The alarm has sounded. {alarm_in_words(checks.alarm)}"])
     _conclude(fitted, f"The report is {(out / REPORT_FILE).resolve()}")
 
 

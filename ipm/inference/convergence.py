@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ipm.core.errors import UNCONVERGED
+from ipm.inference.divergences import divergence_sites
 from ipm.inference.options import SamplerOptions
 
 MAX_R_HAT = 1.01
@@ -66,11 +67,21 @@ def slope_signs(posterior: xr.Dataset) -> pd.DataFrame:
     )
 
 
+def _beside(value: float, limit: float, decimals: int) -> str:
+    """With as many decimals as it takes to tell the value from its limit."""
+    while value != limit and round(value, decimals) == limit:
+        decimals += 1
+    return f"{value:.{decimals}f}"
+
+
 def judge(estimates: pd.DataFrame, tree: xr.DataTree, options: SamplerOptions) -> Verdict:
     statistics = tree["sample_stats"]
     varying = estimates[estimates["upper"] > estimates["lower"]]
+    if varying.empty:  # no chain has moved
+        varying = estimates.assign(r_hat=np.inf, ess_bulk=0.0, ess_tail=0.0)
     r_hat = varying["r_hat"].fillna(np.inf)
-    ess = varying[["ess_bulk", "ess_tail"]].fillna(0)
+    # A quantity that is nearly always the same, as a critical harvest of 0 is, has no tail.
+    ess = varying[["ess_bulk", "ess_tail"]].ffill(axis=1).fillna(0)
     divergent = statistics["diverging"].to_numpy()
     saturated = float((statistics["tree_depth"] >= options.max_depth).mean())
     energy = statistics["energy"].to_numpy()
@@ -79,14 +90,16 @@ def judge(estimates: pd.DataFrame, tree: xr.DataTree, options: SamplerOptions) -
     criteria = [
         Criterion(
             "R-hat",
-            f"largest {r_hat.max():.3f} ({r_hat.idxmax()}); the limit is {MAX_R_HAT}.",
+            f"largest {_beside(r_hat.max(), MAX_R_HAT, 3)} ({r_hat.idxmax()}); the limit is "
+            f"{MAX_R_HAT}.",
             bool(r_hat.max() <= MAX_R_HAT),
             f"The chains disagree. {longer}",
         ),
         Criterion(
             "ESS",
-            f"least {ess['ess_bulk'].min():.0f} in the bulk ({ess['ess_bulk'].idxmin()}) and "
-            f"{ess['ess_tail'].min():.0f} in the tails; {LEAST_ESS} are needed.",
+            f"least {_beside(ess['ess_bulk'].min(), LEAST_ESS, 0)} in the bulk "
+            f"({ess['ess_bulk'].idxmin()}) and "
+            f"{_beside(ess['ess_tail'].min(), LEAST_ESS, 0)} in the tails; {LEAST_ESS} are needed.",
             bool(ess.min(axis=None) >= LEAST_ESS),
             f"There are too few independent draws. {longer}",
         ),
@@ -94,8 +107,8 @@ def judge(estimates: pd.DataFrame, tree: xr.DataTree, options: SamplerOptions) -
             "Divergences",
             f"{divergent.sum()} of {divergent.size} transitions; the limit is {MAX_DIVERGENT:.1%}.",
             bool(divergent.mean() <= MAX_DIVERGENT),
-            "Part of the posterior may be missed. Try --target-accept "
-            f"{options.more_careful_accept}.",
+            f"Part of the posterior may be missed. {divergence_sites(tree)}Try --target-accept "
+            f"{options.more_careful_accept}, or firmer priors.",
         ),
         Criterion(
             "Tree depth",
@@ -106,7 +119,7 @@ def judge(estimates: pd.DataFrame, tree: xr.DataTree, options: SamplerOptions) -
         ),
         Criterion(
             "E-BFMI",
-            f"least {bfmi:.2f}; {LEAST_BFMI} is needed.",
+            f"least {_beside(bfmi, LEAST_BFMI, 2)}; {LEAST_BFMI} is needed.",
             bool(bfmi >= LEAST_BFMI),
             "The tails are poorly explored. Look for a prior that the data barely inform.",
         ),

@@ -4,6 +4,7 @@ import datetime
 import json
 import platform
 from importlib import metadata
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,13 +18,15 @@ from ipm.inference.sampler.warm_start import saved_tuning
 from ipm.inference.storage import FIT_FORMAT, pack_study
 from ipm.model.draws import name_table
 from ipm.model.index import StudyIndex
-from ipm.study.parameters import PARAMETERS
+from ipm.study.parameters import LABELLED, PARAMETERS
 from ipm.study.study import Study
 
 _CLASS = ("sex", "age")
 _PER: dict[str | None, tuple[str, ...]] = {
     None: (),
     "hunt": ("hunt",),
+    "rate": ("rate",),
+    "effect": ("effect_of",),
     "class": _CLASS,
     "protocol": ("protocol", "length"),
 }
@@ -35,6 +38,7 @@ _STATES = {
     "survivors": ("transition", *_CLASS),
     "killed": ("season", *_CLASS),
     "effort_noise": ("season",),
+    "year_noise": ("rate", "year"),
 }
 
 
@@ -53,6 +57,7 @@ def labelled_fit(study: Study, sampling: Sampling) -> Fit:
     attributes = {
         "ipm_format": FIT_FORMAT,
         "settings": study.settings.model_dump_json(exclude_none=True),
+        "resolved": json.dumps(_resolved(index)),
         "sampler": options.model_dump_json(),
         "versions": json.dumps(versions),
         "created_at": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
@@ -73,6 +78,32 @@ def labelled_fit(study: Study, sampling: Sampling) -> Fit:
     )
 
 
+def _resolved(index: StudyIndex) -> dict[str, Any]:
+    """The model as it was fitted, with every default filled in."""
+    settings = index.settings
+    return {
+        "year_effects": settings.model.varying_rates,
+        "birth_trend": settings.model.has_birth_trend,
+        "density_dependence": settings.has_capacity,
+        "demographic_noise": settings.model.noise,
+        "selectivity_prior": settings.selectivity.model_dump(),
+        "priors": {
+            f"{name}[{label}]" if PARAMETERS[name].per in LABELLED else name: prior.model_dump(
+                exclude_none=True
+            )
+            for name, label, prior in index.rows
+        },
+    }
+
+
+def _row_labels(index: StudyIndex) -> dict[str, np.ndarray]:
+    return {
+        _PER[p.per][0]: np.array(index.settings.labels_of(p), dtype=str)
+        for p in index.sampled.values()
+        if p.per in LABELLED
+    }
+
+
 def _posterior(index: StudyIndex, output: Output) -> xr.Dataset:
     stan, (years, hunts) = output.variables, index.seasons
     shape = stan["value"].shape[:2]
@@ -83,13 +114,16 @@ def _posterior(index: StudyIndex, output: Output) -> xr.Dataset:
         "effort_noise": stan.get("effort_noise", np.empty((*shape, 0))),
         **{name: stan[name] for name in ("seals", "birth_rate", "survivors")},
     }
+    if "year_effects" in index.parts:
+        arrays["year_noise"] = np.swapaxes(stan["year_noise"], 2, 3)
     variables = {}
     for name, array in arrays.items():
         dimensions = _STATES.get(name) or _PER[PARAMETERS[name].per]
         values = by_sex(array) if "age" in dimensions else array
         variables[name] = (("chain", "draw", *dimensions), values)
-    labels = ("year", "sex", "age", "hunt", "source", "protocol", "length")
+    labels = ("year", "sex", "age", "source", "protocol", "length")
     coordinates = {name: index.counts[name] for name in labels} | {
+        **_row_labels(index),
         "transition": index.years[:-1],
         "season_year": ("season", index.years[years]),
         "season_hunt": ("season", index.counts["hunt"].to_numpy()[hunts]),
@@ -114,7 +148,7 @@ def _log_likelihood(index: StudyIndex, values: np.ndarray) -> xr.Dataset:
 def _log_prior(index: StudyIndex, values: np.ndarray) -> xr.Dataset:
     n_rows = len(index.rows)
     terms = name_table(index, values[..., :n_rows]) | {"selectivity": values[..., n_rows:]}
-    by_unit = {name: "hunt" for name, p in PARAMETERS.items() if p.per == "hunt"} | {
+    by_unit = {name: _PER[p.per][0] for name, p in PARAMETERS.items() if p.per in LABELLED} | {
         "selectivity": "source"
     }
     variables = {
@@ -123,4 +157,4 @@ def _log_prior(index: StudyIndex, values: np.ndarray) -> xr.Dataset:
         else (("chain", "draw"), term.sum(axis=tuple(range(2, term.ndim))))
         for name, term in terms.items()
     }
-    return xr.Dataset(variables, {name: index.counts[name] for name in ("hunt", "source")})
+    return xr.Dataset(variables, {"source": index.counts["source"], **_row_labels(index)})

@@ -13,6 +13,8 @@ from ipm.study.study import Study
 
 _MOST_EXTENSIONS = 6
 _MOST_STEP_CUTS = 2
+_HOPELESS_SHARE = 4 * MAX_DIVERGENT  # if a smaller step has not halved it
+_DRAWS_TO_DIAGNOSE = 200
 _MOST_GROWTH = 12  # times the draws asked for
 _MOST_DRAWS = 40_000  # in all chains
 
@@ -22,33 +24,40 @@ def draw_until_converged(study: Study, sampling: Sampling) -> Fit:
     options = sampling.options
     longest = max(options.draws, min(_MOST_GROWTH * options.draws, _MOST_DRAWS // options.chains))
     history: list[str] = []
-    wanted, extensions, cuts = options.draws, 0, 0
+    wanted, extensions = options.draws, 0
+    shares: list[float] = []  # of divergent transitions, before each cut of the step
     while True:
-        may_cut = cuts < _MOST_STEP_CUTS
         # Past this many, the run has failed on divergences already.
-        allowed = MAX_DIVERGENT * options.chains * wanted if may_cut else np.inf
-        if sampling.draw(wanted - sampling.draws, allowed):
-            fit = labelled_fit(study, sampling)
-            failures = fit.verdict.failures
-            if not (may_cut and "Divergences" in failures):
-                is_spent = wanted == longest or extensions == _MOST_EXTENSIONS
-                if is_spent or set(failures) <= {"Divergences"}:
-                    fit.tree.attrs["lengthening"] = " ".join(history)
-                    return fit
-                wanted, extensions = min(math.ceil(wanted * _growth(fit)), longest), extensions + 1
+        sampling.draw(wanted - sampling.draws, MAX_DIVERGENT * options.chains * wanted)
+        if (share := sampling.divergent_share) > MAX_DIVERGENT:
+            is_stubborn = bool(shares) and share > max(shares[-1] / 2, _HOPELESS_SHARE)
+            if len(shares) < _MOST_STEP_CUTS and not is_stubborn:
+                shares.append(share)
+                sampling.take_smaller_steps()
                 history.append(
-                    f"At {sampling.draws} draws it failed on {', '.join(failures)}, so the chains "
-                    f"went on to {wanted} draws."
+                    "Too many transitions diverged, so the draws began again at a target "
+                    f"acceptance of {sampling.options.target_accept}."
                 )
-                del fit
-                gc.collect()  # a DataTree refers to itself
                 continue
-        sampling.take_smaller_steps()
-        cuts += 1
+            sampling.draw(min(wanted, _DRAWS_TO_DIAGNOSE) - sampling.draws)
+            history.append(
+                "Divergences persist at small steps. More draws would not cure them, so the fit "
+                f"stopped at {sampling.draws} draws."
+            )
+            fit = labelled_fit(study, sampling)
+            break
+        fit = labelled_fit(study, sampling)
+        if fit.converged or wanted == longest or extensions == _MOST_EXTENSIONS:
+            break
+        wanted, extensions = min(math.ceil(wanted * _growth(fit)), longest), extensions + 1
         history.append(
-            "Too many transitions diverged, so the draws began again at a target acceptance of "
-            f"{sampling.options.target_accept}."
+            f"At {sampling.draws} draws it failed on {', '.join(fit.verdict.failures)}, so the "
+            f"chains went on to {wanted} draws."
         )
+        del fit
+        gc.collect()  # a DataTree refers to itself
+    fit.tree.attrs["lengthening"] = " ".join(history)
+    return fit
 
 
 def _growth(fit: Fit) -> float:

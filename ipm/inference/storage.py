@@ -13,8 +13,9 @@ from ipm.study.settings import Settings
 from ipm.study.study import Study
 from ipm.study.tables import TABLES
 
-# Format 1 is the same, less the tables for kin and outside estimates.
-FIT_FORMAT = 2
+# Earlier formats only lack things: 2 has no year effects, covariates or switches, and 1 no tables
+# for kin and outside estimates either.
+FIT_FORMAT = 3
 FIT_FILE = "fit.nc"
 REFIT_REMEDY = "Name the folder that `ipm fit` wrote, or fit the study again."
 

@@ -22,7 +22,7 @@ def demography(fit: Fit, *, birth_rate: str = "max", goal_percent: float = 0.0) 
         raise InputError(f'birth_rate: "{birth_rate}" is not known. Use "max" or "latest".')
     dynamics = dynamics_of(fit)
     values = dynamics.values
-    rate = values["birth_rate_max"] if birth_rate == "max" else values["birth_rate"][:, -1]
+    rate = dynamics.healthy_birth_rate if birth_rate == "max" else values["birth_rate"][:, -1]
     table = life_table(dynamics.survival, rate, dynamics.life)
     if dynamics.index.hunts:
         hunt, latest = TypicalHunt(dynamics), values["seals"][:, -1:].sum(axis=2)

@@ -18,6 +18,7 @@ from ipm.model.dynamics import Dynamics
 from ipm.model.quantities import growth_percent
 from ipm.model.rates import Values, shares, total
 
+_LEAST_FUTURES = 10
 MAX_PROJECTED = 20_000_000  # scenarios times years times draws
 
 
@@ -77,7 +78,7 @@ def forecast(
     for at, scenario in enumerate(plan.scenarios):
         before = total(dynamics.values["seals"][:, -2])
         for t, census in enumerate(project(dynamics, scenario, plan.years, seed)):
-            for name, values in _quantities(dynamics, census, before).items():
+            for name, values in _quantities(census, before).items():
                 if name not in arrays:
                     arrays[name] = np.full(shape, np.nan, dtype=np.float32)
                 arrays[name][at, t] = values
@@ -92,10 +93,11 @@ def forecast(
 def futures(fit: Fit, draws: int | None, years: int) -> Dynamics:
     """The posterior draws, evenly thinned or repeated to this number, to project for `years`."""
     dynamics = dynamics_of(fit)
-    size = len(dynamics) if draws is None else draws
-    if not 10 <= size <= MAX_TOTAL_DRAWS or size * years > MAX_PROJECTED:
+    size = max(len(dynamics), _LEAST_FUTURES) if draws is None else draws
+    if not _LEAST_FUTURES <= size <= MAX_TOTAL_DRAWS or size * years > MAX_PROJECTED:
         raise InputError(
-            f"forecast: {size} draws over {years} scenario-years is outside the limits of 10 to "
+            f"forecast: {size} draws over {years} scenario-years is outside the limits of "
+            f"{_LEAST_FUTURES} to "
             f"{MAX_TOTAL_DRAWS:,} draws and {MAX_PROJECTED:,} in all. Change --draws or --years."
         )
     if size == len(dynamics):
@@ -105,7 +107,8 @@ def futures(fit: Fit, draws: int | None, years: int) -> Dynamics:
     return Dynamics(dynamics.index, take(needed, np.arange(size) * len(dynamics) // size))
 
 
-def _quantities(dynamics: Dynamics, census: Census, population_before: np.ndarray) -> Values:
+def _quantities(census: Census, population_before: np.ndarray) -> Values:
+    dynamics = census.dynamics
     index, population, structure = dynamics.index, total(census.seals), shares(census.seals)
     found = {
         "population": population,

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from ipm.core.life_cycle import SEXES
+from ipm.management.environment import future_ice, future_shifts
 from ipm.management.quotas import Manager, planned_quotas
-from ipm.management.scenarios import Ice, Scenario
+from ipm.management.scenarios import Scenario
 from ipm.model.dynamics import Dynamics
 from ipm.model.harvest_limit import TypicalHunt, mean_kill_times
 from ipm.model.index import StudyIndex
@@ -23,6 +25,7 @@ class Census:
     year: int
     seals: np.ndarray
     ice: np.ndarray
+    dynamics: Dynamics  # with that year's rates
     quotas: np.ndarray | None = None
     outcome: Year | None = None
 
@@ -37,18 +40,18 @@ def project(dynamics: Dynamics, scenario: Scenario, years: int, seed: int) -> It
     )
     kill_times, every_hunt = mean_kill_times(index), np.ones(len(index.hunts), dtype=bool)
     # The last census has its ice and quota already, so scenarios part from the year after.
+    shifts = list(islice(future_shifts(dynamics, scenario, seed), years + 1))
     for year in range(last, last + years + 1):
         luck, has_begun = Luck(seed, year), year > last
-        ice = _ice(index, scenario.ice, luck, size) if has_begun else np.full(size, index.ice[-1])
+        ice = future_ice(dynamics, scenario, luck)
+        now = dynamics.between(shifts[year - last], shifts[min(year - last + 1, years)])
         if year == last + years:
-            yield Census(year, seals, ice)
+            yield Census(year, seals, ice, now)
             return
         quotas = np.tile(planned_quotas(index, scenario, year), (size, 1))
         if manager and has_begun:
             dispersion = np.maximum(dynamics.values["survey_noise"], 1e-6) ** -2
-            count = draw_counts(
-                luck.stream("survey"), dynamics.expected_count(seals, ice), dispersion
-            )
+            count = draw_counts(luck.stream("survey"), now.expected_count(seals, ice), dispersion)
             manager.observe(year, count, ice)
             quotas = manager.quotas(year)
         die_off = scenario.die_off
@@ -69,16 +72,9 @@ def project(dynamics: Dynamics, scenario: Scenario, years: int, seed: int) -> It
             )
         else:
             conditions = Conditions(ice, quotas, kill_times, every_hunt, survival_factor=spared)
-        outcome = live_one_year(dynamics, seals, conditions, luck)
-        yield Census(year, seals, ice, quotas, outcome)
+        outcome = live_one_year(now, seals, conditions, luck)
+        yield Census(year, seals, ice, now, quotas, outcome)
         seals = outcome.next_census
-
-
-def _ice(index: StudyIndex, ice: Ice, luck: Luck, size: int) -> np.ndarray:
-    if ice.table is not None:
-        return np.full(size, ice.table[luck.year] / 1000)
-    trend = (ice.trend_km2 or 0) / 1000 * (luck.year - index.years[-1])
-    return np.maximum(luck.stream("ice").choice(index.ice, size) + trend, 0)
 
 
 def _quota_released(dynamics: Dynamics, scenario: Scenario) -> np.ndarray:

@@ -10,10 +10,12 @@ from pydantic import Field, model_validator
 from ipm.core.errors import InputError, suggest
 from ipm.files.cells import Conventions
 from ipm.files.config import Section, read_toml, validate
-from ipm.files.reader import Location, place, read_table
+from ipm.files.reader import Column, Location, header_key, place, read_table
+from ipm.study.columns import YEAR, needed
+from ipm.study.model_options import ICE
 from ipm.study.settings import MAX_YEARS
 from ipm.study.study import Study
-from ipm.study.tables import TABLES
+from ipm.study.tables import TABLES, series_column
 
 Seals = Annotated[float, Field(ge=0, le=1e8)]
 Weight = Annotated[float, Field(ge=0)]
@@ -84,6 +86,19 @@ class Ice(Section):
         return self
 
 
+class Covariate(Section):
+    """By default, past years drawn at random: the same ones as for the ice."""
+
+    trend: float | None = None  # a year, in the covariate's own unit
+    table: dict[int, float] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.trend is not None and self.table is not None:
+            raise ValueError("give trend or table, not both.")
+        return self
+
+
 class DieOff(Section):
     year: int
     share: float = Field(ge=0, le=1)
@@ -99,6 +114,7 @@ class Scenario(Section):
     season_split: dict[str, Weight] = {}
     selectivity: list[SelectivityChange] = []
     ice: Ice = Ice()
+    covariates: dict[str, Covariate] = {}
     extra_bycatch: Seals = 0
     die_off: DieOff | None = None
     pup_survival_factor: float = Field(1.0, ge=0, le=1)
@@ -175,22 +191,30 @@ def _read_plan(path: Path, study: Study) -> Plan:
     stated = read_toml(path)
     scenarios = stated.get("scenarios")
     for scenario in scenarios if isinstance(scenarios, list) else ():
-        ice = scenario.get("ice") if isinstance(scenario, dict) else None
-        if isinstance(ice, dict) and isinstance(ice.get("table"), str):
-            ice["table"] = _read_ice(path.parent / ice["table"], study)
+        if not isinstance(scenario, dict):
+            continue
+        named = scenario.get("covariates")
+        series = [(TABLES["ice"][1], scenario.get("ice"))]
+        series += [
+            (needed(series_column(header_key(name))), future)
+            for name, future in (named.items() if isinstance(named, dict) else ())
+        ]
+        for column, future in series:
+            if isinstance(future, dict) and isinstance(future.get("table"), str):
+                future["table"] = _read_series(path.parent / future["table"], column, study)
     return validate(Plan, stated, path.name)
 
 
-def _read_ice(path: Path, study: Study) -> dict[int, float]:
+def _read_series(path: Path, column: Column, study: Study) -> dict[int, float]:
     conventions = Conventions(**study.settings.input.model_dump())
-    table, problems = read_table(Location(path), TABLES["ice"], conventions)
+    table, problems = read_table(Location(path), (needed(YEAR), column), conventions)
     problems += [
         f"{place(table, row, 'year')}: this year stands twice. Keep one row."
         for row in table.index[table["year"].duplicated() & table["year"].notna()]
     ]
     if problems:
         raise InputError(*problems)
-    return dict(zip(table["year"].astype(int), table["ice_km2"], strict=True))
+    return dict(zip(table["year"].astype(int), table[column.name], strict=True))
 
 
 def _problems(scenario: Scenario, study: Study, years: int, names: list[str]) -> Iterator[str]:
@@ -202,6 +226,12 @@ def _problems(scenario: Scenario, study: Study, years: int, names: list[str]) ->
     for setting, kind, named, known in [
         ("quotas", "country", list(scenario.quotas), settings.countries),
         ("rule.shares", "country", list(shares), settings.countries),
+        (
+            "covariates",
+            "covariate",
+            list(scenario.covariates),
+            [e.covariate for e in settings.effects if e.column != ICE],
+        ),
         ("season_split", "hunt", list(scenario.season_split), list(settings.hunts)),
         ("selectivity", "hunt", named_hunts, list(settings.hunts)),
     ]:
@@ -215,6 +245,7 @@ def _problems(scenario: Scenario, study: Study, years: int, names: list[str]) ->
         if split and (len(split) < len(hunts) or abs(sum(split) - 1) > 1e-3):
             yield f"season_split: give each of {', '.join(hunts)} a share, and let them sum to 1."
     tables = {f"quotas.{name}": (quota.table, years - 1) for name, quota in scenario.quotas.items()}
+    tables |= {f"covariates.{name}": (c.table, years) for name, c in scenario.covariates.items()}
     for setting, (table, ahead) in (tables | {"ice": (scenario.ice.table, years)}).items():
         needed = range(last + 1, last + ahead + 1)
         if table is not None and (gaps := [str(year) for year in needed if year not in table]):

@@ -1,9 +1,11 @@
 """The fitted process in NumPy: continuous numbers, driven by standard normal noise."""
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from ipm.model.dynamics import Dynamics
 from ipm.model.rates import Values, age_one_year, shares
+from ipm.study.model_options import Noise
 
 # An earlier season can leave a quota that rounds to zero, where the noise is undefined.
 LEAST_KILL = 1e-6
@@ -53,43 +55,73 @@ def expected_kills(
     return kills
 
 
+def noisy_share(chance: np.ndarray | float, animals: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """A binomial share made continuous. Its mean is exact, and it never leaves 0 to 1."""
+    probit = ndtri(chance)
+    variance = chance * (1 - chance) * 2 * np.pi * np.exp(probit**2) / (animals + 1)
+    return ndtr(probit * np.sqrt(1 + variance) + np.sqrt(variance) * noise)
+
+
+def _deaths(
+    dynamics: Dynamics, t: int, alive: np.ndarray, noise: Values
+) -> tuple[np.ndarray, np.ndarray]:
+    """The survivors, and the kill of each season of the year."""
+    season_years, kind = dynamics.index.seasons[0], dynamics.index.settings.model.noise
+    seasons, survival = np.flatnonzero(season_years == t), dynamics.survival
+    effort_noise = noise["effort_noise"][:, seasons] if len(seasons) else np.zeros((len(alive), 0))
+    kills = expected_kills(dynamics, t, alive, effort_noise)
+    unhunted = alive - kills.sum(axis=0)
+    if kind is False:
+        return unhunted * survival, kills
+    death_noise = noise["death_noise"][..., t]
+    if kind is not True:
+        return unhunted * noisy_share(survival, unhunted, -death_noise), kills
+    if not len(seasons):
+        return unhunted_survivors(alive, survival, death_noise), kills
+    survivor_noise = noise["survivor_noise"][..., np.searchsorted(np.unique(season_years), t)]
+    fates = realised_fates(
+        np.array([unhunted * survival, unhunted * (1 - survival), *kills]),
+        np.array(
+            [survivor_noise, death_noise, *np.moveaxis(noise["harvest_noise"][..., seasons], -1, 0)]
+        ),
+    )
+    return fates[0], fates[2:]
+
+
+def _newborn(
+    kind: Noise, t: int, mothers: np.ndarray, birth_rate: np.ndarray, noise: Values
+) -> tuple[np.ndarray, np.ndarray]:
+    """Female and male pups."""
+    mean = mothers * birth_rate
+    if kind is False:
+        return mean / 2, mean / 2
+    number_noise, sex_noise = noise["pup_number_noise"][:, t], noise["pup_sex_noise"][:, t]
+    if kind is True:
+        pups = mean + np.sqrt(mean * (1 - birth_rate)) * number_noise
+        females = (pups + np.sqrt(pups) * sex_noise) / 2
+    else:
+        pups = mothers * noisy_share(birth_rate, mothers, number_noise)
+        females = pups * noisy_share(0.5, pups, sex_noise)
+    return females, pups - females
+
+
 def run_process(dynamics: Dynamics, noise: Values) -> Values:
     """The states of population.stan from its noise terms. Rejected draws hold NaN or negatives."""
-    index = dynamics.index
-    season_years = index.seasons[0]
+    index, life = dynamics.index, dynamics.life
     first, birth_rate = dynamics.first_census()
     seals, survivors, birth_rates = [first], [], [birth_rate]
-    killed = np.zeros((len(dynamics), len(season_years), index.life.n_classes))
+    killed = np.zeros((len(dynamics), len(index.seasons[0]), life.n_classes))
     for t, year in enumerate(index.years[:-1]):
-        alive, seasons = seals[-1], np.flatnonzero(season_years == t)
-        if len(seasons):
-            kills = expected_kills(dynamics, t, alive, noise["effort_noise"][:, seasons])
-            unhunted = alive - kills.sum(axis=0)
-            hunted_year = np.searchsorted(np.unique(season_years), t)
-            fates = realised_fates(
-                np.array(
-                    [unhunted * dynamics.survival, unhunted * (1 - dynamics.survival), *kills]
-                ),
-                np.array(
-                    [
-                        noise["survivor_noise"][..., hunted_year],
-                        noise["death_noise"][..., t],
-                        *np.moveaxis(noise["harvest_noise"][..., seasons], -1, 0),
-                    ]
-                ),
-            )
-            survivors.append(fates[0])
-            killed[:, seasons] = np.moveaxis(fates[2:], 0, 1)
-        else:
-            survivors.append(
-                unhunted_survivors(alive, dynamics.survival, noise["death_noise"][..., t])
-            )
-        census = age_one_year(survivors[-1], index.life)
-        birth_rate = dynamics.birth_rate(int(year) + 1, alive.sum(axis=1))
-        mean = index.life.adult_females(census) * birth_rate
-        pups = mean + np.sqrt(mean * (1 - birth_rate)) * noise["pup_number_noise"][:, t]
-        census[:, 0] = (pups + np.sqrt(pups) * noise["pup_sex_noise"][:, t]) / 2
-        census[:, index.life.n_ages] = pups - census[:, 0]
+        now = dynamics.in_year(t)
+        living, kills = _deaths(now, t, seals[-1], noise)
+        killed[:, index.seasons[0] == t] = np.moveaxis(kills, 0, 1)
+        birth_rate = now.birth_rate(int(year) + 1, seals[-1].sum(axis=1))
+        census = age_one_year(living, life)
+        pups = _newborn(
+            index.settings.model.noise, t, life.adult_females(census), birth_rate, noise
+        )
+        census[:, life.is_pup] = np.column_stack(pups)
+        survivors.append(living)
         seals.append(census)
         birth_rates.append(birth_rate)
     return {

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ipm.core.errors import InputError
+from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
-from ipm.model.rates import Values, birth_rate_at_capacity, mortality_rates
+from ipm.model.rates import Values
 from ipm.study.settings import LENGTHS
 
 
@@ -26,14 +27,13 @@ def take(values: Values, rows: np.ndarray | slice) -> Values:
 
 
 def draw_prior(index: StudyIndex, size: int, rng: np.random.Generator) -> Values:
-    """Draws from the stated priors, cut to populations that can grow."""
+    """Draws from the stated priors, cut to populations that can grow if they have a capacity."""
     settings, priors = index.settings, [row.prior for row in index.rows]
     kept: list[np.ndarray] = []
     for _ in range(200):
         table = np.column_stack([p.quantile(rng.random(max(2 * size, 500))) for p in priors])
-        values = name_table(index, table)
-        needed = birth_rate_at_capacity(np.exp(-mortality_rates(values, index.life)))
-        kept += list(table[needed < values["birth_rate_max"]])
+        can_grow = Dynamics(index, name_table(index, table)).net_reproduction > 1
+        kept += list(table[can_grow] if settings.has_capacity else table)
         if len(kept) >= size:
             break
     else:
@@ -41,10 +41,16 @@ def draw_prior(index: StudyIndex, size: int, rng: np.random.Generator) -> Values
             "study.toml, [priors]: they leave almost no population that can grow. Allow higher "
             "survival or birth rates."
         )
-    covariance = settings.selectivity_prior.covariance(index.life)
+    covariance = settings.selectivity.covariance(index.life)
     contrasts = rng.multivariate_normal(
         np.zeros(len(covariance)), covariance, (size, len(settings.hunts) + 1), method="cholesky"
     )
     weights = np.exp(np.pad(contrasts, [(0, 0), (0, 0), (0, 1)]))
     selectivity = weights / weights.sum(axis=-1, keepdims=True)
-    return name_table(index, np.array(kept[:size])) | {"selectivity": selectivity}
+    values = name_table(index, np.array(kept[:size])) | {"selectivity": selectivity}
+    return values | draw_year_noise(index, size, rng)
+
+
+def draw_year_noise(index: StudyIndex, size: int, rng: np.random.Generator) -> Values:
+    rates = index.settings.model.varying_rates
+    return {"year_noise": rng.normal(size=(size, len(rates), len(index.years)))} if rates else {}

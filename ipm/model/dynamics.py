@@ -5,7 +5,7 @@ Arrays by draw and class are kept in column order: NumPy is several times slower
 loop runs over so few classes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -22,7 +22,11 @@ from ipm.model.rates import (
     stable_structure,
     total,
 )
+from ipm.study.model_options import RATES
 from ipm.study.parameters import PARAMETERS
+
+# Heavy-tailed priors draw effects that would overflow.
+_MOST_SHIFT = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,9 @@ class Dynamics:
 
     index: StudyIndex
     values: Values
+    # For one year: what it adds to log mortality, and to the logit of the births that end it.
+    shifts: Values | None = None
+    usual: "Dynamics | None" = None  # the same draws, in a typical year
 
     @property
     def life(self) -> LifeCycle:
@@ -50,7 +57,48 @@ class Dynamics:
         return Dynamics(self.index, {name: array[::step] for name, array in self.values.items()})
 
     @cached_property
+    def year_series(self) -> np.ndarray:
+        """z, by draw, rate with year effects and year."""
+        if not self.index.settings.model.varying_rates:
+            return np.zeros((len(self), 0, len(self.index.years)))
+        return self["year_noise"] @ self.index.year_factor.T
+
+    def rate_shifts(self, series: np.ndarray, covariates: Sequence[np.ndarray | float]) -> Values:
+        """By rate, for one year's z by draw and rate, and its scaled covariate of each effect."""
+        settings, shifts = self.index.settings, {rate: np.zeros(len(self)) for rate in RATES}
+        for at, rate in enumerate(settings.model.varying_rates):
+            shifts[rate] += self["year_sd"][:, at] * (series[:, at] - self._series_mean[:, at])
+        for at, effect in enumerate(settings.effects):
+            shifts[effect.rate] += self["effect"][:, at] * covariates[at]
+        return shifts
+
+    @cached_property
+    def _series_mean(self) -> np.ndarray:
+        """Over the transitions, so that the survival parameters are those of a typical year."""
+        return self.year_series[..., :-1].mean(axis=2)
+
+    def past_shifts(self, t: int) -> Values:
+        return self.rate_shifts(self.year_series[..., t], list(self.index.covariates[t]))
+
+    def between(self, this_year: Values, next_year: Values) -> "Dynamics":
+        """From one census to the next, given the shifts of each."""
+        if not self.index.settings.mortality_varies and not self.index.settings.effects:
+            return self
+        return Dynamics(self.index, self.values, this_year | {"births": next_year["births"]}, self)
+
+    def in_year(self, t: int) -> "Dynamics":
+        """From the study's census `t` to the next. After the last, births are unknown."""
+        return self.between(
+            self.past_shifts(t), self.past_shifts(min(t + 1, len(self.index.years) - 1))
+        )
+
+    @cached_property
     def mortality(self) -> np.ndarray:
+        if self.shifts and self.usual:
+            shift = (
+                self.shifts["mortality"] + self.life.is_pup[:, None] * self.shifts["pup_mortality"]
+            )
+            return self.usual.mortality * np.exp(np.clip(shift, -_MOST_SHIFT, _MOST_SHIFT)).T
         return np.asfortranarray(mortality_rates(self.values, self.life))
 
     @cached_property
@@ -63,11 +111,22 @@ class Dynamics:
         return -np.log(highest + (1 - highest) * self["unconceived_share"])
 
     @cached_property
+    def healthy_birth_rate(self) -> np.ndarray:
+        """When the population is sparse, has recovered, and has a typical year."""
+        if self.index.settings.model.has_birth_trend:
+            return self["birth_rate_max"]
+        return self._birth_curve(self["recovery_intercept"])
+
+    @cached_property
     def net_reproduction(self) -> np.ndarray:
-        return self["birth_rate_max"] / birth_rate_at_capacity(self.survival)
+        return self.healthy_birth_rate / birth_rate_at_capacity(self.survival)
 
     @cached_property
     def crowding(self) -> np.ndarray:
+        if self.usual:
+            return self.usual.crowding
+        if not self.index.settings.has_capacity:
+            return np.zeros(len(self))
         capacity = self["carrying_capacity"]
         return np.log1p(np.log(self.net_reproduction) / self.failure) / capacity
 
@@ -80,6 +139,9 @@ class Dynamics:
 
     def sparse_birth_rate(self, year: int) -> np.ndarray:
         logit = self["recovery_intercept"] + self["recovery_slope"] * self.index.scaled_year(year)
+        return self._birth_curve(logit + self.shifts["births"] if self.shifts else logit)
+
+    def _birth_curve(self, logit: np.ndarray) -> np.ndarray:
         lowest = self["birth_rate_min_ratio"]
         return self["birth_rate_max"] * (lowest + (1 - lowest) * expit(logit))
 
@@ -94,7 +156,8 @@ class Dynamics:
     def first_census(self) -> tuple[np.ndarray, np.ndarray]:
         """Numbers by class, and the birth rate behind them."""
         population = self["initial_population"]
-        birth_rate = self.birth_rate(int(self.index.years[0]), population)
+        before = self.between(self.past_shifts(0), self.past_shifts(0))
+        birth_rate = before.birth_rate(int(self.index.years[0]), population)
         structure = stable_structure(self.survival, growth_rate(self.survival, birth_rate))
         return population[:, None] * structure, birth_rate
 
@@ -159,13 +222,15 @@ class Dynamics:
         """By draw and year, like the next."""
         by_year = enumerate(self.index.ice)
         return np.column_stack(
-            [self.expected_count(self["seals"][:, t], ice) for t, ice in by_year]
+            [self.in_year(t).expected_count(self["seals"][:, t], ice) for t, ice in by_year]
         )
 
     @cached_property
     def pregnancy_rates(self) -> np.ndarray:
         population, years = self["seals"].sum(axis=2), enumerate(self.index.years[:-1])
-        return np.column_stack([self.pregnancy_rate(year, population[:, t]) for t, year in years])
+        return np.column_stack(
+            [self.in_year(t).pregnancy_rate(year, population[:, t]) for t, year in years]
+        )
 
     @cached_property
     def landed(self) -> np.ndarray:

@@ -70,7 +70,7 @@ class TypicalHunt:
         # A goal of decline may lie under adult survival, where no stable structure exists.
         survival = dynamics.survival / growth
         structure = stable_structure(np.minimum(survival, 0.999), 1.0)
-        birth_rate = dynamics.values["birth_rate_max"] * dynamics.crowding_factor(population.T)
+        birth_rate = dynamics.healthy_birth_rate * dynamics.crowding_factor(population.T)
 
         def surplus(rate: np.ndarray, birth_rate: np.ndarray, draws: np.ndarray) -> np.ndarray:
             draws = draws.astype(int)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ipm.core.life_cycle import LifeCycle
 from ipm.model.kin import KinModel
+from ipm.study.defaults import prior_of
 from ipm.study.kin.comparisons import CELL_COLUMNS
 from ipm.study.parameters import PARAMETERS, Parameter
 from ipm.study.priors import Prior
@@ -131,12 +132,52 @@ class StudyIndex:
 
     @cached_property
     def sampled(self) -> dict[str, Parameter]:
-        return {name: p for name, p in PARAMETERS.items() if p.part in (None, *self.parts)}
+        present, skips_idle = (None, *self.parts), self.settings.model.is_general
+        return {
+            name: p
+            for name, p in PARAMETERS.items()
+            # Stan reads the rows of each class even where nothing informs them.
+            if p.part in present and (p.idle_without in present or p.per or not skips_idle)
+        }
+
+    def prior(self, name: str, label: str = "") -> Prior:
+        return prior_of(self.settings, self.counts, name, label)
+
+    def prior_for(self, quantity: str) -> Prior:
+        """By a name such as "effort[north]"."""
+        name, _, label = quantity.removesuffix("]").partition("[")
+        return self.prior(name, label)
+
+    @cached_property
+    def covariates(self) -> np.ndarray:
+        """By year and effect, as they enter the model."""
+        lagged = [
+            self.scaled_covariate(
+                at,
+                self.counts["covariate"][at].sel(covariate_year=self.years - effect.lag).to_numpy(),
+            )
+            for at, effect in enumerate(self.settings.effects)
+        ]
+        return np.reshape(lagged, (len(lagged), len(self.years))).T
+
+    def scaled_covariate(self, effect: int, values: np.ndarray) -> np.ndarray:
+        if below := self.settings.effects[effect].below:
+            return np.maximum(0, 1 - values / below)
+        mean, sd = (float(self.counts[f"covariate_{name}"][effect]) for name in ("mean", "sd"))
+        return (values - mean) / sd
+
+    @cached_property
+    def year_factor(self) -> np.ndarray:
+        """Turns independent standard normal terms into a stationary AR(1) series over the years."""
+        steps = np.arange(len(self.years))
+        return np.linalg.cholesky(
+            self.settings.model.year_correlation ** np.abs(steps[:, None] - steps)
+        )
 
     @cached_property
     def rows(self) -> list[Row]:
         return [
-            Row(name, label, self.settings.prior(name, label))
+            Row(name, label, self.prior(name, label))
             for name, parameter in self.sampled.items()
             for label in self.settings.labels_of(parameter)
         ]

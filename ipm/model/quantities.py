@@ -77,6 +77,10 @@ def _yearly(dynamics: Dynamics) -> Values:
         | _labelled("visible_share", years, np.column_stack(visible))
         | _labelled("expected_count", years, dynamics.expected_counts)
     )
+    if index.settings.mortality_varies:
+        survival = np.stack([dynamics.in_year(t).survival for t in range(len(years) - 1)], axis=1)
+        found |= _labelled("yearly_pup_survival", years[:-1], survival[..., 0])
+        found |= _labelled("yearly_adult_survival", years[:-1], index.life.adult_females(survival))
     if index.hunts:
         names = list(index.settings.hunts)
         seasons = [f"{names[h]},{years[t]}" for t, h in zip(*index.seasons, strict=True)]
@@ -89,15 +93,12 @@ def _yearly(dynamics: Dynamics) -> Values:
 
 def _vital_rates(dynamics: Dynamics) -> Values:
     index, values, survival = dynamics.index, dynamics.values, dynamics.survival
-    highest, at_capacity = values["birth_rate_max"], stable_structure(survival, 1.0)
+    highest, at_capacity = dynamics.healthy_birth_rate, stable_structure(survival, 1.0)
     still_to_lose = 1 - index.settings.model.loss_before_sampling
     typical_haulout = dynamics.hauled_out(float(np.median(index.ice)))
     found = _labelled("survival", dynamics.life.labels, survival) | {
         "intrinsic_growth_percent": 100 * (growth_rate(survival, highest) - 1),
         "net_reproduction": dynamics.net_reproduction,
-        "pup_share_at_capacity": at_capacity @ dynamics.life.is_pup,
-        "adult_share_at_capacity": at_capacity @ dynamics.life.is_adult,
-        "birth_rate_min": highest * values["birth_rate_min_ratio"],
         "birth_rate_at_capacity": birth_rate_at_capacity(survival),
         "pregnancy_rate_max": highest * np.exp(still_to_lose * dynamics.failure),
         "background_failure_rate": dynamics.failure,
@@ -105,6 +106,11 @@ def _vital_rates(dynamics: Dynamics) -> Values:
         "visible_share_typical_ice": (typical_haulout * shares(values["seals"][:, -1])).sum(axis=1),
         "survey_dispersion": np.maximum(values["survey_noise"], 1e-150) ** -2,
     }
+    if index.settings.has_capacity:
+        found["pup_share_at_capacity"] = at_capacity @ dynamics.life.is_pup
+        found["adult_share_at_capacity"] = at_capacity @ dynamics.life.is_adult
+    if "birth_curve" in index.parts:
+        found["birth_rate_min"] = values["birth_rate_max"] * values["birth_rate_min_ratio"]
     if index.has_ice:
         found["haulout_intercept"] = values["haulout_slope"] * values["haulout_threshold"]
     return found

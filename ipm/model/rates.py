@@ -17,7 +17,8 @@ def mortality_rates(values: Values, life: LifeCycle) -> np.ndarray:
     male_effect = np.where(
         age > 0, values["male_mortality"][:, None], values["male_pup_mortality"][:, None]
     )
-    return np.hstack([female, female * np.exp(male_effect)])
+    # Heavy-tailed priors draw effects that would overflow.
+    return np.hstack([female, female * np.exp(np.clip(male_effect, -20, 20))])
 
 
 def birth_rate_at_capacity(survival: np.ndarray) -> np.ndarray:

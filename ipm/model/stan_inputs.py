@@ -7,12 +7,13 @@ import numpy as np
 from ipm.model.index import StudyIndex
 from ipm.model.streams.distributions import log_coefficient
 from ipm.model.streams.record import stream_model
+from ipm.study.model_options import RATES
 from ipm.study.parameters import PARAMETERS
 from ipm.study.priors import ARGUMENTS
 from ipm.study.streams import STREAMS
 
 # Stands in for an infinite bound, which JSON cannot carry.
-_UNBOUNDED = 1e300
+UNBOUNDED = 1e300
 
 
 def model_data(index: StudyIndex) -> dict[str, Any]:
@@ -20,7 +21,7 @@ def model_data(index: StudyIndex) -> dict[str, Any]:
 
 
 def _process(index: StudyIndex) -> dict[str, Any]:
-    years, hunts = index.seasons
+    (years, hunts), options = index.seasons, index.settings.model
     return {
         "n_ages": index.life.n_ages,
         "n_classes": index.life.n_classes,
@@ -29,6 +30,15 @@ def _process(index: StudyIndex) -> dict[str, Any]:
         "has_ice": int(index.has_ice),
         "ice": index.ice,
         "scaled_ice": index.scaled_ice(index.ice),
+        "has_birth_trend": int(options.has_birth_trend),
+        "has_capacity": int(index.settings.has_capacity),
+        "noise_kind": [False, "births_and_deaths", True].index(options.noise),
+        "n_varying": len(options.varying_rates),
+        "varying_rate": [RATES.index(rate) + 1 for rate in options.varying_rates],
+        "year_factor": index.year_factor,
+        "n_effects": len(index.settings.effects),
+        "effect_rate": [RATES.index(effect.rate) + 1 for effect in index.settings.effects],
+        "covariates": index.covariates,
         "n_hunts": len(index.hunts),
         "opens": [hunt.opens_after_months / 12 for hunt in index.hunts],
         "lasts": [hunt.lasts_months / 12 for hunt in index.hunts],
@@ -77,15 +87,13 @@ def _observations(index: StudyIndex) -> dict[str, Any]:
 def _priors(index: StudyIndex) -> dict[str, Any]:
     priors = [row.prior for row in index.rows]
     specs = [[*[*prior.arguments, 0, 0, 0][:3], *prior.bounds] for prior in priors]
-    whitener = np.linalg.inv(
-        np.linalg.cholesky(index.settings.selectivity_prior.covariance(index.life))
-    )
+    whitener = np.linalg.inv(np.linalg.cholesky(index.settings.selectivity.covariance(index.life)))
     return {
         "n_rows": len(priors),
         "n_values": len(priors) + len(PARAMETERS) - len(index.sampled),
         **{f"{name}_row": row + 1 for name, row in index.first_row.items()},
         "prior_family": [list(ARGUMENTS).index(prior.family) + 1 for prior in priors],
-        "prior_spec": np.clip(specs, -_UNBOUNDED, _UNBOUNDED),
+        "prior_spec": np.clip(specs, -UNBOUNDED, UNBOUNDED),
         "selectivity_whitener": whitener,
         "selectivity_log_constant": np.log(np.diag(whitener)).sum()
         - len(whitener) / 2 * np.log(2 * np.pi),

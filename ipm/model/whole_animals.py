@@ -11,6 +11,8 @@ from ipm.model.rates import Values, age_one_year, shares, total
 
 # NumPy's hypergeometric draws take up to a billion animals.
 _MOST_ANIMALS = 10**9 - 1
+# Wide priors, and centuries without density dependence, would outgrow exact whole numbers.
+_MOST_IN_CLASS = 1e13
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ def live_one_year(
     pups = luck.binomial("births", dynamics.life.adult_females(census), birth_rate)
     census[:, 0] = luck.binomial("sexes", pups, 0.5)
     census[:, dynamics.life.n_ages] = pups - census[:, 0]
-    return Year(landed, killed, survivors, birth_rate, census)
+    return Year(landed, killed, survivors, birth_rate, np.minimum(census, _MOST_IN_CLASS))
 
 
 def past_conditions(index: StudyIndex, t: int, draws: int) -> Conditions:
@@ -89,10 +91,11 @@ def run_history(dynamics: Dynamics, seed: int) -> Values:
     """The study's years under its ice and quotas, as the states that a fit holds."""
     index = dynamics.index
     first, birth_rate = dynamics.first_census()
+    first = np.minimum(first, _MOST_IN_CLASS)
     census, years = np.round(first), []
     for t, year in enumerate(index.years[:-1]):
         conditions = past_conditions(index, t, len(dynamics))
-        years.append(live_one_year(dynamics, census, conditions, Luck(seed, int(year))))
+        years.append(live_one_year(dynamics.in_year(t), census, conditions, Luck(seed, int(year))))
         census = years[-1].next_census
     killed = np.array([year.killed for year in years])[index.seasons]
     return {

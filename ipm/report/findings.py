@@ -1,13 +1,24 @@
 """The opening of a report: the findings in sentences, and the acceptance checklist."""
 
 from collections.abc import Iterator
+from typing import Literal
 
+import numpy as np
 import pandas as pd
 
+from ipm.checks.alarm import alarm_in_words
+from ipm.checks.prior_influence import HIGH_OVERLAP
+from ipm.core.statistics import LIMITS
 from ipm.inference.posterior import Fit
 from ipm.report.charts import Tables
 from ipm.report.html import Item
 from ipm.report.wording import listed, percent, with_interval
+from ipm.study.model_options import ICE, RATE_LABELS
+
+STEADY_GROWTH = (
+    "Survival is taken to be the same in every year, so steady growth is assumed, not found: the "
+    "model can put a fall in the last counts down to survey error."
+)
 
 
 def findings(fit: Fit, tables: Tables) -> Iterator[str]:
@@ -21,6 +32,9 @@ def findings(fit: Fit, tables: Tables) -> Iterator[str]:
         f"Growth from {last - 1} to {last} was {with_interval(estimates.loc[growth], '.1f', '%')}. "
         f"The chance that the population grew is {percent((fit.draws(growth) > 0).mean())}."
     )
+    if not fit.study.settings.mortality_varies:
+        yield STEADY_GROWTH
+    yield from _effects(fit, tables)
     births = with_interval(100 * estimates.loc[f"birth_rate[{last}]"], ".0f", "%")
     yield f"{births} of adult females gave birth in {last}."
     if (critical := f"critical_harvest[{last}]") in estimates.index:
@@ -45,12 +59,40 @@ def findings(fit: Fit, tables: Tables) -> Iterator[str]:
             yield f"For {row['basis']}: {row['status']}. {row['note']}"
 
 
+def _effects(fit: Fit, tables: Tables) -> Iterator[str]:
+    overlaps = tables["prior_posterior"].set_index("parameter")["overlap"]
+    for effect in fit.study.settings.effects:
+        if (name := f"effect[{effect.label}]") not in fit.estimates.index:
+            continue
+        series = "ice" if effect.column == ICE else effect.covariate
+        cause = (
+            f"A fall in {series} from {effect.below:,g} to zero"
+            if effect.below
+            else f"A rise in {series} of one standard deviation"
+        )
+        rate = (
+            "the odds of a birth, within its bounds,"
+            if effect.rate == "births"
+            else RATE_LABELS[effect.rate]
+        )
+        factor = with_interval(np.exp(fit.estimates.loc[name, LIMITS]), ".2f")
+        rests = " The data say little about this, so it rests on its prior." * bool(
+            overlaps[name] >= HIGH_OVERLAP
+        )
+        yield f"{cause} multiplies {rate} by {factor}.{rests}"
+
+
 def checklist(fit: Fit, tables: Tables) -> Iterator[Item]:
     verdict = fit.verdict
     if verdict.converged:
         yield Item("Convergence", "pass", "The chains agree, and give enough independent draws.")
     else:
         yield Item("Convergence", "fail", f"It fails on {listed(verdict.failures)}.")
+    if "alarm" in tables and pd.notna((alarm := tables["alarm"].iloc[0])["tail_p"]):
+        status: Literal["pass", "note", "fail"] = (
+            "fail" if alarm["flagged"] else "note" if alarm["unreliable"] else "pass"
+        )
+        yield Item("Alarm for a change in the stock", status, alarm_in_words(tables["alarm"]))
     for row in tables["fit_by_stream"].query("years > 0").to_dict("records"):
         topic = f"Fit: {row['stream']}"
         covered = f"{row['coverage_95']:.0%} of observations lie within their 95% interval."

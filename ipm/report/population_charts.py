@@ -44,7 +44,10 @@ def data_chart(fit: Fit) -> Iterator[Chart]:
 
 
 def population_charts(fit: Fit) -> Iterator[Chart]:
-    yield from (_abundance(fit), _growth(fit), _age_structure(fit), _survival(fit), _births(fit))
+    yield from (_abundance(fit), _growth(fit), _age_structure(fit), _survival(fit))
+    if fit.study.settings.mortality_varies:
+        yield _yearly_survival(fit)
+    yield _births(fit)
 
 
 def _abundance(fit: Fit) -> Chart:
@@ -120,6 +123,22 @@ def _survival(fit: Fit) -> Chart:
     )
     caption = f"Survival of all causes but hunting; bycatch is among them. {_BARS}"
     return Chart("survival", figure, caption, alt, rows.reset_index())
+
+
+def _yearly_survival(fit: Fit) -> Chart:
+    figure, grid = c.panels(2, 2, 2.8)
+    tables = [
+        c.yearly(fit.estimates, f"yearly_{who}_survival", fit.study.years)
+        for who in ("pup", "adult")
+    ]
+    for axes, table, title in zip(grid, tables, ("Female pups", "Adult females"), strict=True):
+        c.band(axes, table["year"], table)
+        axes.set_title(title)
+        c.label_axes(axes, "Yearly survival")
+    adults = tables[1]["median"]
+    alt = f"Adult survival runs from {adults.min():.2f} to {adults.max():.2f} over the years."
+    caption = f"Survival of all causes but hunting, by year. {_BAND}"
+    return Chart("survival_by_year", figure, caption, alt, pd.concat(tables))
 
 
 def _births(fit: Fit) -> Chart:
@@ -217,7 +236,7 @@ def _harvest(fit: Fit) -> Chart:
 
 def _critical_harvest(fit: Fit) -> Chart:
     dynamics, last = dynamics_of(fit), fit.study.years[-1]
-    capacity = np.median(dynamics.values["carrying_capacity"])
+    capacity = np.median(dynamics.values.get("carrying_capacity", 0))
     stock = np.median(fit.draws(f"population[{last}]"))
     grid = np.linspace(0, 1.2 * max(capacity, stock), 25)
     critical = TypicalHunt(dynamics).critical_harvest(np.tile(grid, (len(dynamics), 1)))

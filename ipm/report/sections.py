@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Iterator
+from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from ipm.checks.predictive import FALSE_ALARM_RATE
@@ -15,6 +17,8 @@ from ipm.report.findings import prior_dependence
 from ipm.report.html import Block, Listing, Slider, Table
 from ipm.study.kin.pooling import NO_PAIRS
 from ipm.study.parameters import PARAMETERS
+from ipm.study.priors import StatedSelectivity
+from ipm.study.settings import Settings
 from ipm.study.study import settings_text
 
 
@@ -195,13 +199,26 @@ def _priors(fit: Fit, tables: Tables) -> Iterator[Block]:
     yield from check_charts.predictive_charts(tables["prior_predictive"], "prior")
 
 
+def _is_stated(settings: Settings, parameter: str) -> bool:
+    name, _, label = parameter.removesuffix("]").partition("[")
+    if name == "selectivity":
+        return (
+            settings.selectivity
+            != settings.model_copy(update={"selectivity_prior": StatedSelectivity()}).selectivity
+        )
+    return settings.stated_prior(name, label) is not None
+
+
 def _record(fit: Fit, tables: Tables) -> Iterator[Block]:
     priors = tables["prior_posterior"]
     meanings = priors["parameter"].map(lambda name: PARAMETERS.get(name.partition("[")[0]))
     stated = priors.assign(
         meaning=meanings.map(lambda p: p.meaning if p else "selectivity of a class")
     )
-    stated = stated[["parameter", "meaning", "prior", *LIMITS, "overlap"]]
+    stated["source"] = np.where(
+        priors["parameter"].map(partial(_is_stated, fit.study.settings)), "stated", "default"
+    )
+    stated = stated[["parameter", "meaning", "prior", "source", *LIMITS, "overlap"]]
     by_class = stated["parameter"].str.startswith(("selectivity", "long_share", "sampling_rate"))
     yield Table("Priors, and the posterior of each parameter", stated[~by_class])
     yield Table("Selectivity and sampling weights", stated[by_class], folded=True)

@@ -62,7 +62,7 @@ def variant_studies(
     only: Sequence[str] = (),
 ) -> dict[str, Study]:
     """The user's variants if any are given, else the published ones, and one without each
-    extra stream that the study has. `only` picks from both."""
+    extra stream that the study has. `only` picks from both, and from "year-effects"."""
     source, stated = "variants", {"variants": variants or {}}
     if isinstance(variants, str | os.PathLike):
         source, stated = Path(variants).name, read_toml(Path(variants))
@@ -75,7 +75,8 @@ def variant_studies(
         for name, stream in STREAMS.items()
         if stream.is_extra and len(study.tables[stream.table])
     }
-    known = usual | own
+    varying = {*study.settings.model.varying_rates, "mortality"}
+    known = usual | {"year-effects": {"model": {"year_effects": sorted(varying)}}} | own
     problems = [
         f'{source}: "{name}" cannot name a variant\'s folder. Use lower-case letters, digits and '
         f'hyphens, and not "{BASE}" or "figures".'

@@ -3,6 +3,8 @@
 `simulate` keeps from a plan only who was looked at, when, and what was recorded of them.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -11,11 +13,12 @@ from ipm.study.settings import Settings
 from ipm.study.study import Study, assemble
 
 _YEARS = np.arange(1990, 2026)
+_ROUGH_COUNT = 5000  # it sets the scale of the priors that follow the counts
 _UNSURVEYED = [1993, 1998, 1999, 2011]
 # As in the Baltic, a few winters are mild enough to show how haul-out changes with the ice.
 _MILD_WINTERS = {1996: 9500, 2009: 7000, 2016: 8000, 2022: 10500}
 _FIRST_HUNT = {"north": 2018, "south": 2017}
-_HUNTS = {
+_HUNTS: dict[str, dict[str, Any]] = {
     "north": {"opens_after_months": 1.5, "lasts_months": 1.5, "on_ice": True, "effort_scale": 5},
     "south_spring": {
         "country": "south",
@@ -46,6 +49,17 @@ _SETTINGS = {
 
 
 def example_plan() -> Study:
+    """On the general defaults, and so with no prior that is set for the Baltic."""
+    plan = published_plan()
+    hunts = {
+        name: {k: v for k, v in hunt.items() if k != "effort_scale"}
+        for name, hunt in _HUNTS.items()
+    }
+    stated = _SETTINGS | {"hunts": hunts, "model": {"defaults": "general"}}
+    return assemble(validate(Settings, stated, "the example"), plan.tables)
+
+
+def published_plan() -> Study:
     rng = np.random.default_rng(0)
     hunted = {country: _YEARS[first <= _YEARS] for country, first in _FIRST_HUNT.items()}
     quotas = [
@@ -63,7 +77,7 @@ def example_plan() -> Study:
     ]
     tables = {
         "surveys": pd.DataFrame(
-            {"year": _YEARS, "count": np.where(np.isin(_YEARS, _UNSURVEYED), np.nan, 1)}
+            {"year": _YEARS, "count": np.where(np.isin(_YEARS, _UNSURVEYED), np.nan, _ROUGH_COUNT)}
         ),
         "ice": pd.DataFrame(
             {
@@ -106,8 +120,9 @@ def with_genotyping(plan: Study, dead: int = 80, alive: int = 20, years: int = 8
 
 
 def small_plan() -> Study:
-    """The example's last fifteen years, with two seasons and no sampling protocols."""
-    plan = example_plan()
+    """The example's last fifteen years on the published defaults, with two seasons and no sampling
+    protocols."""
+    plan = published_plan()
     tables = {
         name: table[table["year"] > _YEARS[-16]]
         for name, table in plan.tables.items()

@@ -11,17 +11,16 @@ from scipy.special import softmax
 
 from ipm.core.errors import InputError, suggest
 from ipm.files.output import new_folder, write_csv
-from ipm.model.draws import name_table
+from ipm.model.draws import draw_year_noise, name_table
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
 from ipm.model.quantities import reported_quantities
 from ipm.model.rates import Values
 from ipm.model.whole_animals import run_history
 from ipm.simulation.kin import simulate_kin
-from ipm.simulation.plans import example_plan
+from ipm.simulation.plans import example_plan, published_plan
 from ipm.simulation.records import simulate_tables
-from ipm.study.parameters import PARAMETERS, parameter_of
-from ipm.study.settings import Settings
+from ipm.study.parameters import LABELLED, PARAMETERS, parameter_of
 from ipm.study.study import Study, assemble
 
 _LONG_BY_AGE = (0.1, 0.45, 0.65, 0.75, 0.85, 0.92)
@@ -48,17 +47,24 @@ def simulate(
     """Simulate new observations for the years, ice, quotas and sample sizes of `like`.
 
     `truth` replaces default parameter values, by names such as "adult_survival" or
-    "effort[north]". Without `like`, the plan is that of the example study.
+    "effort[north]". Without `like`, the plan is that of the example study; on the published
+    defaults, if `truth` names a birth trend or a carrying capacity.
     """
     plan = like or example_plan()
-    return simulate_from(plan, _true_values(plan, truth or {}), seed)
+    named = (PARAMETERS.get(name.partition("[")[0]) for name in truth or {})
+    if like is None and any(p and plan.settings.switches_off(p) for p in named):
+        plan = published_plan()
+    year_noise = draw_year_noise(
+        StudyIndex(plan.settings, plan.counts), 1, np.random.default_rng([seed, 2])
+    )
+    return simulate_from(plan, _true_values(plan, truth or {}) | year_noise, seed)
 
 
 def simulate_from(plan: Study, parameters: Values, seed: int) -> Simulation:
     """`parameters` holds one draw."""
     index = StudyIndex(plan.settings, plan.counts)
     dynamics = Dynamics(index, parameters)
-    if not dynamics.net_reproduction[0] > 1:
+    if plan.settings.has_capacity and not dynamics.net_reproduction[0] > 1:
         raise InputError(
             "truth: this population cannot grow (net reproduction "
             f"{dynamics.net_reproduction[0]:.2f}),"
@@ -89,12 +95,12 @@ def _true_values(plan: Study, given: Mapping[str, float]) -> Values:
         else PARAMETERS[name].plausible
         for name, label, prior in index.rows
     }
-    stated |= _plausible_entries(settings)
+    stated |= _plausible_entries(index)
     for name, value in given.items():
         if name not in stated:
             raise InputError(
                 f'truth: "{name}" is not a parameter. '
-                f"{suggest(name, [n for n in stated if ',' not in n])}"
+                f"{suggest(name, [n for n in stated if parameter_of(n).per in (None, *LABELLED)])}"
             )
         low, high = parameter_of(name).domain
         if not isinstance(value, int | float) or not low < value < high:
@@ -108,12 +114,19 @@ def _true_values(plan: Study, given: Mapping[str, float]) -> Values:
     return values | {"selectivity": softmax(preference[:, index.life.stage], axis=1)[None]}
 
 
-def _plausible_entries(settings: Settings) -> dict[str, float]:
+def plausible_effort(index: StudyIndex, name: str) -> float:
+    hunt = index.settings.hunts[name]
+    if index.settings.model.is_general and not hunt.effort_scale:
+        return float(index.prior("effort", name).quantile(0.5))
+    return (2.0 if hunt.on_ice else 0.2) / (
+        hunt.effort_scale or 1 / PARAMETERS["effort"].default.arguments[0]
+    )
+
+
+def _plausible_entries(index: StudyIndex) -> dict[str, float]:
     """Where one value would not suit every hunt, class or length."""
-    entries = {
-        f"effort[{name}]": (2.0 if hunt.on_ice else 0.2) / hunt.effort_scale
-        for name, hunt in settings.hunts.items()
-    }
+    settings = index.settings
+    entries = {f"effort[{name}]": plausible_effort(index, name) for name in settings.hunts}
     long = np.take(_LONG_BY_AGE, settings.life.age, mode="clip")
     entries |= {f"long_share[{c}]": x for c, x in zip(settings.life.labels, long, strict=True)}
     for protocol in settings.protocols:

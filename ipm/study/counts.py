@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ipm.core.life_cycle import SEXES
+from ipm.study.covariates import covariate_counts
 from ipm.study.kin.comparisons import CELL_COLUMNS, kin_cells
 from ipm.study.kin.pooling import UNUSED, Pool
 from ipm.study.kin.samples import describe_genotyped
@@ -92,6 +93,8 @@ def count_study(
         )
         | {"age": np.array(settings.life.ages)}
     )
+    if settings.effects:
+        counts = counts.assign(covariate_counts(settings, tables, years))
     counts.attrs = _scales(settings, years, counts["ice_km2"].to_numpy())
     outside = [
         (name, f"outside {years[0]}-{last}", int(toll))

@@ -44,8 +44,8 @@ def data_changes(old: Study, new: Study) -> pd.DataFrame:
 
 
 def _changes(name: str, old: Study, new: Study) -> Iterator[tuple[str, object, str]]:
-    columns = [column.name for column in TABLES[name]]
-    before, after = (_records(study.tables[name][columns]) for study in (old, new))
+    columns = list(dict.fromkeys([*old.tables[name], *new.tables[name]]))
+    before, after = (_records(study.tables[name].reindex(columns=columns)) for study in (old, new))
     removed, added = (
         [dict(zip(columns, record, strict=True)) for record in records.elements()]
         for records in (before - after, after - before)

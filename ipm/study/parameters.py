@@ -9,6 +9,8 @@ from ipm.study.priors import Prior, make_prior
 _UNIFORM = make_prior("uniform", lower=0, upper=1)
 _POSITIVE = (0.0, math.inf)
 _REAL = (-math.inf, math.inf)
+# The kinds of row that each take a prior of their own, as in "effort[north]".
+LABELLED = ("hunt", "rate", "effect")
 
 
 @dataclass(frozen=True)
@@ -18,13 +20,14 @@ class Parameter:
     plausible: float  # the truth of a simulation, unless another is given
     default: Prior = _UNIFORM
     domain: tuple[float, float] = (0.0, 1.0)
-    # It has a row for each hunt, class, or length class of a sampling protocol.
-    per: Literal["hunt", "class", "protocol"] | None = None
+    general: Prior | None = None  # under the general defaults, if it is not `default`
+    # It has a row for each hunt, rate with year effects, effect, class, or length of a protocol.
+    per: Literal["hunt", "rate", "effect", "class", "protocol"] | None = None
     # The part of the model, or the stream, without which it is neither sampled nor reported.
     part: str | None = None
     # Its value where a model lacks it, as in fits saved before it existed.
     absent: float = math.nan
-    # Without this part it is sampled from its prior, and not reported.
+    # Without this part it is not reported, though the published defaults still sample it.
     idle_without: str | None = None
     start: float | None = None  # where chains start, if not at the prior's median
     log_scale: bool = False  # how it is sampled, where its prior has only a lower bound
@@ -65,15 +68,20 @@ PARAMETERS: dict[str, Parameter] = {
         0.945,
         make_prior("uniform", lower=0.8, upper=0.97),
         may_be_fixed=False,
+        general=make_prior("beta", 13, 4, lower=0.7, upper=0.99),
     ),
     "pup_survival_ratio": Parameter(
         "pup survival relative to adults'",
         "pup survival over adult survival",
         0.7,
         may_be_bounded=False,
+        general=make_prior("beta", 7, 4),
     ),
     "survival_shape": Parameter(
-        "the survival of the young", "how late in youth mortality nears that of adults", 0.5
+        "the survival of the young",
+        "how late in youth mortality nears that of adults",
+        0.5,
+        general=make_prior("beta", 2, 2),
     ),
     "male_pup_mortality": Parameter(
         "male pups' extra mortality",
@@ -95,9 +103,15 @@ PARAMETERS: dict[str, Parameter] = {
         0.78,
         start=0.75,
         may_be_fixed=False,
+        general=make_prior("beta", 8, 3),
     ),
     "birth_rate_min_ratio": Parameter(
-        "the low point of births", "lowest birth rate over the highest", 0.35
+        "the low point of births",
+        "lowest birth rate over the highest",
+        0.35,
+        general=make_prior("beta", 2, 2),
+        part="birth_curve",
+        absent=1.0,
     ),
     "recovery_intercept": Parameter(
         "the timing of births' recovery",
@@ -106,6 +120,9 @@ PARAMETERS: dict[str, Parameter] = {
         make_prior("cauchy", 0, 10),
         _REAL,
         may_be_bounded=False,
+        general=make_prior("normal", 1, 1.5),
+        part="birth_curve",
+        absent=0.0,
     ),
     "recovery_slope": Parameter(
         "the speed of births' recovery",
@@ -114,11 +131,14 @@ PARAMETERS: dict[str, Parameter] = {
         make_prior("student_t", 0, 1.8, 5),
         _REAL,
         start=1.5,
+        part="birth_trend",
+        absent=0.0,
     ),
     "unconceived_share": Parameter(
         "missed conceptions",
         "share of a healthy population's missing births that were never conceived",
         0.55,
+        general=make_prior("beta", 2, 2),
     ),
     "carrying_capacity": Parameter(
         "the carrying capacity",
@@ -127,15 +147,21 @@ PARAMETERS: dict[str, Parameter] = {
         make_prior("gamma", 18, 8e-5),
         _POSITIVE,
         log_scale=True,
+        part="density_dependence",
+        absent=math.inf,
     ),
     "haulout_baseline": Parameter(
         "the share of seals that haul out",
         "share of seals aged 1+ that haul out when nothing hinders them",
         0.63,
         make_prior("beta", 4, 4, lower=0.4, upper=0.9),
+        general=make_prior("beta", 4, 4, lower=0.4, upper=0.95),
     ),
     "haulout_pup_ratio": Parameter(
-        "how often pups haul out", "pups' haul-out baseline over that of older seals", 0.55
+        "how often pups haul out",
+        "pups' haul-out baseline over that of older seals",
+        0.55,
+        general=make_prior("beta", 2, 2),
     ),
     "haulout_floor": Parameter(
         "haul-out in poor ice",
@@ -143,6 +169,8 @@ PARAMETERS: dict[str, Parameter] = {
         0.06,
         idle_without="ice",
         start=0.15,
+        general=make_prior("beta", 2, 2),
+        absent=1.0,
     ),
     "haulout_half_saturation": Parameter(
         "the ice that halves haul-out",
@@ -152,6 +180,7 @@ PARAMETERS: dict[str, Parameter] = {
         _POSITIVE,
         idle_without="ice",
         start=8.0,
+        absent=0.0,
     ),
     "haulout_slope": Parameter(
         "the steepness of the haul-out step",
@@ -160,6 +189,8 @@ PARAMETERS: dict[str, Parameter] = {
         make_prior("cauchy", 0, 1.25),
         _REAL,
         idle_without="ice",
+        general=make_prior("student_t", 0, 2.5, 5),
+        absent=0.0,
     ),
     "haulout_threshold": Parameter(
         "the ice at the haul-out step",
@@ -169,6 +200,8 @@ PARAMETERS: dict[str, Parameter] = {
         _REAL,
         idle_without="ice",
         may_be_bounded=False,
+        general=make_prior("normal", 0, 1.5),
+        absent=0.0,
     ),
     "survey_noise": Parameter(
         "the surveys' noise",
@@ -178,6 +211,7 @@ PARAMETERS: dict[str, Parameter] = {
         _POSITIVE,
         start=0.2,
         log_scale=True,
+        general=make_prior("lognormal", 0.15, 0.7),
     ),
     "scar_detection": Parameter(
         "the detection of scars",
@@ -185,6 +219,8 @@ PARAMETERS: dict[str, Parameter] = {
         0.9,
         idle_without="birth_signs",
         start=0.85,
+        general=make_prior("beta", 8, 2),
+        absent=1.0,
     ),
     "ca_detection": Parameter(
         "the detection of a corpus albicans",
@@ -192,6 +228,8 @@ PARAMETERS: dict[str, Parameter] = {
         0.96,
         idle_without="birth_signs",
         start=0.9,
+        general=make_prior("beta", 8, 2),
+        absent=1.0,
     ),
     "ca_without_birth": Parameter(
         "a corpus albicans without a birth",
@@ -199,24 +237,28 @@ PARAMETERS: dict[str, Parameter] = {
         0.1,
         idle_without="birth_signs",
         start=0.15,
+        general=make_prior("beta", 2, 8),
+        absent=0.0,
     ),
     "scar_skipped_with_ca": Parameter(
         "unassessed scars, corpus albicans seen",
         "chance that the scar goes unassessed, CA seen",
         0.04,
         idle_without="birth_signs",
+        absent=0.0,
     ),
     "scar_skipped_without_ca": Parameter(
         "unassessed scars, no corpus albicans",
         "chance that the scar goes unassessed, no CA",
         0.3,
         idle_without="birth_signs",
+        absent=0.0,
     ),
     "effort": Parameter(
         "hunting effort",
         "median hunting effort",
         0.002,
-        make_prior("exponential", 1),
+        make_prior("exponential", 0.01),
         _POSITIVE,
         per="hunt",
         may_be_bounded=False,
@@ -231,6 +273,7 @@ PARAMETERS: dict[str, Parameter] = {
         start=0.7,
         log_scale=True,
         may_be_fixed=False,
+        general=make_prior("lognormal", 0.4, 0.6),
     ),
     "long_share": Parameter(
         "the share of long seals",
@@ -238,6 +281,7 @@ PARAMETERS: dict[str, Parameter] = {
         0.65,
         per="class",
         idle_without="protocols",
+        absent=0.5,
     ),
     "sampling_rate": Parameter(
         "the chance of being sampled",
@@ -251,6 +295,27 @@ PARAMETERS: dict[str, Parameter] = {
         0.6,
         part="male_breeding",
         absent=1.0,
+    ),
+    "year_sd": Parameter(
+        "the size of year effects",
+        "sd of the year effects on log mortality",
+        0.2,
+        make_prior("lognormal", 0.25, 0.5),
+        _POSITIVE,
+        per="rate",
+        part="year_effects",
+        absent=0.0,
+        log_scale=True,
+    ),
+    "effect": Parameter(
+        "the effect",
+        "change in log mortality, or in the logit of births, for one unit of a covariate",
+        0.2,
+        make_prior("normal", 0, 0.5),
+        _REAL,
+        per="effect",
+        part="effects",
+        absent=0.0,
     ),
 }
 

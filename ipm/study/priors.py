@@ -84,6 +84,11 @@ class Prior(Section):
         below, above = distribution.cdf(self.bounds, *arguments)
         return np.asarray(distribution.ppf(below + (above - below) * probabilities, *arguments))
 
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        """Without the constant of truncation."""
+        distribution, arguments = self._untruncated()
+        return distribution.logpdf(values, *arguments)
+
     def __str__(self) -> str:
         names = ARGUMENTS[self.family]
         inner = ", ".join(f"{name} {getattr(self, name):.6g}" for name in names)
@@ -115,11 +120,16 @@ def make_prior(family: Family, *arguments: float, **bounds: float) -> Prior:
     return Prior(family=family, **dict(zip(ARGUMENTS[family], arguments, strict=True)), **bounds)
 
 
+class StatedSelectivity(Section):
+    sd: float | None = Field(None, gt=0)
+    correlation: float | None = Field(None, ge=0, lt=1)
+
+
 class SelectivityPrior(Section):
     """The Gaussian vector whose softmax is a hunt's, or the bycatch's, selectivity."""
 
-    sd: float = Field(5.0, gt=0)
-    correlation: float = Field(0.9887, ge=0, lt=1)
+    sd: float
+    correlation: float
 
     def covariance(self, life: LifeCycle) -> np.ndarray:
         """Of all classes but the oldest males, given that their entry is 0."""
@@ -131,3 +141,7 @@ class SelectivityPrior(Section):
 
     def __str__(self) -> str:
         return f"softmax of normal(sd {self.sd:g}, correlation {self.correlation:g})"
+
+
+PUBLISHED_SELECTIVITY = SelectivityPrior(sd=5.0, correlation=0.9887)
+GENERAL_SELECTIVITY = SelectivityPrior(sd=1.0, correlation=0.9)

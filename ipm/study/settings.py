@@ -1,5 +1,6 @@
 """What study.toml may say."""
 
+from collections.abc import Iterator
 from itertools import combinations
 from typing import Literal, Self
 
@@ -10,8 +11,15 @@ from ipm.core.life_cycle import LifeCycle
 from ipm.files.cells import InputOptions
 from ipm.files.config import Month, Section, Year
 from ipm.study.kin.settings import KinSettings
-from ipm.study.parameters import PARAMETERS, Parameter, parameter_of
-from ipm.study.priors import Prior, SelectivityPrior
+from ipm.study.model_options import Effect, ModelOptions
+from ipm.study.parameters import LABELLED, PARAMETERS, Parameter, parameter_of
+from ipm.study.priors import (
+    GENERAL_SELECTIVITY,
+    PUBLISHED_SELECTIVITY,
+    Prior,
+    SelectivityPrior,
+    StatedSelectivity,
+)
 from ipm.study.streams import STREAMS, Stream, stream_name
 
 STUDY_FORMAT = 1
@@ -19,6 +27,15 @@ MAX_YEARS = 500
 BYCATCH = "bycatch"
 LENGTHS = ["short", "long"]
 _LIFE = LifeCycle()
+# How to switch on the part of the model that a parameter belongs to.
+_SWITCHES = {
+    "birth_curve": "birth_trend = true under [model], or an effect on births",
+    "birth_trend": "birth_trend = true under [model]",
+    "density_dependence": "density_dependence = true under [model]",
+    "year_effects": "year_effects under [model]",
+    "effects": "an [[effects]] block",
+    "male_breeding": "paternal = true under [kin], and no fixed male_breeding_share there",
+}
 
 
 class Years(Section):
@@ -37,21 +54,6 @@ class Scales(Section):
     ice_sd_km2: float | None = Field(None, gt=0)
 
 
-class ModelOptions(Section):
-    pregnancy_loss: Literal["late", "early"] = "late"
-    haulout: Literal["full", "simple"] = "full"
-    census_month: Month = 3
-    survey_after_months: float = Field(1.5, ge=0, le=12)
-    gestation_at_sampling: float = Field(0.5, ge=0, le=1)
-    bag_cv: float = Field(0.05, gt=0, le=1)
-
-    @property
-    def loss_before_sampling(self) -> float:
-        """g: the share of pregnancy losses that precede the fall sample."""
-        tau = self.gestation_at_sampling
-        return tau**2 if self.pregnancy_loss == "late" else tau * (2 - tau)
-
-
 class Protocol(Section):
     """Years in which a hunt's seals were sampled by length, not at random."""
 
@@ -67,7 +69,7 @@ class Hunt(Section):
     on_ice: bool = False
     months: list[Month] | None = None
     struck_and_lost: float = Field(0.0, ge=0, lt=1)
-    effort_scale: float = Field(100.0, gt=0)
+    effort_scale: float | None = Field(None, gt=0)
     protocols: list[Protocol] = []
 
     @model_validator(mode="after")
@@ -125,12 +127,13 @@ class Settings(Section):
     years: Years = Years()
     scales: Scales = Scales()
     model: ModelOptions = ModelOptions()
+    effects: list[Effect] = []
     hunts: dict[str, Hunt] = {}
     samples: SampleRules = SampleRules()
     kin: KinSettings = KinSettings()
     input: InputOptions = InputOptions()
     priors: dict[str, Prior] = {}
-    selectivity_prior: SelectivityPrior = SelectivityPrior()
+    selectivity_prior: StatedSelectivity = StatedSelectivity()
     leave_out: list[LeaveOut] = []
 
     @model_validator(mode="before")
@@ -185,33 +188,16 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _check_priors_and_streams(self) -> Self:
-        by_hunt = [
-            f"{name}[{hunt}]"
-            for name, p in PARAMETERS.items()
-            if p.per == "hunt"
-            for hunt in self.hunts
-        ]
-        problems = []
-        for name, prior in self.priors.items():
-            if name not in (*PARAMETERS, *by_hunt):
-                remedy = suggest(name, [*PARAMETERS, *by_hunt])
-                problems.append(f'[priors] "{name}" is not a parameter. {remedy}')
-                continue
-            try:
-                parameter_of(name).restrict(prior)
-            except ValueError as error:
-                problems.append(f'[priors] "{name}": {error}')
+        problems = list(self._prior_problems())
         problems += [
             f'[[leave_out]] "{rule.stream}" is not a stream. {suggest(rule.stream, self.streams)}'
             for rule in self.leave_out
             if rule.stream not in self.streams
         ]
-        if "male_breeding_share" in self.priors and (
-            not self.kin.paternal or self.kin.male_breeding_share not in (1, "estimate")
-        ):
+        if len({(effect.rate, effect.column) for effect in self.effects}) < len(self.effects):
             problems.append(
-                '[priors] "male_breeding_share": it needs paternal = true under [kin], and '
-                "no fixed male_breeding_share there. Correct [kin], or remove the prior."
+                "[[effects]] two have the same rate and covariate. Keep one, or give the series "
+                "a second column under another name."
             )
         if problems:
             raise ValueError(" ".join(problems))
@@ -221,6 +207,33 @@ class Settings(Section):
                 "birth_rate_max. Raise the upper bound of one."
             )
         return self
+
+    def _prior_problems(self) -> Iterator[str]:
+        known = list(PARAMETERS) + [
+            f"{name}[{label}]"
+            for name, parameter in PARAMETERS.items()
+            if parameter.per in LABELLED
+            for label in self.labels_of(parameter)
+        ]
+        for name, prior in self.priors.items():
+            base = PARAMETERS.get(name.partition("[")[0])
+            if base and self.switches_off(base):
+                yield (
+                    f'[priors] "{name}": this part of the model is off. It needs '
+                    f"{_SWITCHES[str(base.part)]}. Set that, or remove the prior."
+                )
+            elif name not in known:
+                yield f'[priors] "{name}" is not a parameter. {suggest(name, known)}'
+            else:
+                try:
+                    parameter_of(name).restrict(prior)
+                except ValueError as error:
+                    yield f'[priors] "{name}": {error}'
+        if self.model.is_general and self.has_capacity and "carrying_capacity" not in self.priors:
+            yield (
+                "[model] density_dependence needs a carrying capacity, which has no general "
+                "default. Give carrying_capacity a prior under [priors]."
+            )
 
     @property
     def countries(self) -> list[str]:
@@ -245,16 +258,43 @@ class Settings(Section):
         return _LIFE
 
     @property
+    def has_capacity(self) -> bool:
+        """Whether births fall with density. The prior is then cut to populations that can grow."""
+        if self.model.density_dependence is None:
+            return not self.model.is_general or "carrying_capacity" in self.priors
+        return self.model.density_dependence
+
+    @property
     def parts(self) -> set[str]:
         """The optional parts of the model that these settings switch on."""
-        is_estimated = (
-            self.kin.male_breeding_share == "estimate" or "male_breeding_share" in self.priors
-        )
+        share, has_trend = self.kin.male_breeding_share, self.model.has_birth_trend
+        is_estimated = share == "estimate" or (share == 1 and "male_breeding_share" in self.priors)
         switches = {
+            "birth_curve": has_trend or any(effect.rate == "births" for effect in self.effects),
+            "birth_trend": has_trend,
+            "density_dependence": self.has_capacity,
+            "year_effects": self.model.varying_rates,
+            "effects": self.effects,
             "protocols": self.protocols,
             "male_breeding": self.kin.paternal and is_estimated,
         }
         return {name for name, is_on in switches.items() if is_on}
+
+    def switches_off(self, parameter: Parameter) -> bool:
+        return parameter.part in _SWITCHES.keys() - self.parts
+
+    @property
+    def selectivity(self) -> SelectivityPrior:
+        """With the defaults filled in."""
+        default = GENERAL_SELECTIVITY if self.model.is_general else PUBLISHED_SELECTIVITY
+        return default.model_copy(update=self.selectivity_prior.model_dump(exclude_none=True))
+
+    @property
+    def mortality_varies(self) -> bool:
+        return any(
+            rate != "births"
+            for rate in [*self.model.varying_rates, *(e.rate for e in self.effects)]
+        )
 
     @property
     def streams(self) -> list[str]:
@@ -279,6 +319,8 @@ class Settings(Section):
         return {
             None: [""],
             "hunt": list(self.hunts),
+            "rate": self.model.varying_rates,
+            "effect": [effect.label for effect in self.effects],
             "class": self.life.labels,
             "protocol": [f"{label},{length}" for label in self.protocols for length in LENGTHS],
         }[parameter.per]
@@ -286,14 +328,14 @@ class Settings(Section):
     @property
     def least_viable_birth_rate(self) -> float:
         """Below this, even the best survival that the priors allow gives no growth."""
-        survival = self.prior("adult_survival").bounds[1]
+        survival = self.prior("adult_survival").bounds[1] if self.has_capacity else 1
         return 2 * (1 - survival) / survival**self.life.oldest_age
 
     def hunts_of(self, unit: str) -> list[str]:
         """The hunts behind a name, which is that of a hunt or a country."""
         return [name for name, hunt in self.hunts.items() if unit in (name, hunt.country)]
 
-    def prior(self, name: str, label: str = "") -> Prior:
+    def stated_prior(self, name: str, label: str = "") -> Prior | None:
         stated = self.priors.get(f"{name}[{label}]") or self.priors.get(name)
         if self.model.haulout == "simple" and name in ("haulout_floor", "haulout_half_saturation"):
             return Prior(family="fixed", value=0)
@@ -302,9 +344,15 @@ class Settings(Section):
             return Prior(family="fixed", value=1 if isinstance(share, str) else share)
         if stated:
             return PARAMETERS[name].restrict(stated)
-        if name == "effort" and label:
-            return Prior(family="exponential", mean=1 / self.hunts[label].effort_scale)
-        return PARAMETERS[name].default
+        if name == "effort" and label and (scale := self.hunts[label].effort_scale):
+            return Prior(family="exponential", mean=1 / scale)
+        return None
+
+    def prior(self, name: str, label: str = "") -> Prior:
+        """`study.defaults.prior_of` also has the general defaults that follow the data."""
+        parameter = PARAMETERS[name]
+        default = parameter.general if self.model.is_general else None
+        return self.stated_prior(name, label) or default or parameter.default
 
     def includes(self, stream: str, unit: str, year: int) -> bool:
         """Whether the observation of `stream` for a hunt, country or bycatch enters the fit."""

@@ -9,17 +9,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import TypeAdapter, ValidationError
 
 from ipm.core.errors import InputError
 from ipm.files.cells import Conventions, InputOptions
 from ipm.files.config import read_toml, toml_text, validate
 from ipm.files.loose_tables import SETTINGS_FILE, missing_table, write_table
 from ipm.files.output import new_folder
-from ipm.files.reader import complete, empty_table, find_table, read_table
+from ipm.files.reader import (
+    Location,
+    complete,
+    empty_table,
+    find_table,
+    header_key,
+    read_rows,
+    read_table,
+)
 from ipm.study.counts import Tables, count_study
+from ipm.study.defaults import unsuitable_priors
+from ipm.study.kin.settings import KinSettings
+from ipm.study.model_options import Effect, ModelOptions, series_key
+from ipm.study.parameters import parameter_of
 from ipm.study.seals import describe_seals
 from ipm.study.settings import Settings
-from ipm.study.tables import TABLES
+from ipm.study.tables import TABLES, columns_of, series_column
 from ipm.study.validation import check_span, find_problems, match_names
 
 
@@ -52,7 +65,10 @@ class Study:
             "priors": current["priors"] | dict(changes.get("priors", {})),
             "leave_out": [*current["leave_out"], *changes.get("leave_out", [])],
         }
-        return assemble(validate(Settings, merged, source), self.tables)
+        settings = validate(
+            Settings, merged | {"priors": _still_used(self.settings, merged, changes)}, source
+        )
+        return assemble(settings, self.tables)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write study.toml and the tables as clean CSV files."""
@@ -65,7 +81,7 @@ class Study:
         (folder / SETTINGS_FILE).write_text(settings_text(settings), encoding="utf-8")
         for name, table in self.tables.items():
             if len(table) or name in _needed_tables(self.settings, self.tables):
-                write_table(table, TABLES[name], folder / f"{name}.csv")
+                write_table(table, columns_of(name, table), folder / f"{name}.csv")
 
     def __repr__(self) -> str:
         return f"<Study {self.settings.name!r}, {self.years[0]}-{self.years[-1]}>"
@@ -96,7 +112,10 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     for name, columns in TABLES.items():
         try:
             if location := find_table(folder, name):
-                tables[name], bad_cells = read_table(location, columns, conventions)
+                if name == "covariates":
+                    tables[name], bad_cells = _read_covariates(location, conventions, settings)
+                else:
+                    tables[name], bad_cells = read_table(location, columns, conventions)
                 problems += bad_cells
             elif name in _needed_tables(settings or Settings(), tables):
                 problems.append(missing_table(folder, name, columns))
@@ -111,7 +130,10 @@ def load_study(path: str | os.PathLike[str]) -> Study:
 
 def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -> Study:
     """Check and count tables whose cells are already values. Absent columns are all missing."""
-    tables = {name: complete(name, TABLES[name], tables.get(name)) for name in TABLES}
+    tables = {
+        name: complete(name, columns_of(name, tables.get(name)), tables.get(name))
+        for name in TABLES
+    }
     errors = [*problems, *match_names(settings, tables)]
     if span := check_span(settings, tables):
         raise InputError(*errors, *span)
@@ -120,7 +142,34 @@ def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -
     if errors or impossible:
         raise InputError(*errors, *impossible)
     counts, left_out, about_kin = count_study(settings, tables, seals)
-    return Study(settings, tables, counts, left_out, warnings + about_kin)
+    return Study(
+        settings,
+        tables,
+        counts,
+        left_out,
+        [*warnings, *about_kin, *unsuitable_priors(settings, counts)],
+    )
+
+
+def _read_covariates(
+    location: Location, conventions: Conventions, settings: Settings | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Every column of numbers. One with text is a note, unless an effect names it."""
+    year = TABLES["covariates"]
+    names = [
+        key
+        for cell in read_rows(location, year)[0]
+        if (key := header_key(cell)) not in ("", "year")
+    ]
+    table, problems = read_table(
+        location, [*year, *map(series_column, dict.fromkeys(names))], conventions
+    )
+    used = {effect.column for effect in settings.effects} if settings else set()
+    for name in names:
+        own = [problem for problem in problems if f'column "{name}":' in problem]
+        if own and series_key(name) not in used:
+            table, problems = table.drop(columns=name), [p for p in problems if p not in own]
+    return table.rename(columns=series_key), problems
 
 
 def _needed_tables(settings: Settings, tables: Tables) -> list[str]:
@@ -131,6 +180,31 @@ def _needed_tables(settings: Settings, tables: Tables) -> list[str]:
         + ["hunting_records"] * recorded
         + ["kin_pairs"] * bool(len(tables.get("genotyped", ())))
     )
+
+
+def _still_used(
+    before: Settings, merged: Mapping[str, Any], changes: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The priors, less the study's own for parts of the model that the changes switch off."""
+    try:
+        switches: dict[str, Any] = {
+            "model": ModelOptions,
+            "effects": list[Effect],
+            "kin": KinSettings,
+        }
+        trial = before.model_copy(
+            update={
+                name: TypeAdapter(kind).validate_python(merged[name])
+                for name, kind in switches.items()
+            }
+        )
+    except ValidationError:  # reported when all the settings are validated
+        return merged["priors"]
+    return {
+        name: prior
+        for name, prior in merged["priors"].items()
+        if name in changes.get("priors", {}) or not trial.switches_off(parameter_of(name))
+    }
 
 
 def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

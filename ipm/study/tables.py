@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
 from ipm.files import cells
 from ipm.files.reader import Column
 from ipm.study.columns import MAX_AGE, YEAR, TableForm, needed
@@ -52,6 +54,11 @@ FORMS: dict[str, TableForm] = {
             needed(YEAR),
             needed(Column("ice_km2", cells.number(0, 2e7), "ice cover at the survey, in km2")),
         ),
+    ),
+    "covariates": TableForm(
+        "Optional, for [[effects]]. One row a year; add a column for each series.",
+        ("year",),
+        (needed(YEAR),),
     ),
     "quotas": TableForm(
         "Needed with hunts. One row for each country and year with a quota.",
@@ -141,3 +148,14 @@ FORMS: dict[str, TableForm] = {
     ),
 } | {stream.table: stream.measured.form for stream in STREAMS.values() if stream.measured}
 TABLES = {name: form.columns for name, form in FORMS.items()}
+
+
+def series_column(name: str) -> Column:
+    return Column(name, cells.number(-1e15, 1e15), "a covariate")
+
+
+def columns_of(name: str, table: pd.DataFrame | None) -> tuple[Column, ...]:
+    """The covariates have whatever further columns the user gave them."""
+    if name != "covariates" or table is None:
+        return TABLES[name]
+    return (*TABLES[name], *(series_column(str(c)) for c in table.columns if c != "year"))

@@ -15,7 +15,10 @@ name = "My seal population"
 # [years]               # by default, the span of the surveys and the ice
 # first = 2000
 
-# [model]
+[model]
+defaults = "general"          # for any seal; "published" is the model of the Baltic ringed seal
+# year_effects = ["mortality", "pup_mortality"]   # the rates that vary from year to year
+# birth_trend = true          # if births are recovering, as from contamination
 # census_month = 3            # the census is on the 1st, just after pupping
 # survey_after_months = 1.5   # from the census to the survey
 
@@ -28,6 +31,11 @@ lasts_months = 2
 # months = [4, 5, 6, 7]       # which seals are its own, if its country has several hunts
 # struck_and_lost = 0.1       # the share of kills that is never landed
 
+# [[effects]]                 # of a column of covariates.csv, or of ice_km2
+# rate = "pup_mortality"      # or "mortality" or "births"
+# covariate = "ice_km2"
+# lag = 0                     # years
+
 # [samples]
 # ageing_unfinished = [2025]  # years whose seals do not count for sex, age or reproduction yet
 
@@ -36,11 +44,11 @@ lasts_months = 2
 # within_km = 5               # pairs taken this close together are not compared
 # within_days = 7
 
-# The default priors are those of the Baltic ringed seal. Review at least these three.
+# Abundance rests on the share of seals that haul out, so state what you know of it.
+# A prior for the carrying capacity switches density dependence on.
 # [priors]
-# initial_population = { family = "lognormal", median = 3846, sd = 1 }
-# carrying_capacity = { family = "gamma", shape = 18, rate = 0.00008 }
-# haulout_baseline = { family = "beta", alpha = 4, beta = 4, lower = 0.4, upper = 0.9 }
+# carrying_capacity = { family = "lognormal", median = 50000, sd = 0.3 }
+# haulout_baseline = { family = "beta", alpha = 4, beta = 4, lower = 0.4, upper = 0.95 }
 
 # [input]
 # decimal = ","               # settles cells such as 16,053

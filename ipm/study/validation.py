@@ -10,6 +10,7 @@ import xarray as xr
 from ipm.core.errors import suggest
 from ipm.files.reader import place
 from ipm.study.counts import Tables, census_years, hunting_by_year
+from ipm.study.covariates import covariate_problems
 from ipm.study.kin.samples import kin_problems
 from ipm.study.settings import MAX_YEARS, Settings
 from ipm.study.streams import STREAMS
@@ -70,6 +71,7 @@ def find_problems(
         *_repeats(tables),
         *kin_problems(tables["genotyped"], tables["kin_pairs"]),
         *_ice_errors(settings, tables, years),
+        *covariate_problems(settings, tables, years),
         *_bag_errors(settings, tables, hunting),
         *_seal_errors(settings, tables, seals, hunting),
     ]

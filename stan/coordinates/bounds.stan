@@ -1,4 +1,4 @@
-// Reads whitened_core. Defines core, and sets each value that needs no other part of the model.
+// Reads whitened_core. Defines core, and sets year_noise and each value that needs no other.
 vector[n_core] core = core_centre + core_factor * whitened_core;
 
 value = origin;
@@ -13,13 +13,22 @@ value[line_rows] = origin[line_rows] + unit[line_rows] .* sinh(core[line_rows]);
 log_jacobian += sum(log(cosh(core[line_rows])));
 
 // The steeper a logistic curve, the wider its intercept and the sharper its threshold.
-real intercept_unit = sqrt(1 + square(value[recovery_slope_row]));
-value[recovery_intercept_row] = intercept_unit * sinh(core[recovery_intercept_row]);
-log_jacobian += log(intercept_unit * cosh(core[recovery_intercept_row]));
-real threshold_unit = threshold_doubt > 0 ? threshold_doubt
-                                          : inv_sqrt(1 + square(value[haulout_slope_row]));
-real within_gap = tanh(core[haulout_threshold_row]);
-value[haulout_threshold_row] = threshold_centre + threshold_gap * within_gap
-                               + threshold_unit * sinh(core[haulout_threshold_row]);
-log_jacobian += log(threshold_gap * (1 - square(within_gap))
-                    + threshold_unit * cosh(core[haulout_threshold_row]));
+if (recovery_intercept_row <= n_rows) {
+  real intercept_unit = sqrt(1 + square(value[recovery_slope_row]));
+  value[recovery_intercept_row] = intercept_unit * sinh(core[recovery_intercept_row]);
+  log_jacobian += log(intercept_unit * cosh(core[recovery_intercept_row]));
+}
+if (haulout_threshold_row <= n_rows) {
+  real threshold_unit = threshold_doubt > 0 ? threshold_doubt
+                                            : inv_sqrt(1 + square(value[haulout_slope_row]));
+  real within_gap = tanh(core[haulout_threshold_row]);
+  value[haulout_threshold_row] = threshold_centre + threshold_gap * within_gap
+                                 + threshold_unit * sinh(core[haulout_threshold_row]);
+  log_jacobian += log(threshold_gap * (1 - square(within_gap))
+                      + threshold_unit * cosh(core[haulout_threshold_row]));
+}
+
+// Year effects trade off against growth, so they stand in the core, whose metric is dense.
+for (k in 1:n_varying) {
+  year_noise[ : , k] = segment(core, n_rows + n_years * (k - 1) + 1, n_years);
+}

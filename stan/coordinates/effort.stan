@@ -22,8 +22,10 @@ if (n_seasons > 0) {
 
   slack = inv(1 + pressure_precision .* variance);
   vector[n_seasons] spread = season_sd .* inv_sqrt(1 + bag_tightness .* variance);
-  vector[n_seasons] from_bag
-    = pressure_guess - (rep_row_vector(1, n_classes) * (bag_noise_shear .* harvest_noise))';
+  vector[n_seasons] from_bag = pressure_guess;
+  if (noise_kind == NOISY_FATES) {
+    from_bag -= (rep_row_vector(1, n_classes) * (bag_noise_shear .* harvest_noise))';
+  }
   // A nearly full quota is a wall below and a long tail above, so stretch the upper side.
   vector[n_seasons] bend = sqrt(1 + square(pressure_noise));
   vector[n_seasons] upper_tail = pressure_skew .* season_sd .* (pressure_noise + bend);

@@ -1,5 +1,5 @@
-// Reads core, recovered and survival_shape. Defines birth_rate_max, adult_survival, pup_survival
-// and youth; and growth and growth_lost, for the coordinates that follow.
+// Reads core, shift, recovered, healthy and survival_shape. Defines birth_rate_max, adult_survival,
+// pup_survival and youth; and growth and growth_lost, for the coordinates that follow.
 
 // Samples pin the birth rate of their years: the less it has recovered, the higher its peak.
 real peak = core[birth_rate_max_row] + dot_product(birth_weight, 1 - recovered);
@@ -8,19 +8,28 @@ value[birth_rate_max_row] = birth_rate_max;
 log_jacobian += -0.5 * square(peak);
 
 // Surveys pin the trend, so sample growth and solve for pup survival. Growth above 1 at the
-// highest birth rate is the cut of the prior to populations that can grow.
-vector[n_years] growth_lost = GROWTH_LOST_WITHOUT_BIRTHS * (1 - recovered);
-real survival_share = least_survival_share(birth_rate_max, n_young);
+// healthy birth rate is the cut of the prior to populations that can grow.
+vector[n_years] growth_lost = GROWTH_LOST_WITHOUT_BIRTHS * (1 - recovered / healthy);
+if (mortality_varies) {
+  growth_lost[2:n_years] += expm1(shift[1:(n_years - 1), MORTALITY:PUP_MORTALITY])
+                            * [GROWTH_LOST_TO_MORTALITY, GROWTH_LOST_TO_PUP_MORTALITY]';
+}
+real survival_share = least_survival_share(birth_rate_max * healthy, n_young);
+real survival_lower = prior_lower(prior_spec[adult_survival_row]);
 real survival_upper = prior_upper(prior_spec[adult_survival_row]);
-real growth_room = survival_upper / survival_share - 1;
-real free_growth = GROWTH_UNIT * core[pup_survival_ratio_row]
+real least_growth = has_capacity ? 1 : survival_lower;
+real growth_room = survival_upper / survival_share - least_growth;
+real free_growth = 1 - least_growth + GROWTH_UNIT * core[pup_survival_ratio_row]
                    + dot_product(trend_weight, growth_lost);
-real growth = 1 + soft_clamp(free_growth, growth_room, GROWTH_SOFTNESS);
-real survival_lower = fmax(prior_lower(prior_spec[adult_survival_row]), growth * survival_share);
+real growth = least_growth + soft_clamp(free_growth, growth_room, GROWTH_SOFTNESS);
+survival_lower = fmax(survival_lower, growth * survival_share);
+if (!has_capacity) {
+  survival_upper = fmin(survival_upper, growth);
+}
 real adult_survival = survival_lower
                       + (survival_upper - survival_lower) * Phi(core[adult_survival_row]);
 vector[n_young] youth = youth_weights(survival_shape, log_relative_age);
-real youth_hazard = -log(2 * (growth - adult_survival) / birth_rate_max)
+real youth_hazard = -log(2 * (growth - adult_survival) / (birth_rate_max * healthy))
                     - (n_young - 1) * log(growth);
 real pup_survival = solve_pup_survival(youth_hazard, adult_survival, youth);
 value[adult_survival_row] = adult_survival;

@@ -32,3 +32,18 @@ for (s in 1:n_seasons) {
     follows_a_closed_hunt[s] = wave[season_hunt[s]] > wave[season_hunt[s - 1]];
   }
 }
+
+int MORTALITY = 1, PUP_MORTALITY = 2, BIRTHS = 3;
+array[3] int is_shifted = rep_array(0, 3);  // by year effects or covariates
+for (rate in append_array(varying_rate, effect_rate)) {
+  is_shifted[rate] = 1;
+}
+int mortality_varies = is_shifted[MORTALITY] || is_shifted[PUP_MORTALITY];
+
+int NO_NOISE = 0, NOISY_BIRTHS_AND_DEATHS = 1, NOISY_FATES = 2;
+int n_noisy_years = noise_kind == NO_NOISE ? 0 : n_years - 1;
+int n_noisy_seasons = noise_kind == NOISY_FATES ? n_seasons : 0;
+int n_noisy_hunted_years = noise_kind == NOISY_FATES ? n_hunted_years : 0;
+
+matrix[n_classes, n_seasons] season_opens = rep_matrix(to_row_vector(opens[season_hunt]), n_classes);
+matrix[n_classes, n_seasons] season_lasts = rep_matrix(to_row_vector(lasts[season_hunt]), n_classes);

@@ -21,3 +21,4 @@ int scar_skipped_with_ca_row, scar_skipped_without_ca_row;
 int effort_row, effort_sd_row;
 int long_share_row, sampling_rate_row;
 int male_breeding_share_row;
+int year_sd_row, effect_row;

@@ -8,6 +8,16 @@ int<lower=0, upper=1> has_ice;
 vector<lower=0>[n_years] ice;  // 1000 km2
 vector[n_years] scaled_ice;
 
+// Which parts of the model are on. The rates are mortality, pup mortality and births.
+int<lower=0, upper=1> has_birth_trend, has_capacity;
+int<lower=0, upper=2> noise_kind;  // data/derived.stan names the kinds
+int<lower=0> n_varying;  // rates with year effects
+array[n_varying] int<lower=1, upper=2> varying_rate;
+matrix[n_years, n_years] year_factor;  // makes an AR(1) series of independent terms
+int<lower=0> n_effects;
+array[n_effects] int<lower=1, upper=3> effect_rate;
+matrix[n_years, n_effects] covariates;
+
 // Hunts, in the order in which they open. One sees the kill of all hunts of earlier waves.
 int<lower=0> n_hunts;
 array[n_hunts] real opens;  // years after the census

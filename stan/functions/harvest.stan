@@ -1,6 +1,6 @@
-/** Hunting pressure for each seal alive at the census, summed over the season. */
-vector season_exposure(vector selectivity, vector mortality, real opens, real lasts) {
-  return selectivity .* exp(-mortality * opens) .* (1 - exp(-mortality * lasts)) ./ mortality;
+/** The time within a season that a seal can expect to be alive, by class and season. */
+matrix time_in_season(matrix mortality, matrix opens, matrix lasts) {
+  return (exp(-mortality .* opens) - exp(-mortality .* (opens + lasts))) ./ mortality;
 }
 
 /** Seals landed, by the closed form for Eq. 6 and 7 that neglects depletion by the hunt. */

@@ -9,9 +9,10 @@ vector survey_log_lik(vector counts, vector expected, vector cv_squared) {
          + counts .* log(ratio) - (counts + dispersion) .* log1p(ratio);
 }
 
-/** Reported bags, normal around the seals landed (Eq. 17). */
-vector bag_log_lik(vector bags, vector landed, real cv) {
-  return -0.5 * square((bags ./ landed - 1) / cv) - log(landed) - log(cv * sqrt(2 * pi()));
+/** Reported bags, normal around the seals landed (Eq. 17). `luck` adds a Poisson variance. */
+vector bag_log_lik(vector bags, vector landed, real cv, real luck) {
+  vector[rows(bags)] variance = landed .* (square(cv) * landed + luck);
+  return -0.5 * (square(bags - landed) ./ variance + log(2 * pi() * variance));
 }
 
 /**

@@ -1,6 +1,6 @@
-/** The birth rate at zero density over its peak, as it recovers from contamination (Eq. 13). */
-vector recovery(vector scaled_year, real min_ratio, real intercept, real slope) {
-  return min_ratio + (1 - min_ratio) * inv_logit(intercept + slope * scaled_year);
+/** The birth rate at zero density over its peak, for the logit of each year's recovery (Eq. 13). */
+vector recovery(vector logits, real min_ratio) {
+  return min_ratio + (1 - min_ratio) * inv_logit(logits);
 }
 
 /** theta0: the rate at which pregnancies fail at zero density. */
@@ -9,10 +9,10 @@ real background_failure(real birth_rate_max, real unconceived_share) {
 }
 
 /** theta1: the effect of one more seal, such that growth stops at the carrying capacity. */
-real density_effect(real birth_rate_max, real failure, vector mortality, real capacity) {
+real density_effect(real birth_rate, real failure, vector mortality, real capacity) {
   int adults = rows(mortality) %/% 2;
   real rate_at_capacity = 2 * (1 - exp(-mortality[adults])) * exp(sum(mortality[1:(adults - 1)]));
-  return log1p(log(birth_rate_max / rate_at_capacity) / failure) / capacity;
+  return log1p(log(birth_rate / rate_at_capacity) / failure) / capacity;
 }
 
 /** The birth rate after a year at this population (Eq. 14). */

@@ -50,16 +50,36 @@ vector realised_fates(vector seals, vector expected, vector noise) {
 }
 
 /**
- * The next census: survivors a year older, and the pups born to the females that are now adult.
- * `aged_from` picks each class from the survivors, then the pups and the adults of each sex.
+ * A binomial share made continuous, as a normal on the probit scale. Its mean is exact and it stays
+ * within 0 and 1, however few the animals. `spread` is probit_spread(probit).
  */
-vector next_census(vector survivors, real birth_rate, real number_noise, real sex_noise,
-                   array[] int aged_from) {
+vector noisy_share(vector probit, vector spread, vector animals, vector noise) {
+  vector[rows(animals)] variance = spread ./ (animals + 1);
+  return Phi(probit .* sqrt(1 + variance) + sqrt(variance) .* noise);
+}
+
+/** The variance of one trial, on the probit scale. */
+matrix probit_spread(matrix chance, matrix probit) {
+  return 2 * pi() * chance .* (1 - chance) .* exp(square(probit));
+}
+
+/** Female and male pups, by noisy_share. */
+vector bounded_newborn(real mothers, real birth_rate, real number_noise, real sex_noise) {
+  real probit = inv_Phi(birth_rate);
+  real variance = 2 * pi() * birth_rate * (1 - birth_rate) * exp(square(probit)) / (mothers + 1);
+  real pups = mothers * Phi(probit * sqrt(1 + variance) + sqrt(variance) * number_noise);
+  real females = pups * Phi(sqrt(0.5 * pi() / (pups + 1)) * sex_noise);
+  return [females, pups - females]';
+}
+
+/**
+ * The next census. `aged_from` picks each class from the survivors, then the pups and the adults
+ * of each sex.
+ */
+vector next_census(vector survivors, vector pups, real adult_females, array[] int aged_from) {
   int n = rows(survivors);
-  real mothers = survivors[n %/% 2 - 1] + survivors[n %/% 2];
-  vector[2] pups = newborn(mothers, birth_rate, number_noise, sex_noise);
-  vector[n + 4] parts = append_row(survivors,
-                                   append_row(pups, [mothers, survivors[n - 1] + survivors[n]]'));
+  vector[n + 4] parts = append_row(
+    survivors, append_row(pups, [adult_females, survivors[n - 1] + survivors[n]]'));
   return parts[aged_from];
 }
 

@@ -5,9 +5,9 @@ if (n_survey > 0) {
   for (k in 1:n_survey) {
     surveyed[ : , k] = seals[years[k]];
   }
-  row_vector[n_classes] until_survey = exp(-mortality * survey_time)';
-  vector[n_survey] visible = ((until_survey .* is_pup) * surveyed)' .* pups_on_ice[years]
-                             + ((until_survey .* (1 - is_pup)) * surveyed)' .* older_on_ice[years];
+  surveyed .*= exp(-survey_time * yearly_mortality[ : , years]);
+  vector[n_survey] visible = (is_pup * surveyed)' .* pups_on_ice[years]
+                             + ((1 - is_pup) * surveyed)' .* older_on_ice[years];
   log_lik[survey_points] = survey_log_lik(survey_count, visible,
                                           square(value[survey_noise_row]) + square(survey_cv));
 }

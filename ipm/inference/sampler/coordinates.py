@@ -7,15 +7,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri, polygamma
+from scipy.special import ndtr, ndtri, polygamma
 
 from ipm.core.life_cycle import LifeCycle
 from ipm.model.index import StudyIndex
+from ipm.model.stan_inputs import UNBOUNDED
 from ipm.study.parameters import PARAMETERS
 from ipm.study.priors import Prior
 
 # stan/coordinates/ derives these from their coordinates and other parameters.
 _DERIVED = {name for name, p in PARAMETERS.items() if not p.may_be_bounded} | {"adult_survival"}
+_CLEAR_STEP = 4.5  # the t statistic from which the surveys place the haul-out step
 # A rough stable population, by which samples that say little are read.
 _PUP_SHARE, _YEARLING_SHARE, _YEARLY_LOSS = 0.09, 0.06, 0.01
 _LEAST_CLASS_SHARE = 0.005
@@ -36,8 +38,10 @@ class SurveyReading:
 
 def curve_is_in_doubt(index: StudyIndex) -> bool:
     """Whether both the surveys and the prior leave open where, and which way, haul-out changes."""
-    spread = np.ptp(index.settings.prior("haulout_threshold").quantile(np.array([0.25, 0.75])))
-    return bool(index.has_ice and spread > 2 and abs(read_surveys(index).step_evidence) < 4.5)
+    spread = np.ptp(index.prior("haulout_threshold").quantile(np.array([0.25, 0.75])))
+    return bool(
+        index.has_ice and spread > 2 and abs(read_surveys(index).step_evidence) < _CLEAR_STEP
+    )
 
 
 def read_surveys(index: StudyIndex) -> SurveyReading:
@@ -47,7 +51,7 @@ def read_surveys(index: StudyIndex) -> SurveyReading:
     level_weight = np.bincount(years, minlength=len(index.years)) / max(len(years), 1)
     no_weight = np.zeros(len(index.years))
     if len(years) < 3:
-        first = np.log(index.settings.prior("initial_population").quantile(0.5))
+        first = np.log(index.prior("initial_population").quantile(0.5))
         level = log_counts.mean() if len(years) else first
         return SurveyReading(float(level), 0.04, level_weight, no_weight, 0.0, 0.0, 0.0)
     centred = years - years.mean()
@@ -83,7 +87,7 @@ def _best_ice_step(
     return float(-middles[best]), float(gaps[best] / 2), float(evidence[best])
 
 
-def _mapping(index: StudyIndex, name: str, prior: Prior) -> tuple[str, float, float]:
+def mapping(index: StudyIndex, name: str, prior: Prior) -> tuple[str, float, float]:
     """The kind of map from a coordinate to its parameter, with the map's origin and unit."""
     lower, upper = prior.bounds
     if name == "birth_rate_max":
@@ -105,16 +109,55 @@ def _mapping(index: StudyIndex, name: str, prior: Prior) -> tuple[str, float, fl
     return "line", middle, (high - low) * (8 if prior.family == "normal" else 0.5)
 
 
+def year_terms(index: StudyIndex) -> int:
+    return len(index.settings.model.varying_rates) * len(index.years)
+
+
 def core_size(index: StudyIndex) -> int:
-    """The parameters' rows, then the contrasts of each selectivity."""
-    return len(index.rows) + (index.life.n_classes - 1) * (len(index.hunts) + 1)
+    """The parameters' rows, the terms of the year effects, and each selectivity's contrasts."""
+    return len(index.rows) + year_terms(index) + (index.life.n_classes - 1) * (len(index.hunts) + 1)
+
+
+def threshold_map(index: StudyIndex, reading: SurveyReading) -> dict[str, float]:
+    """With a doubt of 0, the threshold's coordinate sharpens as the step steepens."""
+    prior = index.prior("haulout_threshold")
+    if prior.family == "normal" and abs(reading.step_evidence) < _CLEAR_STEP:
+        # So wide a unit is nearly linear, as a prior without heavy tails needs.
+        centre, gap, doubt = prior.arguments[0], 0.0, 8 * prior.arguments[1]
+    else:
+        centre, gap, doubt = (
+            reading.threshold,
+            reading.threshold_gap,
+            0.25 * curve_is_in_doubt(index),
+        )
+    return {"threshold_centre": centre, "threshold_gap": gap, "threshold_doubt": doubt}
+
+
+def mapped(
+    kind: str, origin: float, unit: float, core: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The values and log Jacobians of stan/coordinates/bounds.stan, up to a constant."""
+    if kind == "interval":
+        return origin + unit * ndtr(core), -0.5 * core**2
+    if kind == "positive":
+        return origin + unit * np.exp(core), core
+    if kind == "half_line":
+        above = ndtr(-core)
+        return origin + unit * (1 / above - above), np.log1p(above**-2) - 0.5 * core**2
+    if kind == "line":
+        return origin + unit * np.sinh(core), np.log(np.cosh(core))
+    return np.full(core.shape, origin), -0.5 * core**2
 
 
 def coordinate_data(index: StudyIndex, reading: SurveyReading) -> dict[str, Any]:
     """The sampling coordinates of population.stan, all but the core's centre and factor."""
-    absent = [("absent", index.absent_value(n), 0.0) for n in PARAMETERS if n not in index.sampled]
+    absent = [
+        ("absent", min(index.absent_value(name), UNBOUNDED), 0.0)
+        for name in PARAMETERS
+        if name not in index.sampled
+    ]
     kinds, origins, units = zip(
-        *(_mapping(index, name, prior) for name, _, prior in index.rows),
+        *(mapping(index, name, prior) for name, _, prior in index.rows),
         *absent,
         strict=True,
     )
@@ -128,9 +171,7 @@ def coordinate_data(index: StudyIndex, reading: SurveyReading) -> dict[str, Any]
             "level_weight": reading.level_weight,
             "trend_weight": reading.trend_weight,
             "birth_weight": _birth_weight(index),
-            "threshold_centre": reading.threshold,
-            "threshold_gap": reading.threshold_gap,
-            "threshold_doubt": 0.25 * curve_is_in_doubt(index),
+            **threshold_map(index, reading),
         }
         | _read_bags(index)
     )
@@ -146,7 +187,7 @@ def _birth_weight(index: StudyIndex) -> np.ndarray:
     for stream, counts in tallies.items():
         years = index.where(stream)[0][index.included(stream)]
         females[years] += counts[years].sum(axis=1)
-    lower, upper = index.settings.prior("birth_rate_max").bounds
+    lower, upper = index.prior("birth_rate_max").bounds
     return 3 / max(upper - lower, 0.5) * females / (females.sum() + 30)
 
 
@@ -190,7 +231,9 @@ def _read_bags(index: StudyIndex) -> dict[str, np.ndarray]:
     by_class = bags[:, None] * mix
     rarest = np.array([by_class[years == t].min(axis=0) for t in years]).reshape(mix.shape)
     loadings = mix * np.sqrt(polygamma(1, by_class * (1 + 1 / rarest)))
-    bag_variance = index.settings.model.bag_cv**2
+    bag_variance = np.full(len(bags), index.settings.model.bag_cv**2)
+    if index.settings.model.noise is not True:
+        loadings, bag_variance = 0 * loadings, bag_variance + 1 / bags
     precision = leading / ((bag_variance + (loadings**2).sum(axis=1)) * pressure_per_bag**2)
     # Far below the quota, more luck in the hunt is offset by less pressure.
     sheared = leading & ~joint & (used < 0.65)
@@ -221,7 +264,7 @@ def plausible_core(index: StudyIndex, reading: SurveyReading) -> np.ndarray:
     slope = float(np.clip(reading.step_evidence, -5, 5))
     core = []
     for name, _, prior in index.rows:
-        kind, origin, unit = _mapping(index, name, prior)
+        kind, origin, unit = mapping(index, name, prior)
         low, middle, high = prior.quantile(np.array([0.02, 0.5, 0.98]))
         start = slope if name == "haulout_slope" else PARAMETERS[name].start
         wanted = np.clip(middle if start is None else start, low, high)
@@ -235,8 +278,14 @@ def plausible_core(index: StudyIndex, reading: SurveyReading) -> np.ndarray:
         else:
             core.append(np.arcsinh(relative) if kind == "line" else 0.0)
     core[index.first_row["initial_population"]] = reading.level
-    core[index.first_row["pup_survival_ratio"]] = 100 * float(np.clip(reading.trend, 0.0, 0.07))
-    core[index.first_row["recovery_intercept"]] = 0.5
+    least_trend = 0.0 if index.settings.has_capacity else -0.1
+    core[index.first_row["pup_survival_ratio"]] = 100 * float(
+        np.clip(reading.trend, least_trend, 0.07)
+    )
+    if "birth_curve" in index.parts:
+        core[index.first_row["recovery_intercept"]] = 0.5
     core[index.first_row["birth_rate_max"]] -= 0.1 * _birth_weight(index).sum()
     log_mix = np.log(_pooled_mix(index))
-    return np.concatenate([core, (log_mix[:, :-1] - log_mix[:, -1:]).ravel()])
+    return np.concatenate(
+        [core, np.zeros(year_terms(index)), (log_mix[:, :-1] - log_mix[:, -1:]).ravel()]
+    )

@@ -5,81 +5,88 @@ data or far to either side. NUTS moves between these modes rarely, and then stay
 leaves the posterior as it is, and crosses in one step.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ipm.engines.embedded import Density
 from ipm.engines.protocol import Arrays
-from ipm.inference.sampler.coordinates import curve_is_in_doubt, read_surveys
-from ipm.inference.sampler.warmup import Tuning
+from ipm.inference.sampler.coordinates import year_terms
+from ipm.inference.sampler.haulout_guide import HauloutGuide
+from ipm.inference.sampler.proposals import Mixture, learnt_component
+from ipm.inference.sampler.warmup import Tuning, zero_parameters
 from ipm.model.index import StudyIndex
 
-_HAULOUT = ("haulout_slope", "haulout_threshold", "haulout_floor", "haulout_half_saturation")
 _RECOVERY = ("recovery_slope", "recovery_intercept", "birth_rate_min_ratio")
-# Centres and spreads in the sampler's coordinates. The first two are roughly the default priors.
-_ANY_HAULOUT = np.array([[0.0, 0.0, 0.0, -0.9], [1.4, 3.0, 1.0, 0.8]])
-_ANY_RECOVERY = np.array([[0.0, 0.0, 0.5], [1.3, 3.0, 1.0]])
-_STEEP_HAULOUT = np.array([[2.4, 0.0, -1.0, -0.6], [1.0, 1.0, 0.7, 0.6]])
-_TAILS = 8
-
-
-@dataclass(frozen=True, eq=False)
-class _Curve:
-    """Proposals for these rows of the core: an even mixture of Student's t distributions."""
-
-    rows: list[int]
-    centres: np.ndarray
-    spreads: np.ndarray
-    proposals: int
-
-    def propose(self, rng: np.random.Generator) -> np.ndarray:
-        kinds = rng.integers(len(self.centres), size=self.proposals)
-        noise = rng.standard_t(_TAILS, (self.proposals, len(self.rows)))
-        return self.centres[kinds] + self.spreads[kinds] * noise
-
-    def log_density(self, shapes: np.ndarray) -> np.ndarray:
-        squares = ((shapes[:, None] - self.centres) / self.spreads) ** 2
-        terms = -(_TAILS + 1) / 2 * np.log1p(squares / _TAILS) - np.log(self.spreads)
-        return np.logaddexp.reduce(terms.sum(axis=2), axis=1)
+# Roughly the default priors, as a centre and a spread in the sampler's coordinates.
+_ANY_RECOVERY = (np.array([0.0, 0.0, 0.5]), np.diag([1.3, 3.0, 1.0]))
+_RECOVERY_PROPOSALS = 8
+# The draws between two jumps.
+_RECOVERY_INTERVAL = 24
+_HAULOUT_INTERVAL = 3
 
 
 class Jumper:
-    """`interval` is the draws between jumps, and `gradients` the cost of one."""
+    """`interval` is the draws between jumps, and `gradients` what the jumps have cost."""
 
     def __init__(self, index: StudyIndex, density: Density, tuning: Tuning) -> None:
         self._density, self._tuning = density, tuning
         self._inverse = np.linalg.inv(tuning.factor)
-        learnt = np.array([tuning.centre, 1.2 * np.linalg.norm(tuning.factor, axis=1)])
+        self.gradients, self._since_recovery = 0, 0
+        self._guide = (
+            HauloutGuide(index, tuning, self._usual_seals(index)) if index.has_ice else None
+        )
+        self.interval = _HAULOUT_INTERVAL if self._guide else _RECOVERY_INTERVAL
+        self._recovery_rows = [
+            index.first_row[name] for name in _RECOVERY if "birth_trend" in index.parts
+        ]
+        if self._recovery_rows:
+            learnt = learnt_component(tuning.centre, tuning.factor, self._recovery_rows)
+            self._recovery = Mixture(*map(np.array, zip(learnt, _ANY_RECOVERY, strict=True)))
 
-        def curve(names: tuple[str, ...], proposals: int, *others: np.ndarray) -> _Curve:
-            rows = [index.first_row[name] for name in names]
-            centres, spreads = np.stack([learnt[:, rows], *others], axis=1)
-            return _Curve(rows, centres, spreads, proposals)
+    def _usual_seals(self, index: StudyIndex) -> np.ndarray:
+        still, core = zero_parameters(index), self._tuning.centre.copy()
+        core[len(index.rows) :][: year_terms(index)] = 0
+        at = self._placed(still, core)
+        if not np.isfinite(self._density.log_density(self._density.flatten(at))[0]):
+            at = self._tuning.positions[0]
+        return self._density.evaluate([at])["seals"][0].sum(axis=1)
 
-        self.interval, self._curves = 25, [curve(_RECOVERY, 8, _ANY_RECOVERY)]
-        if curve_is_in_doubt(index):
-            steep = _STEEP_HAULOUT.copy()
-            steep[0, 0] *= np.copysign(1, read_surveys(index).step_evidence)
-            self.interval = 5
-            self._curves.append(curve(_HAULOUT, 24, _ANY_HAULOUT, steep))
-        elif index.has_ice:
-            self._curves.append(curve(_HAULOUT, 10, _ANY_HAULOUT))
-        self.gradients = 1 + sum(each.proposals for each in self._curves)
+    def jump(
+        self, positions: list[Arrays], heights: np.ndarray, draws: int, rng: np.random.Generator
+    ) -> list[Arrays]:
+        """`heights` are the log densities at `positions`, which the chains took `draws` to
+        reach."""
+        whitened = np.array([at["whitened_core"] for at in positions])
+        cores, heights = self._tuning.centre + whitened @ self._tuning.factor.T, heights.copy()
+        if self._guide:
+            offers, ratios = self._guide.offers(cores, rng)
+            for chain, at in enumerate(positions):
+                if (offers[chain] != cores[chain]).any():
+                    height = self._height(at, offers[chain])
+                    if -rng.exponential() < height - heights[chain] - ratios[chain]:
+                        cores[chain], heights[chain] = offers[chain], height
+        self._since_recovery += draws
+        if self._recovery_rows and self._since_recovery >= _RECOVERY_INTERVAL:
+            self._since_recovery = 0
+            for chain, at in enumerate(positions):
+                cores[chain] = self._jump_recovery(at, cores[chain], heights[chain], rng)
+        return [self._placed(at, core) for at, core in zip(positions, cores, strict=True)]
 
-    def jump(self, position: Arrays, rng: np.random.Generator) -> Arrays:
-        """Independence proposals for each curve in turn, with all other coordinates held."""
-        point, core = self._density.flatten(position), slice(len(self._inverse))
-        height = self._density.log_density(point)[0]
-        for curve in self._curves:
-            current = (self._tuning.centre + self._tuning.factor @ point[core])[curve.rows]
-            shapes = np.vstack([current, curve.propose(rng)])
-            points = np.tile(point, (len(shapes), 1))
-            points[:, core] += (shapes - current) @ self._inverse[:, curve.rows].T
-            heights = np.array([height, *(self._density.log_density(x)[0] for x in points[1:])])
-            weights, held = heights - curve.log_density(shapes), 0
-            for offer, log_uniform in enumerate(-rng.exponential(size=curve.proposals), start=1):
-                if log_uniform < weights[offer] - weights[held]:
-                    held = offer
-            point, height = points[held], heights[held]
-        return position | {"whitened_core": point[core]}
+    def _jump_recovery(
+        self, at: Arrays, core: np.ndarray, height: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Independence proposals in turn, with all other coordinates held."""
+        rows, cores = self._recovery_rows, np.tile(core, (_RECOVERY_PROPOSALS + 1, 1))
+        cores[1:, rows] = self._recovery.draw(rng, _RECOVERY_PROPOSALS)
+        heights = np.array([height, *(self._height(at, offer) for offer in cores[1:])])
+        weights, held = heights - self._recovery.log_density(cores[:, rows]), 0
+        for offer in range(1, len(cores)):
+            if -rng.exponential() < weights[offer] - weights[held]:
+                held = offer
+        return cores[held]
+
+    def _placed(self, at: Arrays, core: np.ndarray) -> Arrays:
+        return at | {"whitened_core": self._inverse @ (core - self._tuning.centre)}
+
+    def _height(self, at: Arrays, core: np.ndarray) -> float:
+        self.gradients += 1
+        return self._density.log_density(self._density.flatten(self._placed(at, core)))[0]

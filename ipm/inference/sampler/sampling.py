@@ -49,24 +49,38 @@ class Sampling:
             self._runs = [_joined(self._runs)]
         return self._runs[0]
 
-    def draw(self, count: int, most_divergent: float = np.inf) -> bool:
-        """Add `count` draws to each chain. False if it gave up on the way, at `most_divergent`."""
+    @property
+    def divergent_share(self) -> float:
+        return self._divergent / (self.draws * self.options.chains)
+
+    @property
+    def _divergent(self) -> int:
+        return int(sum(run.statistics["diverging"].sum() for run in self._runs))
+
+    def draw(self, count: int, most_divergent: float = np.inf) -> None:
+        """Add `count` draws to each chain, or give up once over `most_divergent` have diverged."""
         options, jumper = self.options, self._jumper
         advance = _counter(self._progress, "Sampling", options.chains * count)
-        longest, divergent = max(self._engine.shortest_run, jumper.interval), 0
+        longest, divergent = max(self._engine.shortest_run, jumper.interval), self._divergent
         for done in range(0, count, longest):
             if divergent > most_divergent:
-                return False
-            jumped = [jumper.jump(at, self._rng) for at in self.tuning.positions]
-            self.tuning = replace(self.tuning, positions=jumped)
-            self.gradients += options.chains * jumper.gradients
+                return
+            if self._runs:
+                self._jump()
             length, seed = min(longest, count - done), int(self._rng.integers(2**31))
             chains = self.tuning.chains(length, seed, options.max_depth, self._cores)
             self._runs.append(run := self._sampler.sample(chains, advance))
             self.tuning = self.tuning.after(run)
             self.gradients += int(run.statistics["n_steps"].sum())
             divergent += run.statistics["diverging"].sum()
-        return True
+
+    def _jump(self) -> None:
+        heights, spent = self._runs[-1].statistics["lp"], self._jumper.gradients
+        jumped = self._jumper.jump(
+            self.tuning.positions, heights[:, -1], heights.shape[1], self._rng
+        )
+        self.tuning = replace(self.tuning, positions=jumped)
+        self.gradients += self._jumper.gradients - spent
 
     def take_smaller_steps(self) -> None:
         """The draws so far become warm-up, since divergences may have biased them."""

@@ -19,6 +19,9 @@ def _core_labels(index: StudyIndex) -> list[str]:
     if curve_is_in_doubt(index):
         names = [name.replace("haulout_threshold", "doubtful haulout_threshold") for name in names]
     names += [
+        f"{rate} in {year}" for rate in index.settings.model.varying_rates for year in index.years
+    ]
+    names += [
         f"selectivity of {source}"
         for source in index.counts["source"].values
         for _ in range(index.life.n_classes - 1)

@@ -74,13 +74,15 @@ def stan_data(index: StudyIndex) -> dict[str, Any]:
 def zero_parameters(index: StudyIndex) -> Arrays:
     """The parameters block of population.stan, in its order."""
     season_years, transitions = index.seasons[0], len(index.years) - 1
-    n_classes = index.life.n_classes
+    n_classes, noise = index.life.n_classes, index.settings.model.noise
+    transitions *= noise is not False
+    noisy_seasons = season_years if noise is True else season_years[:0]
     return {
         "whitened_core": np.zeros(core_size(index)),
         "pressure_noise": np.zeros(len(season_years)),
         "death_noise": np.zeros((n_classes, transitions)),
-        "survivor_noise": np.zeros((n_classes, len(set(season_years)))),
-        "harvest_noise": np.zeros((n_classes, len(season_years))),
+        "survivor_noise": np.zeros((n_classes, len(set(noisy_seasons)))),
+        "harvest_noise": np.zeros((n_classes, len(noisy_seasons))),
         "pup_number_noise": np.zeros(transitions),
         "pup_sex_noise": np.zeros(transitions),
     }

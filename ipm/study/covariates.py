@@ -1,0 +1,75 @@
+"""The series that effects act through: check them, and scale them for the model."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ipm.core.errors import suggest
+from ipm.files.reader import place
+from ipm.study.model_options import ICE, Effect
+from ipm.study.settings import Settings
+
+
+def _table_of(effect: Effect, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    return tables["ice" if effect.column == ICE else "covariates"]
+
+
+def _series(effect: Effect, tables: Mapping[str, pd.DataFrame], years: np.ndarray) -> np.ndarray:
+    values = _table_of(effect, tables).drop_duplicates("year").set_index("year")[effect.column]
+    return values.reindex(years.astype(float)).to_numpy(float)
+
+
+def covariate_problems(
+    settings: Settings, tables: Mapping[str, pd.DataFrame], years: np.ndarray
+) -> Iterator[str]:
+    known = [*tables["covariates"].columns.drop("year"), *[ICE] * bool(len(tables["ice"]))]
+    for number, effect in enumerate(settings.effects, start=1):
+        if effect.column not in known:
+            remedy = (
+                suggest(effect.column, known)
+                if known
+                else "Add covariates.csv, with a column for the year and one for each series."
+            )
+            yield (
+                f'study.toml, setting "effects[{number}].covariate": "{effect.covariate}" is not '
+                f"a column of numbers in covariates.csv. {remedy}"
+            )
+            continue
+        table, needed = _table_of(effect, tables), years - effect.lag
+        values, where = (
+            _series(effect, tables, needed),
+            f'{table.attrs["source"]}, column "{effect.column}"',
+        )
+        span = f"The effect on {effect.rate} needs every year from {needed[0]} to {needed[-1]}."
+        gaps = needed[np.isnan(values)]
+        for row in table.index[table["year"].isin(gaps)]:
+            yield f"{place(table, row, effect.column)}: it is empty. {span} Fill it in."
+        if absent := [str(year) for year in gaps if year not in set(table["year"])]:
+            yield f"{where}: there is no row for {', '.join(absent)}. {span} Add the rows."
+        if not len(gaps) and effect.below is None and not np.ptp(values):
+            yield (
+                f"{where}: it is the same in every year, so it can explain nothing. Correct it, "
+                f"or remove the effect."
+            )
+
+
+def covariate_counts(
+    settings: Settings, tables: Mapping[str, pd.DataFrame], years: np.ndarray
+) -> xr.Dataset:
+    """Each effect's series as given, and the mean and sd of the values that the fit uses."""
+    effects = settings.effects
+    span = np.arange(years[0] - max(effect.lag for effect in effects), years[-1] + 1)
+    used = np.array([_series(effect, tables, years - effect.lag) for effect in effects])
+    return xr.Dataset(
+        {
+            "covariate": (
+                ("effect", "covariate_year"),
+                [_series(e, tables, span) for e in effects],
+            ),
+            "covariate_mean": ("effect", used.mean(axis=1)),
+            "covariate_sd": ("effect", used.std(axis=1, ddof=1)),
+        },
+        {"effect": np.array([effect.label for effect in effects], str), "covariate_year": span},
+    )
