@@ -10,7 +10,7 @@ from pathlib import Path
 
 import ipm
 from benchmarks.measure import baltic_run
-from ipm.files.output import write_csv
+from ipm.files.csv_files import write_csv
 from ipm.report.page import Result
 
 HERE = Path(__file__).parent

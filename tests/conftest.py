@@ -143,3 +143,12 @@ def real_fit(baltic, work):
         return ipm.load_fit(path)
 
     return fit
+
+
+@pytest.fixture(scope="session")
+def fit_with_status(short_fit):
+    """Thresholds do not enter the posterior, so the same draws serve."""
+    fit = ipm.Fit(short_fit.tree)
+    stated = {"status": {"trend_from": 2015, "growth_percent": 4, "abundance": 24_000}}
+    vars(fit)["study"] = short_fit.study.with_settings(stated)
+    return fit

@@ -8,8 +8,10 @@ from ipm.inference.posterior import dynamics_of
 from ipm.management.forecasting import futures
 from ipm.management.scenarios import AdviceSettings
 from ipm.management.solver import QuotaTrials
+from ipm.management.status import thresholds
 from ipm.model.dynamics import Dynamics
 from ipm.model.harvest_limit import TypicalHunt, mean_kill_times
+from ipm.model.quantities import growth_parts
 
 
 def female_matrices(survival, birth_rate):
@@ -121,7 +123,7 @@ def test_advise_writes_every_table_with_the_warning(cli, short_fit, run_folder, 
     assert all(table["warning"].str.contains("not converged").all() for table in tables.values())
     stock = short_fit.draws("population[2025]")
     assert_allclose(
-        tables["harvest_limits"]["removals"].iloc[-1],
+        tables["harvest_limits"].set_index("method")["removals"]["potential biological removal"],
         np.quantile(stock, 0.2) * 0.06 * 0.5 - 100,
         rtol=1e-5,
     )
@@ -129,3 +131,75 @@ def test_advise_writes_every_table_with_the_warning(cli, short_fit, run_folder, 
     decisions = tables["advice"].set_index("scenario")
     assert decisions["mean_landed"].idxmax() == decisions["final_median"].idxmin() == "plus-35"
     assert tables["risk_curve"].groupby("effort")["chance_of_decline"].is_monotonic_increasing.all()
+
+
+STRESSES = {
+    "as fitted": {},
+    "pups": {"pup_survival_factor": 0.9},
+    "bycatch": {"extra_bycatch": 300},
+    "births": {"birth_rate_factor": 0.9},
+}
+
+
+@pytest.mark.parametrize(
+    ("years", "stress"),
+    [
+        *((years, "as fitted") for years in (2, 3, 5, 15, 40)),
+        *((5, name) for name in list(STRESSES)[1:]),
+    ],
+)
+def test_a_forecast_under_the_solved_quotas_has_their_stated_risk(short_fit, years, stress):
+    scenario, size = ipm.Scenario(name=stress, **STRESSES[stress]), 1000
+    trials = QuotaTrials(futures(short_fit, size, years), years, 1, True, scenario)
+    solved = trials.solve(AdviceSettings())
+    taken = trials.scenario(solved.quota)
+    assert sum(quota.constant for quota in taken.quotas.values()) == solved.quota > 0
+    seals = ipm.forecast(short_fit, [taken], years=years, draws=size, seed=2).draws["population"][0]
+    risk = float((seals.sel(year=2025 + years) < seals.sel(year=2026)).mean())
+    # Two runs of the same draws differ by no more than two independent samples would.
+    assert abs(risk - 0.1) < 3 * np.sqrt(2 * 0.1 * 0.9 / size)
+
+
+def test_each_scenario_has_its_own_limit_split_as_stated(short_fit):
+    north, south = short_fit.study.settings.countries
+    scenarios = [ipm.Scenario(name=name, **STRESSES[name]) for name in ("as fitted", "pups")]
+    plan = ipm.Plan(years=5, scenarios=scenarios, advice={"shares": {north: 3, south: 1}})
+    limits = ipm.advise(short_fit, plan).limits.query("method.str.endswith('fully taken')")
+    limits = limits.set_index("scenario")
+    assert limits["quota"]["pups"] < 0.9 * limits["quota"][""] == 0.9 * limits["quota"]["as fitted"]
+    assert (limits[f"quota[{north}]"] + limits[f"quota[{south}]"] == limits["quota"]).all()
+    assert_allclose(limits[f"quota[{north}]"], 0.75 * limits["quota"], atol=0.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("years = 1", "Use 2 or more"), ("[advice]\nshares = { nort = 1 }", 'Did you mean "north"?')],
+)
+def test_advice_that_cannot_be_given_is_refused(cli, run_folder, tmp_path, text, words):
+    (tmp_path / "s.toml").write_text(text)
+    done = cli("advise", run_folder, "--scenarios", tmp_path / "s.toml")
+    assert (done.code, words in done.err) == (2, True), done.err
+
+
+def test_a_bag_reported_for_the_last_year_is_the_first_years_take(tiny_folder):
+    with (tiny_folder / "harvest.csv").open("a") as file:
+        file.write("2020,main,77\n")
+    fit = ipm.fit(ipm.load_study(tiny_folder), chains=1, warmup=40, draws=40)
+    assert (ipm.forecast(fit, years=2).draws["harvest"].sel(year=2020) == 77).all()
+
+
+def test_status_is_given_only_where_the_study_asks_for_it(short_fit, fit_with_status):
+    fit = fit_with_status
+    assert (thresholds(short_fit, AdviceSettings())["indicator"] == "").all()
+    chances = thresholds(fit, AdviceSettings()).set_index("indicator")["chance_met"]
+    years = np.arange(2015, 2026)
+    seals = np.log([fit.draws(f"population[{year}]") for year in years])
+    slope = (years - years.mean()) @ seals / np.sum((years - years.mean()) ** 2)
+    assert_allclose(chances["HELCOM trend"], np.mean(slope >= np.log(1.04)))
+    assert_allclose(chances["HELCOM abundance"], np.mean(seals[-1] >= np.log(24_000)))
+
+
+def test_births_and_deaths_add_up_to_growth(short_fit):
+    parts = growth_parts(dynamics_of(short_fit))
+    added = parts["births"] + parts["hunting"] + parts["other deaths"]
+    assert_allclose(added[:, -1], short_fit.draws("growth_percent[2025]"), atol=1e-4)

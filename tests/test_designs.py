@@ -234,7 +234,11 @@ def test_the_adjustments_by_hand():
         [(1, 0, "mother_offspring"), *siblings], columns=["first", "second", "kind"]
     ).assign(row=0)
     life = LifeHistory(adults=100, reference_year=2020)
-    plain, adjusted = (observe(captures, kin, life, adjust=flag) for flag in (False, True))
+    plain, adjusted = (
+        observe(captures, kin, life, adjust=flag, drop_offspring=True) for flag in (False, True)
+    )
+    whole_family = observe(captures, kin, life, adjust=True)
+    assert [len(pairs) for pairs in whole_family.pairs.values()] == [1, 3, 2]
     assert [len(pairs) for pairs in plain.pairs.values()] == [3, 6, 3]
     assert [len(pairs) for pairs in adjusted.pairs.values()] == [1, 2, 2]
     assert adjusted.cells["half_sibling"]["n"].sum() == pytest.approx(3 * 2 / 3)

@@ -1,17 +1,29 @@
 import ast
 import csv
 import inspect
+import re
 import shutil
+from itertools import product
 
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
 import ipm
+from ipm.checks.checking import checks_for_advice
+from ipm.files.moving import files_under
+from ipm.files.result_kinds import RUN
+from ipm.report.page import render_sheet
 
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1"
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+OVERFLOWING = """[...document.querySelectorAll('html, body *')]
+    .filter(e => e.clientWidth > 1 && e.scrollWidth > e.clientWidth + 1)
+    .map(e => e.tagName + ': ' + e.innerText.slice(0, 60))"""
 FIGURES = {
     "data", "abundance", "growth", "age_structure", "survival", "birth_rate", "haulout", "harvest",
     "critical_harvest", "selectivity", "forecast_population", "forecast_growth", "forecast_harvest",
+    "growth_parts", "survival_correlation", "chains",
     "risk_curve", "residuals", "pareto_k", "prior_posterior",
     *(f"{kind}_predictive_{name}" for kind in ("prior", "posterior")
       for name in ("totals", "samples", "reproduction")),
@@ -61,8 +73,7 @@ def test_the_report_works_offline_and_keeps_names_as_text(cli, need, example_fol
     assert not [cell for cell in cells if cell.startswith(("=", "+", "@"))]
 
     with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        page = playwright.chromium.launch(executable_path=browser, args=quiet).new_page(
+        page = playwright.chromium.launch(executable_path=browser, args=QUIET).new_page(
             viewport={"width": 390, "height": 800}, offline=True
         )
         trouble = []
@@ -70,9 +81,7 @@ def test_the_report_works_offline_and_keeps_names_as_text(cli, need, example_fol
         page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
         page.on(
             "request",
-            lambda r: (
-                r.url.startswith("data:") or r.url.endswith("report.html") or trouble.append(r.url)
-            ),
+            lambda r: r.url.startswith(("data:", run.as_uri())) or trouble.append(r.url),
         )
         page.goto((run / "report.html").as_uri())
         images = page.eval_on_selector_all(
@@ -91,7 +100,67 @@ def test_the_report_works_offline_and_keeps_names_as_text(cli, need, example_fol
         assert (
             page.inner_text("[data-seals=mean_landed]") == page.inner_text("#slider-quota") != "0"
         )
+        for name, width in product(["report.html", "advice.html"], [390, 1200]):
+            page.set_viewport_size({"width": width, "height": 800})
+            page.goto((run / name).as_uri())
+            page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
+            assert page.evaluate(OVERFLOWING) == [], (name, width)
+        assert "No quota is recommended" in page.inner_text(".lead")
     assert trouble == []
+    assert all(map(RUN.covers, set(files_under(run)) - {".ipm-files"}))
+
+
+def test_the_fullest_sheet_prints_on_one_page(need, fit_with_status, tmp_path, monkeypatch):
+    monkeypatch.setattr(ipm.Fit, "converged", True)
+    fit = fit_with_status
+    plan = [
+        ipm.Scenario(
+            name=f"A long name for a future in which fewer pups live, number {at}",
+            pup_survival_factor=1 - at / 30,
+        )
+        for at in range(7)
+    ]
+    render_sheet(fit, checks_for_advice(fit) | ipm.advise(fit, plan, years=3).tables, tmp_path)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=need(shutil.which("chromium"), "chromium"), args=QUIET
+        )
+        page = browser.new_page(viewport={"width": 390, "height": 800}, offline=True)
+        page.goto((tmp_path / "advice.html").as_uri())
+        assert page.evaluate(OVERFLOWING) == []
+        assert all(words in page.inner_text("body") for words in ("at most", "HELCOM", "in force"))
+        assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) == 1
+
+
+def test_no_page_mixes_two_plans_or_fits_unmarked(cli, tiny_folder, tmp_path, monkeypatch):
+    monkeypatch.setattr("ipm.report.page.sections", lambda *_: iter(()))
+    rng, run = np.random.default_rng(1), tmp_path / "run"
+    fit = [
+        "fit",
+        tiny_folder,
+        "--out",
+        run,
+        "--overwrite",
+        "--chains",
+        1,
+        "--warmup",
+        30,
+        "--draws",
+        30,
+    ]
+    cli(*fit)
+    for step, name in enumerate(
+        rng.choice(
+            ["forecast", "advise", "check", "report", "fit"], 24, p=[0.25, 0.25, 0.1, 0.3, 0.1]
+        )
+    ):
+        flags = ["--years", 2 + step % 3] * (name in ("forecast", "advise"))
+        done = cli(*[*fit, "--seed", step] if name == "fit" else [name, run, *flags])
+        assert done.code in (0, 3), done.err
+        texts = [path.read_text("utf-8") for path in [*run.glob("*.csv"), *run.glob("*.html")]]
+        current = "".join(text for text in texts if "Outdated:" not in text)
+        assert set(re.findall(r"fit-[0-9a-f]{8}", current)) <= {ipm.load_fit(run).id}
+        assert len(set(re.findall(r"plan-[0-9a-f]{8}", current))) <= 1
 
 
 def test_a_study_without_a_stream_gets_no_section_for_it(cli, tiny_folder, tmp_path):

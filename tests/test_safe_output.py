@@ -9,11 +9,13 @@ import time
 import pandas as pd
 import pytest
 
-from ipm.files.output import new_folder, read_result, write_csv
+from ipm.files.csv_files import read_result, write_csv
+from ipm.files.output import new_folder
+from ipm.files.result_kinds import kind
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.glob("[!.]*") if path.is_file()}
 
 
 def refit(study, run, *flags, **options):
@@ -31,7 +33,7 @@ def test_a_stopped_fit_leaves_the_earlier_run_and_keeps_others_out(
         tiny_folder, run_folder, "--draws", "50000",
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as process:  # fmt: skip
-        while not (run_folder.parent / ".run.partial").exists():
+        while not (run_folder / ".ipm-partial").exists():
             assert process.poll() is None
             time.sleep(0.1)
         for second in (
@@ -51,7 +53,7 @@ def test_a_stopped_fit_leaves_the_earlier_run_and_keeps_others_out(
             False,
         )
     assert cli("forecast", run_folder, "--years", 2).code == 0
-    assert not (run_folder.parent / ".run.partial").exists()
+    assert not (run_folder / ".ipm-partial").exists()
 
 
 def test_a_full_disk_leaves_the_earlier_run(tiny_folder, run_folder):
@@ -65,16 +67,16 @@ def test_a_full_disk_leaves_the_earlier_run(tiny_folder, run_folder):
     assert contents(run_folder) == before
 
 
-def test_a_kill_between_the_two_renames_is_repaired(cli, run_folder):
+def test_a_folder_that_the_first_release_left_aside_is_put_back(cli, run_folder):
     run_folder.rename(run_folder.with_name(".run.replaced"))
     assert cli("forecast", run_folder, "--years", 2).code == 0
 
 
 def test_overwriting_drops_stale_results_and_keeps_the_users_files(tmp_path):
-    with new_folder(tmp_path / "run", overwrite=False) as staging:
+    with new_folder(tmp_path / "run", kind("run", "stale fresh"), overwrite=False) as staging:
         (staging / "stale.csv").write_text("old")
     (tmp_path / "run" / "notes.txt").write_text("mine")
-    with new_folder(tmp_path / "run", overwrite=True) as staging:
+    with new_folder(tmp_path / "run", kind("run", "stale fresh"), overwrite=True) as staging:
         (staging / "fresh.csv").write_text("new")
     assert {path.name for path in (tmp_path / "run").glob("[!.]*")} == {"notes.txt", "fresh.csv"}
 

@@ -10,6 +10,8 @@ from scipy import stats
 
 from ipm.checks.predictive import posterior_predictive, prior_dynamics
 from ipm.core.errors import InputError
+from ipm.files.output import require_no_other_work
+from ipm.files.result_kinds import CALIBRATION
 from ipm.inference.options import SamplerOptions
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.draws import take
@@ -81,6 +83,7 @@ def calibrate(
     """
     if not 1 <= studies <= 2000:
         raise InputError(f"--studies: {studies} is outside 1 to 2,000. Choose a number within.")
+    require_no_other_work(Path(folder), CALIBRATION)
     plan = _narrowed(like or small_plan())
     simulations = {f"study-{n:03}": _simulate(plan, seed, n) for n in range(1, studies + 1)}
     runner = runner or Runner()

@@ -31,19 +31,22 @@ class Checks:
     loo_points: pd.DataFrame
     kin_by_gap: pd.DataFrame | None = None
     alarm: pd.DataFrame | None = None
+    fit_id: str = ""
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: table for name, table in vars(self).items() if table is not None}
+        return {
+            name: table.assign(fit_id=self.fit_id)
+            for name, table in vars(self).items()
+            if isinstance(table, pd.DataFrame)
+        }
 
 
 def check(fit: Fit, *, seed: int = 1, refits: str | os.PathLike[str] | None = None) -> Checks:
     """Predictive checks, prior influence and LOO. `refits` is a folder of exact LOO refits."""
     dynamics = dynamics_of(fit)
     posterior = posterior_predictive(dynamics, seed)
-    comparison = prior_influence.compare_with_prior(
-        dynamics.index, *prior_influence.prior_and_posterior_draws(fit, seed)
-    )
+    comparison = _against_priors(fit, seed)
     points = loo_points(fit, Path(refits) if refits else None)
     return Checks(
         fit_by_stream=posterior.streams,
@@ -51,12 +54,26 @@ def check(fit: Fit, *, seed: int = 1, refits: str | os.PathLike[str] | None = No
         prior_predictive=prior_predictive(dynamics.index, seed).points,
         prior_posterior=comparison,
         prior_dependence=prior_influence.prior_dependence(fit, comparison),
-        power_scaling=power_scale(fit),
+        power_scaling=power_scale(fit, comparison.set_index("parameter")["overlap"]),
         loo=loo_by_stream(points),
         loo_points=points,
         alarm=alarm(fit),
+        fit_id=fit.id,
         kin_by_gap=kin_by_gap(dynamics, seed) if dynamics.index.included("kin").any() else None,
     )
+
+
+def checks_for_advice(fit: Fit) -> dict[str, pd.DataFrame]:
+    """The two that the advice sheet needs."""
+    return {
+        "alarm": alarm(fit),
+        "prior_dependence": prior_influence.prior_dependence(fit, _against_priors(fit, 1)),
+    }
+
+
+def _against_priors(fit: Fit, seed: int) -> pd.DataFrame:
+    draws = prior_influence.prior_and_posterior_draws(fit, seed)
+    return prior_influence.compare_with_prior(dynamics_of(fit).index, *draws)
 
 
 def offer_wider_bounds(fit: Fit, checks: Checks, folder: Path) -> str:
@@ -65,5 +82,7 @@ def offer_wider_bounds(fit: Fit, checks: Checks, folder: Path) -> str:
     if not priors:
         return ""
     variants = {"variants": {"wider-bounds": {"priors": priors}}}
-    (folder / "wider-bounds.toml").write_text(tomli_w.dumps(variants), encoding="utf-8")
+    (folder / "wider-bounds.toml").write_text(
+        f"# From {fit.id}.\n{tomli_w.dumps(variants)}", encoding="utf-8"
+    )
     return "wider-bounds.toml"

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
+from ipm.checks.prior_influence import HIGH_OVERLAP
 from ipm.core.statistics import power_sensitivity, reliable_k, smoothed_weights
 from ipm.inference.posterior import Fit, dynamics_of, log_likelihood
 from ipm.model.quantities import headline_quantities, parameters_in_use
@@ -61,14 +62,18 @@ def weighted_median(draws: np.ndarray, weights: np.ndarray) -> float:
     return float(np.quantile(draws, 0.5, weights=weights, method="inverted_cdf"))
 
 
-def power_scale(fit: Fit) -> pd.DataFrame:
-    """The effect of each prior on its parameter, and of priors and streams on the main results."""
+def power_scale(fit: Fit, overlaps: pd.Series) -> pd.DataFrame:
+    """The effect of each prior on its parameter, and of priors and streams on the main results.
+
+    A prior dominates only if its `overlaps` with the posterior bear that out.
+    """
     parameters, index = parameters_in_use(dynamics_of(fit)), dynamics_of(fit).index
     results = {
         q: fit.draws(q) for q in headline_quantities(dynamics_of(fit).index, fit.estimates.index)
     }
     streams = _stream_terms(fit)
-    all_data = _Scaled.of(np.sum([np.zeros(len(dynamics_of(fit))), *streams.values()], axis=0))
+    everything = np.sum([np.zeros(len(dynamics_of(fit))), *streams.values()], axis=0)
+    all_data = _Scaled.of(everything)
     rows = []
     for name, term in _prior_terms(fit).items():
         if not name.startswith("selectivity") and index.prior_for(name).is_flat:
@@ -78,10 +83,15 @@ def power_scale(fit: Fit) -> pd.DataFrame:
         own = {name: parameters[name]} if name in parameters else {}
         for row in _effects("prior", name, term, own | results):
             if row["quantity"] == name and row["finding"] == "sensitive":
-                pulled = all_data.sensitivity(own[name]) >= SENSITIVE and all_data.moves(own[name])
-                row["finding"] = (
-                    "possible conflict with the data" if pulled else "the prior dominates"
+                data = (
+                    all_data
+                    if (latent := _latent_term(fit, name)) is None
+                    else _Scaled.of(everything + latent)
                 )
+                if data.sensitivity(own[name]) >= SENSITIVE and data.moves(own[name]):
+                    row["finding"] = "possible conflict with the data"
+                elif overlaps[name] >= HIGH_OVERLAP:
+                    row["finding"] = "the prior dominates"
             rows.append(row)
     for name in parameters:
         if index.prior_for(name).bounds != parameter_of(name).domain:
@@ -90,6 +100,20 @@ def power_scale(fit: Fit) -> pd.DataFrame:
     for name, term in streams.items():
         rows += _effects("data", name, term, results)
     return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _latent_term(fit: Fit, parameter: str) -> np.ndarray | None:
+    """Bags pin each season's effort, and inform the hunt's parameters only through its density."""
+    name, _, hunt = parameter.removesuffix("]").partition("[")
+    if name not in ("effort", "effort_sd"):
+        return None
+    dynamics = dynamics_of(fit)
+    index, at = dynamics.index, list(fit.study.settings.hunts).index(hunt)
+    pinned = (index.seasons[1] == at) & np.append(index.included("harvest"), False)[
+        index.season_bags
+    ]
+    squares = (dynamics["effort_noise"][:, pinned] ** 2).sum(axis=1)
+    return -0.5 * squares - pinned.sum() * np.log(dynamics["effort_sd"][:, at])
 
 
 def _effects(kind: str, component: str, term: np.ndarray, quantities: Values) -> list[dict]:

@@ -126,6 +126,7 @@ def _series(
     else:
         measures = {measure: (np.full(len(rows), np.nan), observed, replicated)}
     for name, (size, seen, draws) in measures.items():
+        quartiles = np.quantile(draws, [0.25, 0.75], axis=0)
         table = pd.DataFrame(interval(draws).T, columns=LIMITS).assign(
             measure=name,
             year=rows["year"].to_numpy(),
@@ -133,6 +134,7 @@ def _series(
             observed=seen,
             residual=residuals.quantile_residuals(seen, draws, rng),
             fitted=rows["included"].to_numpy(),
+            in_middle_half=(seen >= quartiles[0]) & (seen <= quartiles[1]),
         )
         # A protocol for females alone leaves their share nothing to test.
         telling = (size != 0) & ((np.ptp(draws, axis=0) > 0) | (draws[0] != seen) | np.isnan(size))
@@ -157,14 +159,14 @@ def _yearly_tests(
 
 
 def _conclude(name: str, years: int, points: pd.DataFrame, found: list[tuple[str, float]]) -> dict:
-    size = points.loc[points["fitted"], "residual"].abs()
+    fitted = points[points["fitted"]]
     least = {kind: min(p for k, p in found if k == kind) for kind, _ in found}
     adjusted = min(1.0, len(found) * min(least.values())) if found else np.nan  # Bonferroni
     return least | {
         "stream": name,
         "years": years,
-        "coverage_50": (size < 0.6745).mean(),
-        "coverage_95": (size < 1.96).mean(),
+        "coverage_50": fitted["in_middle_half"].mean(),
+        "coverage_95": fitted["observed"].between(fitted["lower"], fitted["upper"]).mean(),
         "adjusted_p": adjusted,
         "flagged": bool(adjusted < FALSE_ALARM_RATE),
     }

@@ -7,8 +7,16 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from ipm.cli import ckmr, data, design, fitting, photo_id, refits, saved_fits
-from ipm.cli.console import BAD_INPUT, FAILED, INTERRUPTED, complain, say
-from ipm.core.errors import InputError, SamplingError
+from ipm.cli.console import (
+    BAD_INPUT,
+    FAILED,
+    INTERRUPTED,
+    Interruption,
+    complain,
+    say,
+    tolerate_any_name,
+)
+from ipm.core.errors import InputError, SamplingError, SavingError
 from ipm.core.process_tuning import tune_process
 from ipm.core.version import VERSION
 
@@ -54,13 +62,15 @@ def _root(
 
 def main() -> None:
     tune_process()
+    tolerate_any_name()
+    Interruption.note = Interruption.NOTHING_SAVED
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
         app(prog_name="ipm")
     except InputError as error:
         complain(error.problems)
         sys.exit(BAD_INPUT)
-    except SamplingError as error:
+    except (SamplingError, SavingError) as error:
         complain([str(error)])
         sys.exit(FAILED)
     except OSError as error:
@@ -71,5 +81,5 @@ def main() -> None:
         sys.exit(FAILED)
     except SystemExit as stop:
         if stop.code == INTERRUPTED:
-            complain(["Interrupted. What was saved before is unchanged."])
+            complain([f"Interrupted. {Interruption.note}"])
         raise

@@ -43,14 +43,14 @@ def fit(
     cores: o.Cores = None,
 ) -> None:
     """Fit the age-structured close-kin model."""
-    given = m.stated(locals())
+    given = m.stated(arguments := dict(locals()))
     from ipm.inference.options import SamplerOptions, sampler_options
     from ipm.methods.ckmr.fitting import DEFAULT_SAMPLER
 
     own = {name: given.pop(name) for name in SamplerOptions.model_fields if name in given}
     sampler = sampler_options(False, **DEFAULT_SAMPLER | own)
     results = m.run_method(
-        lambda: ipm.fit_ckmr(**given, sampler=sampler), out, overwrite, "pairs_by_kind"
+        "ckmr", lambda: ipm.fit_ckmr(**given, sampler=sampler), arguments, "pairs_by_kind"
     )
     exit_unless(results.converged)
 
@@ -70,8 +70,10 @@ def mother_offspring(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Abundance from mother-offspring pairs alone."""
-    given = m.stated(locals())
-    m.run_method(lambda: ipm.estimate_mother_offspring(**given), out, overwrite, "estimates")
+    given = m.stated(arguments := dict(locals()))
+    m.run_method(
+        "mother-offspring", lambda: ipm.estimate_mother_offspring(**given), arguments, "estimates"
+    )
 
 
 @app.command()
@@ -104,8 +106,8 @@ def kin(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Find duplicates and kin pairs among genotypes."""
-    given = m.stated(locals())
-    m.run_method(lambda: ipm.find_kin(**given), out, overwrite, "error_rates", "set_aside")
+    given = m.stated(arguments := dict(locals()))
+    m.run_method("kin", lambda: ipm.find_kin(**given), arguments, "error_rates", "set_aside")
 
 
 @app.command(cls=m.ListsOfNumbers)
@@ -118,6 +120,7 @@ def ickmr(
     first_cohort: m.FirstCohort = None,
     longest_gap: m.LongestGap = None,
     adjust: m.Adjust = False,
+    drop_offspring: m.DropOffspring = False,
     known: m.Known = None,
     variant: m.Variant = None,
     trend: m.Trend = None,
@@ -130,8 +133,8 @@ def ickmr(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Fit recaptures and kin pairs, with a breeding cycle. The rates are starting values."""
-    given = m.stated(locals())
+    given = m.stated(arguments := dict(locals()))
     results = m.run_method(
-        lambda: ipm.fit_ickmr(**given), out, overwrite, "estimates", "pairs_by_kind"
+        "ickmr", lambda: ipm.fit_ickmr(**given), arguments, "estimates", "pairs_by_kind"
     )
     exit_unless(results.converged)

@@ -1,9 +1,13 @@
 """Everything that the commands print."""
 
+import io
+import os
 import shlex
+import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
@@ -21,6 +25,20 @@ _MOST_PROBLEMS = 200
 def _console(*, stderr: bool = False) -> Console:
     # Users' names must not be read as markup, nor paths broken across lines.
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def tolerate_any_name() -> None:
+    """A console or a redirected file may lack the letters of a name. They print as "?"."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+
+
+class Interruption:
+    """What is true if Ctrl-C comes now. Commands update it as they save."""
+
+    NOTHING_SAVED = "Nothing new was saved, and what was saved before is unchanged."
+    note = NOTHING_SAVED
 
 
 def say(text: object = "") -> None:
@@ -41,7 +59,7 @@ def complain(problems: list[str]) -> None:
 def show(table: "pd.DataFrame", title: str = "") -> None:
     from ipm.report.wording import column_text
 
-    if len(table):
+    if len(table := table.drop(columns=["fit_id", "plan_id"], errors="ignore")):
         columns = [[str(name), *column_text(table[name])] for name in table]
         widths = [max(map(len, column)) for column in columns]
         pads = [str.rjust if kind.kind in "fi" else str.ljust for kind in table.dtypes]
@@ -75,8 +93,17 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
         yield update
 
 
-def command_line() -> str:
-    return shlex.join(["ipm", *sys.argv[1:]])
+def command_line(*words: object) -> str:
+    """As this system's shell takes it. Without words, the command that is running."""
+    parts = ["ipm", *map(str, words or sys.argv[1:])]
+    return subprocess.list2cmdline(parts) if os.name == "nt" else shlex.join(parts)
+
+
+def resumable(folder: Path) -> None:
+    Interruption.note = (
+        f"The fits that had finished are saved in {folder}. To finish the rest, run the same "
+        f"command again: {command_line()}"
+    )
 
 
 def exit_unless(converged: bool) -> None:

@@ -25,10 +25,11 @@ def example(
     """Write a simulated example, with its true values."""
     from ipm.cli.examples import EXAMPLES
     from ipm.files.output import new_folder
+    from ipm.study.tables import SIMULATED_STUDY
 
     if kind not in EXAMPLES:
         raise InputError(f'--kind: "{kind}" is not an example. {suggest(kind, EXAMPLES)}')
-    with new_folder(study, overwrite=overwrite) as staging:
+    with new_folder(study, SIMULATED_STUDY, overwrite=overwrite) as staging:
         EXAMPLES[kind](staging)
     say(f"The simulated example is in {study}.")
 
@@ -41,9 +42,10 @@ def init(
 ) -> None:
     """Write a commented template for a new study."""
     from ipm.files.output import new_folder
+    from ipm.study.tables import STUDY_TEMPLATE
     from ipm.study.template import write_template
 
-    with new_folder(study, overwrite=overwrite) as staging:
+    with new_folder(study, STUDY_TEMPLATE, overwrite=overwrite) as staging:
         write_template(staging, workbook=workbook)
     say(f"Fill in the tables and study.toml in {study}, then run `ipm data check`.")
 
@@ -57,8 +59,9 @@ def import_baltic(
     """Make a study of the Bothnian Bay ringed seal data of Ersalman et al. (2025)."""
     from ipm.files.output import new_folder
     from ipm.study import baltic
+    from ipm.study.tables import STUDY
 
-    with new_folder(study, overwrite=overwrite) as staging:
+    with new_folder(study, STUDY, overwrite=overwrite, inputs=[archive]) as staging:
         imported = baltic.import_baltic(archive)
         imported.write_into(staging)
     say(f"{study} holds {len(imported.tables['samples']):,} seals. {imported.settings.credit}")
@@ -71,8 +74,9 @@ def import_bearded(
     """Make a close-kin study of the Alaskan bearded seal data of Conn (2023)."""
     from ipm.files.output import new_folder
     from ipm.methods.ckmr import bearded
+    from ipm.study.tables import STUDY
 
-    with new_folder(study, overwrite=overwrite) as staging:
+    with new_folder(study, STUDY, overwrite=overwrite, inputs=[archive]) as staging:
         imported = bearded.import_bearded(archive)
         imported.write_into(staging)
     if imported.cleaning is not None:
@@ -125,12 +129,15 @@ def simulate(
 ) -> None:
     """Simulate a study, and save its true values beside it."""
     from ipm.files.config import read_toml
+    from ipm.files.output import new_folder
     from ipm.simulation import studies
     from ipm.simulation.plans import small_plan, with_genotyping
     from ipm.study.study import load_study
+    from ipm.study.tables import SIMULATED_STUDY
 
     plan, values = load_study(like) if like else None, read_toml(truth) if truth else None
     if kin:
         plan = with_genotyping(plan or small_plan())
-    studies.simulate(plan, truth=values, seed=seed).save(out, overwrite=overwrite)
+    with new_folder(out, SIMULATED_STUDY, overwrite=overwrite, inputs=[like, truth]) as staging:
+        studies.simulate(plan, truth=values, seed=seed).write_into(staging)
     say(f"The simulated study is in {out}, and its true values in truth.csv.")

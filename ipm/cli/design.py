@@ -43,8 +43,8 @@ def mother_offspring(
     overwrite: o.Overwrite = False,
 ) -> None:
     """The mother-offspring pairs to expect, and the spread of the estimates."""
-    given = m.stated(locals())
-    m.run_method(lambda: ipm.design_mother_offspring(**given), out, overwrite)
+    given = m.stated(arguments := dict(locals()))
+    m.run_method("design mother-offspring", lambda: ipm.design_mother_offspring(**given), arguments)
 
 
 @app.command(cls=m.ListsOfNumbers)
@@ -71,6 +71,7 @@ def ickmr(
     adult_age: m.AdultAge = None,
     settled_age: m.SettledAge = None,
     adjust: m.Adjust = False,
+    drop_offspring: m.DropOffspring = False,
     simulate: Annotated[
         int | None, number("Check on this many simulated surveys.", _SIMULATION)
     ] = None,
@@ -81,14 +82,20 @@ def ickmr(
     overwrite: o.Overwrite = False,
 ) -> None:
     """The CV of abundance from recaptures and kin, and from recaptures alone."""
-    given = m.stated(locals())
+    given = m.stated(arguments := dict(locals()))
 
     def compute() -> "ipm.Results":
         with progress_bars() as progress:
             return ipm.design_ickmr(**given, progress=progress)
 
     m.run_method(
-        compute, out, overwrite, "design", "effort", "simulated_totals", "simulated_spread"
+        "design ickmr",
+        compute,
+        arguments,
+        "design",
+        "effort",
+        "simulated_totals",
+        "simulated_spread",
     )
 
 
@@ -108,6 +115,10 @@ def genotyping(
     overwrite: o.Overwrite = False,
 ) -> None:
     """How far genotyping would narrow a fit's abundance and critical harvest."""
-    given, fit = m.stated(locals(), "run"), ipm.load_fit(run)
+    given, fit = m.stated(arguments := dict(locals()), "run"), ipm.load_fit(run)
     folder = out or o.run_folder(run) / "genotyping"
-    m.run_method(lambda: ipm.design_genotyping(fit, **given), folder, overwrite)
+    m.run_method(
+        "design genotyping",
+        lambda: ipm.design_genotyping(fit, **given),
+        arguments | {"out": folder},
+    )

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ipm.core.bundled import EXAMPLE_STUDY, KIN_STUDY
 from ipm.files.config import toml_text
+from ipm.files.csv_files import write_csv, write_tables
 from ipm.files.loose_tables import SETTINGS_FILE
-from ipm.files.output import write_csv, write_tables
 from ipm.study.columns import MAX_AGE
 
 _SEED = 1

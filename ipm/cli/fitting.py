@@ -4,9 +4,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ipm.cli import options as o
-from ipm.cli.console import command_line, exit_unless, progress_bars, say, show, warn
+from ipm.cli.console import Interruption, command_line, exit_unless, progress_bars, say, show, warn
 
 if TYPE_CHECKING:
+    from ipm.files.result_kinds import Kind
     from ipm.inference.posterior import Fit
     from ipm.study.study import Study
 
@@ -27,9 +28,10 @@ def fit(
 ) -> None:
     """Fit a study: the posterior, the estimates and a verdict on convergence."""
     arguments = dict(locals())
+    from ipm.files.result_kinds import FIT
     from ipm.study.study import load_study
 
-    _conclude(_fit_and_save(load_study(study), arguments), f"The results are in {out}.")
+    _conclude(_fit_and_save(load_study(study), arguments, FIT), f"The results are in {out}.")
 
 
 def assess(
@@ -51,47 +53,79 @@ def assess(
     arguments = dict(locals())
     from ipm.checks.alarm import alarm_in_words
     from ipm.checks.checking import check, offer_wider_bounds
-    from ipm.files.output import adding_to, locked, write_tables
+    from ipm.files.csv_files import write_tables
+    from ipm.files.output import adding_to, locked
+    from ipm.files.result_kinds import RUN
     from ipm.management.advice import advise
     from ipm.management.scenarios import resolve_plan
     from ipm.report.html import REPORT_FILE
-    from ipm.report.page import render
+    from ipm.report.page import render, render_sheet
+    from ipm.report.sheet import SHEET_FILE, quota_advice
     from ipm.study.study import load_study
 
     loaded = load_study(study)
     plan = resolve_plan(scenarios, loaded)
     with locked(out):
         # Saved first, so that nothing after it can cost the fit.
-        fitted = _fit_and_save(loaded, arguments)
-        with adding_to(out) as staging:
+        fitted = _fit_and_save(loaded, arguments, RUN)
+        planned = ["--scenarios", scenarios] * bool(scenarios)
+        steps = [("check", out), ("advise", out, *planned), ("report", out)]
+        Interruption.note += " To finish, run: " + "; ".join(command_line(*step) for step in steps)
+        with adding_to(out, RUN) as staging:
             say("Checking, forecasting and writing the report...")
             checks = check(fitted)
             tables = checks.tables | advise(fitted, plan).tables
             write_tables(tables, staging)
             offer_wider_bounds(fitted, checks, staging)
+            render_sheet(fitted, tables, staging)
             render(fitted, tables, staging)
-    if checks.alarm is not None and checks.alarm["flagged"].any():
-        warn([f"The alarm has sounded. {alarm_in_words(checks.alarm)}"])
-    _conclude(fitted, f"The report is {(out / REPORT_FILE).resolve()}")
+        Interruption.note = f"All results are saved in {out}."
+    if tables["alarm"]["flagged"].any():
+        warn([f"The alarm has sounded. {alarm_in_words(tables['alarm'])}"])
+    say(f"\n{quota_advice(fitted, tables)}")
+    _conclude(
+        fitted,
+        f"The advice is {(out / SHEET_FILE).resolve()}\nThe report is "
+        f"{(out / REPORT_FILE).resolve()}",
+    )
 
 
-def _fit_and_save(study: "Study", arguments: dict[str, Any]) -> "Fit":
+def _fit_and_save(study: "Study", arguments: dict[str, Any], kind: "Kind") -> "Fit":
     from ipm.files.output import new_folder
     from ipm.inference.fitting import sample_posterior
     from ipm.inference.posterior import load_fit
 
     options, out = o.given_sampler(arguments), Path(arguments["out"])
-    o.refuse_run_or_study(out, ("study.toml",))
+    inputs = [arguments.get(name) for name in ("study", "start_from", "scenarios")]
     earlier = load_fit(arguments["start_from"]) if arguments["start_from"] else None
     warn(study.warnings)
-    with new_folder(out, overwrite=arguments["overwrite"]) as staging:
+    with new_folder(out, kind, overwrite=arguments["overwrite"], inputs=inputs) as staging:
         with progress_bars() as progress:
             fitted = sample_posterior(
                 study, options, options.leaves_length_open, arguments["cores"], progress, earlier
             )
         fitted.tree.attrs["command"] = command_line()
         fitted.write_into(staging)
+    Interruption.note = f"The fit is saved in {out}."
+    _mark_genotyping(out / "genotyping")
     return fitted
+
+
+def _mark_genotyping(folder: Path) -> None:
+    """`ipm design genotyping` keeps its page inside the run that has just been replaced."""
+    from ipm.files.output import adding_to, own_files
+    from ipm.files.result_kinds import METHODS, Kind
+    from ipm.report.provenance import mark_outdated
+
+    if own_files(folder, ["report.html"]):
+        pages = Kind(METHODS["design genotyping"].name, ("report.html", "figures/outdated.txt"))
+        with adding_to(folder, pages) as staging:
+            mark_outdated(
+                folder,
+                staging,
+                ["report.html"],
+                "it is of an earlier fit. Run `ipm design genotyping` again.",
+            )
 
 
 def _conclude(fitted: "Fit", where: str) -> None:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 from typer.core import TyperCommand
 
-from ipm.cli import options as o
 from ipm.cli.console import say, show, warn
 
 if TYPE_CHECKING:
@@ -44,6 +43,9 @@ Known = Annotated[
     list[str] | None, Option(metavar="RATE", help="Take this rate as given. Repeatable.")
 ]
 Adjust = Annotated[bool, Option("--adjust", help="Allow for animals that recur in many pairs.")]
+DropOffspring = Annotated[
+    bool, Option("--drop-offspring", help="With --adjust, the authors' second step. It is biased.")
+]
 
 
 class ListsOfNumbers(TyperCommand):
@@ -69,21 +71,29 @@ def stated(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]:
 
 
 def run_method(
-    compute: Callable[[], "Results"], out: Path, overwrite: bool, *shown: str
+    method: str, compute: Callable[[], "Results"], arguments: Mapping[str, Any], *shown: str
 ) -> "Results":
+    """`arguments` are the command's own: every path among them but `out` is an input."""
     from ipm.files.output import new_folder
+    from ipm.files.result_kinds import METHODS
 
-    # `ipm ckmr kin` leaves a study.toml of its own.
-    o.refuse_run_or_study(
-        out, ("fit.nc",) if (out / "ratio_spread.csv").exists() else ("study.toml", "fit.nc")
-    )
-    with new_folder(out, overwrite=overwrite) as staging:
+    out = arguments["out"]
+    given = [
+        x
+        for name, value in arguments.items()
+        if name != "out"
+        for x in (value if isinstance(value, list) else [value])
+    ]
+    inputs = [x for x in given if isinstance(x, Path)]
+    with new_folder(
+        out, METHODS[method], overwrite=arguments["overwrite"], inputs=inputs
+    ) as staging:
         results = compute()
         results.write_into(staging)
     for name in shown:
         table = results.tables.get(name)
         if table is not None and len(table) <= _MOST_ROWS:
-            show(table, f"{name}.csv")
+            show(results.layout.arranged(table), f"{name}.csv")
     say("\n" + "These data are simulated.\n" * results.simulated + "\n".join(results.findings))
     say(f"\nThe report is {(out / 'report.html').resolve()}")
     warn(results.warnings)

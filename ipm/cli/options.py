@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ipm.core.errors import InputError
-
 if TYPE_CHECKING:
     from ipm.inference.options import SamplerOptions
     from ipm.inference.posterior import Fit
@@ -66,22 +64,3 @@ def opened(run: Path) -> Iterator[tuple["Fit", Path]]:
 
     with locked(run_folder(run)) if run.parent.is_dir() else nullcontext():
         yield load_fit(run), run_folder(run)
-
-
-@contextmanager
-def refit_folder(out: Path, own_table: str) -> Iterator[None]:
-    """Refuse a folder whose results are another command's, since they would be replaced."""
-    from ipm.files.output import locked
-
-    with locked(out):
-        marks = {"fit.nc", "study.toml", "comparison.csv", "retrospective.csv", "ranks.csv"}
-        if out.is_file() or any((out / name).exists() for name in marks - {own_table}):
-            raise InputError(f"{out}: it holds other results. Choose a new folder for --out.")
-        yield
-
-
-def refuse_run_or_study(out: Path, marks: tuple[str, ...] = ("study.toml", "fit.nc")) -> None:
-    """Not even --overwrite replaces one kind of work with another."""
-    for mark in marks:
-        if (out / mark).exists():
-            raise InputError(f"{out}: it holds {mark}. Choose another folder for --out.")

@@ -33,5 +33,5 @@ def photo_id(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Abundance by area from photo-identification."""
-    given = m.stated(locals())
-    m.run_method(lambda: ipm.photo_id(**given), out, overwrite, "abundance", "corrections")
+    given = m.stated(arguments := dict(locals()))
+    m.run_method("photo-id", lambda: ipm.photo_id(**given), arguments, "abundance", "corrections")

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Context, Option
 
 from ipm.cli import options as o
-from ipm.cli.console import conclude_refits, exit_unless, progress_bars, say, show, warn
+from ipm.cli.console import conclude_refits, exit_unless, progress_bars, resumable, say, show, warn
 from ipm.core.errors import InputError
 
 if TYPE_CHECKING:
+    from ipm.files.result_kinds import Kind
     from ipm.refits.runner import Runner
     from ipm.sensitivity.comparison import Comparison
 
@@ -40,12 +41,13 @@ def sensitivity(
     cores: o.Cores = None,
 ) -> None:
     """Refit under the eleven published variants, or your own, and compare."""
+    from ipm.files.result_kinds import SENSITIVITY
     from ipm.sensitivity.comparison import refit_variants
 
     if context.args and not only:
         raise InputError(f'"{context.args[0]}" is not expected here. Name variants after --only.')
     chosen = [*(only or ()), *context.args]
-    compared = _compare(locals(), refit_variants, variants=variants, only=chosen)
+    compared = _compare(locals(), SENSITIVITY, refit_variants, variants=variants, only=chosen)
     if "advice_effect" in compared.tables:
         columns = [
             "variant",
@@ -75,10 +77,15 @@ def retrospective(
     cores: o.Cores = None,
 ) -> None:
     """Refit without the last years: Mohn's rho and the skill of survey hindcasts."""
+    from ipm.files.result_kinds import RETROSPECTIVE
     from ipm.sensitivity import retrospective as peeling
 
-    compared = _compare(locals(), peeling.retrospective, peels=peels)
-    for name, title in (("mohns_rho", "Mohn's rho"), ("hindcast_skill", "Survey hindcasts")):
+    compared = _compare(locals(), RETROSPECTIVE, peeling.retrospective, peels=peels)
+    for name, title in (
+        ("mohns_rho", f"Mohn's rho. {peeling.RHO_IN_WORDS}"),
+        ("peeled_quotas", "The solved quota, as it would have been advised"),
+        ("hindcast_skill", "Survey hindcasts"),
+    ):
         if name in compared.tables:
             show(compared.tables[name].drop(columns="warning"), title)
     _conclude(compared, out)
@@ -102,14 +109,18 @@ def calibrate(
     """Simulate and fit many studies, to see whether intervals cover the truth."""
     arguments = dict(locals())
     from ipm.checks import calibration
-    from ipm.files.output import adding_to, write_tables
+    from ipm.files.csv_files import write_tables
+    from ipm.files.output import adding_to, require_no_other_work
+    from ipm.files.result_kinds import CALIBRATION
     from ipm.report.charts import house_style
     from ipm.report.check_charts import rank_chart
     from ipm.report.html import save_chart
     from ipm.study.study import load_study
 
     plan = load_study(like) if like else None
-    with o.refit_folder(out, "ranks.csv"), adding_to(out) as staging:
+    require_no_other_work(out, CALIBRATION)
+    with adding_to(out, CALIBRATION, whole=True, inputs=[like]) as staging:
+        resumable(out)
         with progress_bars() as progress:
             runner = _runner(arguments, progress)
             first = o.given_sampler(arguments).seed
@@ -134,24 +145,28 @@ def _runner(arguments: dict[str, Any], progress: Callable[[str, int, int], None]
 
 
 def _compare(
-    arguments: dict[str, Any], run: Callable[..., "Comparison"], **own: Any
+    arguments: dict[str, Any], kind: "Kind", run: Callable[..., "Comparison"], **own: Any
 ) -> "Comparison":
     from ipm.checks.checking import check
-    from ipm.files.output import adding_to, write_tables
+    from ipm.files.csv_files import write_tables
+    from ipm.files.output import adding_to, require_no_other_work
     from ipm.inference.posterior import load_fit
     from ipm.report.page import render
     from ipm.study.study import load_study
 
     study, out = load_study(arguments["study"]), arguments["out"]
     base = load_fit(arguments["base"]) if arguments["base"] else None
-    mark = "retrospective.csv" if "peels" in own else "comparison.csv"
-    with o.refit_folder(out, mark), adding_to(out) as staging:
+    require_no_other_work(out, kind)
+    with adding_to(
+        out, kind, whole=True, inputs=[arguments["study"], arguments["base"]]
+    ) as staging:
+        resumable(out)
         with progress_bars() as progress:
             compared = run(study, out, base=base, runner=_runner(arguments, progress), **own)
         write_tables(compared.tables, staging)
         if compared.base:
             checks = check(compared.base)
-            write_tables({"power_scaling": checks.power_scaling}, staging)
+            write_tables({"power_scaling": checks.tables["power_scaling"]}, staging)
             render(compared.base, checks.tables | compared.tables, staging)
     return compared
 

@@ -1,13 +1,16 @@
 """Commands that work from a saved fit."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ipm.cli import options as o
-from ipm.cli.console import conclude_refits, progress_bars, say, show, warn
+from ipm.cli.console import conclude_refits, progress_bars, resumable, say, show, warn
 from ipm.core.errors import InputError
+from ipm.files.result_kinds import ADVICE, CHECKS, COMPARISON, FORECAST, REPORT, SHEET
+from ipm.report.provenance import current_tables
 
 if TYPE_CHECKING:
     from ipm.inference.posterior import Fit
@@ -17,16 +20,6 @@ Futures = Annotated[
     int | None, Option("--draws", help="Futures to simulate (one a posterior draw).")
 ]
 _MOST_RECORDS = 6  # listed one by one in a comparison
-# What `ipm forecast` and `ipm advise` leave in a run, and `ipm report` then shows.
-_ADVICE_TABLES = (
-    "forecast",
-    "scenarios",
-    "advice",
-    "harvest_limits",
-    "thresholds",
-    "risk_curve",
-    "demography",
-)
 
 
 def check(
@@ -44,17 +37,19 @@ def check(
 ) -> None:
     """Predictive checks, prior influence, power-scaling and LOO."""
     from ipm.checks import checking, loo
-    from ipm.files.output import adding_to, write_tables
+    from ipm.files.csv_files import write_tables
+    from ipm.files.output import adding_to
     from ipm.inference.posterior import load_fit
     from ipm.refits.runner import Runner
     from ipm.report.findings import checklist
 
-    with o.opened(run) as (fit, folder), adding_to(folder) as staging:
+    with o.opened(run) as (fit, folder), adding_to(folder, CHECKS, whole=True) as staging:
         runs = {str(run): fit} | {str(other): load_fit(other) for other in against or ()}
         saved = {name: o.run_folder(Path(name)) / checking.EXACT_LOO_FOLDER for name in runs}
         loo.require_same_points(runs)
         refits = []
         if exact:
+            resumable(saved[str(run)])
             with progress_bars() as progress:
                 runner = Runner(fit.options, scheduler, cores, lengthen, progress)
                 refits = loo.refit_flagged(fit, saved[str(run)], runner)
@@ -64,6 +59,13 @@ def check(
         )
         write_tables(tables, staging)
         offer = checking.offer_wider_bounds(fit, checks, staging)
+        if any(not refit.reused for refit in refits):
+            _mark(
+                folder,
+                staging,
+                ["report.html"],
+                "it lacks the exact cross-validation. Run `ipm report`.",
+            )
     show(checks.loo, "Leave-one-out cross-validation")
     if against:
         show(tables["loo_comparison"], "ELPD of each run, less that of the first")
@@ -89,12 +91,19 @@ def forecast(
     seed: o.Seed = 1,
 ) -> None:
     """Project the population under quota scenarios."""
-    from ipm.files.output import adding_to, write_tables
+    from ipm.files.csv_files import write_tables
+    from ipm.files.output import adding_to
     from ipm.management import forecasting
 
-    with o.opened(run) as (fit, folder), adding_to(folder) as staging:
+    with o.opened(run) as (fit, folder), adding_to(folder, FORECAST, inputs=[scenarios]) as staging:
         projected = forecasting.forecast(fit, scenarios, years=years, draws=draws, seed=seed)
         write_tables(projected.tables, staging)
+        plan = projected.origin["plan_id"]
+        reason = (
+            "the run has been forecast under another plan since. Run `ipm advise`, then `ipm "
+            "report`."
+        )
+        _mark(folder, staging, [*ADVICE.patterns, *SHEET.patterns, "report.html"], reason, plan)
     table = projected.table.drop(columns="warning")
     main = table["quantity"].isin(["population", "growth_percent"])
     show(table[main & (table["year"] == table["year"].max())], "At the end, with 95% intervals")
@@ -108,44 +117,76 @@ def advise(
     draws: Futures = None,
     seed: o.Seed = 1,
 ) -> None:
-    """A decision table, and the largest quota that meets a goal."""
-    from ipm.files.output import adding_to, write_tables
+    """The advice sheet, a decision table, and the largest quota that meets a goal."""
+    from ipm.checks.checking import checks_for_advice
+    from ipm.files.csv_files import write_tables
+    from ipm.files.output import adding_to
     from ipm.management import advice
+    from ipm.report.page import render_sheet
+    from ipm.report.sheet import SHEET_FILE, quota_advice
 
-    with o.opened(run) as (fit, folder), adding_to(folder) as staging:
+    with (
+        o.opened(run) as (fit, folder),
+        adding_to(folder, FORECAST | ADVICE | SHEET, inputs=[scenarios]) as staging,
+    ):
         given = advice.advise(fit, scenarios, years=years, draws=draws, seed=seed)
         write_tables(given.tables, staging)
-    main = [
-        "scenario",
-        "chance_of_decline",
-        "chance_growth_above_goal",
-        "mean_landed",
-        "final_median",
-    ]
-    show(given.decisions[main], f"Scenarios to {given.decisions['final_year'][0]}")
+        tables = checks_for_advice(fit) | given.tables
+        render_sheet(fit, tables, staging)
+        # A report opens with the advice only if it has some.
+        current = given.forecast.origin["plan_id"] if _shows_advice(folder) else ""
+        _mark(folder, staging, ["report.html"], "there is newer advice. Run `ipm report`.", current)
+    last, decisions, limits = fit.study.years[-1], given.decisions, given.limits
+    main = ["scenario", "chance_of_decline", "chance_falling_at_end", "mean_landed", "final_median"]
+    show(decisions[main], f"Scenarios, judged from {last + 1} to {decisions['final_year'][0]}")
+    # Scenarios that change only the quotas repeat the rows as fitted.
+    limits = limits[~limits.drop(columns="scenario").duplicated()]
+    by_country = list(limits.filter(like="quota["))
     show(
-        given.limits[["method", "quota", "monte_carlo_error", "landed", "removals"]], "Seals a year"
+        limits[["method", "scenario", "quota", "monte_carlo_error", *by_country, "landed"]],
+        "Seals a year",
     )
-    for row in given.limits.astype(object).fillna("").to_dict("records"):
+    if len(by_country) > 1:
+        say(f"  The split is {limits['split'].iloc[0]}.")
+    for row in limits.astype(object).fillna("").to_dict("records"):
         status = "" if row["status"] in ("", "solved") else f" Here {row['status']}."
-        say(f"  {row['method']}: {row['basis']}.{status} {row['note']}".rstrip())
-    show(given.thresholds.drop(columns="warning"), "Thresholds, today")
-    _close(fit, f"The advice is in {folder / 'advice.csv'}, and the limits in harvest_limits.csv.")
+        if not row["scenario"] or status or row["note"]:
+            name = ", ".join(filter(None, [row["method"], row["scenario"]]))
+            say(f"  {name}: {row['basis']}.{status} {row['note']}".rstrip())
+    indicators = given.thresholds.query("indicator != ''")
+    show(indicators[["indicator", "criterion", "chance_met"]], "Status, from the model's estimates")
+    say(f"\n{quota_advice(fit, tables)}")
+    _close(
+        fit,
+        f"The advice is {(folder / SHEET_FILE).resolve()}, with advice.csv and harvest_limits.csv.",
+    )
+
+
+def _shows_advice(folder: Path) -> bool:
+    page = folder / "report.html"
+    return page.is_file() and b'<section class="sheet">' in page.read_bytes()
+
+
+def _mark(folder: Path, staging: Path, names: list[str], reason: str, unless: str = "") -> None:
+    from ipm.report.provenance import mark_outdated
+
+    if marked := mark_outdated(folder, staging, names, reason, unless):
+        warn([f"{', '.join(marked)}: marked as outdated, because {reason}"])
 
 
 def report(run: o.RunFolder) -> None:
     """Write report.html, with the run's forecasts and advice if it has them."""
     from ipm.checks import checking
-    from ipm.files.output import adding_to, read_result
+    from ipm.files.output import adding_to
     from ipm.report.html import REPORT_FILE
     from ipm.report.page import render
 
-    with o.opened(run) as (fit, folder), adding_to(folder) as staging:
-        paths = {name: folder / f"{name}.csv" for name in _ADVICE_TABLES}
-        tables = {name: read_result(path) for name, path in paths.items() if path.exists()}
+    with o.opened(run) as (fit, folder), adding_to(folder, REPORT, whole=True) as staging:
         checks = checking.check(fit, refits=folder / checking.EXACT_LOO_FOLDER)
+        tables, outdated = current_tables(folder, fit.id)
+        warn(outdated)
         try:
-            render(fit, checks.tables | tables, staging)
+            render(fit, checks.tables | tables, staging, outdated)
         except (KeyError, IndexError, TypeError, ValueError) as error:
             if not tables:
                 raise
@@ -164,14 +205,19 @@ def compare(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Show which data and settings changed between two runs, and how the results moved."""
-    from ipm.files.output import new_folder, write_tables
+    from ipm.files.csv_files import write_tables
+    from ipm.files.output import new_folder
     from ipm.inference.posterior import load_fit
     from ipm.management import update
 
-    changes = update.compare(load_fit(old), load_fit(new), scenarios)
-    if out:
-        o.refuse_run_or_study(out)
-        with new_folder(out, overwrite=overwrite) as staging:
+    saving = (
+        new_folder(out, COMPARISON, overwrite=overwrite, inputs=[old, new, scenarios])
+        if out
+        else nullcontext()
+    )
+    with saving as staging:
+        changes = update.compare(load_fit(old), load_fit(new), scenarios)
+        if staging:
             write_tables(changes.tables, staging)
     data = changes.data_changes
     many = data.groupby(["table", "change"])["detail"].transform("size") > _MOST_RECORDS
@@ -186,7 +232,7 @@ def compare(
     show(changes.estimate_changes[columns], "Estimates")
     if len(advice := changes.advice_changes):
         columns = ["run", "census", "quota", "quota_error", "critical_harvest_median"]
-        show(advice[[*columns, "chance_of_decline"]], f"Advice ({advice['basis'][0]})")
+        show(advice[[*columns, "chance_of_decline", "basis"]], "Advice")
     warn(filter(None, changes.estimate_changes["warning"][:1]))
 
 

@@ -21,6 +21,10 @@ class SamplingError(RuntimeError):
     """The sampler could not run, so there is no fit to save."""
 
 
+class SavingError(OSError):
+    """Finished results could not be put in place. The message says where they are kept."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or all of them."""
     known = list(choices)

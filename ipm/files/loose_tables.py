@@ -12,7 +12,7 @@ import pandas as pd
 from ipm.core.errors import InputError
 from ipm.files.cells import Conventions, InputOptions
 from ipm.files.config import Month, Section, read_toml, validate
-from ipm.files.output import write_csv
+from ipm.files.csv_files import write_csv
 from ipm.files.reader import Column, Location, empty_table, find_table, read_table
 
 SETTINGS_FILE = "study.toml"

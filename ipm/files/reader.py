@@ -10,9 +10,9 @@ import pandas as pd
 
 from ipm.core.errors import InputError
 from ipm.files import cells, opening
+from ipm.files.opening import TABLE_SUFFIXES
 
 HEADER_SEARCH_ROWS = 30
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def find_table(folder: Path, name: str) -> Location | None:
         if path.name.casefold() == "study.xlsx":
             sheets = opening.sheet_names(path)
             found += [Location(path, sheet) for sheet in sheets if header_key(sheet) == name]
-        elif path.stem.casefold() == name and path.suffix.casefold() in SUFFIXES:
+        elif path.stem.casefold() == name and path.suffix.casefold() in TABLE_SUFFIXES:
             found.append(Location(path))
     if len(found) > 1:
         raise InputError(f"{found[0]} and {found[1]} both hold the table {name}. Keep one of them.")

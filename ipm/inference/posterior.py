@@ -1,5 +1,6 @@
 """A fitted study."""
 
+import hashlib
 import os
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +13,10 @@ import xarray as xr
 from ipm.core.errors import InputError
 from ipm.core.life_cycle import SEXES
 from ipm.core.statistics import LIMITS, interval
-from ipm.files.output import new_file, write_csv
+from ipm.files.csv_files import write_csv
+from ipm.files.manifest import is_fit
+from ipm.files.moving import PARTIAL
+from ipm.files.output import locked, new_file
 from ipm.inference.convergence import Verdict, judge
 from ipm.inference.options import SamplerOptions
 from ipm.inference.storage import FIT_FILE, REFIT_REMEDY, read_tree, unpack_study, write_tree
@@ -76,6 +80,11 @@ class Fit:
     def converged(self) -> bool:
         return self.verdict.converged
 
+    @cached_property
+    def id(self) -> str:
+        """A short label that every result of this fit carries."""
+        return "fit-" + hashlib.sha256(self.posterior["seals"].to_numpy().tobytes()).hexdigest()[:8]
+
     @property
     def lengthening(self) -> str:
         """What was done beyond the draws first planned, if anything."""
@@ -90,7 +99,7 @@ class Fit:
         table = self.estimates[_DIAGNOSTICS]
         columns = {name: ("quantity", table[name].to_numpy()) for name in table}
         self.tree["diagnostics"] = xr.Dataset(columns, {"quantity": table.index.to_numpy(str)})
-        with new_file(Path(path), overwrite=overwrite) as temporary:
+        with new_file(Path(path), overwrite=overwrite, is_ours=is_fit) as temporary:
             write_tree(self.tree, temporary)
 
     def write_into(self, folder: Path) -> None:
@@ -132,6 +141,9 @@ def log_likelihood(fit: Fit) -> np.ndarray:
 def load_fit(path: str | os.PathLike[str]) -> Fit:
     """Open a fit.nc file, or the one in a run folder."""
     file = Path(path) / FIT_FILE if Path(path).is_dir() else Path(path)
+    if (file.parent / PARTIAL).exists() and not file.exists():
+        with locked(file.parent):  # puts back what a killed command had moved aside
+            pass
     fit = Fit(read_tree(file))
     try:
         _ = fit.options, log_likelihood(fit), fit.tree["sample_stats"], fit.posterior["seals"]

@@ -1,6 +1,8 @@
 """Forecasts of a fitted study under several scenarios."""
 
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +31,8 @@ class Forecast:
     draws: xr.Dataset
     plan: Plan
     warning: str
+    # The fit and the plan that it came from, as the last columns of its tables give them.
+    origin: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -54,7 +58,8 @@ class Forecast:
             for s in self.plan.scenarios
         ]
         scenarios = pd.DataFrame(stated, columns=["scenario", "settings"])
-        return {"forecast": self.table, "scenarios": scenarios.assign(warning=self.warning)}
+        tables = {"forecast": self.table, "scenarios": scenarios.assign(warning=self.warning)}
+        return {name: table.assign(**self.origin) for name, table in tables.items()}
 
 
 def forecast(
@@ -87,7 +92,9 @@ def forecast(
         {name: (("scenario", "year", "draw"), array) for name, array in arrays.items()},
         {"scenario": [scenario.name for scenario in plan.scenarios], "year": calendar},
     )
-    return Forecast(dataset, plan, fit.verdict.warning)
+    plan_id = hashlib.sha256(f"{plan.model_dump_json()} {len(dynamics)} {seed}".encode())
+    origin = {"fit_id": fit.id, "plan_id": f"plan-{plan_id.hexdigest()[:8]}"}
+    return Forecast(dataset, plan, fit.verdict.warning, origin)
 
 
 def futures(fit: Fit, draws: int | None, years: int) -> Dynamics:

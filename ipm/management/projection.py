@@ -8,7 +8,7 @@ import numpy as np
 
 from ipm.core.life_cycle import SEXES
 from ipm.management.environment import future_ice, future_shifts
-from ipm.management.quotas import Manager, planned_quotas
+from ipm.management.quotas import Manager, apportion, planned_quotas
 from ipm.management.scenarios import Scenario
 from ipm.model.dynamics import Dynamics
 from ipm.model.harvest_limit import TypicalHunt, mean_kill_times
@@ -71,10 +71,28 @@ def project(dynamics: Dynamics, scenario: Scenario, years: int, seed: int) -> It
                 birth_rate_factor=scenario.birth_rate_factor,
             )
         else:
-            conditions = Conditions(ice, quotas, kill_times, every_hunt, survival_factor=spared)
+            conditions = Conditions(
+                ice,
+                quotas,
+                kill_times,
+                every_hunt,
+                survival_factor=spared,
+                bags=_reported_bags(dynamics),
+            )
         outcome = live_one_year(now, seals, conditions, luck)
         yield Census(year, seals, ice, now, quotas, outcome)
         seals = outcome.next_census
+
+
+def _reported_bags(dynamics: Dynamics) -> np.ndarray:
+    """Of the last census's year, by hunt. A joint bag is split as its hunts have shared the
+    take."""
+    index = dynamics.index
+    bags = np.full(len(index.hunts), np.nan)
+    for covers, bag in zip(index.bag_hunts, index.counts["bag"].to_numpy()[-1], strict=True):
+        if not np.isnan(bag):
+            bags[covers] = apportion(bag, shares(TypicalHunt(dynamics).hunt_shares[covers] + 1e-9))
+    return bags
 
 
 def _quota_released(dynamics: Dynamics, scenario: Scenario) -> np.ndarray:

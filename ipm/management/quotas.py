@@ -1,5 +1,7 @@
 """The quotas of each forecast year: set in advance, or by a rule that sees only surveys."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -17,6 +19,22 @@ def latest_quotas(index: StudyIndex) -> np.ndarray:
 def country_shares(index: StudyIndex) -> np.ndarray:
     latest = latest_quotas(index)
     return shares(latest if latest.any() else np.ones(len(latest)))
+
+
+def quota_split(index: StudyIndex, stated: Mapping[str, float]) -> tuple[np.ndarray, str]:
+    """Each country's share of a total quota, and where those shares come from."""
+    countries, quotas = index.settings.countries, index.counts["quota"].to_numpy()
+    if stated:
+        weights, origin = shares(np.array([stated.get(c, 0.0) for c in countries])), "as stated"
+    elif len(complete := np.flatnonzero((quotas > 0).all(axis=1))):
+        weights, origin = (
+            shares(quotas[complete[-1]]),
+            f"as in the quotas of {index.years[complete[-1]]}",
+        )
+    else:
+        weights, origin = country_shares(index), "as in each country's latest quota"
+    parts = ", ".join(f"{c} {share:.0%}" for c, share in zip(countries, weights, strict=True))
+    return weights, f"{parts}, {origin}"
 
 
 def apportion(total: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ipm.core.errors import InputError, suggest
 from ipm.files.cells import Conventions
@@ -126,9 +126,15 @@ class Scenario(Section):
             raise ValueError("a rule sets the quotas itself. Give quotas or a rule, not both.")
         return self
 
+    def conditions(self) -> "Scenario":
+        """The same future, less all that says how many seals are taken."""
+        return self.model_copy(
+            update={"name": "conditions", "quotas": {}, "rule": None, "full_take": False}
+        )
+
 
 class AdviceSettings(Section):
-    """The goal that the quota must meet, and the thresholds to report. Defaults are HELCOM's."""
+    """The goal that the quota must meet, and the thresholds to report."""
 
     goal: Literal["no_decline", "growth", "limit"] = "no_decline"
     probability: float = Field(0.9, gt=0, lt=1)
@@ -138,14 +144,25 @@ class AdviceSettings(Section):
     recovery_factor: float = Field(0.5, gt=0, le=1)
     max_growth_percent: float | None = Field(None, gt=0, le=50)
     bycatch: Seals | None = None
+    shares: dict[str, Weight] = {}  # of the total quota, by country
 
 
 class Plan(Section):
     """A scenario file. Without scenarios, the four published ones are run."""
 
-    years: int = Field(15, ge=2, le=MAX_YEARS)
+    years: int = Field(15, le=MAX_YEARS)
     scenarios: list[Scenario] = []
     advice: AdviceSettings = AdviceSettings()
+
+    @field_validator("years")
+    @classmethod
+    def _check_horizon(cls, years: int) -> int:
+        if years < 2:
+            raise ValueError(
+                f"{years} is too short to judge a quota, which first applies in the year after "
+                f"the last census. Use 2 or more."
+            )
+        return years
 
 
 PlanLike = Plan | Sequence[Scenario] | str | os.PathLike[str] | None
@@ -171,6 +188,15 @@ def resolve_plan(given: PlanLike, study: Study, years: int | None = None) -> Pla
         for scenario in plan.scenarios
         for problem in _problems(scenario, study, plan.years, names)
     ]
+    shares, countries = plan.advice.shares, study.settings.countries
+    problems += [
+        f'{source}, setting "advice.shares": "{name}" is not a country of the study. '
+        f"{suggest(name, countries)}"
+        for name in shares
+        if name not in countries
+    ]
+    if shares and not sum(shares.values()):
+        problems.append(f'{source}, setting "advice.shares": all are 0. Give a country a share.')
     if problems:
         raise InputError(*dict.fromkeys(problems))
     return plan

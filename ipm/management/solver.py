@@ -1,5 +1,6 @@
 """The largest constant quota that meets a goal with a chosen probability."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -7,11 +8,12 @@ from scipy.optimize import brentq
 
 from ipm.core.statistics import effective_draws
 from ipm.management.projection import project
-from ipm.management.quotas import apportion, country_shares
+from ipm.management.quotas import apportion, quota_split
 from ipm.management.scenarios import AdviceSettings, Quota, Scenario
 from ipm.model.dynamics import Dynamics
 
 SOLVED, UNREACHABLE, UNLIMITED = "solved", "no quota meets the goal", "effort limits the take"
+_STEEP_FALL, _FALL_YEARS = 0.1, 10
 _WELL_USED = 0.9
 _SLOPE_DRAWS = 1600
 
@@ -25,19 +27,40 @@ class Outcome:
     removals: float
 
     @property
+    def judged(self) -> np.ndarray:
+        """From the census at which a new quota begins. The year before it ran on the old one."""
+        return self.population[1:]
+
+    @property
     def growth_percent(self) -> np.ndarray:
-        """The mean yearly growth over the whole horizon."""
-        ratio = self.population[-1] / np.maximum(self.population[0], 1)
-        return 100 * (ratio ** (1 / (len(self.population) - 1)) - 1)
+        """The mean yearly growth under the new quota. A stock that is gone has not held its own."""
+        ratio = self.judged[-1] / np.maximum(self.judged[0], 1)
+        return 100 * (ratio ** (1 / (len(self.judged) - 1)) - 1)
+
+    @property
+    def chance_falling_at_end(self) -> float:
+        return float(np.mean(self.judged[-1] < np.maximum(self.judged[-2], 1)))
+
+    @property
+    def chance_of_steep_fall(self) -> float:
+        return float(np.mean(steepest_fall(self.judged, _FALL_YEARS) > _STEEP_FALL))
 
     def margin(self, goal: str, settings: AdviceSettings) -> np.ndarray:
         """By how much each future meets the goal; negative where it fails."""
         if goal == "limit":
-            return self.population[1:].min(axis=0) - settings.limit
+            return self.judged.min(axis=0) - settings.limit
         return self.growth_percent - (settings.growth_percent if goal == "growth" else 0)
 
     def chance(self, goal: str, settings: AdviceSettings) -> float:
         return float(np.mean(self.margin(goal, settings) >= 0))
+
+
+def steepest_fall(population: np.ndarray, years: int) -> np.ndarray:
+    """The largest share lost between two censuses at most `years` apart. Years are the first
+    axis."""
+    lags = range(1, min(years, len(population) - 1) + 1)
+    kept = [(population[lag:] / np.maximum(population[:-lag], 1)).min(axis=0) for lag in lags]
+    return 1 - np.min(kept, axis=0)
 
 
 @dataclass(frozen=True)
@@ -48,6 +71,7 @@ class Solution:
     chance: float
     landed: float
     removals: float
+    chance_falling_at_end: float
     note: str
 
     @property
@@ -57,21 +81,26 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class QuotaTrials:
-    """Runs constant total quotas, split as the latest ones are, on shared random numbers."""
+    """Runs constant total quotas on shared random numbers."""
 
     dynamics: Dynamics
     years: int
     seed: int
     full_take: bool
+    conditions: Scenario = field(default_factory=lambda: Scenario(name="as fitted"))
+    shares: Mapping[str, float] = field(default_factory=dict)
     _outcomes: dict[int, Outcome] = field(default_factory=dict)
 
     def scenario(self, total: float) -> Scenario:
         index = self.dynamics.index
-        parts = apportion(np.asarray(total), country_shares(index))
+        parts = apportion(np.asarray(total), quota_split(index, self.shares)[0])
         quotas = {
-            c: Quota(constant=q) for c, q in zip(index.settings.countries, parts, strict=True)
+            c: Quota(constant=min(q, 1e8))
+            for c, q in zip(index.settings.countries, parts, strict=True)
         }
-        return Scenario(name=f"quota {total:.0f}", quotas=quotas, full_take=self.full_take)
+        return self.conditions.conditions().model_copy(
+            update={"quotas": quotas, "full_take": self.full_take}
+        )
 
     def __call__(self, total: float) -> Outcome:
         whole = round(total)
@@ -97,7 +126,14 @@ class QuotaTrials:
             at = self(quota)
             shown = quota if status == SOLVED else np.nan
             return Solution(
-                status, shown, error, at.chance(goal, settings), at.landed, at.removals, note
+                status,
+                shown,
+                error,
+                at.chance(goal, settings),
+                at.landed,
+                at.removals,
+                at.chance_falling_at_end,
+                note,
             )
 
         if slack(0) < 0:
@@ -124,7 +160,12 @@ class QuotaTrials:
                 f"Effort, not the quota, limits the take: {used:.0%} of it is used. The quota is "
                 "safe only while effort stays as fitted."
             )
-        return solution(SOLVED, quota, self._error(quota, settings), note)
+        if (falling := self(quota).chance_falling_at_end) > 0.5:
+            note += (
+                f" It meets the goal, but the stock is probably falling in the last year (chance "
+                f"{falling:.0%}), so it cannot be kept up."
+            )
+        return solution(SOLVED, quota, self._error(quota, settings), note.strip())
 
     def _error(self, quota: int, settings: AdviceSettings) -> float:
         """The error of the chance, allowing for autocorrelation, over its slope in the quota."""

@@ -11,7 +11,9 @@ from matplotlib.figure import Figure
 from ipm.core.errors import UNCONVERGED
 from ipm.core.version import VERSION
 from ipm.files.config import Section, toml_text
-from ipm.files.output import new_folder, write_tables
+from ipm.files.csv_files import write_tables
+from ipm.files.output import new_folder
+from ipm.files.result_kinds import METHODS, kind
 from ipm.report.charts import Chart, Tables
 from ipm.report.html import Block, Heading, Item, Listing, Table, figures_of, write_page
 
@@ -30,6 +32,11 @@ class Layout:
     title: str
     charts: Callable[[Tables], Iterator[Chart]] = _no_charts
     captions: Mapping[str, str] = field(default_factory=dict)  # of the tables that stand open
+    leading: tuple[str, ...] = ()  # columns to show first, in a table that has them all
+
+    def arranged(self, table: pd.DataFrame) -> pd.DataFrame:
+        leading = self.leading if set(self.leading) <= set(table) else ()
+        return table[list(dict.fromkeys([*leading, *table]))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +62,10 @@ class Results:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the tables, the figures and report.html."""
-        with new_folder(Path(folder), overwrite=overwrite) as staging:
+        own = kind(self.method, " ".join(self.tables), "*", " ".join(self.files))
+        with new_folder(
+            Path(folder), METHODS.get(self.method, own), overwrite=overwrite
+        ) as staging:
             self.write_into(staging)
 
     def write_into(self, folder: Path) -> None:
@@ -84,7 +94,7 @@ class Results:
             if len(table) > _MOST_ROWS:
                 caption += f": the first {_MOST_ROWS} of {len(table):,} rows"
             folded = not is_main or len(table) > _MOST_OPEN_ROWS
-            yield Table(caption, table.head(_MOST_ROWS), folded)
+            yield Table(caption, self.layout.arranged(table.head(_MOST_ROWS)), folded)
 
     def __repr__(self) -> str:
         return "\n".join([*self.findings, *(f"Warning: {text}" for text in self.warnings)])

@@ -75,7 +75,29 @@ class Dynamics:
     @cached_property
     def _series_mean(self) -> np.ndarray:
         """Over the transitions, so that the survival parameters are those of a typical year."""
+        if "series_mean" in self.values:
+            return self["series_mean"]
         return self.year_series[..., :-1].mean(axis=2)
+
+    def until(self, census: int) -> "Dynamics":
+        """The same draws, with all that followed this census forgotten."""
+        t, counts = census - self.index.years[0], self.index.counts
+        counts = counts.drop_dims("kin_cell", errors="ignore").sel(
+            {
+                name: slice(None, census)
+                for name in ("year", "covariate_year")
+                if name in counts.dims
+            }
+        )
+        counts["bag"] = counts["bag"].where(counts["year"] < census)
+        states = {
+            "seals": self["seals"][:, : t + 1],
+            "killed": self["killed"][:, self.index.seasons[0] < t],
+            "series_mean": self._series_mean,
+        }
+        if "year_noise" in self.values:
+            states["year_noise"] = self["year_noise"][..., : t + 1]
+        return Dynamics(StudyIndex(self.index.settings, counts), self.values | states)
 
     def past_shifts(self, t: int) -> Values:
         return self.rate_shifts(self.year_series[..., t], list(self.index.covariates[t]))

@@ -8,7 +8,14 @@ from ipm.core.life_cycle import by_sex
 from ipm.model.dynamics import Dynamics
 from ipm.model.harvest_limit import TypicalHunt
 from ipm.model.index import StudyIndex
-from ipm.model.rates import Values, birth_rate_at_capacity, growth_rate, shares, stable_structure
+from ipm.model.rates import (
+    Values,
+    age_one_year,
+    birth_rate_at_capacity,
+    growth_rate,
+    shares,
+    stable_structure,
+)
 from ipm.study.parameters import PARAMETERS
 
 
@@ -128,3 +135,28 @@ def _hunting(dynamics: Dynamics) -> Values:
             "bycatch_risk_male_vs_female_pup": by_sex(risk)[:, 1, 0] / risk[:, 0],
         }
     return found
+
+
+def growth_parts(dynamics: Dynamics) -> Values:
+    """By draw and transition, in % of the seals at its start. The first three add up to growth.
+
+    The cost of hunting is less than the kill, since some of the shot would have died anyway, and
+    more by the pups that they would have borne.
+    """
+    index, life, seals = dynamics.index, dynamics.life, dynamics["seals"]
+    hunted, spared = np.zeros((2, len(dynamics), len(index.years) - 1))
+    for t in np.unique(index.seasons[0]):
+        kill = dynamics["killed"][:, index.seasons[0] == t].sum(axis=1)
+        later = age_one_year(kill * dynamics.in_year(t).survival, life)
+        hunted[:, t] = kill.sum(axis=1)
+        spared[:, t] = (
+            later.sum(axis=1) + life.adult_females(later) * dynamics["birth_rate"][:, t + 1]
+        )
+    before = seals[:, :-1].sum(axis=2)
+    parts = {
+        "births": seals[:, 1:] @ life.is_pup,
+        "hunting": -hunted,
+        "other deaths": dynamics["survivors"].sum(axis=2) + hunted - before,
+        "cost of hunting": spared,
+    }
+    return {name: 100 * part / before for name, part in parts.items()}

@@ -45,6 +45,10 @@ class Conditions:
     extra_bycatch: float = 0.0
     survival_factor: np.ndarray | float = 1.0
     birth_rate_factor: float = 1.0
+    bags: np.ndarray | None = None  # by hunt, those already reported, and NaN for the others
+
+    def known_bag(self, hunt: int) -> float | None:
+        return None if self.bags is None or np.isnan(self.bags[hunt]) else float(self.bags[hunt])
 
 
 @dataclass(frozen=True)
@@ -120,7 +124,7 @@ def _hunt(
         feasible = np.minimum(1, exposed / np.maximum(sum(deaths), 1e-12))
         alive, unclaimed = exposed.copy(order="K"), exposed
         for hunt, (allowed, take), dead in zip(hunts, plans, deaths, strict=True):
-            if conditions.full_take:
+            if conditions.full_take or conditions.known_bag(hunt) is not None:
                 drawn = np.minimum(_split(luck, hunt, allowed, take), alive)
             else:
                 chance = take * feasible / np.maximum(unclaimed, 1e-12)
@@ -158,7 +162,9 @@ def _plan(
         factor = conditions.selectivity_factor[hunt]
         exposure, risk = exposure * factor, risk * factor
     bag = allowed
-    if not conditions.full_take:
+    if (known := conditions.known_bag(hunt)) is not None:
+        bag = allowed = np.full(len(exposed), known)
+    elif not conditions.full_take:
         noise = luck.stream(f"effort {hunt}").normal(size=len(exposed))
         bag = allowed * dynamics.quota_used(hunt, exposure, exposed, noise)
     return allowed, bag[:, None] * shares(risk * exposed)

@@ -17,7 +17,8 @@ from ipm.core.bundled import whole_program
 from ipm.core.errors import InputError
 from ipm.core.progress import Progress, available_cores, no_progress
 from ipm.engines.choice import get_engine
-from ipm.files.output import locked, new_folder
+from ipm.files.output import locked, new_folder, require_replaceable
+from ipm.files.result_kinds import REFIT
 from ipm.inference.options import SamplerOptions
 from ipm.inference.posterior import Fit, load_fit
 from ipm.inference.sampler.warmup import PROGRAM
@@ -82,7 +83,7 @@ def refit_table(refits: Iterable[Refit]) -> pd.DataFrame:
 def fingerprint(study: Study, *extras: object) -> str:
     """Changes whenever the model's data, its settings or the Stan program do."""
     # Names and credits are labels: rewording them outdates nothing.
-    settings = study.settings.model_dump_json(exclude={"name", "credit", "input"})
+    settings = study.settings.model_dump_json(exclude={"name", "credit", "input", "status"})
     digest = hashlib.sha256(f"{settings}{extras}".encode())
     digest.update(json.dumps({k: float(v) for k, v in sorted(study.counts.attrs.items())}).encode())
     for name in ["year", *sorted(map(str, study.counts))]:
@@ -114,9 +115,9 @@ def run_refits(
             get_engine(options.engine).prepare(PROGRAM)
         results = {n: found for n in studies if (found := saved_refit(folder / n, prints[n]))}
         pending = [name for name in studies if name not in results]
-        for target in (folder / name for name in pending):
-            if target.is_dir() and any(target.iterdir()) and not (target / RECORD_FILE).exists():
-                raise InputError(f"{target}: it holds something other than a refit. Move it away.")
+        for target in (folder / name for name in pending if (folder / name).exists()):
+            with locked(target):
+                require_replaceable(target, REFIT)
         cores = runner.cores or available_cores()
         each = 1 if client else max(1, cores // max(len(pending), 1))
         requests = {
@@ -136,7 +137,7 @@ def run_refits(
 def _save(folder: Path, reply: Reply) -> Refit:
     if reply.error:
         return Refit(folder.name, folder, "failed", reply.error)
-    with new_folder(folder, overwrite=True) as staging:
+    with new_folder(folder, REFIT, overwrite=True) as staging:
         for name, content in reply.files.items():
             (staging / name).write_bytes(content)
     record = json.loads(reply.files[RECORD_FILE])

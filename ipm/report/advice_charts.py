@@ -1,5 +1,6 @@
 """Figures of forecasts and of the risk of each quota."""
 
+import textwrap
 from collections.abc import Iterator
 
 import pandas as pd
@@ -27,7 +28,14 @@ def fan_charts(fit: Fit, forecast: pd.DataFrame) -> Iterator[Chart]:
         for at, (axes, (scenario, rows)) in enumerate(zip(grid, scenarios, strict=True)):
             c.band(axes, past["year"], past, c.GREY)
             c.band(axes, rows["year"], rows)
-            axes.set_title(str(scenario), wrap=True)
+            axes.set_title(
+                textwrap.fill(
+                    str(scenario),
+                    76 // min(len(scenarios), 4) - 2,
+                    max_lines=4,
+                    placeholder="\u2026",
+                )
+            )
             axes.axhline(0, color=c.GREY, linewidth=0.8)
             c.label_axes(axes, label * (at % 4 == 0))
             axes.tick_params(labelleft=at % 4 == 0, labelsize=8)
@@ -59,7 +67,8 @@ def risk_chart(curve: pd.DataFrame) -> Iterator[Chart]:
     risk.set_ylim(-2, 102)
     c.legend(figure, risk)
     caption = (
-        "The chance that a constant quota leaves fewer seals than today (left), and what it "
+        "The chance that a constant quota leaves fewer seals at the end than when it began "
+        "(left), and what it "
         "lands (right)."
     )
     alt = (

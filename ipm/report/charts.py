@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,7 +17,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ipm.core.statistics import LIMITS
-from ipm.files.output import write_csv
+from ipm.files.csv_files import write_csv
+from ipm.report.wording import spaced
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
@@ -169,5 +171,10 @@ def yearly(
     return table[["quantity", "year", *LIMITS]].reset_index(drop=True)
 
 
-def plain(name: str) -> str:
-    return name.replace("_", " ")
+def plain(name: str, width: int = 34, lines: int = 3) -> str:
+    """A name as a title or a label, wrapped so that a long one stays within its panel."""
+    wrapped = (
+        textwrap.fill(line, width, max_lines=lines, placeholder="\u2026")
+        for line in spaced(name).split("\n")
+    )
+    return "\n".join(wrapped)

@@ -1,19 +1,25 @@
 """Figures of the model checks."""
 
 from collections.abc import Iterator
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from scipy.stats import rankdata
 
 from ipm.checks.prior_influence import prior_and_posterior_draws
 from ipm.core.statistics import reliable_k
-from ipm.inference.posterior import Fit
+from ipm.inference.posterior import Fit, dynamics_of
+from ipm.model.quantities import headline_quantities
 from ipm.model.streams.record import stream_model
 from ipm.report import charts as c
 from ipm.report.charts import Chart
-from ipm.report.wording import listed
+from ipm.report.labels import quantity_label
+from ipm.report.wording import capitalised, listed
 from ipm.study.streams import STREAMS, stream_of
+
+_MOST_TRACED = 250  # draws of a chain
 
 
 def predictive_charts(points: pd.DataFrame, kind: str) -> Iterator[Chart]:
@@ -41,7 +47,11 @@ def predictive_charts(points: pd.DataFrame, kind: str) -> Iterator[Chart]:
                 axes.yaxis.set_minor_locator(NullLocator())
                 axes.yaxis.set_major_locator(LogLocator(numticks=4))
             axes.set_title(
-                c.plain(f"{stream.removeprefix('samples_')}:\n{measure}" if is_share else stream)
+                c.plain(
+                    f"{stream.removeprefix('samples_')}:\n{measure}" if is_share else stream,
+                    72 // columns,
+                    2 - bool(is_share),
+                )
             )
             c.label_axes(axes, "Share" * (at % columns == 0) if is_share else model.axis)
             axes.set_xlabel("Year" * (at >= len(series) - columns))
@@ -77,7 +87,7 @@ def residual_chart(points: pd.DataFrame) -> Iterator[Chart]:
         )
         axes.plot([], [], marker, color=colour, label=f"{label} the prediction")
     c.label_axes(axes, "")
-    names = [c.plain(f"{stream}: {measure}") for (stream, measure), _ in series]
+    names = [f"{c.plain(str(stream), 30, 1)}: {measure}" for (stream, measure), _ in series]
     axes.set_yticks(range(len(names)), names, fontsize=8)
     axes.set_ylim(len(names) - 0.4, -0.6)
     c.legend(figure, axes)
@@ -94,7 +104,7 @@ def prior_chart(fit: Fit, comparison: pd.DataFrame) -> Iterator[Chart]:
     shown = comparison[
         ~comparison["parameter"].str.startswith(("selectivity", "long_share", "sampling_rate"))
     ]
-    figure, grid = c.panels(len(shown), 4, 1.25, gaps=(0.25, 0.6))
+    figure, grid = c.panels(len(shown), 4, 1.4, gaps=(0.25, 0.75))
     tables = []
     for axes, name, shared in zip(grid, shown["parameter"], shown["overlap"], strict=True):
         spans = [np.quantile(prior[name], [0.2, 0.8]), np.quantile(posterior[name], [0.02, 0.98])]
@@ -105,7 +115,10 @@ def prior_chart(fit: Fit, comparison: pd.DataFrame) -> Iterator[Chart]:
         }
         axes.stairs(densities["posterior"], edges, fill=True, color=c.SKY, label="posterior")
         axes.stairs(densities["prior"], edges, color="black", label="prior")
-        axes.set_title(f"{c.plain(name)}\noverlap {shared:.0%}", fontsize=7.5)
+        axes.set_title(
+            f"{c.plain(quantity_label(name).removeprefix('the '), 28, 2)}\noverlap {shared:.0%}",
+            fontsize=7.5,
+        )
         axes.yaxis.set_visible(False)
         axes.xaxis.set_major_locator(MaxNLocator(2))
         axes.tick_params(labelsize=7.5)
@@ -124,6 +137,53 @@ def prior_chart(fit: Fit, comparison: pd.DataFrame) -> Iterator[Chart]:
     yield Chart("prior_posterior", figure, caption, alt, pd.concat(tables))
 
 
+def chain_chart(fit: Fit) -> Iterator[Chart]:
+    worst = fit.estimates["ess_bulk"].fillna(np.inf).idxmin()
+    names = [
+        *dict.fromkeys(
+            [
+                *headline_quantities(dynamics_of(fit).index, fit.estimates.index)[:2],
+                "adult_survival",
+                str(worst),
+            ]
+        )
+    ]
+    chains, bins = fit.posterior.sizes["chain"], np.linspace(0, 1, 11)
+    figure, grid = c.panels(2 * len(names), 2, 1.45, gaps=(0.75, 0.6))
+    tables = []
+    for trace, ranks, name in zip(grid[::2], grid[1::2], names, strict=True):
+        draws = fit.draws(name).reshape(chains, -1)
+        relative = (rankdata(draws).reshape(draws.shape) - 0.5) / draws.size
+        step = 1 + draws.shape[1] // _MOST_TRACED
+        for chain, colour in zip(range(chains), cycle(c.PALETTE)):
+            share = np.histogram(relative[chain], bins)[0] / draws.shape[1]
+            trace.plot(
+                np.arange(0, draws.shape[1], step),
+                draws[chain, ::step],
+                color=colour,
+                linewidth=0.4,
+            )
+            ranks.stairs(share, bins, color=colour, baseline=None, label=f"chain {chain + 1}")
+            tables.append(
+                pd.DataFrame(
+                    {"quantity": name, "chain": chain + 1, "rank_from": bins[:-1], "share": share}
+                )
+            )
+        trace.set_title(c.plain(capitalised(quantity_label(name)), 60, 1))
+        ranks.axhline(1 / (len(bins) - 1), color=c.GREY, linestyle=":")
+        ranks.set_ylim(bottom=0)
+    grid[-2].set_xlabel("Draw")
+    grid[-1].set_xlabel("Rank among all draws")
+    c.legend(figure, grid[1], 8)
+    caption = (
+        "The chains, for main results and for the quantity that mixes most slowly (last). Traces "
+        "(left) should overlap without drifting, and each chain's ranks (right) should be level."
+    )
+    yield Chart(
+        "chains", figure, caption, f"Traces and ranks of {chains} chains.", pd.concat(tables)
+    )
+
+
 def pareto_chart(fit: Fit, points: pd.DataFrame) -> Iterator[Chart]:
     if points.empty:
         return
@@ -138,7 +198,7 @@ def pareto_chart(fit: Fit, points: pd.DataFrame) -> Iterator[Chart]:
         alpha=0.5,
     )
     axes.axvline(limit, color=c.RED, linestyle="--")
-    axes.set_yticks(range(len(streams)), [c.plain(name) for name in streams])
+    axes.set_yticks(range(len(streams)), [c.plain(name, lines=1) for name in streams])
     axes.set(xlabel="Pareto k (shown up to 2)", ylim=(len(streams) - 0.4, -0.6))
     caption = "Pareto k of each year. Right of the line, importance sampling is unreliable."
     alt = (

@@ -1,7 +1,6 @@
 """The opening of a report: the findings in sentences, and the acceptance checklist."""
 
 from collections.abc import Iterator
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,12 +8,28 @@ import pandas as pd
 from ipm.checks.alarm import alarm_in_words
 from ipm.checks.prior_influence import HIGH_OVERLAP
 from ipm.core.statistics import LIMITS
-from ipm.inference.posterior import Fit
+from ipm.inference.posterior import Fit, dynamics_of
+from ipm.model.quantities import growth_parts
 from ipm.report.charts import Tables
 from ipm.report.html import Item
-from ipm.report.wording import listed, percent, with_interval
+from ipm.report.labels import quantity_label, stream_label
+from ipm.report.sheet import quota_advice, quota_in_force
+from ipm.report.wording import capitalised, listed, percent, rounded_interval, spaced, with_interval
+from ipm.sensitivity.retrospective import RHO_IN_WORDS, SOUND_RHO
 from ipm.study.model_options import ICE, RATE_LABELS
 
+_FAILURES = {
+    "R-hat": "the chains disagree",
+    "ESS": "there are too few independent draws",
+    "Divergences": "the sampler may have missed part of the posterior",
+    "E-BFMI": "the tails are poorly explored",
+    "Sign of the haul-out slope": "the chains disagree on whether haul-out rises or falls with ice",
+}
+_TESTS = {
+    "tail_p": "more misfit",
+    "runs_p": "longer runs",
+    "shift_p": "a larger step between years",
+}
 STEADY_GROWTH = (
     "Survival is taken to be the same in every year, so steady growth is assumed, not found: the "
     "model can put a fall in the last counts down to survey error."
@@ -23,10 +38,10 @@ STEADY_GROWTH = (
 
 def findings(fit: Fit, tables: Tables) -> Iterator[str]:
     estimates, first, last = fit.estimates, fit.study.years[0], fit.study.years[-1]
-    yield (
-        f"There were {with_interval(estimates.loc[f'population[{last}]'])} seals in {last}, "
-        f"against {with_interval(estimates.loc[f'population[{first}]'])} in {first}."
+    then, now = (
+        rounded_interval(*estimates.loc[f"population[{y}]", LIMITS]) for y in (first, last)
     )
+    yield f"There were {now} seals in {last}, against {then} in {first}."
     growth = f"growth_percent[{last}]"
     yield (
         f"Growth from {last - 1} to {last} was {with_interval(estimates.loc[growth], '.1f', '%')}. "
@@ -37,26 +52,36 @@ def findings(fit: Fit, tables: Tables) -> Iterator[str]:
     yield from _effects(fit, tables)
     births = with_interval(100 * estimates.loc[f"birth_rate[{last}]"], ".0f", "%")
     yield f"{births} of adult females gave birth in {last}."
-    if (critical := f"critical_harvest[{last}]") in estimates.index:
-        yield (
-            f"Landing {with_interval(estimates.loc[critical])} seals a year would stop the growth "
-            "of a healthy population of this size."
-        )
+    if fit.study.settings.hunts:
+        yield from _hunting(fit)
     for row in tables.get("advice", pd.DataFrame()).head(1).to_dict("records"):
+        final = rounded_interval(*(row[f"final_{limit}"] for limit in LIMITS))
         yield (
-            f'Under the scenario "{row["scenario"]}", there would be {row["final_median"]:,.0f} '
-            f"({row['final_lower']:,.0f} to {row['final_upper']:,.0f}) seals in "
-            f"{row['final_year']}. "
-            f"The chance of fewer than today is {percent(row['chance_of_decline'])}."
+            f'Under the scenario "{row["scenario"]}", there would be {final} seals in '
+            f"{row['final_year']}. The chance of fewer than in {last + 1}, when a new quota would "
+            f"begin, is {percent(row['chance_of_decline'])}."
         )
-    for row in tables.get("harvest_limits", pd.DataFrame()).head(1).to_dict("records"):
-        if row["status"] == "solved":
-            yield (
-                f"If quotas are fully taken, the largest total quota that gives {row['basis']}, is "
-                f"{row['quota']:,.0f} seals a year."
-            )
-        elif row["method"].startswith("quota solver"):
-            yield f"For {row['basis']}: {row['status']}. {row['note']}"
+    if "harvest_limits" in tables and fit.study.settings.hunts:
+        yield quota_advice(fit, tables)
+
+
+def _hunting(fit: Fit) -> Iterator[str]:
+    dynamics, last = dynamics_of(fit), fit.study.years[-1]
+    yield quota_in_force(fit)
+    if len(hunted := dynamics.index.seasons[0]):
+        cost = np.median(growth_parts(dynamics)["cost of hunting"][:, hunted[-1]])
+        yield (
+            f"The hunt of {dynamics.index.years[hunted[-1]]} cost {cost:.1f} percentage points of "
+            f"that year's growth."
+        )
+    critical = fit.estimates.loc[f"critical_harvest[{last}]", LIMITS]
+    if critical["median"] == 0:
+        yield "The population would probably not grow even without hunting."
+    else:
+        yield (
+            f"Landing {rounded_interval(*critical)} seals a year would stop the growth of a "
+            f"healthy population of this size."
+        )
 
 
 def _effects(fit: Fit, tables: Tables) -> Iterator[str]:
@@ -64,7 +89,7 @@ def _effects(fit: Fit, tables: Tables) -> Iterator[str]:
     for effect in fit.study.settings.effects:
         if (name := f"effect[{effect.label}]") not in fit.estimates.index:
             continue
-        series = "ice" if effect.column == ICE else effect.covariate
+        series = "ice" if effect.column == ICE else spaced(effect.covariate)
         cause = (
             f"A fall in {series} from {effect.below:,g} to zero"
             if effect.below
@@ -83,59 +108,72 @@ def _effects(fit: Fit, tables: Tables) -> Iterator[str]:
 
 
 def checklist(fit: Fit, tables: Tables) -> Iterator[Item]:
-    verdict = fit.verdict
-    if verdict.converged:
-        yield Item("Convergence", "pass", "The chains agree, and give enough independent draws.")
+    """What needs attention, item by item, and then all that passed in one line."""
+    passed = []
+    if fit.converged:
+        passed.append("the chains have converged")
     else:
-        yield Item("Convergence", "fail", f"It fails on {listed(verdict.failures)}.")
+        reasons = listed([_FAILURES.get(name, name) for name in fit.verdict.failures])
+        yield Item("Convergence", "fail", f"{capitalised(reasons)}.")
     if "alarm" in tables and pd.notna((alarm := tables["alarm"].iloc[0])["tail_p"]):
-        status: Literal["pass", "note", "fail"] = (
-            "fail" if alarm["flagged"] else "note" if alarm["unreliable"] else "pass"
-        )
-        yield Item("Alarm for a change in the stock", status, alarm_in_words(tables["alarm"]))
-    for row in tables["fit_by_stream"].query("years > 0").to_dict("records"):
-        topic = f"Fit: {row['stream']}"
-        covered = f"{row['coverage_95']:.0%} of observations lie within their 95% interval."
-        if row["flagged"]:
-            tests = {
-                "tail_p": "more misfit",
-                "runs_p": "longer runs",
-                "shift_p": "a larger step between years",
-            }
-            worst = pd.Series({text: row[test] for test, text in tests.items()}).idxmin()
+        if alarm["flagged"] or alarm["unreliable"]:
             yield Item(
-                topic,
-                "fail",
-                f"The data show {worst} than the model makes (p = {row['adjusted_p']:.2g}).",
+                "Alarm for a change in the stock",
+                "fail" if alarm["flagged"] else "note",
+                alarm_in_words(tables["alarm"]),
             )
         else:
-            yield Item(topic, "pass", covered)
-    sentences = list(prior_dependence(tables["prior_dependence"]))
-    yield Item(
-        "Prior dependence",
-        "note" if sentences else "pass",
-        " ".join(sentences) or "No main result rests chiefly on one prior.",
-    )
-    piled = tables["prior_posterior"].query("piles_at_bound != ''")
-    if len(piled):
-        bounds = [
-            f"{row['parameter']} ({row['piles_at_bound']})" for row in piled.to_dict("records")
-        ]
-        text = (
-            f"The posterior piles against a bound of its prior: {listed(bounds)}. A refit with "
-            "wider bounds would show the effect."
+            passed.append("the last surveys are as the earlier ones predict")
+    streams = tables["fit_by_stream"].query("years > 0")
+    for row in streams[streams["flagged"]].to_dict("records"):
+        worst = pd.Series({text: row[test] for test, text in _TESTS.items()}).idxmin()
+        text = f"The data show {worst} than the model makes (p = {row['adjusted_p']:.2g})."
+        yield Item(f"Fit to {stream_label(row['stream'])}", "fail", text)
+    if len(sound := streams[~streams["flagged"]]):
+        points = tables["posterior_predictive"].query("fitted")
+        points = points[points["stream"].isin(sound["stream"])]
+        inside = points["observed"].between(points["lower"], points["upper"]).mean()
+        which = "all" if len(sound) == len(streams) else "the other"
+        passed.append(
+            f"the model fits {which} {len(sound)} series of data, with {inside:.0%} of their "
+            f"observations within their 95% intervals"
+            if len(sound) > 1
+            else (
+                f"the model fits {stream_label(sound['stream'].iloc[0])}, with {inside:.0%} of "
+                f"the observations within their 95% intervals"
+            )
         )
-        yield Item("Prior bounds", "note", text)
+    if sentences := list(prior_dependence(tables["prior_dependence"])):
+        yield Item("Prior dependence", "note", " ".join(sentences))
+    else:
+        passed.append("no main result rests chiefly on one prior")
+    if len(piled := tables["prior_posterior"].query("piles_at_bound != ''")):
+        bounds = [
+            f"{quantity_label(row['parameter'])} against its {row['piles_at_bound']} bound"
+            for row in piled.to_dict("records")
+        ]
+        yield Item(
+            "Prior bounds",
+            "note",
+            f"The data press {listed(bounds)}. A refit with wider bounds would show the effect.",
+        )
+    if "mohns_rho" in tables:
+        rho = tables["mohns_rho"].set_index("quantity")["rho"]["population"]
+        if SOUND_RHO[0] <= rho <= SOUND_RHO[1]:
+            passed.append("earlier assessments would have found much the same abundance")
+        else:
+            yield Item("Retrospective", "fail", f"Mohn's rho is {rho:.2f}. {RHO_IN_WORDS}")
     if "refits" in tables and len(bad := tables["refits"].query("status != 'converged'")):
         names = [f"{row['name']} ({row['status']})" for row in bad.to_dict("records")]
         yield Item("Refits", "fail", f"Not every refit can be used: {listed(names)}.")
+    if passed:
+        yield Item("Passed", "pass", f"{capitalised('; '.join(passed))}.")
 
 
 def prior_dependence(table: pd.DataFrame) -> Iterator[str]:
     for parameter, rows in table.groupby("parameter", sort=False):
-        results = [f"{r['result']} ({r['variance_share']:.0%})" for r in rows.to_dict("records")]
+        results = listed([quantity_label(result).removesuffix(" (%)") for result in rows["result"]])
         yield (
-            f"The data say little about {parameter} (its posterior overlaps its prior by "
-            f"{rows['overlap'].iloc[0]:.0%}), so its prior sets much of the uncertainty in "
-            f"{listed(results)}."
+            f"The data say little about {quantity_label(str(parameter))}, so its prior sets much "
+            f"of the uncertainty in {results}."
         )

@@ -1,8 +1,10 @@
 """Lay out text, tables and figures as one HTML file that needs no network."""
 
 import base64
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
@@ -13,9 +15,11 @@ from matplotlib.figure import Figure
 from ipm.report import charts
 from ipm.report.charts import Chart
 from ipm.report.forking import forked_map
-from ipm.report.wording import column_text
+from ipm.report.wording import column_text, spaced
 
 REPORT_FILE = "report.html"
+# The most characters across that each class of table may need.
+_WIDTHS = {"narrow": 42, "medium": 75, "wide": 122, "vast": math.inf}
 _ENVIRONMENT = jinja2.Environment(
     loader=jinja2.PackageLoader("ipm.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
 )
@@ -27,9 +31,20 @@ class Table:
     frame: pd.DataFrame
     folded: bool = False
 
-    @property
+    @cached_property
     def shown(self) -> pd.DataFrame:
-        return self.frame.drop(columns="warning", errors="ignore")
+        return self.frame.drop(columns=["warning", "fit_id", "plan_id"], errors="ignore")
+
+    @cached_property
+    def headings(self) -> list[str]:
+        # A space lets a heading break before its bracket.
+        return [spaced(str(name)).replace("[", " [") for name in self.shown]
+
+    @property
+    def width(self) -> str:
+        """How wide a screen it needs. report.css shows it as cards on any that is narrower."""
+        longest = [max(7, *map(len, heading.split() or [""])) + 2 for heading in self.headings]
+        return next(name for name, most in _WIDTHS.items() if sum(longest) <= most)
 
     @property
     def rows(self) -> list[list[str]]:
@@ -69,6 +84,8 @@ class Heading:
     warning: str
     note: str = ""  # under the findings
     checklist: str = "Warnings"  # its title
+    origin: str = ""  # the fit and the plan behind the page
+    outdated: Sequence[str] = ()  # what was left out for belonging to others
 
     @property
     def stamp(self) -> str:
@@ -81,6 +98,7 @@ def write_page(
     findings: Sequence[str],
     checklist: Sequence[Item],
     outline: Outline,
+    sheet: object = None,
 ) -> None:
     """The page, and each of its figures as PNG, SVG and CSV under figures/."""
     sections = list(outline)
@@ -97,10 +115,14 @@ def write_page(
     with charts.house_style():
         drawn = forked_map(draw, len(sections))
     content = [(title, parts) for (title, _), parts in zip(sections, drawn, strict=True) if parts]
-    page = _ENVIRONMENT.get_template("report.html").render(
-        heading=heading, findings=findings, checklist=checklist, sections=content
+    page = page_text(
+        heading=heading, sheet=sheet, findings=findings, checklist=checklist, sections=content
     )
     (folder / REPORT_FILE).write_text(page, encoding="utf-8")
+
+
+def page_text(**parts: object) -> str:
+    return _ENVIRONMENT.get_template("report.html").render(**parts)
 
 
 def figures_of(outline: Outline, heading: Heading) -> dict[str, Figure]:

@@ -1,6 +1,9 @@
 """The report of a population fit."""
 
 import os
+import textwrap
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
@@ -8,12 +11,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ipm.checks.checking import check
+from ipm.core.errors import InputError
 from ipm.files.output import adding_to
+from ipm.files.result_kinds import REPORT, SHEET
 from ipm.inference.posterior import Fit
 from ipm.report.charts import Tables
 from ipm.report.findings import checklist, findings
-from ipm.report.html import REPORT_FILE, Heading, figures_of, write_page
+from ipm.report.html import REPORT_FILE, Heading, figures_of, page_text, write_page
+from ipm.report.provenance import origin_of
 from ipm.report.sections import sections
+from ipm.report.sheet import SHEET_FILE, advice_sheet
+from ipm.report.wording import listed
 
 
 class Result(Protocol):
@@ -25,28 +33,58 @@ def write_report(fit: Fit, folder: str | os.PathLike[str], *results: Result) -> 
     """Write report.html, and each figure as PNG, SVG and CSV under figures/.
 
     `results` are any of Checks, Forecast, Advice and Comparison. Checks are made if not given.
+    With Advice, the one-page advice.html is written too.
     """
-    with adding_to(Path(folder)) as staging:
-        render(fit, _gather(fit, results), staging)
+    tables = _gather(fit, results)
+    with adding_to(Path(folder), REPORT | SHEET, whole=True) as staging:
+        render(fit, tables, staging)
+        if "harvest_limits" in tables:
+            render_sheet(fit, tables, staging)
     return Path(folder) / REPORT_FILE
 
 
 def figures(fit: Fit, *results: Result) -> dict[str, Figure]:
     """The figures of `write_report`, by name."""
-    return figures_of(sections(fit, _gather(fit, results)), _heading(fit))
+    return figures_of(sections(fit, _gather(fit, results)), _heading(fit, {}))
 
 
-def render(fit: Fit, tables: Tables, folder: Path) -> None:
+def render(fit: Fit, tables: Tables, folder: Path, outdated: Sequence[str] = ()) -> None:
+    heading = replace(_heading(fit, tables), outdated=outdated)
     opening = list(findings(fit, tables)), list(checklist(fit, tables))
-    write_page(folder, _heading(fit), *opening, sections(fit, tables))
+    sheet = advice_sheet(fit, tables) if "harvest_limits" in tables else None
+    write_page(folder, heading, *opening, sections(fit, tables), sheet)
+
+
+def render_sheet(fit: Fit, tables: Tables, folder: Path) -> None:
+    heading = _heading(fit, tables)
+    # Names and credits of any length must leave it on one page.
+    heading = replace(
+        heading,
+        title=textwrap.shorten(heading.title, 110),
+        subtitle=textwrap.shorten(heading.subtitle, 400),
+    )
+    (folder / SHEET_FILE).write_text(
+        page_text(heading=heading, sheet=advice_sheet(fit, tables)), encoding="utf-8"
+    )
 
 
 def _gather(fit: Fit, results: tuple[Result, ...]) -> Tables:
-    tables = {name: table for result in results for name, table in result.tables.items()}
+    given = [result.tables for result in results]
+    found = [origin_of(table) for tables in given for table in tables.values()]
+    if len({plan for _, plan in found if plan}) > 1 or {origin for origin, _ in found} - {
+        "",
+        fit.id,
+    }:
+        raise InputError(
+            "results: they come from more than one fit or plan, and would contradict each other "
+            "on one page. Give those of this fit and of one plan; Advice holds its own forecast."
+        )
+    tables = {name: table for tables in given for name, table in tables.items()}
     return tables if "loo" in tables else check(fit).tables | tables
 
 
-def _heading(fit: Fit) -> Heading:
+def _heading(fit: Fit, tables: Tables) -> Heading:
+    plan = origin_of(tables["forecast"])[1] if "forecast" in tables else ""
     settings, years = fit.study.settings, fit.study.years
     return Heading(
         settings.name,
@@ -55,4 +93,5 @@ def _heading(fit: Fit) -> Heading:
         fit.verdict.warning,
         "Estimates are posterior medians, with 95% intervals in brackets.",
         "Acceptance checklist",
+        listed(list(filter(None, [fit.id, plan]))),
     )

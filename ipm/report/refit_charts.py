@@ -8,6 +8,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ipm.report import charts as c
 from ipm.report.charts import Chart
+from ipm.report.labels import quantity_label
+from ipm.report.wording import capitalised
 from ipm.sensitivity.variants import BASE
 
 _LABELS = {"population": "Seals", "growth_percent": "Growth (% a year)", "birth_rate": "Birth rate"}
@@ -28,7 +30,9 @@ def forest_chart(comparison: pd.DataFrame) -> Iterator[Chart]:
         axes.hlines(position, rows["lower"], rows["upper"], color=c.BLUE)
         axes.plot(rows["median"], position, "o", color=c.BLUE, markersize=3.5)
         axes.set_yticks(*((range(len(variants)), variants) if at % 3 == 0 else ([], [])))
-        axes.set_title(c.plain(str(quantity)), fontsize=9)
+        axes.set_title(
+            c.plain(capitalised(quantity_label(str(quantity)).removeprefix("the ")), 24), fontsize=9
+        )
         axes.set_ylim(len(variants) - 0.4, -0.6)
         axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
@@ -52,7 +56,7 @@ def abundance_chart(abundance: pd.DataFrame) -> Iterator[Chart]:
         c.band(axes, base["year"], base, c.GREY, "base")
         axes.lines[-1].set_linestyle("--")
         c.band(axes, rows["year"], rows, label="variant")
-        axes.set_title(str(variant), fontsize=9)
+        axes.set_title(c.plain(str(variant), 26), fontsize=9)
         c.label_axes(axes, "Seals" * (at % 3 == 0))
         axes.set_xlabel("Year" * (at >= len(variants) - 3))
         axes.tick_params(labelleft=at % 3 == 0, labelsize=8)

@@ -7,26 +7,34 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ipm.checks.alarm import alarm_in_words
 from ipm.checks.predictive import FALSE_ALARM_RATE
 from ipm.core.statistics import LIMITS
+from ipm.files.config import toml_text
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.quantities import headline_quantities
 from ipm.report import advice_charts, check_charts, population_charts, refit_charts
 from ipm.report.charts import Tables
 from ipm.report.findings import prior_dependence
+from ipm.report.haulout_chart import haulout_chart
 from ipm.report.html import Block, Listing, Slider, Table
+from ipm.report.hunting_charts import hunting_charts
+from ipm.report.labels import quantity_label
+from ipm.report.wording import capitalised
+from ipm.sensitivity.retrospective import RHO_IN_WORDS
 from ipm.study.kin.pooling import NO_PAIRS
+from ipm.study.model_options import ICE
 from ipm.study.parameters import PARAMETERS
 from ipm.study.priors import StatedSelectivity
 from ipm.study.settings import Settings
-from ipm.study.study import settings_text
+from ipm.study.study import Study
 
 
 def sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Block]]]:
     yield "Data", _data(fit)
     yield "The population", _population(fit)
-    yield "Seals on the ice", population_charts.haulout_chart(fit)
-    yield "Hunting and bycatch", population_charts.hunting_charts(fit)
+    yield "Seals on the ice", haulout_chart(fit)
+    yield "Hunting and bycatch", hunting_charts(fit)
     yield "Close kin", _kin(fit, tables)
     yield "Forecasts and advice", _advice(fit, tables)
     yield "Sensitivity refits", _variants(tables)
@@ -47,9 +55,11 @@ def _data(fit: Fit) -> Iterator[Block]:
 def _population(fit: Fit) -> Iterator[Block]:
     main = headline_quantities(dynamics_of(fit).index, fit.estimates.index)
     main += ["intrinsic_growth_percent", "net_reproduction", "visible_share_typical_ice"]
-    yield Table("Main estimates, with 95% intervals", fit.estimates.loc[main, LIMITS].reset_index())
+    named = fit.estimates.loc[main, LIMITS].rename(lambda name: capitalised(quantity_label(name)))
+    yield Table("Main estimates, with 95% intervals", named.reset_index())
     yield from population_charts.population_charts(fit)
-    yield Table("All estimates", fit.estimates.reset_index(), folded=True)
+    shown = fit.estimates.drop([] if fit.study.has_ice else ["visible_share_typical_ice"])
+    yield Table("All estimates", shown.reset_index(), folded=True)
 
 
 def _kin(fit: Fit, tables: Tables) -> Iterator[Block]:
@@ -66,45 +76,98 @@ def _kin(fit: Fit, tables: Tables) -> Iterator[Block]:
     yield from check_charts.gap_chart(by_gap)
 
 
+def _forecast_assumptions(study: Study) -> Iterator[str]:
+    settings = study.settings
+    yield (
+        "Forecasts carry every posterior draw forward in whole animals. Unless a scenario says "
+        "otherwise, they keep the rates, effort and selectivity that were fitted."
+    )
+    if settings.model.varying_rates:
+        yield "Good and bad years go on as they have, and a bad spell lingers."
+    else:
+        yield "No year is better or worse than another by chance."
+    if study.has_ice:
+        yield "Each year's ice is like that of a random past year."
+        if not any(effect.column == ICE for effect in settings.effects):
+            yield (
+                "Ice affects only haul-out and hunting, so no forecast shows what a warming "
+                "climate does to the seals."
+            )
+    yield "Bycatch is part of natural mortality."
+
+
 def _advice(fit: Fit, tables: Tables) -> Iterator[Block]:
     if "forecast" in tables:
-        yield (
-            "Forecasts carry every posterior draw forward in whole animals. Unless a scenario says "
-            "otherwise, they assume that survival stays as estimated, that births follow their "
-            "fitted recovery and density dependence, that hunters' effort and selectivity stay as "
-            "fitted, and that ice is like that of a random past year. Ice affects only haul-out "
-            "and hunting, not pups or adults, so no forecast shows what a warming climate does to "
-            "the seals. Bycatch is part of natural mortality."
-        )
+        yield " ".join(_forecast_assumptions(fit.study))
         yield from advice_charts.fan_charts(fit, tables["forecast"])
         yield Table("What each scenario changes", tables["scenarios"], folded=True)
     if "advice" not in tables:
         return
-    decisions, first = tables["advice"], tables["advice"].iloc[0]
+    decisions, first, limits = tables["advice"], tables["advice"].iloc[0], tables["harvest_limits"]
+    start, hunts = fit.study.years[-1] + 1, fit.study.settings.hunts
+    quotas = [f"quota[{country}]" for country in fit.study.settings.countries]
+    risks = ["chance_of_decline", "chance_falling_at_end", "chance_of_10_percent_fall"]
     yield Table(
-        f"Decision table, to {first['final_year']}. Decline is fewer seals at the end than today; "
-        f"the growth goal is a mean of {first['growth_goal_percent']:g}% a year; the limit is "
-        f"{first['limit']:,.0f} seals in every year.",
-        decisions.drop(
-            columns=["final_year", "growth_goal_percent", "limit", "chance_pregnancy_above_goal"]
-        ),
+        f"Decision table, from {start}, when a new quota would begin, to {first['final_year']}. A "
+        "decline is fewer seals at the end than at the start, and the 10 percent fall is within "
+        "any "
+        f"ten years.{f' The quotas are those of {start}.' * bool(hunts)}",
+        decisions[
+            [
+                "scenario",
+                *quotas,
+                *risks,
+                *["mean_landed"] * bool(hunts),
+                *(f"final_{limit}" for limit in LIMITS),
+            ]
+        ],
     )
-    limits = tables["harvest_limits"]
+    yield Table(
+        f"The chance of mean growth above {first['growth_goal_percent']:g}% a year, and of at "
+        f"least {first['limit']:,.0f} seals in every year",
+        decisions[
+            ["scenario", "mean_growth_percent", "chance_growth_above_goal", "chance_above_limit"]
+        ],
+        folded=not fit.study.settings.status,
+    )
     remarks = (
         limits["status"].astype(object).fillna("").replace("solved", "")
         + " "
         + limits["note"].fillna("")
     )
+    limits = limits.assign(note=remarks.str.strip())
     yield Table(
-        "How many seals can be taken each year? Removals add the struck and lost to the landed.",
-        limits[["method", "basis", "quota", "monte_carlo_error", "landed", "removals"]].assign(
-            note=remarks
-        ),
+        "Every limit, unrounded. Removals add the struck and lost to the landed."
+        + f" The split is {limits['split'].iloc[0]}." * (len(quotas) > 1),
+        limits[
+            [
+                "method",
+                "scenario",
+                "basis",
+                "quota",
+                "monte_carlo_error",
+                *quotas,
+                "landed",
+                "removals",
+                "note",
+            ]
+        ],
+        folded=True,
     )
     yield from advice_charts.risk_chart(curve := tables["risk_curve"])
     if len(curve):
-        yield Slider(json.loads(curve.drop(columns="warning").to_json(orient="records")))
-    yield Table("Thresholds of good status, today", tables["thresholds"])
+        yield Slider(
+            json.loads(
+                curve.drop(
+                    columns=["warning", "split", "fit_id", "plan_id"], errors="ignore"
+                ).to_json(orient="records")
+            )
+        )
+    indicators = tables["thresholds"].query("indicator != ''")
+    yield Table(
+        "Status, with the median of what each indicator measures",
+        indicators[["indicator", "criterion", "median", "chance_met"]],
+    )
     yield Table(
         "Life table without hunting, at the highest and the latest birth rate",
         tables["demography"],
@@ -150,9 +213,12 @@ def _variants(tables: Tables) -> Iterator[Block]:
 def _retrospective(tables: Tables) -> Iterator[Block]:
     if "retrospective" in tables:
         yield from refit_charts.retrospective_chart(tables["retrospective"])
-        yield Table(
-            "Mohn's rho: positive if earlier assessments were too high", tables["mohns_rho"]
-        )
+        yield Table(f"Mohn's rho. {RHO_IN_WORDS}", tables["mohns_rho"])
+        if "peeled_quotas" in tables:
+            yield Table(
+                "The solved quota, as it would have been advised in earlier years",
+                tables["peeled_quotas"],
+            )
         yield from refit_charts.hindcast_chart(tables["hindcasts"])
         yield Table(
             "Skill of survey hindcasts: MASE under 1 beats the last count", tables["hindcast_skill"]
@@ -166,6 +232,9 @@ def _fit_checks(fit: Fit, tables: Tables) -> Iterator[Block]:
         for c in fit.verdict.criteria
     ]
     yield Table("Convergence", pd.DataFrame(rows, columns=["criterion", "met", "finding"]))
+    yield from check_charts.chain_chart(fit)
+    if "alarm" in tables:
+        yield f"The alarm for a change in the stock. {alarm_in_words(tables['alarm'])}"
     yield Table(
         "Predictive checks: the coverage of intervals, and the chance under the model of as much "
         "misfit (tail), as few runs and as large a step (shift). A stream is flagged when the "
@@ -222,7 +291,10 @@ def _record(fit: Fit, tables: Tables) -> Iterator[Block]:
     by_class = stated["parameter"].str.startswith(("selectivity", "long_share", "sampling_rate"))
     yield Table("Priors, and the posterior of each parameter", stated[~by_class])
     yield Table("Selectivity and sampling weights", stated[by_class], folded=True)
-    yield Listing("Settings", settings_text(fit.study.settings))
+    yield Listing(
+        "Settings",
+        toml_text(fit.study.settings.model_dump(exclude_none=True, exclude_defaults=True)),
+    )
     versions = json.loads(fit.tree.attrs["versions"])
     yield (
         f"Fitted {fit.tree.attrs['created_at']} with "

@@ -35,3 +35,20 @@ def with_interval(row: pd.Series, form: str = ",.0f", unit: str = "") -> str:
 
 def listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def rounded(seals: float) -> str:
+    """To two significant figures, which is all that an assessment supports."""
+    return f"{float(f'{seals:.2g}'):,.0f}"
+
+
+def rounded_interval(lower: float, median: float, upper: float) -> str:
+    return f"{rounded(median)} ({rounded(lower)} to {rounded(upper)})"
+
+
+def spaced(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]

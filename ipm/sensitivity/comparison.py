@@ -11,7 +11,8 @@ import pandas as pd
 
 from ipm.core.errors import InputError
 from ipm.core.statistics import LIMITS, overlap
-from ipm.files.output import locked
+from ipm.files.output import locked, require_no_other_work
+from ipm.files.result_kinds import SENSITIVITY
 from ipm.inference.convergence import slope_signs
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.advice import key_advice
@@ -64,6 +65,7 @@ def refit_variants(
     """
     folder, studies = Path(folder), variant_studies(study, variants, only)
     with locked(folder):
+        require_no_other_work(folder, SENSITIVITY)
         base, refits = run_with_base(study, studies, base, folder, runner or Runner())
         origin = fingerprint(study)
         for path in sorted(folder.glob("[!.]*")):

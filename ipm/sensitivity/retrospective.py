@@ -8,8 +8,11 @@ import pandas as pd
 
 from ipm.core.errors import InputError
 from ipm.core.statistics import LIMITS, interval
-from ipm.files.output import locked
+from ipm.files.output import locked, require_no_other_work
+from ipm.files.result_kinds import RETROSPECTIVE
 from ipm.inference.posterior import Fit, dynamics_of
+from ipm.management.advice import peeled_quota
+from ipm.management.scenarios import Plan
 from ipm.model.streams.survey import predict_surveys
 from ipm.refits.runner import Runner, refit_table
 from ipm.sensitivity.comparison import Comparison, run_with_base
@@ -18,6 +21,12 @@ from ipm.study.study import Study
 
 QUANTITIES = ("population", "growth_percent", "birth_rate")
 _LEAST_SURVEYS = 3
+# A common rule of thumb in fisheries, for the abundance of a long-lived species.
+SOUND_RHO = (-0.15, 0.2)
+RHO_IN_WORDS = (
+    f"For abundance, a rho under {SOUND_RHO[0]} or over {SOUND_RHO[1]} is worrying. A positive one "
+    "means that earlier assessments were too high."
+)
 
 
 def peeled(study: Study, peel: int) -> Study:
@@ -51,14 +60,17 @@ def retrospective(
         )
     studies = {f"peel-{peel}": peeled(study, peel) for peel in range(1, peels + 1)}
     with locked(Path(folder)):
+        require_no_other_work(Path(folder), RETROSPECTIVE)
         base, refits = run_with_base(study, studies, base, Path(folder), runner or Runner())
         tables = {"refits": refit_table(refits.values())}
         paths, hindcasts = [_paths(base, 0)] if base else [], []
+        quotas = [_quota(base, 0)] if base and study.settings.hunts else []
         for peel, name in enumerate(studies, start=1):
             if refits[name].status != "failed":
                 fit = refits[name].load()
                 paths.append(_paths(fit, peel))
                 hindcasts += _hindcasts(fit, peel)
+                quotas += [_quota(fit, peel)] if quotas else []
     if base and len(paths) > 1:
         trajectories = pd.concat(paths, ignore_index=True)
         columns = ["peel", "year", "years_ahead", "observed", *LIMITS, "naive"]
@@ -70,7 +82,22 @@ def retrospective(
             "hindcasts": predicted.assign(warning=warning),
             "hindcast_skill": hindcast_skill(predicted).assign(warning=warning),
         }
+        if quotas:
+            tables["peeled_quotas"] = pd.DataFrame(quotas)
     return Comparison(base, list(refits.values()), tables)
+
+
+def _quota(fit: Fit, peel: int) -> dict[str, object]:
+    census = int(fit.study.years[-1]) - peel
+    found = peeled_quota(fit, census, Plan())
+    return {
+        "peel": peel,
+        "census": census,
+        "quota": 0.0 if found.is_unreachable else found.quota,
+        "quota_error": found.monte_carlo_error,
+        "status": found.status,
+        "warning": fit.verdict.warning,
+    }
 
 
 def _paths(fit: Fit, peel: int) -> pd.DataFrame:

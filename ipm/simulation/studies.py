@@ -10,7 +10,8 @@ import pandas as pd
 from scipy.special import softmax
 
 from ipm.core.errors import InputError, suggest
-from ipm.files.output import new_folder, write_csv
+from ipm.files.csv_files import write_csv
+from ipm.files.output import new_folder
 from ipm.model.draws import draw_year_noise, name_table
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
@@ -22,6 +23,7 @@ from ipm.simulation.plans import example_plan, published_plan
 from ipm.simulation.records import simulate_tables
 from ipm.study.parameters import LABELLED, PARAMETERS, parameter_of
 from ipm.study.study import Study, assemble
+from ipm.study.tables import SIMULATED_STUDY
 
 _LONG_BY_AGE = (0.1, 0.45, 0.65, 0.75, 0.85, 0.92)
 # Log selectivity of pups, the other young and adults.
@@ -36,9 +38,12 @@ class Simulation:
     truth: pd.Series
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        with new_folder(Path(folder), overwrite=overwrite) as staging:
-            self.study.write_into(staging)
-            write_csv(self.truth.reset_index(), staging / "truth.csv")
+        with new_folder(Path(folder), SIMULATED_STUDY, overwrite=overwrite) as staging:
+            self.write_into(staging)
+
+    def write_into(self, folder: Path) -> None:
+        self.study.write_into(folder)
+        write_csv(self.truth.reset_index(), folder / "truth.csv")
 
 
 def simulate(

@@ -70,6 +70,7 @@ SETTINGS: dict[str, Any] = {
         "(2025), doi:10.5281/zenodo.14243458"
     ),
     "years": {"first": 1988},
+    "status": {"name": "HELCOM"},
     "hunts": {
         "finland": {
             "country": "finland",

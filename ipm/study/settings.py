@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from ipm.core.errors import suggest
@@ -26,6 +27,7 @@ STUDY_FORMAT = 1
 MAX_YEARS = 500
 BYCATCH = "bycatch"
 LENGTHS = ["short", "long"]
+_TREND_YEARS = 2021 - 2003
 _LIFE = LifeCycle()
 # How to switch on the part of the model that a parameter belongs to.
 _SWITCHES = {
@@ -102,6 +104,28 @@ class SampleRules(Section):
     length_months: list[Month] = [5, 6, 7]
 
 
+class StatusSettings(Section):
+    """Thresholds of good status. The defaults are HELCOM's for ringed and grey seals."""
+
+    name: str = "HELCOM"
+    abundance: float = Field(10_000.0, ge=0)
+    growth_percent: float = Field(7.0, ge=-20, le=50)
+    trend_from: Year | None = None
+    trend_to: Year | None = None
+    # From this many seals, or else this share of the capacity, the stock need only not fall.
+    growth_slows_at: float | None = Field(None, gt=0)
+    share_of_capacity: float = Field(0.8, gt=0, le=1)
+    fall_percent: float = Field(10.0, gt=0, lt=100)
+    fall_years: int = Field(10, ge=1, le=MAX_YEARS)
+    pregnancy_rate: float = Field(0.9, ge=0, le=1)
+    pregnancy_years: int = Field(6, ge=1, le=MAX_YEARS)
+
+    def period(self, years: np.ndarray) -> tuple[int, int]:
+        """Of the trend. By default it is as long as that of HELCOM's third assessment."""
+        last = self.trend_to or int(years[-1])
+        return self.trend_from or max(last - _TREND_YEARS, int(years[0])), last
+
+
 class LeaveOut(Section):
     """Observations that get a log-likelihood but do not inform the fit. Conditions combine."""
 
@@ -135,6 +159,7 @@ class Settings(Section):
     priors: dict[str, Prior] = {}
     selectivity_prior: StatedSelectivity = StatedSelectivity()
     leave_out: list[LeaveOut] = []
+    status: StatusSettings | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -32,7 +32,7 @@ from ipm.study.model_options import Effect, ModelOptions, series_key
 from ipm.study.parameters import parameter_of
 from ipm.study.seals import describe_seals
 from ipm.study.settings import Settings
-from ipm.study.tables import TABLES, columns_of, series_column
+from ipm.study.tables import SIMULATED_STUDY, STUDY, TABLES, columns_of, series_column
 from ipm.study.validation import check_span, find_problems, match_names
 
 
@@ -72,7 +72,8 @@ class Study:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write study.toml and the tables as clean CSV files."""
-        with new_folder(Path(folder), overwrite=overwrite) as staging:
+        kind = SIMULATED_STUDY if self.settings.simulated else STUDY
+        with new_folder(Path(folder), kind, overwrite=overwrite) as staging:
             self.write_into(staging)
 
     def write_into(self, folder: Path) -> None:
@@ -218,5 +219,7 @@ def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 def settings_text(settings: Settings) -> str:
     """As study.toml."""
     stated = settings.model_dump(exclude_none=True, exclude_unset=True)
-    stated = {name: value for name, value in stated.items() if value not in ({}, [])}
+    stated = {
+        name: value for name, value in stated.items() if value not in ({}, []) or name == "status"
+    }
     return toml_text({"format": settings.format} | stated)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ipm.files import cells
 from ipm.files.reader import Column
+from ipm.files.result_kinds import study_kind
 from ipm.study.columns import MAX_AGE, YEAR, TableForm, needed
 from ipm.study.streams import STREAMS
 
@@ -159,3 +160,11 @@ def columns_of(name: str, table: pd.DataFrame | None) -> tuple[Column, ...]:
     if name != "covariates" or table is None:
         return TABLES[name]
     return (*TABLES[name], *(series_column(str(c)) for c in table.columns if c != "year"))
+
+
+# The tables of the methods' examples, which may stand where a study's do.
+_METHOD_TABLES = ["life_history", "ageing_error", "genotypes", "plan", "sightings", "random_seals"]
+STUDY, SIMULATED_STUDY, STUDY_TEMPLATE = (
+    study_kind(name, [*FORMS, *_METHOD_TABLES])
+    for name in ("study", "simulated study", "study template")
+)

@@ -69,6 +69,7 @@ def find_problems(
     hunting = hunting_by_year(settings, tables, years)
     errors = [
         *_repeats(tables),
+        *_status_errors(settings, years),
         *kin_problems(tables["genotyped"], tables["kin_pairs"]),
         *_ice_errors(settings, tables, years),
         *covariate_problems(settings, tables, years),
@@ -105,6 +106,16 @@ def _repeats(tables: Tables) -> Iterator[str]:
                     f"{place(table, row, key[-1])}: {shown} repeats row {group.index[0]}. "
                     "Keep one of the rows, or correct it."
                 )
+
+
+def _status_errors(settings: Settings, years: np.ndarray) -> Iterator[str]:
+    if settings.status:
+        first, last = settings.status.period(years)
+        if not years[0] <= first < last <= years[-1]:
+            yield (
+                f'study.toml, setting "status": the trend would run from {first} to {last}. '
+                f"Choose trend_from and a later trend_to within {years[0]} to {years[-1]}."
+            )
 
 
 def _ice_errors(settings: Settings, tables: Tables, years: np.ndarray) -> Iterator[str]:

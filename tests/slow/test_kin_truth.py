@@ -220,6 +220,7 @@ def test_photo_id_limits_cover():
         pd.concat(rows)
         .eval("covered = lower < 1 < upper")
         .eval("wide = wide_lower < 1 < wide_upper")
+        .eval("full = full_lower < 1 < full_upper")
     )
     summary = ratios.groupby(["survival", "area"]).agg(
         mean=("estimate", "mean"),
@@ -227,7 +228,10 @@ def test_photo_id_limits_cover():
         median=("estimate", "median"),
         covered=("covered", "mean"),
         wide=("wide", "mean"),
+        full=("full", "mean"),
     )
     print(f"\n{summary.round(3)}")
     assert (summary["median"].xs("total", level="area") - 1).abs().max() < 0.05
     assert summary["wide"].min() >= stats.binom.ppf(0.005, 200, 0.95) / 200
+    least, most = stats.binom.interval(1 - 0.05 / len(summary), 200, 0.95)
+    assert summary["full"].between(least / 200, most / 200).all()

@@ -13,12 +13,14 @@ from pydantic import Field
 from ipm.core.errors import InputError
 from ipm.files import cells
 from ipm.files.config import Month, Section, Year, toml_text, validate
+from ipm.files.csv_files import write_csv
 from ipm.files.loose_tables import SETTINGS_FILE, NearbySettings, read_folder, write_table
-from ipm.files.output import new_folder, write_csv
+from ipm.files.output import new_folder
 from ipm.files.reader import Column, complete, place
 from ipm.methods.kin_folder import KIN_TABLES, require_sound_kin
 from ipm.study.columns import MAX_AGE, needed
 from ipm.study.kin.settings import PairRules
+from ipm.study.tables import SIMULATED_STUDY, STUDY
 
 _SHARE = cells.number(0, 1, hint="Give a fraction: 0.15, not 15.")
 _AGE = needed(Column("age", cells.number(0, MAX_AGE, whole=True), "whole years"))
@@ -80,7 +82,8 @@ class CkmrStudy:
         return given.dropna().reindex(ages, method="ffill").fillna(0).to_numpy()
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        with new_folder(Path(folder), overwrite=overwrite) as staging:
+        kind = SIMULATED_STUDY if self.settings.simulated else STUDY
+        with new_folder(Path(folder), kind, overwrite=overwrite) as staging:
             self.write_into(staging)
 
     def write_into(self, folder: Path) -> None:

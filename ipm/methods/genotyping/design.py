@@ -199,7 +199,7 @@ def design_genotyping(fit: Fit, scenarios: PlanLike = None, **options: Any) -> R
     return Results(
         "design genotyping",
         findings,
-        {"design": design},
+        {"design": design.assign(fit_id=fit.id)},
         chosen,
         warnings,
         converged=fit.converged,

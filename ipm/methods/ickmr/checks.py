@@ -49,6 +49,7 @@ def check_by_simulation(
     *,
     replicates: int,
     adjust: bool,
+    drop_offspring: bool = False,
     seed: int,
     progress: Progress,
 ) -> dict[str, pd.DataFrame]:
@@ -57,7 +58,9 @@ def check_by_simulation(
     for replicate in range(1, replicates + 1):
         rng = np.random.default_rng([seed, replicate])
         survey = simulate_survey(population, plan, life, rng)
-        data = observe(survey.captures, survey.kin, life, adjust=adjust)
+        data = observe(
+            survey.captures, survey.kin, life, adjust=adjust, drop_offspring=drop_offspring
+        )
         truth = true_chances(survey, population, life)
         for kind, expected in information.expected_pairs(data.cells, truth).items():
             found = len(data.pairs[kind])

@@ -37,11 +37,13 @@ def observe(
     life: LifeHistory,
     *,
     adjust: bool,
+    drop_offspring: bool = False,
     recapture_rows: pd.Series | None = None,
 ) -> Data:
     """`kin` has the animals `first` and `second`, their `kind`, and a `row` for messages.
 
     With `adjust`, animals that recur count once, so that the comparisons are nearly independent.
+    `drop_offspring` then also keeps the young of a found mother out of the half-siblings.
     """
     captures = captures[captures["age"] > 0].assign(n=1.0).sort_values("year", kind="stable")
     born = (captures["year"] - captures["age"]).groupby(captures["animal"]).last()
@@ -58,8 +60,10 @@ def observe(
     used, factors = dict.fromkeys(_KEYS, captures), dict.fromkeys(_KEYS, 1.0)
     if adjust:
         last = captures.drop_duplicates("animal", keep="last")
-        offspring = _compared(MOTHER, _between(links[MOTHER], last), life)["second"]
-        used[MOTHER], used[SIBLING] = last, last[~last["animal"].isin(offspring)]
+        used[MOTHER] = used[SIBLING] = last
+        if drop_offspring:
+            mothers = _compared(MOTHER, _between(links[MOTHER], last), life)
+            used[SIBLING] = last[~last["animal"].isin(mothers["second"])]
         links[SIBLING], factors[SIBLING] = _consecutive(
             links[SIBLING], born[used[SIBLING]["animal"]]
         )

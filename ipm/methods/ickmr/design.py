@@ -45,6 +45,7 @@ class _Options(LifeHistory):
     target_cv: float | None = Field(None, gt=0, lt=5)
     scale_from: Year | None = None
     adjust: bool = False
+    drop_offspring: bool = False
     simulate: int = Field(0, ge=0, le=1000)
     population: Literal["model", "D0", "D1", "D2", "D3"] = "model"
     seed: Seed = 1
@@ -74,7 +75,9 @@ class _Design:
         survey = simulate_survey(
             options.simulated, self.plan, options, np.random.default_rng(options.seed)
         )
-        return observe(survey.captures, survey.kin, options, adjust=True).cells
+        return observe(
+            survey.captures, survey.kin, options, adjust=True, drop_offspring=options.drop_offspring
+        ).cells
 
     def errors(self, by_kind: Mapping[str, np.ndarray], method: str) -> pd.DataFrame:
         free = information.free_parameters(self.options, method)
@@ -191,6 +194,7 @@ def _evaluate(
             options.years,
             replicates=options.simulate,
             adjust=options.adjust,
+            drop_offspring=options.drop_offspring,
             seed=options.seed,
             progress=progress,
         )

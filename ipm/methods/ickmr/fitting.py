@@ -41,6 +41,7 @@ class _Options(LifeHistory):
     adults: float = 10_000.0
     years: list[Year] = Field([], max_length=100)
     adjust: bool = False
+    drop_offspring: bool = False
 
 
 def fit_ickmr(study: str | os.PathLike[str], **options: Any) -> Results:
@@ -170,7 +171,14 @@ def _observe(read: KinData, options: _Options) -> tuple[Data, list[str]]:
         raise InputError(*problems)
     rows = kin[same].set_index("first")["row"].groupby(level=0).first()
     kin = kin[~is_paternal & ~same].drop_duplicates(["first", "second"])
-    return observe(captures, kin, options, adjust=options.adjust, recapture_rows=rows), warnings
+    return observe(
+        captures,
+        kin,
+        options,
+        adjust=options.adjust,
+        drop_offspring=options.drop_offspring,
+        recapture_rows=rows,
+    ), warnings
 
 
 def _impossible(read: KinData, data: Data, chances: Chances) -> Iterator[str]:

@@ -12,6 +12,7 @@ from ipm.files.config import Section, Seed, Year, validate
 from ipm.files.loose_tables import NearbySettings, TableLike, read_loose_table
 from ipm.methods.method_results import Results
 from ipm.methods.photoid import corrections, estimator
+from ipm.methods.photoid.bootstrap import resampled_abundance
 from ipm.methods.photoid.charts import PAGE
 from ipm.methods.photoid.sightings import Recaptures, count_recaptures, read_sightings
 from ipm.report.wording import listed
@@ -89,6 +90,10 @@ def photo_id(
         [_widened(*solve(s), chosen.level, z * factor_cv)[side] for side, s in enumerate(extremes)]
     )
     wide = np.array([np.fmin(wide[0], plain[0]), np.fmax(wide[1], plain[1])])
+    resampled = resampled_abundance(
+        table, counted, chosen.survival, factor, factor_cv, chosen.draws, rng
+    )
+    full = estimator.limits(best, resampled, chosen.level)
     names = [*counted.areas, TOTAL]
     abundance = pd.DataFrame(
         {
@@ -103,6 +108,8 @@ def photo_id(
                 _flag(best[at : at + 1], simulated[:, at : at + 1], chosen.level)
                 for at in range(len(best))
             ],
+            "full_lower": full[0],
+            "full_upper": full[1],
         }
     )
     warnings += [
@@ -152,9 +159,12 @@ def photo_id(
         )
     findings = [
         f"{best[-1]:,.0f} seals used the {len(counted.areas)} areas in {year}, with "
-        f"{chosen.level:.0%} limits of {_span(plain[:, -1])} if the corrections are exact.",
-        f"With the doubt in the pattern factor, and mark survival from {extremes[0]:.2f} to "
-        f"{extremes[1]:.2f}, the limits are {_span(wide[:, -1])}.",
+        f"{chosen.level:.0%} limits of {_span(full[:, -1])}. These carry the doubt in mark "
+        f"survival and the pattern factor, where those are estimated.",
+        f"The paper's limits, which take both as exact and are too narrow, are "
+        f"{_span(plain[:, -1])}.",
+        f"With the doubt in the pattern factor, and any mark survival from {extremes[0]:.2f} to "
+        f"{extremes[1]:.2f}, the wide limits are {_span(wide[:, -1])}.",
     ]
     if chosen.miss_rate is not None:
         findings.append(

@@ -12,14 +12,19 @@ from ipm.report.charts import Chart, Tables
 def photo_id_charts(tables: Tables) -> Iterator[Chart]:
     areas, moves = tables["abundance"], tables["movement"]
     figure, (left, right) = c.panels(2, 2, max(3.0, 0.25 * len(areas)))
-    row, shown = np.arange(len(areas)), areas[["estimate", "wide_upper", "upper"]]
+    row, shown = np.arange(len(areas)), areas[["estimate", "wide_upper", "full_upper"]]
     edge = 1.1 * shown.where(np.isfinite(shown)).max(axis=None)
     left.hlines(row, areas["wide_lower"], areas["wide_upper"].clip(upper=edge), c.BLUE, linewidth=1)
     left.hlines(
-        row, areas["lower"], areas["upper"].clip(upper=edge), c.BLUE, linewidth=4, alpha=0.6
+        row,
+        areas["full_lower"],
+        areas["full_upper"].clip(upper=edge),
+        c.BLUE,
+        linewidth=4,
+        alpha=0.6,
     )
     left.plot(areas["estimate"], row, "o", color="black", markersize=4)
-    left.plot(np.where(np.isinf(areas["upper"]), edge, np.nan), row, ">", color=c.RED)
+    left.plot(np.where(np.isinf(areas["full_upper"]), edge, np.nan), row, ">", color=c.RED)
     left.axvline(0, color=c.GREY, linewidth=0.8)
     left.set_yticks(row, areas["area"])
     left.set(xlabel="Seals", ylim=(len(areas) - 0.5, -0.5))
@@ -40,7 +45,7 @@ def photo_id_charts(tables: Tables) -> Iterator[Chart]:
     right.set_yticks(row[:-1], names)
     right.set(xlabel="Seen in", ylabel="Released in", title="Movement")
     caption = (
-        "Abundance by area, with its confidence limits (thick) and the wide limits (thin); an "
+        "Abundance by area, with its full confidence limits (thick) and the wide limits (thin); an "
         "arrow marks no upper limit. Right: where each area's releases are in the target year."
     )
     yield Chart(
@@ -60,4 +65,5 @@ PAGE = Layout(
         "corrections": "What was used",
         "mark_survival": "Survival of marks",
     },
+    ("area", "estimate", "full_lower", "full_upper"),
 )

@@ -1,5 +1,7 @@
 """What the recaptures must be corrected for: lost marks, favoured patterns and missed matches."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -16,31 +18,58 @@ RANDOM_SEALS = (
 )
 
 
-def jolly_seber_counts(sightings: pd.DataFrame) -> pd.DataFrame:
-    """By side and year: m, r', r and z, as `released`, `resighted`, `seen_later` and `missed`."""
+def _histories(sightings: pd.DataFrame) -> Iterator[tuple[str, np.ndarray, dict[str, np.ndarray]]]:
+    """For each side: its marked seals, and by seal and year, whether it adds to each count."""
     years = np.arange(sightings["year"].min(), sightings["year"].max() + 1)
     seen = np.zeros((sightings["animal"].max() + 1, len(years)), bool)
     seen[sightings["animal"], sightings["year"] - years[0]] = True
     later = np.cumsum(seen[:, ::-1], axis=1)[:, ::-1] > seen
-    parts = []
     for side, tags in tagged_since(sightings).groupby("side"):
-        tagged, now, again = (
-            tags[["tag_year"]].to_numpy(),
-            seen[tags["animal"]],
-            later[tags["animal"]],
+        animals, tagged = tags["animal"].to_numpy(), tags[["tag_year"]].to_numpy()
+        now, again = seen[animals], later[animals]
+        yield (
+            str(side),
+            animals,
+            {
+                "released": now & (tagged <= years),
+                "resighted": now & (tagged < years),
+                "seen_later": now & (tagged <= years) & again,
+                "missed": ~now & (tagged < years) & again,
+            },
         )
-        counts = {
-            "released": now & (tagged <= years),
-            "resighted": now & (tagged < years),
-            "seen_later": now & (tagged <= years) & again,
-            "missed": ~now & (tagged < years) & again,
-        }
-        parts.append(
-            pd.DataFrame(
-                {"side": side, "year": years} | {k: x.sum(axis=0) for k, x in counts.items()}
-            )
-        )
+
+
+def jolly_seber_counts(sightings: pd.DataFrame) -> pd.DataFrame:
+    """By side and year: m, r', r and z, as `released`, `resighted`, `seen_later` and `missed`."""
+    years = np.arange(sightings["year"].min(), sightings["year"].max() + 1)
+    parts = [
+        pd.DataFrame({"side": side, "year": years} | {k: x.sum(axis=0) for k, x in counts.items()})
+        for side, _, counts in _histories(sightings)
+    ]
     return pd.concat(parts, ignore_index=True)
+
+
+def weighted_survival(sightings: pd.DataFrame) -> Callable[[np.ndarray], np.ndarray]:
+    """The pooled survival of `survival_table`, for many rows of weights by seal at once."""
+    sides = [
+        (animals, np.hstack(list(counts.values())) * 1.0)
+        for _, animals, counts in _histories(sightings)
+    ]
+
+    def pooled(weights: np.ndarray) -> np.ndarray:
+        sums = np.array([weights[:, animals] @ counts for animals, counts in sides])
+        released, resighted, seen_later, missed = np.split(sums, 4, axis=2)
+        unseen = missed * released / np.where(seen_later > 0, seen_later, np.nan)
+        unseen[released + missed == 0] = unseen[..., 0] = 0
+        after, before = (
+            (resighted + unseen).sum(axis=0)[:, 1:],
+            (released + unseen).sum(axis=0)[:, :-1],
+        )
+        known = ~np.isnan(after) & (before > 0)
+        with np.errstate(invalid="ignore"):
+            return np.sum(after, axis=1, where=known) / np.sum(before, axis=1, where=known)
+
+    return pooled
 
 
 def inconsistent_years(counts: pd.DataFrame) -> list[tuple[str, int]]:

@@ -10,8 +10,10 @@ def abundance(recaptured: np.ndarray, exposure: np.ndarray) -> np.ndarray:
     rates = recaptured / exposure
     sizes = np.linalg.svd(rates, compute_uv=False)
     singular = ~(sizes[..., -1] * _SINGULAR > sizes[..., 0])
-    solvable = np.where(singular[..., None, None], np.eye(len(exposure)), rates)
-    return np.where(singular[..., None], np.nan, np.linalg.solve(solvable, np.ones(len(exposure))))
+    solvable = np.where(singular[..., None, None], np.eye(exposure.shape[-1]), rates)
+    return np.where(
+        singular[..., None], np.nan, np.linalg.solve(solvable, np.ones(exposure.shape[-1]))
+    )
 
 
 def with_total(by_area: np.ndarray) -> np.ndarray:

@@ -93,6 +93,7 @@ class Recaptures:
     products: np.ndarray
     trip_areas: np.ndarray
     session_areas: np.ndarray
+    by_animal: sparse.csr_array  # each seal's part of R, with the pairs of areas in a row
 
     def exposure(self, survival: float) -> np.ndarray:
         """D, before the corrections."""
@@ -152,7 +153,21 @@ def count_recaptures(sightings: pd.DataFrame, target_year: int) -> Recaptures:
     distinct = np.zeros((len(areas), len(areas)))
     np.add.at(distinct, (moves["place_x"], moves["place_y"]), 1)
     products = n_released.T @ n_sampled * (days > 0)
+    again = releases.merge(samples, on=["animal", "side"]).query("end < day_y")
+    cells = again["place_x"] * len(areas) + again["place_y"]
+    by_animal = sparse.csr_array(
+        (np.ones(len(again)), (again["animal"], cells)), (n_animals, len(areas) ** 2)
+    )
     gaps = np.maximum(days, 0) / 365.25
     return Recaptures(
-        areas, releases, samples, recaptured, distinct, gaps, products, trip_areas, session_areas
+        areas,
+        releases,
+        samples,
+        recaptured,
+        distinct,
+        gaps,
+        products,
+        trip_areas,
+        session_areas,
+        by_animal,
     )

@@ -1,0 +1,50 @@
+"""Write results as CSV files that a spreadsheet opens safely, and read them back."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from ipm.core.errors import InputError
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_csv(table: pd.DataFrame, path: Path, *, digits: int | None = 6) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, str):
+            return f"'{value}" if value.startswith(_FORMULA_STARTS) else value
+        if isinstance(value, float) and value == value:
+            rounded = float(f"{value:.{digits}g}") if digits else float(value)
+            return repr(rounded).removesuffix(".0")
+        return value
+
+    safe = table.astype(object).map(cell).rename(columns=cell)
+    text = safe.to_csv(index=False, lineterminator="\n")
+    # Excel needs the byte-order mark to show letters such as å.
+    path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
+
+
+def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
+    for name, table in tables.items():
+        write_csv(table, folder / f"{name}.csv")
+
+
+def read_result(path: Path) -> pd.DataFrame:
+    """A table that `write_csv` wrote. Names stay text, even "NA" or "2030"."""
+    text = dict.fromkeys(
+        ("scenario", "status", "note", "warning", "fit_id", "plan_id", "indicator"), str
+    )
+    try:
+        table = pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
+    except ValueError:
+        raise InputError(
+            f"{path}: it has been changed. Run the command that made it again."
+        ) from None
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = (
+            table[name].fillna("").astype(str).str.replace(r"^'(?=[=+\-@])", "", regex=True)
+        )
+    return table

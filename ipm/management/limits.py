@@ -1,0 +1,121 @@
+"""How many seals can be taken: the solved quota, the critical harvest and PBR."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ipm.core.statistics import interval
+from ipm.inference.posterior import Fit, dynamics_of
+from ipm.management.demography import demography
+from ipm.management.quotas import apportion, quota_split
+from ipm.management.scenarios import AdviceSettings, Plan, Scenario
+from ipm.management.solver import UNREACHABLE, QuotaTrials
+from ipm.model.dynamics import Dynamics
+from ipm.model.harvest_limit import TypicalHunt
+
+EFFORTS = {"quota fully taken": True, "effort as fitted": False}
+
+
+SOLVER, CRITICAL, PBR = "quota solver", "critical harvest", "potential biological removal"
+_COLUMNS = [
+    "method", "basis", "status", "quota", "monte_carlo_error", "chance", "landed", "landed_lower",
+    "landed_upper", "removals", "note", "scenario", "chance_falling_at_end", "split",
+]  # fmt: skip
+_BYCATCH_IS_IN = "The stated bycatch does not lower this, since the fitted mortality holds it."
+
+
+def goal_in_words(settings: AdviceSettings, last_census: int, years: int) -> str:
+    goals = {
+        "no_decline": "no decline",
+        "growth": f"mean growth of at least {settings.growth_percent:g}% a year",
+        "limit": f"at least {settings.limit:,.0f} seals in every year",
+    }
+    span = f"from {last_census + 1} to {last_census + years}"
+    return f"{goals[settings.goal]} {span}, with probability {settings.probability:g}"
+
+
+def harvest_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.DataFrame:
+    """The limits as fitted, then the solved quota under each scenario's conditions."""
+    index = dynamics.index
+    if not index.hunts:
+        return pd.DataFrame([_pbr(fit, plan.advice, 1.0)], columns=_COLUMNS).fillna(
+            {"scenario": "", "split": ""}
+        )
+    solved: dict[str, list[dict]] = {}
+
+    def solutions(scenario: Scenario) -> list[dict]:
+        # Scenarios that differ only in their quotas have one solution.
+        if (key := scenario.conditions().model_dump_json()) not in solved:
+            solved[key] = [
+                {
+                    "method": f"{SOLVER}, {effort}",
+                    "basis": goal_in_words(plan.advice, index.years[-1], plan.years),
+                }
+                | vars(
+                    QuotaTrials(
+                        dynamics, plan.years, seed, full_take, scenario, plan.advice.shares
+                    ).solve(plan.advice)
+                )
+                for effort, full_take in EFFORTS.items()
+            ]
+        return solved[key]
+
+    per_landed = TypicalHunt(dynamics_of(fit)).removals_per_landed
+    rows = [
+        *solutions(Scenario(name="as fitted")),
+        *_critical(fit, plan.advice, per_landed),
+        _pbr(fit, plan.advice, per_landed),
+    ]
+    rows += [row | {"scenario": s.name} for s in plan.scenarios for row in solutions(s)]
+    table = pd.DataFrame(rows, columns=_COLUMNS).fillna({"scenario": ""})
+    if plan.advice.bycatch is not None:
+        others = table["method"] != PBR
+        table.loc[others, "note"] = (table["note"][others] + f" {_BYCATCH_IS_IN}").str.strip()
+    weights, table["split"] = quota_split(index, plan.advice.shares)
+    columns = [f"quota[{country}]" for country in index.settings.countries]
+    table[columns] = apportion(allowed_take(table).to_numpy(), weights)
+    return table
+
+
+def allowed_take(limits: pd.DataFrame) -> pd.Series:
+    """In whole landed seals. It is 0 where even no hunt misses the goal, and NaN where no quota
+    does."""
+    by_solver = limits["quota"].mask(limits["status"] == UNREACHABLE, 0)
+    return by_solver.where(limits["method"].str.startswith(SOLVER), np.floor(limits["landed"]))
+
+
+def _critical(fit: Fit, settings: AdviceSettings, per_landed: float) -> Iterator[dict]:
+    for goal in dict.fromkeys([0.0, settings.growth_percent]):
+        lower, median, upper = interval(
+            demography(fit, goal_percent=goal)["critical_harvest"].to_numpy()
+        )
+        yield {
+            "method": CRITICAL,
+            "basis": f"long-run growth of {goal:g}% a year, at the stock of {fit.study.years[-1]}",
+            "landed": median,
+            "removals": median * per_landed,
+            "landed_lower": lower,
+            "landed_upper": upper,
+            "note": "Most draws miss this growth with no hunt." if median == 0 else "",
+        }
+
+
+def _pbr(fit: Fit, settings: AdviceSettings, per_landed: float) -> dict:
+    least = float(np.quantile(fit.draws(f"population[{fit.study.years[-1]}]"), 0.2))
+    growth = settings.max_growth_percent or max(
+        float(np.median(fit.draws("intrinsic_growth_percent"))), 0
+    )
+    allowed = least * growth / 200 * settings.recovery_factor
+    note = "Bycatch must come out of this; give a figure to subtract it."
+    if settings.bycatch is not None:
+        note = f"{allowed:,.0f} removals in all, less a bycatch of {settings.bycatch:,.0f}."
+        note += " Bycatch alone passes the limit." * (settings.bycatch > allowed)
+    for_hunting = max(allowed - (settings.bycatch or 0), 0)
+    return {
+        "method": PBR,
+        "basis": f"{least:,.0f} seals x {growth:.1f}% / 2 x {settings.recovery_factor:g}",
+        "landed": for_hunting / per_landed,
+        "removals": for_hunting,
+        "note": note,
+    }

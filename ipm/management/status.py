@@ -1,0 +1,87 @@
+"""The chance that the stock meets each threshold."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ipm.inference.posterior import Fit, dynamics_of
+from ipm.management.scenarios import AdviceSettings
+from ipm.management.solver import steepest_fall
+from ipm.study.settings import StatusSettings
+
+
+def thresholds(fit: Fit, settings: AdviceSettings) -> pd.DataFrame:
+    """The plan's three thresholds, today; then, by name, the indicators of a study with
+    [status]."""
+    last = fit.study.years[-1]
+    goals = {
+        f"growth_percent[{last}]": settings.growth_percent,
+        f"population[{last}]": settings.limit,
+        f"pregnancy_rate[{last - 1}]": settings.pregnancy_rate,
+    }
+    rows: list[tuple] = [
+        (name, float(goal), np.median(fit.draws(name)), np.mean(fit.draws(name) >= goal), "", "")
+        for name, goal in goals.items()
+    ]
+    if status := fit.study.settings.status:
+        rows += _indicators(fit, status)
+    return pd.DataFrame(
+        rows, columns=["quantity", "threshold", "median", "chance_met", "indicator", "criterion"]
+    )
+
+
+def _indicators(fit: Fit, status: StatusSettings) -> Iterator[tuple]:
+    dynamics, years = dynamics_of(fit), fit.study.years
+    population = dynamics["seals"].sum(axis=2)
+    first, last = status.period(years)
+    within = (years >= first) & (years <= last)
+    trend = 100 * np.expm1(np.polyfit(years[within], np.log(population[:, within].T), 1)[0])
+    level = status.growth_slows_at or status.share_of_capacity * dynamics["carrying_capacity"]
+    has_slowed = population[:, within][:, -1] >= level
+    holds = steepest_fall(population[:, within].T, status.fall_years) <= status.fall_percent / 100
+    abundant = population[:, -1] >= status.abundance
+    growing = np.where(has_slowed, holds, trend >= status.growth_percent)
+    pregnancy = dynamics.pregnancy_rates[:, -status.pregnancy_years :]
+    pregnant, since = pregnancy.mean(axis=1), years[-1] - pregnancy.shape[1]
+    criteria = {
+        False: f"growth of at least {status.growth_percent:g}% a year from {first} to {last}",
+        True: (
+            f"no fall of over {status.fall_percent:g}% within {status.fall_years} years, from "
+            f"{first} to {last}"
+        ),
+    }
+    trend_criterion = criteria[bool(has_slowed.mean() > 0.5)]
+    if 0.05 < has_slowed.mean() < 0.95:
+        trend_criterion = (
+            f"{criteria[False]} or, if growth has slowed with density, {criteria[True]}"
+        )
+    for quantity, threshold, draws, met, name, criterion in [
+        (
+            "abundance",
+            status.abundance,
+            population[:, -1],
+            abundant,
+            "abundance",
+            f"at least {status.abundance:,.0f} seals in {years[-1]}",
+        ),
+        ("trend_percent", status.growth_percent, trend, growing, "trend", trend_criterion),
+        (
+            "abundance_and_trend",
+            np.nan,
+            [np.nan],
+            abundant & growing,
+            "abundance and trend",
+            "both of these",
+        ),
+        (
+            "mean_pregnancy_rate",
+            status.pregnancy_rate,
+            pregnant,
+            pregnant >= status.pregnancy_rate,
+            "reproduction",
+            f"at least {status.pregnancy_rate:.0%} of adult females pregnant, on average from "
+            f"{since} to {years[-1] - 1}",
+        ),
+    ]:
+        yield quantity, threshold, np.median(draws), met.mean(), f"{status.name} {name}", criterion

@@ -1,0 +1,76 @@
+"""The figure of haul-out against ice, and the surveys that its step rests on."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ipm.core.statistics import LIMITS, interval
+from ipm.inference.posterior import Fit, dynamics_of
+from ipm.model.rates import shares
+from ipm.report import charts as c
+from ipm.report.charts import Chart
+from ipm.report.wording import listed
+
+_FEW_SURVEYS = 6
+_CLEAR_SIGN = 0.9
+
+
+def haulout_chart(fit: Fit) -> Iterator[Chart | str]:
+    if not fit.study.has_ice:
+        return
+    dynamics, years = dynamics_of(fit), fit.study.years
+    ice, structure = dynamics.index.ice, shares(dynamics.values["seals"][:, -1])
+    grid = np.linspace(0.01, 1.05 * ice.max(), 80)
+    visible = np.column_stack(
+        [(dynamics.hauled_out(cover) * structure).sum(axis=1) for cover in grid]
+    )
+    curve = c.limits_table(100 * interval(visible), ice_km2=1000 * grid)
+    by_year = c.yearly(fit.estimates, "visible_share", years)
+    by_year[LIMITS] *= 100
+    seen = (
+        100
+        * fit.study.counts["survey_count"]
+        / c.yearly(fit.estimates, "population", years)["median"].to_numpy()
+    )
+    figure, (left, right) = c.panels(2, 2, share_y=True)
+    c.band(left, grid, curve, label="expected")
+    c.observed(left, ice, seen, "survey count over the median population")
+    few = _surveys_behind_step(fit)
+    for t in few:
+        left.annotate(
+            str(years[t]), (ice[t], seen[t]), (4, 3), textcoords="offset points", fontsize=7
+        )
+    c.label_axes(left, "Seals on the ice (%)", "Ice cover (1000 km²)", from_zero=True)
+    c.whiskers(right, years, by_year)
+    c.label_axes(right, "")
+    c.legend(figure, left)
+    caption = (
+        "The share of seals on the ice: against ice cover, at the latest age structure (left), "
+        "and by year (right). Medians and 95% intervals."
+    )
+    alt = (
+        f"Between {by_year['median'].min():.0f}% and {by_year['median'].max():.0f}% of seals are "
+        "on the ice, by year."
+    )
+    yield Chart(
+        "haulout", figure, caption, alt, pd.concat([curve, by_year.drop(columns="quantity")])
+    )
+    if len(few):
+        yield (
+            f"The step in haul-out rests on {len(few)} of the "
+            f"{dynamics.index.included('survey').sum()} "
+            f"surveys, which lie beyond it: {listed([str(year) for year in years[few]])}. Had "
+            "something other than the ice changed those counts, the model would still put it down "
+            "to the ice."
+        )
+
+
+def _surveys_behind_step(fit: Fit) -> np.ndarray:
+    """The years, by position, on the thinly surveyed side of a clear step."""
+    dynamics = dynamics_of(fit)
+    index, rises = dynamics.index, (dynamics["haulout_slope"] > 0).mean()
+    surveyed = index.where("survey")[0][index.included("survey")]
+    below = index.scaled_ice(index.ice[surveyed]) < -np.median(dynamics["haulout_threshold"])
+    few = min(surveyed[below], surveyed[~below], key=len)
+    return few if max(rises, 1 - rises) > _CLEAR_SIGN and len(few) <= _FEW_SURVEYS else few[:0]

@@ -1,0 +1,47 @@
+"""Quantities, parameters and streams in plain words."""
+
+from ipm.report.wording import spaced
+from ipm.study.model_options import ICE, RATE_LABELS
+from ipm.study.parameters import PARAMETERS
+from ipm.study.settings import BYCATCH
+from ipm.study.streams import stream_of
+
+_RESULTS = {
+    "population": "the number of seals in {}",
+    "growth_percent": "growth to {} (%)",
+    "birth_rate": "the birth rate in {}",
+    "pregnancy_rate": "the pregnancy rate in {}",
+    "critical_harvest": "the critical harvest in {}",
+    "intrinsic_growth_percent": "growth when healthy, sparse and unhunted (%)",
+    "net_reproduction": "daughters for each newborn female",
+    "visible_share_typical_ice": "the share of seals that a typical survey sees",
+}
+
+
+def quantity_label(quantity: str) -> str:
+    name, _, label = quantity.removesuffix("]").partition("[")
+    first, _, rest = label.partition(",")
+    if name in _RESULTS:
+        return _RESULTS[name].format(label)
+    if name == "survival":
+        return (
+            f"the survival of {first} pups"
+            if rest == "0"
+            else f"the survival of {first}s aged {rest}"
+        )
+    if name == "effect":
+        return f"the effect of {'ice' if rest == ICE else spaced(rest)} on {RATE_LABELS[first]}"
+    if name == "year_sd":
+        return f"{PARAMETERS[name].label} on {RATE_LABELS[label]}"
+    if name in PARAMETERS:
+        return PARAMETERS[name].label + f" ({spaced(label)})" * bool(label)
+    return spaced(quantity)
+
+
+def stream_label(name: str) -> str:
+    """For a name such as "harvest_north"."""
+    stream = stream_of(name)
+    unit = name.removeprefix(stream.name).removeprefix("_")
+    if unit == BYCATCH:
+        return "the sex and age of bycaught seals"
+    return stream.label + f" ({spaced(unit)})" * bool(unit)

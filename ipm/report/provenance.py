@@ -1,0 +1,90 @@
+"""Keep the results in a run together: each names its fit and plan, and says when it is outdated."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+from markupsafe import escape
+
+from ipm.files.csv_files import read_result, write_csv
+from ipm.files.output import own_files
+from ipm.files.result_kinds import ADVICE, FORECAST
+
+_OUTDATED = "Outdated:"
+_BANNER = '<p class="banner fail" role="alert" id="outdated">{}</p>\n'
+_HEADER = "<header>\n"
+
+
+def origin_of(table: pd.DataFrame) -> tuple[str, str]:
+    """Its fit and its plan. Either is empty where the table does not say."""
+    fit, plan = (
+        str(table[name].iloc[0]) if name in table and len(table) else ""
+        for name in ("fit_id", "plan_id")
+    )
+    return fit, plan
+
+
+def is_marked(table: pd.DataFrame) -> bool:
+    return "warning" in table and bool(table["warning"].astype(str).str.contains(_OUTDATED).any())
+
+
+def mark_outdated(
+    folder: Path, staging: Path, names: Iterable[str], reason: str, unless: str = ""
+) -> list[str]:
+    """Stage marked copies of these files, and name them. One that holds `unless` is current.
+
+    A file that the user has changed is theirs, and is left alone.
+    """
+    marked, text = [], f"{_OUTDATED} {reason}"
+    for name in own_files(folder, names):
+        content = (folder / name).read_text(encoding="utf-8-sig")
+        if unless and unless in content:
+            continue
+        if name.endswith(".csv"):
+            table = read_result(folder / name)
+            if table.empty:
+                continue
+            before = table["warning"].str.partition(_OUTDATED)[0].str.strip()
+            write_csv(table.assign(warning=(before + f" {text}").str.strip()), staging / name)
+        else:
+            lines = (
+                line
+                for line in content.splitlines(True)
+                if not line.startswith(_BANNER.partition("{}")[0])
+            )
+            page = "".join(lines).replace(_HEADER, _HEADER + _BANNER.format(escape(text)), 1)
+            (staging / name).write_text(page, encoding="utf-8")
+        if name == "report.html" and (folder / "figures").is_dir():
+            (staging / "figures").mkdir(exist_ok=True)
+            (staging / "figures" / "outdated.txt").write_text(f"{text}\n", encoding="utf-8")
+        marked.append(name)
+    return marked
+
+
+def current_tables(folder: Path, fit_id: str) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The run's forecast and advice, as far as they belong together; and why any are left out."""
+    forecast, advice = (
+        {
+            name.removesuffix(".csv"): read_result(folder / name)
+            for name in kind.patterns
+            if (folder / name).is_file()
+        }
+        for kind in (FORECAST, ADVICE)
+    )
+    origins = {origin_of(table) for table in forecast.values()}
+    # Release 0.1 named no fit in its tables, and removed them with their fit.
+    if len(origins) > 1 or {fit for fit, _ in origins} - {fit_id, ""}:
+        return {}, [
+            "The saved forecast is of another fit, so it is left out. Run `ipm advise`, then "
+            "`ipm report`."
+        ]
+    if any(
+        origin_of(t) not in origins or not origin_of(t)[1] or is_marked(t)
+        for t in advice.values()
+        if len(t)
+    ):
+        return forecast, [
+            "The saved advice is of another plan or release than the forecast, so it is left "
+            "out. Run `ipm advise`, then `ipm report`."
+        ]
+    return forecast | advice, []
