@@ -15,7 +15,8 @@ from ipm.engines.choice import get_engine
 from ipm.engines.embedded import Density
 from ipm.inference.sampler import warmup
 from ipm.model.index import StudyIndex
-from ipm.study.study import Study, assemble, load_study
+from ipm.study.loading import load_study
+from ipm.study.study import Study, assemble
 
 
 def repeated(study: Study, years: int, seals: int) -> Study:

@@ -35,7 +35,7 @@ from .sensitivity.comparison import refit_variants as refit_variants
 from .sensitivity.retrospective import retrospective as retrospective
 from .simulation.studies import simulate as simulate
 from .study.baltic import import_baltic as import_baltic
+from .study.loading import load_study as load_study
 from .study.study import Study as Study
-from .study.study import load_study as load_study
 
 __version__: str

@@ -92,13 +92,13 @@ def test_the_forms_of_a_snp(tmp_path):
             'row 3, column "Hg1": "torn" is not a genotype',
         ),
         ("id,Hg1\na,100/102\na,100/100\n", ["--error-rate", 0.01], 'row 3, column "id"'),
-        ("Title\npop\n", ["--error-rate", 0.01], "at least two seals and one locus"),
+        ("Title\npop\n", ["--error-rate", 0.01], "at least two seals"),
         ("id,s\na,AG\nb,GG\n", ["--error-model", "microsatellite"], "not lengths"),
         (FORMS["one.csv"], ["--error-rate", 0, "--ratio", "cousin/same"], "not a relationship"),
         (
             "Title\nHg1\nHg2\npop\na, 0102\n",
             ["--error-rate", 0],
-            "row 5: it has 1 genotypes for 2 loci",
+            "row 5: it has 1 entries, and not 2",
         ),
     ],
 )

@@ -171,9 +171,20 @@ def test_weak_data_are_flagged_and_not_hidden():
         ),
         (two_trips([[4, 0], [0, 3]]), {}, "Give it with --survival"),
         (two_trips([[4, 0], [0, 3]]), {"year": 2023}, "no sighting in 2023"),
-        (two_trips([[4, 0], [0, 3]]).assign(side="top"), {}, 'row 2, column "side"'),
+        (
+            two_trips([[4, 0], [0, 3]]).assign(side="top"),
+            {},
+            'rows 2, 3.*107 in all., column "side"',
+        ),
     ],
 )
 def test_what_cannot_be_solved_is_explained(table, options, message):
     with pytest.raises(ipm.InputError, match=message):
         ipm.photo_id(table, **options)
+
+
+def test_resampling_every_seal_once_gives_the_surveys_own_figures():
+    sightings = read_sightings(simulate_photo_survey(1).sightings)
+    once = np.ones((1, sightings["animal"].max() + 1))
+    pooled = corrections.survival_table(corrections.jolly_seber_counts(sightings))[1]
+    assert_allclose(corrections.weighted_survival(sightings)(once), pooled)

@@ -16,7 +16,8 @@ from hypothesis import strategies as st
 
 import ipm
 from ipm.files.cells import Conventions
-from ipm.files.reader import Location, read_table
+from ipm.files.finding import Location
+from ipm.files.reader import read_table
 from ipm.study.study import assemble
 from ipm.study.tables import TABLES
 
@@ -173,7 +174,7 @@ def oversized_file(folder):
 
 
 def too_many_rows(folder):
-    (folder / "samples.csv").write_text("source,sex,age\n" + ",,\n" * 600_000)
+    (folder / "samples.csv").write_text("source,sex,age\n" + "bycaught,f,1\n" * 600_000)
 
 
 def zip_bomb(folder):

@@ -13,6 +13,7 @@ from ipm.cli.console import (
     INTERRUPTED,
     Interruption,
     complain,
+    plain_warnings,
     say,
     tolerate_any_name,
 )
@@ -66,7 +67,8 @@ def main() -> None:
     Interruption.note = Interruption.NOTHING_SAVED
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
-        app(prog_name="ipm")
+        with plain_warnings():
+            app(prog_name="ipm")
     except InputError as error:
         complain(error.problems)
         sys.exit(BAD_INPUT)

@@ -78,7 +78,9 @@ def mother_offspring(
 
 @app.command()
 def kin(
-    genotypes: Annotated[Path, Argument(help="A table with an id and loci, or a Genepop file.")],
+    genotypes: Annotated[
+        Path, Argument(help="A table, or a Genepop, GenAlEx, PLINK .raw or VCF file.")
+    ],
     out: o.Out,
     samples: Annotated[
         Path | None, Option(help="Table of the seals' id, sex, year and age.")
@@ -96,6 +98,7 @@ def kin(
     ignore: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="Not a locus. Repeatable.")
     ] = None,
+    id_column: Annotated[str | None, number("The column of the seals' labels (id).")] = None,
     miscall: Annotated[float | None, number("Of an allele (0.005).", _MICROSATELLITES)] = None,
     miscall_decay: Annotated[
         float | None, number("With each step (0.8).", _MICROSATELLITES)

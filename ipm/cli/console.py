@@ -5,13 +5,16 @@ import os
 import shlex
 import subprocess
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 from rich.console import Console
+
+from ipm.core.errors import InputWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,6 +51,24 @@ def say(text: object = "") -> None:
 def warn(lines: Iterable[str]) -> None:
     for line in lines:
         _console(stderr=True).print(f"Warning: {line}", style="yellow")
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Print each warning about the input once, without Python's file and line."""
+    usual, seen = warnings.showwarning, set()
+
+    def show_warning(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if not issubclass(category, InputWarning):
+            usual(message, category, *place)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            warn([str(message)])
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = show_warning  # type: ignore[assignment]
+        yield
 
 
 def complain(problems: list[str]) -> None:

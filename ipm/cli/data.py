@@ -88,11 +88,14 @@ def import_bearded(
 def check(study: o.StudyFolder) -> None:
     """Report every problem in a study, then what will be fitted."""
     from ipm.files.loose_tables import NearbySettings
+    from ipm.files.reading_log import reading_log
     from ipm.model.summary import data_by_stream
-    from ipm.study.study import load_study
+    from ipm.study.loading import load_study
 
-    if "ckmr" in NearbySettings.of(study).stated:
-        _check_ckmr(study)
+    with reading_log():  # each loader gives its own account
+        is_ckmr = "ckmr" in NearbySettings.of(study).stated
+    if is_ckmr:
+        _check_ckmr(o.run_folder(study))
         return
     loaded = load_study(study)
     warn(loaded.warnings)
@@ -100,16 +103,24 @@ def check(study: o.StudyFolder) -> None:
     say(f"{loaded.settings.name}: censuses {loaded.years[0]}-{loaded.years[-1]}, {ice} ice.")
     if loaded.settings.simulated:
         say("These data are simulated.")
+    say("\nWhat was read\n  " + "\n  ".join(loaded.account))
     show(data_by_stream(loaded), "To be fitted")
     show(loaded.left_out, "Records left out of each use, by the first rule that they fail")
     say("\nThe study is ready to fit.")
 
 
 def _check_ckmr(folder: Path) -> None:
+    from ipm.files.finding import account_for_others, find_table
+    from ipm.files.reading_log import reading_log
     from ipm.methods.ckmr.comparisons import pool_study
-    from ipm.methods.ckmr.study import load_ckmr_study
+    from ipm.methods.ckmr.study import CKMR_TABLES, load_ckmr_study
 
-    study = load_ckmr_study(folder)
+    with reading_log() as log:
+        study = load_ckmr_study(folder)
+        used = [found for name in CKMR_TABLES if (found := find_table(folder, name))]
+        account_for_others(folder, used, CKMR_TABLES)
+    say("What was read\n  " + "\n  ".join(log.account))
+    warn(log.warnings)
     cells = pool_study(study)
     warn(cells.pool.warnings)
     say(f"{study.settings.name}: {len(study.tables['genotyped']):,} genotyped seals.")
@@ -132,7 +143,7 @@ def simulate(
     from ipm.files.output import new_folder
     from ipm.simulation import studies
     from ipm.simulation.plans import small_plan, with_genotyping
-    from ipm.study.study import load_study
+    from ipm.study.loading import load_study
     from ipm.study.tables import SIMULATED_STUDY
 
     plan, values = load_study(like) if like else None, read_toml(truth) if truth else None

@@ -29,7 +29,7 @@ def fit(
     """Fit a study: the posterior, the estimates and a verdict on convergence."""
     arguments = dict(locals())
     from ipm.files.result_kinds import FIT
-    from ipm.study.study import load_study
+    from ipm.study.loading import load_study
 
     _conclude(_fit_and_save(load_study(study), arguments, FIT), f"The results are in {out}.")
 
@@ -61,7 +61,7 @@ def assess(
     from ipm.report.html import REPORT_FILE
     from ipm.report.page import render, render_sheet
     from ipm.report.sheet import SHEET_FILE, quota_advice
-    from ipm.study.study import load_study
+    from ipm.study.loading import load_study
 
     loaded = load_study(study)
     plan = resolve_plan(scenarios, loaded)

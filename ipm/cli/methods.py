@@ -90,6 +90,7 @@ def run_method(
     ) as staging:
         results = compute()
         results.write_into(staging)
+    say("\n".join(results.account))
     for name in shown:
         table = results.tables.get(name)
         if table is not None and len(table) <= _MOST_ROWS:

@@ -115,7 +115,7 @@ def calibrate(
     from ipm.report.charts import house_style
     from ipm.report.check_charts import rank_chart
     from ipm.report.html import save_chart
-    from ipm.study.study import load_study
+    from ipm.study.loading import load_study
 
     plan = load_study(like) if like else None
     require_no_other_work(out, CALIBRATION)
@@ -152,7 +152,7 @@ def _compare(
     from ipm.files.output import adding_to, require_no_other_work
     from ipm.inference.posterior import load_fit
     from ipm.report.page import render
-    from ipm.study.study import load_study
+    from ipm.study.loading import load_study
 
     study, out = load_study(arguments["study"]), arguments["out"]
     base = load_fit(arguments["base"]) if arguments["base"] else None

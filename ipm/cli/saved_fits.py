@@ -10,7 +10,6 @@ from ipm.cli import options as o
 from ipm.cli.console import conclude_refits, progress_bars, resumable, say, show, warn
 from ipm.core.errors import InputError
 from ipm.files.result_kinds import ADVICE, CHECKS, COMPARISON, FORECAST, REPORT, SHEET
-from ipm.report.provenance import current_tables
 
 if TYPE_CHECKING:
     from ipm.inference.posterior import Fit
@@ -180,6 +179,7 @@ def report(run: o.RunFolder) -> None:
     from ipm.files.output import adding_to
     from ipm.report.html import REPORT_FILE
     from ipm.report.page import render
+    from ipm.report.provenance import current_tables
 
     with o.opened(run) as (fit, folder), adding_to(folder, REPORT, whole=True) as staging:
         checks = checking.check(fit, refits=folder / checking.EXACT_LOO_FOLDER)

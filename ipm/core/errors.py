@@ -1,20 +1,28 @@
 """The errors that reach users as plain messages."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 UNCONVERGED = "The fit has not converged. Do not rely on these numbers."
+_PLACED = re.compile(r'(.*?), row (\d+)((?:, column ".*?")?): (.*)', re.DOTALL)
+_PARTICULARS = re.compile(r'"[^"]*"|\d+')
+_MOST_ROWS = _MOST_VALUES = 5
 
 
 class InputError(ValueError):
     """Bad input. Each of `problems` names a place, what is wrong there and a remedy."""
 
     def __init__(self, *problems: str) -> None:
-        super().__init__(*problems)
-        self.problems = list(problems)
+        self.problems = grouped(problems)
+        super().__init__(*self.problems)
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
+
+
+class InputWarning(UserWarning):
+    """Input that is odd, and was used as the message says."""
 
 
 class SamplingError(RuntimeError):
@@ -28,6 +36,38 @@ class SavingError(OSError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or all of them."""
     known = list(choices)
-    if nearest := get_close_matches(word, known, n=1, cutoff=0.75):
+    if nearest := [
+        name for name in known if name.casefold() == word.casefold()
+    ] or get_close_matches(word[:200], known, n=1, cutoff=0.75):
         return f'Did you mean "{nearest[0]}"?'
     return f"Use one of: {', '.join(known)}." if known else "None is defined."
+
+
+def rows_in_words(rows: Sequence[object]) -> str:
+    if len(rows) == 1:
+        return f"row {rows[0]}"
+    more = f" and {len(rows) - _MOST_ROWS:,} more ({len(rows):,} in all)" * (len(rows) > _MOST_ROWS)
+    return f"rows {', '.join(map(str, rows[:_MOST_ROWS]))}{more}"
+
+
+def grouped(problems: Iterable[str]) -> list[str]:
+    """Each cause once, with the first rows that show it, in the order in which they came."""
+    kinds: dict[tuple[str, ...], dict[str, list[str]]] = {}
+    for problem in dict.fromkeys(problems):
+        if found := _PLACED.fullmatch(problem):
+            source, row, column, text = found.groups()
+            kind = kinds.setdefault((source, column, _PARTICULARS.sub("", text)), {})
+            kind.setdefault(text, []).append(row)
+        else:
+            kinds[problem,] = {}
+    lines = []
+    for key, rows_by_text in kinds.items():
+        texts = list(rows_by_text)
+        lines += [
+            f"{key[0]}, {rows_in_words(rows_by_text[t])}{key[1]}: {t}" for t in texts[:_MOST_VALUES]
+        ] or [key[0]]
+        if rest := [row for text in texts[_MOST_VALUES:] for row in rows_by_text[text]]:
+            lines.append(
+                f"{key[0]}, {rows_in_words(rest)}{key[1]}: other values have the same fault."
+            )
+    return lines

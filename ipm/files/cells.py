@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from pydantic import field_validator
+
 from ipm.files.config import Section
 from ipm.files.opening import Number
 
@@ -29,7 +31,13 @@ _SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([\s'\u2019]\d{3})+([.,]\d+)?")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)([ T]\d\d?[:.]\d\d.*)?")
 _YEAR_LAST = re.compile(r"(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4})( \d\d?[:.]\d\d.*)?")
+_COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)(?:\.0)?")
+SPLIT_YEAR = re.compile(r"(\d{4}) ?[/\u2013-] ?(\d{4}|\d\d)")
+_UNDER_ONE = ("<1", "pup")
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
+
+
+Half = Literal["first", "second"]
 
 
 class CellError(ValueError):
@@ -43,6 +51,36 @@ class InputOptions(Section):
     date_order: Literal["dmy", "mdy"] | None = None
     sex_codes: dict[str, Literal["f", "m", "unknown"]] = {}
     source_codes: dict[str, Literal["hunted", "bycaught", "other", "unknown"]] = {}
+    encoding: str | None = None  # of the text files that are not Unicode
+    # Which year of "2021/22" is meant: in all tables, or by table.
+    split_year: Half | dict[str, Half] | None = None
+    # From the user's heading to ours: in all tables, or by table.
+    columns: dict[str, str | dict[str, str]] = {}
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            b"a ".decode(encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(
+                f'"{encoding}" is not an encoding. Use a name such as "cp1251".'
+            ) from None
+        return encoding
+
+    def conventions(self, table: str = "") -> "Conventions":
+        own = self.columns.get(table)
+        renamed = {heading: name for heading, name in self.columns.items() if isinstance(name, str)}
+        half = self.split_year.get(table) if isinstance(self.split_year, dict) else self.split_year
+        return Conventions(
+            self.decimal,
+            self.date_order,
+            self.sex_codes,
+            self.source_codes,
+            encoding=self.encoding,
+            split_year=half,
+            renamed=renamed | (own if isinstance(own, dict) else {}),
+        )
 
 
 @dataclass(frozen=True)
@@ -54,6 +92,9 @@ class Conventions:
     sex_codes: Mapping[str, str] = field(default_factory=dict)
     source_codes: Mapping[str, str] = field(default_factory=dict)
     comma_is_decimal: bool = False
+    encoding: str | None = None
+    split_year: str | None = None
+    renamed: Mapping[str, str] = field(default_factory=dict)
 
     def informed_by(self, cells: Iterable[str], delimiter: str) -> "Conventions":
         """Add what the cells settle: 8,4 shows a decimal comma, 25/04/2021 the order of dates."""
@@ -84,6 +125,22 @@ def number(low: float, high: float, *, whole: bool = False, hint: str = "") -> P
     return parse
 
 
+def year(usual_half: Half = "first") -> Parser:
+    """Of "2021/22", the half that [input] names, or else the usual one."""
+    plain = number(1800, 2500, whole=True, hint="Write all four digits.")
+
+    def parse(cell: str, conventions: Conventions) -> float | str | None:
+        if not (both := SPLIT_YEAR.fullmatch(cell)):
+            return plain(cell, conventions)
+        if not str(int(both[1]) + 1).endswith(both[2]):
+            raise CellError("is not one year, nor two that follow each other. Write one year.")
+        return plain(
+            str(int(both[1]) + ((conventions.split_year or usual_half) == "second")), conventions
+        )
+
+    return parse
+
+
 def text(cell: str, _conventions: Conventions) -> str:
     # The apostrophe is what keeps a name such as =1+1 text in a spreadsheet.
     return cell[1:] if re.match(r"'[=+\-@]", cell) else cell
@@ -109,17 +166,14 @@ def source(cell: str, conventions: Conventions) -> str | None:
 
 
 def choice(meanings: Mapping[str, Iterable[str]]) -> Parser:
-    """One of the keys, or of the other words for it. Hyphens, spaces and underscores are alike."""
+    """One of the keys, or of the other words for it."""
 
-    def key(word: str) -> str:
-        return re.sub(r"[\s_-]+", " ", word.casefold())
-
-    known = {key(word): name for name, words in meanings.items() for word in (name, *words)}
+    known = {_code(word): name for name, words in meanings.items() for word in (name, *words)}
 
     def parse(cell: str, _conventions: Conventions) -> str:
-        if key(cell) not in known:
+        if _code(cell) not in known:
             raise CellError(f"is not known here. Use one of: {', '.join(meanings)}.")
-        return known[key(cell)]
+        return known[_code(cell)]
 
     return parse
 
@@ -129,6 +183,10 @@ def age(oldest: int) -> Parser:
     years = number(0, oldest, whole=True, hint="Give the age in years.")
 
     def parse(cell: str, conventions: Conventions) -> str:
+        if _code(cell) in _UNDER_ONE:
+            return "0"
+        if bound := re.fullmatch(r"(>=|\u2265|>) ?(\d{1,3})", cell):
+            return f"{years(str(int(bound[2]) + (bound[1] == '>')), conventions):g}+"
         if cell.endswith("+"):
             return f"{years(cell[:-1].strip(), conventions):g}+"
         return f"{years(cell, conventions):g}"
@@ -139,7 +197,7 @@ def age(oldest: int) -> Parser:
 def date(cell: str, conventions: Conventions) -> str:
     if re.fullmatch(r"\d{5}([.,]\d+)?", cell):
         return (_EXCEL_EPOCH + datetime.timedelta(days=int(cell[:5]))).isoformat()
-    if parts := _YEAR_FIRST.fullmatch(cell):
+    if parts := _YEAR_FIRST.fullmatch(cell) or _COMPACT.fullmatch(cell):
         year, month, day = (int(part) for part in parts.groups()[:3])
     elif parts := _YEAR_LAST.fullmatch(cell):
         day, month, year = int(parts[1]), int(parts[3]), int(parts[4])
@@ -159,11 +217,19 @@ def date(cell: str, conventions: Conventions) -> str:
         raise CellError("is not a day in the calendar. Write it as 2021-05-03.") from None
 
 
+def _code(word: str) -> str:
+    """Case, hyphens, spaces and underscores make no difference within a word."""
+    return re.sub(r"(?<=.)[\s_\u2010\u2011-]+", "", word.strip().casefold())
+
+
 def _decode(cell: str, usual: Mapping[str, str], own: Mapping[str, str], remedy: str) -> str | None:
-    codes = {"unknown": "unknown", **usual, **{k.strip().casefold(): v for k, v in own.items()}}
-    if cell.casefold() not in codes:
+    codes = {
+        _code(word): meaning for word, meaning in {"unknown": "unknown", **usual, **own}.items()
+    }
+    # A data frame writes the code 1 as 1.0.
+    meaning = codes.get(_code(cell), codes.get(cell.removesuffix(".0")))
+    if meaning is None:
         raise CellError(remedy)
-    meaning = codes[cell.casefold()]
     return None if meaning == "unknown" else meaning
 
 

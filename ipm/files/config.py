@@ -1,16 +1,26 @@
 """Read TOML files into validated settings, with errors that name the setting."""
 
 import re
+import reprlib
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import tomli_w
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from ipm.core.errors import InputError, suggest
-from ipm.files.opening import read_text
+from ipm.files.opening import check_size, read_text
 
 Month = Annotated[int, Field(ge=1, le=12)]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
@@ -22,6 +32,31 @@ class Section(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    def __init__(self, /, **given: Any) -> None:
+        try:
+            super().__init__(**given)
+        except ValidationError as error:
+            raise InputError(*(_describe(p, type(self).__name__) for p in error.errors())) from None
+
+    # Pydantic then builds nested sections itself, and so keeps their errors' places.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _take_numbers_as_numbers(cls, given: Any, info: ValidationInfo) -> Any:
+        given, kind = plain_python(given), str(cls.model_fields[str(info.field_name)].annotation)
+        items = (
+            given.values()
+            if isinstance(given, dict)
+            else given
+            if isinstance(given, list)
+            else [given]
+        )
+        is_number = re.search(r"\b(int|float)\b", kind) and "bool" not in kind
+        if is_number and any(isinstance(item, bool) for item in items):
+            raise ValueError("true and false are not allowed here. Give a number or a name.")
+        return given
+
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_names(cls, given: Any) -> Any:
@@ -30,23 +65,65 @@ class Section(BaseModel):
             raise ValueError(
                 " ".join(
                     f'"{name}" is not a setting. {suggest(name, cls.model_fields)}'
-                    for name in unknown
+                    for name in unknown[:10]
                 )
             )
         return given
 
 
+def plain_python(given: Any, depth: int = 3) -> Any:
+    """With NumPy's and pandas's numbers and arrays as Python's own."""
+    if hasattr(given, "tolist"):
+        return given.tolist()
+    if isinstance(given, list | tuple | range) and depth:
+        return [plain_python(item, depth - 1) for item in given]
+    if isinstance(given, dict) and depth:
+        return {plain_python(key, 0): plain_python(item, depth - 1) for key, item in given.items()}
+    return given
+
+
 S = TypeVar("S", bound=Section)
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, encoding: str | None = None) -> dict[str, Any]:
+    """A file that is not Unicode is read in the encoding that it names, or else in `encoding`."""
+    check_size(path)
+    named = re.search(
+        rb"""^\s*(?:input\.)?encoding\s*=\s*["']([\w-]+)""", path.read_bytes(), re.MULTILINE
+    )
+    if named:
+        with suppress(LookupError, ValueError):  # reported with the other settings
+            encoding = named[1].decode() if b"a ".decode(named[1].decode()) else None
+    text = read_text(path, encoding).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(read_text(path).replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
         raise InputError(
-            f"{path.name}: {error}. Correct that line: text needs straight double quotes, "
-            "and decimals a point."
+            f"{path.name}: {error}. Correct that line: {_toml_remedy(line, str(error))}"
         ) from None
+    except (RecursionError, ValueError):
+        raise InputError(
+            f"{path.name}: it nests its brackets too deeply, or holds a number with too many "
+            "digits. Correct that setting."
+        ) from None
+
+
+def _toml_remedy(line: str, error: str) -> str:
+    key = line.partition("=")[0]
+    if "\\" in line:
+        return (
+            "a backslash has a meaning of its own in double quotes. Use / in a path, or single "
+            "quotes."
+        )
+    if re.search("[\u00a0\u202f\u200b]", line):
+        return "it holds a no-break space, as pasted text often does. Type its spaces again."
+    if not key.isascii() and not re.search("[\"'\u201c\u201d]", key):
+        return "put quotation marks around a name with letters beyond a to z."
+    if "twice" in error or "overwrite" in error:
+        return "this setting or section stands earlier in the file too. Keep one."
+    return "text needs straight double quotes, and decimals a point."
 
 
 def toml_text(stated: Mapping[str, Any]) -> str:
@@ -76,4 +153,8 @@ def _describe(problem: Mapping[str, Any], source: str) -> str:
     if problem["type"] == "value_error":
         return f"{place}: {problem['ctx']['error']}"
     wanted = problem["msg"].replace("Input should", "It should")
-    return f"{place}: {problem['input']!r} is not allowed. {wanted}."
+    try:
+        shown = reprlib.repr(problem["input"])
+    except ValueError:  # too many digits to print
+        shown = "that number"
+    return f"{place}: {shown} is not allowed. {wanted}."

@@ -2,7 +2,8 @@
 
 import os
 import tempfile
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,7 +14,9 @@ from ipm.core.errors import InputError
 from ipm.files.cells import Conventions, InputOptions
 from ipm.files.config import Month, Section, read_toml, validate
 from ipm.files.csv_files import write_csv
-from ipm.files.reader import Column, Location, empty_table, find_table, read_table
+from ipm.files.finding import Location, find_table
+from ipm.files.layout import Column
+from ipm.files.reader import empty_table, read_table
 
 SETTINGS_FILE = "study.toml"
 TableLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -48,8 +51,8 @@ class NearbySettings:
         return validate(_Labels, known, SETTINGS_FILE)
 
     @property
-    def conventions(self) -> Conventions:
-        return Conventions(**self._known.input.model_dump())
+    def input(self) -> InputOptions:
+        return self._known.input
 
     @property
     def census_month(self) -> int:
@@ -61,14 +64,26 @@ class NearbySettings:
         return self._known.model_dump(include={"simulated", "credit"})
 
 
+@contextmanager
+def as_file(frame: pd.DataFrame, name: str) -> Iterator[Path]:
+    """A data frame goes through the same reader, and the same checks, as a user's file."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_frame(frame, path := Path(folder) / name)
+        yield path
+
+
+def write_frame(frame: pd.DataFrame, path: Path) -> None:
+    has_named_index = any(name not in (None, "row", *frame.columns) for name in frame.index.names)
+    write_csv(frame.reset_index() if has_named_index else frame, path, digits=None)
+
+
 def read_loose_table(source: TableLike, name: str, columns: Sequence[Column]) -> pd.DataFrame:
     """A table with at least one row. `name` stands in messages about a DataFrame."""
     if isinstance(source, pd.DataFrame):
-        with tempfile.TemporaryDirectory() as folder:
-            write_csv(source, path := Path(folder) / name, digits=None)
+        with as_file(source, name) as path:
             table, problems = read_table(Location(path), columns, Conventions(decimal="."))
     else:
-        conventions = NearbySettings.of(source).conventions
+        conventions = NearbySettings.of(source).input.conventions(Path(source).stem)
         table, problems = read_table(Location(Path(source)), columns, conventions)
     if problems or table.empty:
         raise InputError(*problems or [f"{table.attrs['source']}: it has no rows. Add them."])
@@ -81,11 +96,11 @@ def read_folder(
     """Raises the problems of all the tables at once."""
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder. Name one with {', '.join(tables)}.")
-    conventions, found, problems = NearbySettings.of(folder).conventions, {}, []
+    options, found, problems = NearbySettings.of(folder).input, {}, []
     for name, columns in tables.items():
         try:
             if location := find_table(folder, name):
-                found[name], bad_cells = read_table(location, columns, conventions)
+                found[name], bad_cells = read_table(location, columns, options.conventions(name))
                 problems += bad_cells
             elif name in optional:
                 found[name] = empty_table(columns)

@@ -1,19 +1,16 @@
-"""Open text files and workbooks as rows of text, however they were saved."""
+"""Open text files as rows of text, however they were saved."""
 
 import codecs
 import csv
-import datetime
 import io
+import re
 import unicodedata
-import warnings
-import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from ipm.core.errors import InputError
+from ipm.files.reading_log import doubt
 
 MAX_FILE_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 200_000_000
@@ -37,21 +34,56 @@ class Number(str):
     """A workbook cell stored as a number, whose point is always a decimal point."""
 
 
-def read_text(path: Path) -> str:
-    """Decode UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252."""
-    _check_size(path)
+class Formula(str):
+    """A workbook cell whose formula has no stored value."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that hold anything, by the number that users see."""
+
+    rows: dict[int, list[str]]
+    delimiter: str = ""  # none in a workbook
+    merged: Sequence[tuple[int, int, int, int]] = ()  # first and last row; first and last column
+
+
+def read_text(path: Path, fallback: str | None = None) -> str:
+    """Decode UTF-8 or UTF-16, with or without a byte-order mark, or else `fallback`.
+
+    Without one, what is not UTF-8 is taken for Windows-1252, and a warning says so.
+    """
+    check_size(path)
     raw = path.read_bytes()
     encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
     if not encodings and b"\0" in raw[:200]:
         encodings = ["utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"]
+    encoding = encodings[0] if encodings else "utf-8"
     try:
-        encoding = encodings[0] if encodings else "utf-8"
-        text = raw.decode(encoding, "ipm-windows-1252" if "utf-8" in encoding else "strict")
-    except UnicodeDecodeError:
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError as error:
+            if "utf-8" not in encoding:
+                raise
+            text = raw.decode(fallback) if fallback else _guess(raw, encoding, error.start, path)
+    except UnicodeError:
         raise InputError(
-            f"{path.name}: this is not text in a known encoding. Save it as UTF-8."
+            f"{path.name}: this is not text in {fallback or 'a known encoding'}. Save it as UTF-8, "
+            "or name its encoding under [input] in study.toml."
         ) from None
     return unicodedata.normalize("NFC", text.rstrip("\x1a"))
+
+
+def _guess(raw: bytes, encoding: str, first_odd: int, path: Path) -> str:
+    text = raw.decode(encoding, "ipm-windows-1252")
+    row = raw[:first_odd].count(b"\n") + 1
+    word = re.search(r"\w*[^\x00-\x7f]\w*", text.split("\n")[row - 1])
+    doubt(
+        f"{path.name}: it is not UTF-8, so it was read as Windows-1252, which gives "
+        f'"{word[0][:40] if word else ""}" in row {row}. If that is wrong, save the file as UTF-8, '
+        'or name its encoding under [input] in study.toml, as in encoding = "cp1251".',
+        is_clue=True,
+    )
+    return text
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -73,34 +105,23 @@ def text_rows(text: str, delimiter: str, name: str) -> Iterator[list[str]]:
         ) from None
 
 
-def sheet_names(path: Path) -> list[str]:
-    with _workbook(path) as book:
-        return list(book.sheetnames)
-
-
-def sheet_rows(path: Path, sheet: str, widest: int = MAX_COLUMNS) -> list[list[str]]:
-    with _workbook(path) as book:
-        cells = book[sheet]
-        # A sheet's stated size may be wrong, or cover a million empty formatted rows.
-        cells.reset_dimensions()
-        rows = ([_cell_text(value) for value in row] for row in cells.iter_rows(values_only=True))
-        return within_limits(rows, path.name, widest)
-
-
-def within_limits(rows: Iterator[list[str]], name: str, widest: int) -> list[list[str]]:
-    kept, cells = [], 0
-    for row in islice(rows, MAX_ROWS + 1):
-        kept.append(row)
-        cells += len(row)
-        if len(row) > widest or cells > MAX_CELLS or len(kept) > MAX_ROWS:
+def within_limits(rows: Iterable[list[str]], name: str, widest: int) -> dict[int, list[str]]:
+    """By row number. Empty rows, and empty cells at a row's end, do not count."""
+    kept, cells = {}, 0
+    for number, row in enumerate(rows, start=1):
+        if not any(cell.strip() for cell in row):
+            continue
+        kept[number] = row if len(row) <= widest or any(row[widest:]) else row[:widest]
+        cells += len(kept[number])
+        if len(kept[number]) > widest or cells > MAX_CELLS or len(kept) > MAX_ROWS:
             raise InputError(
-                f"{name}, row {len(kept)}: the table passes the limit of {MAX_ROWS:,} rows, "
+                f"{name}, row {number}: the table passes the limit of {MAX_ROWS:,} rows, "
                 f"{widest:,} columns or {MAX_CELLS:,} cells. Keep only the study's records."
             )
     return kept
 
 
-def _check_size(path: Path) -> None:
+def check_size(path: Path) -> None:
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Check the path.")
     if path.stat().st_size > MAX_FILE_BYTES:
@@ -108,38 +129,3 @@ def _check_size(path: Path) -> None:
             f"{path.name}: the file passes the limit of {MAX_FILE_BYTES // 10**6} MB. "
             "Keep only the study's records."
         )
-
-
-@contextmanager
-def _workbook(path: Path) -> Iterator[Any]:
-    import openpyxl
-
-    _check_size(path)
-    try:
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"{path.name}: unpacked, the workbook passes the limit of "
-                f"{MAX_UNPACKED_BYTES // 10**6} MB. Keep only the study's sheets."
-            )
-        with warnings.catch_warnings(), path.open("rb") as handle:
-            warnings.simplefilter("ignore")  # about styles, which are not read
-            yield openpyxl.load_workbook(handle, read_only=True, data_only=True)
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError, OSError) as error:
-        raise InputError(
-            f"{path.name}: this is not a readable Excel workbook ({error}). "
-            "Save it again as .xlsx, without a password."
-        ) from None
-
-
-def _cell_text(value: object) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, datetime.datetime):
-        return value.date().isoformat()
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return Number(repr(value))
-    return str(value)

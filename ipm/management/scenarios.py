@@ -1,23 +1,41 @@
 """What a scenario, and a request for advice, may say."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+import numpy as np
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from ipm.core.errors import InputError, suggest
-from ipm.files.cells import Conventions
-from ipm.files.config import Section, read_toml, validate
-from ipm.files.reader import Column, Location, header_key, place, read_table
+from ipm.files.config import Section, plain_python, read_toml, validate
+from ipm.files.finding import Location, header_key
+from ipm.files.layout import Column
+from ipm.files.reader import place, read_table
+from ipm.files.reading_log import doubt
 from ipm.study.columns import YEAR, needed
 from ipm.study.model_options import ICE
 from ipm.study.settings import MAX_YEARS
 from ipm.study.study import Study
 from ipm.study.tables import TABLES, series_column
+from ipm.study.validation import LEAST_PLAUSIBLE_ICE_KM2
 
-Seals = Annotated[float, Field(ge=0, le=1e8)]
+MAX_SCENARIOS = 1000
+_LIKELY_FRACTION, _FAR_QUOTA, _LEAST_ICE_TREND = 0.2, 100, 1e-4
+
+
+def _whole(seals: float) -> float:
+    if not seals.is_integer():
+        raise ValueError(
+            f"{seals:g} is not a whole number of seals. Write it without a separator: 1200, not "
+            f"1.200."
+        )
+    return seals
+
+
+Seals = Annotated[float, Field(ge=0, le=1e8), AfterValidator(_whole)]
+Change = Annotated[float, Field(ge=-1e8, le=1e8), AfterValidator(_whole)]
 Weight = Annotated[float, Field(ge=0)]
 
 
@@ -25,14 +43,15 @@ class Quota(Section):
     """A country's quota from the year after the last census. A bare number is a constant."""
 
     constant: Seals | None = None
-    change: float | None = None
-    step: float | None = None
+    change: Change | None = None
+    step: Change | None = None
     percent: float | None = Field(None, ge=-100, le=1000)
     table: dict[int, Seals] | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _read_bare_number(cls, given: Any) -> Any:
+        given = plain_python(given)
         return {"constant": given} if isinstance(given, int | float) else given
 
     @model_validator(mode="after")
@@ -76,13 +95,17 @@ class SelectivityChange(Section):
 class Ice(Section):
     """By default, past years drawn at random."""
 
-    trend_km2: float | None = None
-    table: dict[int, Annotated[float, Field(ge=0)]] | None = None
+    trend_km2: float | None = Field(None, ge=-2e7, le=2e7)
+    table: dict[int, Annotated[float, Field(ge=0, le=2e7)]] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.trend_km2 is not None and self.table is not None:
             raise ValueError("give trend_km2 or table, not both.")
+        if 0 < (most := max((self.table or {}).values(), default=0)) < LEAST_PLAUSIBLE_ICE_KM2:
+            raise ValueError(
+                f"the largest cover is {most:g}, which looks like thousands of km2. Give it in km2."
+            )
         return self
 
 
@@ -115,7 +138,7 @@ class Scenario(Section):
     selectivity: list[SelectivityChange] = []
     ice: Ice = Ice()
     covariates: dict[str, Covariate] = {}
-    extra_bycatch: Seals = 0
+    extra_bycatch: float = Field(0, ge=0, le=1e8)
     die_off: DieOff | None = None
     pup_survival_factor: float = Field(1.0, ge=0, le=1)
     birth_rate_factor: float = Field(1.0, ge=0, le=1)
@@ -143,7 +166,7 @@ class AdviceSettings(Section):
     pregnancy_rate: float = Field(0.9, ge=0, le=1)
     recovery_factor: float = Field(0.5, gt=0, le=1)
     max_growth_percent: float | None = Field(None, gt=0, le=50)
-    bycatch: Seals | None = None
+    bycatch: float | None = Field(None, ge=0, le=1e8)
     shares: dict[str, Weight] = {}  # of the total quota, by country
 
 
@@ -153,6 +176,16 @@ class Plan(Section):
     years: int = Field(15, le=MAX_YEARS)
     scenarios: list[Scenario] = []
     advice: AdviceSettings = AdviceSettings()
+
+    @field_validator("scenarios", mode="before")
+    @classmethod
+    def _check_number(cls, scenarios: Any) -> Any:
+        if isinstance(scenarios, list) and len(scenarios) > MAX_SCENARIOS:
+            raise ValueError(
+                f"{len(scenarios):,} scenarios pass the limit of {MAX_SCENARIOS:,}. Split them "
+                f"between files."
+            )
+        return scenarios
 
     @field_validator("years")
     @classmethod
@@ -176,7 +209,11 @@ def resolve_plan(given: PlanLike, study: Study, years: int | None = None) -> Pla
     elif isinstance(given, Plan):
         plan = given
     else:
-        plan = Plan(scenarios=[given] if isinstance(given, Scenario) else list(given or []))
+        plan = validate(
+            Plan,
+            {"scenarios": [given] if isinstance(given, Scenario | Mapping) else given or []},
+            source,
+        )
     changes = {
         "years": plan.years if years is None else years,
         "scenarios": plan.scenarios or _published(study),
@@ -188,6 +225,8 @@ def resolve_plan(given: PlanLike, study: Study, years: int | None = None) -> Pla
         for scenario in plan.scenarios
         for problem in _problems(scenario, study, plan.years, names)
     ]
+    for text in _oddities(plan, study):
+        doubt(f"{source}, {text}")
     shares, countries = plan.advice.shares, study.settings.countries
     problems += [
         f'{source}, setting "advice.shares": "{name}" is not a country of the study. '
@@ -202,6 +241,51 @@ def resolve_plan(given: PlanLike, study: Study, years: int | None = None) -> Pla
     return plan
 
 
+def _oddities(plan: Plan, study: Study) -> Iterator[str]:
+    last, latest = int(study.years[-1]), study.tables["quotas"].groupby("country")["quota"].max()
+    if 0 < abs(plan.advice.growth_percent) < _LIKELY_FRACTION:
+        yield (
+            f'setting "advice.growth_percent": {plan.advice.growth_percent:g} is read as that '
+            f"many percent. For 7%, write 7."
+        )
+    for scenario in plan.scenarios:
+        for name, seals in {
+            "extra_bycatch": scenario.extra_bycatch,
+            "advice.bycatch": plan.advice.bycatch or 0,
+        }.items():
+            if 0 < seals < 10 and round(seals, 3) == seals != round(seals):
+                yield (
+                    f"{name}: {seals:g} is read as that many seals. For thousands, write 1200, "
+                    f"not 1.200."
+                )
+        place = f'scenario "{scenario.name}"'
+        for country, quota in scenario.quotas.items():
+            most = max([quota.constant or 0, *(quota.table or {}).values()])
+            if most > _FAR_QUOTA * latest.get(country, np.inf) > 0:
+                yield (
+                    f"{place}, quotas.{country}: {most:,.0f} is far above any past quota. Check it."
+                )
+            if 0 < abs(quota.percent or 0) < _LIKELY_FRACTION:
+                yield (
+                    f"{place}, quotas.{country}: {quota.percent:g} is read as that many percent. "
+                    f"For 5%, write 5."
+                )
+            if idle := [str(year) for year in quota.table or () if year < last]:
+                yield (
+                    f"{place}, quotas.{country}.table: {', '.join(idle)} is before the last "
+                    f"census, and is not used."
+                )
+        if (
+            0
+            < abs(scenario.ice.trend_km2 or 0)
+            < _LEAST_ICE_TREND * study.tables["ice"]["ice_km2"].mean()
+        ):
+            yield (
+                f"{place}, ice.trend_km2: {scenario.ice.trend_km2:g} km2 a year is next to "
+                f"nothing. Give it in km2, not in thousands."
+            )
+
+
 def _published(study: Study) -> list[Scenario]:
     changes = {
         "plus-15": Quota(step=15),
@@ -214,7 +298,7 @@ def _published(study: Study) -> list[Scenario]:
 
 
 def _read_plan(path: Path, study: Study) -> Plan:
-    stated = read_toml(path)
+    stated = read_toml(path, study.settings.input.encoding)
     scenarios = stated.get("scenarios")
     for scenario in scenarios if isinstance(scenarios, list) else ():
         if not isinstance(scenario, dict):
@@ -232,8 +316,12 @@ def _read_plan(path: Path, study: Study) -> Plan:
 
 
 def _read_series(path: Path, column: Column, study: Study) -> dict[int, float]:
-    conventions = Conventions(**study.settings.input.model_dump())
-    table, problems = read_table(Location(path), (needed(YEAR), column), conventions)
+    conventions = study.settings.input.conventions("ice" if column.name == ICE else "covariates")
+    table, problems = read_table(
+        Location(path),
+        (TABLES["ice"][0] if column.name == ICE else needed(YEAR), column),
+        conventions,
+    )
     problems += [
         f"{place(table, row, 'year')}: this year stands twice. Keep one row."
         for row in table.index[table["year"].duplicated() & table["year"].notna()]

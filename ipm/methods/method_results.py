@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import wraps
 from pathlib import Path
+from typing import ParamSpec
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -13,10 +15,12 @@ from ipm.core.version import VERSION
 from ipm.files.config import Section, toml_text
 from ipm.files.csv_files import write_tables
 from ipm.files.output import new_folder
+from ipm.files.reading_log import reading_log
 from ipm.files.result_kinds import METHODS, kind
 from ipm.report.charts import Chart, Tables
 from ipm.report.html import Block, Heading, Item, Listing, Table, figures_of, write_page
 
+_Arguments = ParamSpec("_Arguments")
 _MOST_ROWS = 300
 _MOST_OPEN_ROWS = 60
 
@@ -56,6 +60,9 @@ class Results:
     converged: bool = True
     files: Mapping[str, bytes] = field(default_factory=dict, repr=False)
     layout: Layout = field(default=Layout("Results"), repr=False)
+    account: Sequence[str] = field(
+        default=(), repr=False
+    )  # of the files and columns that were read
 
     def figures(self) -> dict[str, Figure]:
         return figures_of(self._outline(), self._heading)
@@ -84,7 +91,7 @@ class Results:
         stated = toml_text(self.settings.model_dump(exclude_none=True))
         yield "Figures", self.layout.charts(self.tables)
         yield "Tables", self._shown_tables()
-        yield "Settings", [Listing(f"Made by ipm {VERSION}, with", stated)]
+        yield "Settings", [Listing(f"Made by ipm {VERSION}, with", stated), *self.account]
 
     def _shown_tables(self) -> Iterator[Table]:
         captions = self.layout.captions
@@ -98,3 +105,15 @@ class Results:
 
     def __repr__(self) -> str:
         return "\n".join([*self.findings, *(f"Warning: {text}" for text in self.warnings)])
+
+
+def with_reading_log(method: Callable[_Arguments, Results]) -> Callable[_Arguments, Results]:
+    """Give a method's results the warnings, and the account, of the files that it read."""
+
+    @wraps(method)
+    def logged(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Results:
+        with reading_log() as log:
+            results = method(*args, **kwargs)
+        return replace(results, warnings=[*log.warnings, *results.warnings], account=log.account)
+
+    return logged

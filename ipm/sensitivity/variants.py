@@ -8,6 +8,8 @@ from typing import Any
 
 from ipm.core.errors import InputError, suggest
 from ipm.files.config import Section, read_toml, validate
+from ipm.files.loose_tables import SETTINGS_FILE
+from ipm.files.reading_log import doubt
 from ipm.study.streams import STREAMS
 from ipm.study.study import Study
 
@@ -49,6 +51,7 @@ class _Variant(Section):
     hunts: dict[str, Any] = {}
     samples: dict[str, Any] = {}
     kin: dict[str, Any] = {}
+    effects: list[Any] = []
     leave_out: list[Any] = []
 
 
@@ -65,7 +68,10 @@ def variant_studies(
     extra stream that the study has. `only` picks from both, and from "year-effects"."""
     source, stated = "variants", {"variants": variants or {}}
     if isinstance(variants, str | os.PathLike):
-        source, stated = Path(variants).name, read_toml(Path(variants))
+        source, stated = (
+            Path(variants).name,
+            read_toml(Path(variants), study.settings.input.encoding),
+        )
     own = {
         name: variant.model_dump(exclude_unset=True)
         for name, variant in validate(_VariantFile, stated, source).variants.items()
@@ -93,6 +99,9 @@ def variant_studies(
         try:
             if name in known:
                 studies[name] = study.with_settings(known[name], f'{source}, variant "{name}"')
+                for text in studies[name].warnings:
+                    if text not in study.warnings:
+                        doubt(text.replace(SETTINGS_FILE, f'{source}, variant "{name}"', 1))
         except InputError as error:
             problems += error.problems
     if problems:

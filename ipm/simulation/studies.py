@@ -1,6 +1,8 @@
 """Simulate a study in whole animals, from parameters whose true values are known."""
 
+import numbers
 import os
+import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -108,9 +110,14 @@ def _true_values(plan: Study, given: Mapping[str, float]) -> Values:
                 f"{suggest(name, [n for n in stated if parameter_of(n).per in (None, *LABELLED)])}"
             )
         low, high = parameter_of(name).domain
-        if not isinstance(value, int | float) or not low < value < high:
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, numbers.Real)
+            or not low < value < min(high, 1e300)
+        ):
             raise InputError(
-                f'truth, "{name}": {value!r} is not between {low:g} and {high:g}. Correct it.'
+                f'truth, "{name}": {reprlib.repr(value)} is not between {low:g} and {high:g}. '
+                f"Correct it."
             )
     stated |= given
     kinds = ["on ice" if hunt.on_ice else "at sea" for hunt in settings.hunts.values()]

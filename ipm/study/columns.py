@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ipm.files import cells
-from ipm.files.reader import Column
+from ipm.files.layout import Column
 
 MAX_AGE = 100  # of any species that the close-kin methods take
 
@@ -12,9 +12,7 @@ def needed(column: Column) -> Column:
     return replace(column, required=True, may_be_empty=False)
 
 
-YEAR = Column(
-    "year", cells.number(1800, 2500, whole=True, hint="Write all four digits."), "calendar year"
-)
+YEAR = Column("year", cells.year(), "calendar year")
 
 
 @dataclass(frozen=True)

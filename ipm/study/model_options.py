@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from ipm.core.errors import suggest
 from ipm.files.config import Month, Section
-from ipm.files.reader import header_key
+from ipm.files.finding import header_key
 
 Rate = Literal["mortality", "pup_mortality", "births"]
 RATES: tuple[str, ...] = get_args(Rate)

@@ -8,6 +8,7 @@ from ipm.study.priors import Prior, make_prior
 
 _UNIFORM = make_prior("uniform", lower=0, upper=1)
 _POSITIVE = (0.0, math.inf)
+_LEAST_MASS = 1e-9
 _REAL = (-math.inf, math.inf)
 # The kinds of row that each take a prior of their own, as in "effort[north]".
 LABELLED = ("hunt", "rate", "effect")
@@ -48,6 +49,11 @@ class Parameter:
             raise ValueError(
                 f"this prior must cover {low:g} to {high:g}. Narrow it by its spread, "
                 "not by bounds."
+            )
+        if not stretched and prior.mass(low, high) < _LEAST_MASS:
+            raise ValueError(
+                f"nearly all of this prior lies outside {low:g} to {high:g}. Check its unit: a "
+                f"share is 0.9, not 90."
             )
         cuts = ({"lower": low} if lower < low else {}) | ({"upper": high} if upper > high else {})
         return prior.model_copy(update=cuts)

@@ -84,6 +84,12 @@ class Prior(Section):
         below, above = distribution.cdf(self.bounds, *arguments)
         return np.asarray(distribution.ppf(below + (above - below) * probabilities, *arguments))
 
+    def mass(self, low: float, high: float) -> float:
+        """The share of the untruncated distribution within these limits and its own bounds."""
+        distribution, arguments = self._untruncated()
+        limits = max(low, self.bounds[0]), min(high, self.bounds[1])
+        return float(np.diff(distribution.cdf(limits, *arguments))[0])
+
     def log_density(self, values: np.ndarray) -> np.ndarray:
         """Without the constant of truncation."""
         distribution, arguments = self._untruncated()

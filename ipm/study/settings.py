@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ipm.core.errors import suggest
 from ipm.core.life_cycle import LifeCycle
-from ipm.files.cells import InputOptions
+from ipm.files.cells import MISSING, InputOptions
 from ipm.files.config import Month, Section, Year
 from ipm.study.kin.settings import KinSettings
 from ipm.study.model_options import Effect, ModelOptions
@@ -135,6 +135,12 @@ class LeaveOut(Section):
     from_year: Year | None = None
     to_year: Year | None = None
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.from_year and self.to_year and self.from_year > self.to_year:
+            raise ValueError("from_year is after to_year, so the rule covers no year. Swap them.")
+        return self
+
     def covers(self, year: int) -> bool:
         return (
             (self.years is None or year in self.years)
@@ -152,7 +158,7 @@ class Settings(Section):
     scales: Scales = Scales()
     model: ModelOptions = ModelOptions()
     effects: list[Effect] = []
-    hunts: dict[str, Hunt] = {}
+    hunts: dict[str, Hunt] = Field({}, max_length=100)
     samples: SampleRules = SampleRules()
     kin: KinSettings = KinSettings()
     input: InputOptions = InputOptions()
@@ -186,6 +192,13 @@ class Settings(Section):
     @model_validator(mode="after")
     def _check_hunts(self) -> Self:
         names = {*self.hunts, *self.countries}
+        for name in sorted(
+            name for name in names if name.strip() and name.strip().casefold() in MISSING
+        ):
+            raise ValueError(
+                f'"{name}" marks a missing value in a table, so it cannot name a hunt or a '
+                f"country. Rename it."
+            )
         if len({name.strip().casefold() for name in names | {BYCATCH, ""}}) < len(names) + 2 or any(
             name in self.hunts and self.hunts_of(name) != [name] for name in self.countries
         ):

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from ipm.files import cells
-from ipm.files.reader import Column
+from ipm.files.layout import Column
 from ipm.study.columns import YEAR, TableForm, needed
 from ipm.study.kin.comparisons import KINDS
 

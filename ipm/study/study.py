@@ -11,28 +11,21 @@ import pandas as pd
 import xarray as xr
 from pydantic import TypeAdapter, ValidationError
 
-from ipm.core.errors import InputError
-from ipm.files.cells import Conventions, InputOptions
-from ipm.files.config import read_toml, toml_text, validate
-from ipm.files.loose_tables import SETTINGS_FILE, missing_table, write_table
+from ipm.core.errors import InputError, suggest
+from ipm.files.cells import InputOptions
+from ipm.files.config import toml_text, validate
+from ipm.files.loose_tables import SETTINGS_FILE, write_table
 from ipm.files.output import new_folder
-from ipm.files.reader import (
-    Location,
-    complete,
-    empty_table,
-    find_table,
-    header_key,
-    read_rows,
-    read_table,
-)
+from ipm.files.reader import complete
 from ipm.study.counts import Tables, count_study
 from ipm.study.defaults import unsuitable_priors
 from ipm.study.kin.settings import KinSettings
-from ipm.study.model_options import Effect, ModelOptions, series_key
+from ipm.study.model_options import Effect, ModelOptions
+from ipm.study.oddities import idle_rules, oddities
 from ipm.study.parameters import parameter_of
 from ipm.study.seals import describe_seals
 from ipm.study.settings import Settings
-from ipm.study.tables import SIMULATED_STUDY, STUDY, TABLES, columns_of, series_column
+from ipm.study.tables import SIMULATED_STUDY, STUDY, TABLES, columns_of
 from ipm.study.validation import check_span, find_problems, match_names
 
 
@@ -49,6 +42,7 @@ class Study:
     counts: xr.Dataset
     left_out: pd.DataFrame
     warnings: Sequence[str]
+    account: Sequence[str] = ()  # of the files, sheets and columns that were read or ignored
 
     @property
     def years(self) -> np.ndarray:
@@ -61,6 +55,7 @@ class Study:
     def with_settings(self, changes: Mapping[str, Any], source: str = "settings") -> "Study":
         """A copy with changes laid over study.toml. Rules in `leave_out` add to the study's."""
         current = self.settings.model_dump(exclude_none=True)
+        _check_changes(changes, self.settings, source)
         merged = _merge(current, changes) | {
             "priors": current["priors"] | dict(changes.get("priors", {})),
             "leave_out": [*current["leave_out"], *changes.get("leave_out", [])],
@@ -81,52 +76,11 @@ class Study:
         settings = self.settings.model_copy(update={"input": InputOptions()})
         (folder / SETTINGS_FILE).write_text(settings_text(settings), encoding="utf-8")
         for name, table in self.tables.items():
-            if len(table) or name in _needed_tables(self.settings, self.tables):
+            if len(table) or name in needed_tables(self.settings, self.tables):
                 write_table(table, columns_of(name, table), folder / f"{name}.csv")
 
     def __repr__(self) -> str:
         return f"<Study {self.settings.name!r}, {self.years[0]}-{self.years[-1]}>"
-
-
-def load_study(path: str | os.PathLike[str]) -> Study:
-    """Read a study folder. Raises InputError with every problem that it finds."""
-    folder = Path(path)
-    folder = folder.parent if folder.name == SETTINGS_FILE else folder
-    if not (folder / SETTINGS_FILE).is_file():
-        raise InputError(
-            f"{folder}: there is no {SETTINGS_FILE} here. Name a study folder, or start one with "
-            "`ipm data init` or `ipm data example`."
-        )
-    problems: list[str] = []
-    stated = read_toml(folder / SETTINGS_FILE)
-    try:
-        settings = validate(Settings, stated, SETTINGS_FILE)
-    except InputError as error:
-        problems += error.problems
-        settings = None
-    try:
-        options = validate(InputOptions, stated.get("input", {}), SETTINGS_FILE)
-    except InputError:  # among the problems already; without it, the tables cannot be read
-        raise InputError(*problems) from None
-    conventions = Conventions(**options.model_dump())
-    tables = {}
-    for name, columns in TABLES.items():
-        try:
-            if location := find_table(folder, name):
-                if name == "covariates":
-                    tables[name], bad_cells = _read_covariates(location, conventions, settings)
-                else:
-                    tables[name], bad_cells = read_table(location, columns, conventions)
-                problems += bad_cells
-            elif name in _needed_tables(settings or Settings(), tables):
-                problems.append(missing_table(folder, name, columns))
-            else:
-                tables[name] = empty_table(columns)
-        except InputError as error:
-            problems += error.problems
-    if settings is None or len(tables) < len(TABLES):
-        raise InputError(*dict.fromkeys(problems))
-    return assemble(settings, tables, problems)
 
 
 def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -> Study:
@@ -136,10 +90,16 @@ def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -
         for name in TABLES
     }
     errors = [*problems, *match_names(settings, tables)]
+    # A bad cell is held as missing, and the gap that it leaves is not a second fault.
+    flawed = {
+        name
+        for name, table in tables.items()
+        if any(e.startswith(f"{table.attrs['source']},") for e in errors)
+    }
     if span := check_span(settings, tables):
-        raise InputError(*errors, *span)
+        raise InputError(*errors, *span * ("surveys" not in flawed))
     seals = describe_seals(tables["samples"], settings)
-    impossible, warnings = find_problems(settings, tables, seals)
+    impossible = find_problems(settings, tables, seals, flawed)
     if errors or impossible:
         raise InputError(*errors, *impossible)
     counts, left_out, about_kin = count_study(settings, tables, seals)
@@ -148,32 +108,16 @@ def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -
         tables,
         counts,
         left_out,
-        [*warnings, *about_kin, *unsuitable_priors(settings, counts)],
+        [
+            *oddities(settings, tables, seals),
+            *about_kin,
+            *idle_rules(settings, counts),
+            *unsuitable_priors(settings, counts),
+        ],
     )
 
 
-def _read_covariates(
-    location: Location, conventions: Conventions, settings: Settings | None
-) -> tuple[pd.DataFrame, list[str]]:
-    """Every column of numbers. One with text is a note, unless an effect names it."""
-    year = TABLES["covariates"]
-    names = [
-        key
-        for cell in read_rows(location, year)[0]
-        if (key := header_key(cell)) not in ("", "year")
-    ]
-    table, problems = read_table(
-        location, [*year, *map(series_column, dict.fromkeys(names))], conventions
-    )
-    used = {effect.column for effect in settings.effects} if settings else set()
-    for name in names:
-        own = [problem for problem in problems if f'column "{name}":' in problem]
-        if own and series_key(name) not in used:
-            table, problems = table.drop(columns=name), [p for p in problems if p not in own]
-    return table.rename(columns=series_key), problems
-
-
-def _needed_tables(settings: Settings, tables: Tables) -> list[str]:
+def needed_tables(settings: Settings, tables: Tables) -> list[str]:
     needed = ["surveys", *(["quotas", "harvest"] if settings.hunts else [])]
     recorded = any(protocol.record_years for _, protocol in settings.protocols.values())
     return (
@@ -181,6 +125,20 @@ def _needed_tables(settings: Settings, tables: Tables) -> list[str]:
         + ["hunting_records"] * recorded
         + ["kin_pairs"] * bool(len(tables.get("genotyped", ())))
     )
+
+
+def _check_changes(changes: Mapping[str, Any], settings: Settings, source: str) -> None:
+    for name, kind in {"priors": Mapping, "hunts": Mapping, "leave_out": list | tuple}.items():
+        if name in changes and not isinstance(changes[name], kind):
+            raise InputError(f'{source}, setting "{name}": write it as in study.toml.')
+    for name, hunt in changes.get("hunts", {}).items():
+        if name not in settings.hunts and not (
+            isinstance(hunt, Mapping) and "opens_after_months" in hunt
+        ):
+            raise InputError(
+                f'{source}, setting "hunts": "{name}" is not a hunt. '
+                f"{suggest(name, settings.hunts)}"
+            )
 
 
 def _still_used(

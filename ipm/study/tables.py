@@ -5,16 +5,18 @@ from dataclasses import replace
 import pandas as pd
 
 from ipm.files import cells
-from ipm.files.reader import Column
+from ipm.files.layout import Column
 from ipm.files.result_kinds import study_kind
 from ipm.study.columns import MAX_AGE, YEAR, TableForm, needed
 from ipm.study.streams import STREAMS
 
 
 def _count(name: str, meaning: str) -> Column:
-    return Column(name, cells.number(0, 1e8, whole=True), meaning, required=True)
+    return Column(name, cells.number(0, 1e8, whole=True), meaning, required=True, is_amount=True)
 
 
+# The winter of 2021/22 ends at the census of 2022.
+_CENSUS_YEAR = needed(replace(YEAR, parse=cells.year("second")))
 _COUNTRY = Column("country", cells.text, "a country named in study.toml", numeric=False)
 SEX = Column("sex", cells.sex, "f or m", numeric=False)
 _MONTH = Column("month", cells.number(1, 12, whole=True), "month of death, 1 to 12")
@@ -39,7 +41,7 @@ FORMS: dict[str, TableForm] = {
         "Needed. One row a year.",
         ("year",),
         (
-            needed(YEAR),
+            _CENSUS_YEAR,
             _count("count", "seals estimated on the ice; empty in a year without a survey"),
             Column(
                 "cv",
@@ -52,7 +54,7 @@ FORMS: dict[str, TableForm] = {
         "Optional. If given it must cover every year.",
         ("year",),
         (
-            needed(YEAR),
+            _CENSUS_YEAR,
             needed(Column("ice_km2", cells.number(0, 2e7), "ice cover at the survey, in km2")),
         ),
     ),

@@ -1,6 +1,6 @@
-"""Errors of meaning. What is impossible is an error; what is only odd is a warning."""
+"""Errors of meaning: what cannot be true of a study."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,7 @@ from ipm.study.settings import MAX_YEARS, Settings
 from ipm.study.streams import STREAMS
 from ipm.study.tables import FORMS
 
-_LEAST_PLAUSIBLE_ICE_KM2 = 100
-_SEASON_SLACK_MONTHS = 2
+LEAST_PLAUSIBLE_ICE_KM2 = 100
 
 
 def match_names(settings: Settings, tables: Tables) -> list[str]:
@@ -62,29 +61,32 @@ def check_span(settings: Settings, tables: Tables) -> list[str]:
 
 
 def find_problems(
-    settings: Settings, tables: Tables, seals: pd.DataFrame
-) -> tuple[list[str], list[str]]:
-    """All errors, and all warnings."""
+    settings: Settings, tables: Tables, seals: pd.DataFrame, flawed: Collection[str]
+) -> list[str]:
+    """`flawed` tables have bad cells, so what they lack is not held against anything."""
     years = census_years(settings, tables)
     hunting = hunting_by_year(settings, tables, years)
-    errors = [
+    needs_whole = {
+        ("genotyped",): kin_problems(tables["genotyped"], tables["kin_pairs"]),
+        ("ice", "surveys"): _ice_errors(settings, tables, years),
+        ("ice", "covariates", "surveys"): covariate_problems(settings, tables, years),
+        ("ice", "quotas"): _bag_errors(settings, tables, hunting),
+        ("samples",): _unplaced_seals(settings, tables["samples"], seals),
+    }
+    return [
         *_repeats(tables),
         *_status_errors(settings, years),
-        *kin_problems(tables["genotyped"], tables["kin_pairs"]),
-        *_ice_errors(settings, tables, years),
-        *covariate_problems(settings, tables, years),
-        *_bag_errors(settings, tables, hunting),
+        *(
+            problem
+            for names, found in needs_whole.items()
+            if not set(names) & set(flawed)
+            for problem in found
+        ),
         *_seal_errors(settings, tables, seals, hunting),
     ]
-    warnings = [
-        *_odd_values(tables),
-        *_odd_hunting(settings, tables, hunting),
-        *_odd_seals(settings, tables["samples"], seals),
-    ]
-    return errors, warnings
 
 
-def _rows(table: pd.DataFrame) -> Iterator[Any]:
+def rows_of(table: pd.DataFrame) -> Iterator[Any]:
     return table.itertuples()
 
 
@@ -128,7 +130,7 @@ def _ice_errors(settings: Settings, tables: Tables, years: np.ndarray) -> Iterat
             f"{', '.join(map(str, gaps))}. Give the ice of every year from {years[0]} to "
             f"{years[-1]}."
         )
-    if 0 < ice["ice_km2"].max() < _LEAST_PLAUSIBLE_ICE_KM2:
+    if 0 < ice["ice_km2"].max() < LEAST_PLAUSIBLE_ICE_KM2:
         yield (
             f"{place(ice, ice['ice_km2'].idxmax(), 'ice_km2')}: the largest cover is "
             f"{ice['ice_km2'].max():g}, which looks like thousands of km2. Give it in km2."
@@ -138,7 +140,8 @@ def _ice_errors(settings: Settings, tables: Tables, years: np.ndarray) -> Iterat
         for row in surveys.index[bare]:
             yield (
                 f"{place(surveys, row, 'count')}: seals were counted on the ice in a year with "
-                "none. Correct the ice, or leave the count empty."
+                "none. Correct the ice, or leave the count empty. If they lay on land, set "
+                'haulout = "simple" under [model], which lets seals haul out without ice.'
             )
 
 
@@ -146,7 +149,7 @@ def _bag_errors(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Iter
     harvest = tables["harvest"]
     known = harvest[harvest["hunt"].isin(settings.bag_units) & harvest["bag"].notna()]
     reported = set(zip(known["year"], known["hunt"], strict=True))
-    for bag in _rows(known[known["year"].isin(hunting["year"].to_numpy())]):
+    for bag in rows_of(known[known["year"].isin(hunting["year"].to_numpy())]):
         hunts = settings.hunts_of(bag.hunt)
         year = hunting.sel(year=int(bag.year))
         country = settings.hunts[hunts[0]].country
@@ -164,7 +167,8 @@ def _bag_errors(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Iter
         elif bag.bag > 0 and not year["hunt_open"].sel(hunt=hunts).any():
             yield (
                 f"{where}: a hunt on ice took {bag.bag:.0f} seals in a year with no ice. "
-                "Correct the ice or the bag."
+                "Correct the ice or the bag. If they were taken in open water, give that season a "
+                "hunt of its own in study.toml, with the same country and without on_ice."
             )
 
 
@@ -178,17 +182,10 @@ def _seal_errors(
                 f"{place(samples, row, column)}: a male cannot have this sign of reproduction. "
                 "Correct the sex, or leave the cell empty."
             )
-    if len(seals) and seals["year"].isna().all():
-        yield f'{samples.attrs["source"]}: no seal has a year. Add a column "year" or "date".'
     hunted = seals[seals["source"] == "hunted"]
-    if settings.hunts and len(hunted) and hunted["hunt"].isna().all():
-        yield (
-            f"{samples.attrs['source']}: no hunted seal can be placed in a hunt. Add a column "
-            '"hunt", or a column "country" and each hunt\'s months in study.toml.'
-        )
     taken = harvest[harvest["hunt"].isin(settings.bag_units) & (harvest["bag"] > 0)]
     sampled = hunted.groupby(["year", "hunt"]).size()
-    for bag in _rows(taken[taken["year"].isin(hunting["year"].to_numpy())]):
+    for bag in rows_of(taken[taken["year"].isin(hunting["year"].to_numpy())]):
         total = sum(sampled.get((bag.year, hunt), 0) for hunt in settings.hunts_of(bag.hunt))
         if total > bag.bag:
             yield (
@@ -198,59 +195,14 @@ def _seal_errors(
             )
 
 
-def _odd_values(tables: Tables) -> Iterator[str]:
-    for name, column in (("surveys", "count"), ("ice", "ice_km2")):
-        values = tables[name][column]
-        ratio = values / values.sort_index().rolling(7, center=True, min_periods=1).median()
-        for row in values.index[(ratio > 50) | ((ratio < 1 / 50) & (values > 0))]:
-            yield (
-                f"{place(tables[name], row, column)}: {values[row]:g} is far from the other years. "
-                "Check its unit."
-            )
-
-
-def _odd_hunting(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Iterator[str]:
-    quotas = tables["quotas"]
-    years = hunting["year"].to_numpy()
-    for country in settings.countries:
-        units = [u for u in settings.bag_units if u == country or u in settings.hunts_of(country)]
-        bags = hunting["bag"].sel(bag_unit=units).sum("bag_unit").to_pandas()
-        own = quotas[(quotas["country"] == country) & quotas["year"].isin(years)]
-        for quota in _rows(own):
-            if (bag := bags[int(quota.year)]) > quota.quota:
-                yield (
-                    f"{place(quotas, quota.Index, 'quota')}: {country} landed {bag:.0f} seals in "
-                    f"{quota.year:.0f}, over its quota of {quota.quota:.0f}. It is fitted "
-                    "as it stands."
-                )
-        if gaps := [str(y) for y in years[years > own["year"].min()] if y not in set(own["year"])]:
-            yield (
-                f"{quotas.attrs['source']}: {country} has no quota for {', '.join(gaps)}. A past "
-                "year counts as closed, and forecasts start from the latest quota. Add the rows."
-            )
-
-
-def _odd_seals(settings: Settings, samples: pd.DataFrame, seals: pd.DataFrame) -> Iterator[str]:
-    def warn(odd: pd.Series, column: str, what: str) -> Iterator[str]:
-        if rows := [str(row) for row in seals.index[odd]]:
-            listed = ", ".join(rows[:8]) + (f" and {len(rows) - 8} more" if len(rows) > 8 else "")
-            yield f"{place(samples, listed, column)}: {what}"
-
-    dates = pd.to_datetime(seals["date"], format="%Y-%m-%d")
-    differs = (dates.dt.year != seals["year"]) | (dates.dt.month != seals["month"])
-    yield from warn(
-        dates.notna() & differs,
-        "date",
-        "the date disagrees with the year or month, which are the ones counted. Check them.",
-    )
-    months_after_census = (seals["month"] - settings.model.census_month) % 12 + 0.5
-    for name, hunt in settings.hunts.items():
-        in_season = months_after_census.between(
-            hunt.opens_after_months - _SEASON_SLACK_MONTHS,
-            hunt.closes_after_months + _SEASON_SLACK_MONTHS,
-        )
-        yield from warn(
-            (seals["hunt"] == name) & seals["month"].notna() & ~in_season,
-            "month",
-            f"shot well outside the season of {name}, and counted all the same. Check the month.",
+def _unplaced_seals(
+    settings: Settings, samples: pd.DataFrame, seals: pd.DataFrame
+) -> Iterator[str]:
+    if len(seals) and seals["year"].isna().all():
+        yield f'{samples.attrs["source"]}: no seal has a year. Add a column "year" or "date".'
+    hunted = seals[seals["source"] == "hunted"]
+    if settings.hunts and len(hunted) and hunted["hunt"].isna().all():
+        yield (
+            f"{samples.attrs['source']}: no hunted seal can be placed in a hunt. Add a column "
+            '"hunt", or a column "country" and each hunt\'s months in study.toml.'
         )

@@ -19,7 +19,7 @@ from ipm.methods.ckmr.charts import PAGE
 from ipm.methods.ckmr.comparisons import Cells, pool_study
 from ipm.methods.ckmr.posterior import STEP, Program
 from ipm.methods.ckmr.study import CkmrSettings, CkmrStudy, assemble_ckmr, load_ckmr_study
-from ipm.methods.method_results import Results
+from ipm.methods.method_results import Results, with_reading_log
 from ipm.report.wording import with_interval
 from ipm.study.kin.pooling import EXPECTED_AT_LOWER_BOUND
 
@@ -39,6 +39,7 @@ class _Fitted:
     files: dict[str, bytes] = field(default_factory=dict)
 
 
+@with_reading_log
 def fit_ckmr(
     study: CkmrStudy | str | os.PathLike[str],
     *,

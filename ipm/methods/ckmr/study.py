@@ -14,9 +14,10 @@ from ipm.core.errors import InputError
 from ipm.files import cells
 from ipm.files.config import Month, Section, Year, toml_text, validate
 from ipm.files.csv_files import write_csv
+from ipm.files.layout import Column
 from ipm.files.loose_tables import SETTINGS_FILE, NearbySettings, read_folder, write_table
 from ipm.files.output import new_folder
-from ipm.files.reader import Column, complete, place
+from ipm.files.reader import complete, place
 from ipm.methods.kin_folder import KIN_TABLES, require_sound_kin
 from ipm.study.columns import MAX_AGE, needed
 from ipm.study.kin.settings import PairRules

@@ -1,6 +1,6 @@
 """From genotypes to the kin pairs that the close-kin methods take."""
 
-import os
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,13 @@ from pydantic import Field, field_validator
 
 from ipm.core.errors import InputError, suggest
 from ipm.files.config import Seed, toml_text, validate
-from ipm.files.loose_tables import SETTINGS_FILE, NearbySettings, TableLike, read_loose_table
+from ipm.files.loose_tables import (
+    SETTINGS_FILE,
+    NearbySettings,
+    TableLike,
+    as_file,
+    read_loose_table,
+)
 from ipm.methods.genetics import thresholds
 from ipm.methods.genetics.charts import PAGE
 from ipm.methods.genetics.genotypes import Genotypes, read_genotypes
@@ -26,7 +32,7 @@ from ipm.methods.genetics.likelihood import (
 )
 from ipm.methods.genetics.panel import FREQUENCIES, Panel, Simulated
 from ipm.methods.kin_folder import KIN_TABLES
-from ipm.methods.method_results import Results
+from ipm.methods.method_results import Results, with_reading_log
 from ipm.study.kin.samples import PARENT, SECOND_ORDER, linked_groups
 
 _NAMES = list(RELATIONSHIPS)
@@ -41,6 +47,7 @@ class _Options(ErrorModel):
     least_typed: float = Field(0.5, gt=0, le=1)
     ratios: list[str] = ["parent-offspring/half-sibling", "half-sibling/unrelated"]
     ignore: list[str] = []
+    id_column: str | None = None
     seed: Seed = 1
 
     @field_validator("ratios")
@@ -69,20 +76,26 @@ class _Scan:
     spread: pd.DataFrame
 
 
+@with_reading_log
 def find_kin(
-    genotypes: str | os.PathLike[str],
+    genotypes: TableLike,
     *,
     samples: TableLike | None = None,
     frequencies: TableLike | None = None,
     **options: Any,
 ) -> Results:
-    """Score all pairs of a table or Genepop file, and call duplicates, parents and half-siblings.
+    """Score all pairs of seals, and call duplicates, parents and half-siblings.
 
     Give `error_rate`, or `error_model="microsatellite"`. The other options are those of
     `ipm ckmr kin`. With `samples`, the results hold the table of the seals that were compared.
     """
     chosen = validate(_Options, options, "options")
-    read = read_genotypes(Path(genotypes), chosen.ignore)
+    with (
+        as_file(genotypes, "genotypes")
+        if isinstance(genotypes, pd.DataFrame)
+        else nullcontext(Path(genotypes)) as path
+    ):
+        read = read_genotypes(path, chosen.ignore, chosen.id_column)
     described = (
         None if samples is None else read_loose_table(samples, "samples", KIN_TABLES["genotyped"])
     )
@@ -167,6 +180,7 @@ def find_kin(
         ),
         "allele_frequencies": panel.frequencies,
         "ratio_spread": scan.spread,
+        "loci": read.account,
     }
     if described is not None:
         tables["genotyped"] = _compared(described, read, set(aside), warnings)

@@ -1,27 +1,51 @@
-"""Read microsatellite and SNP genotypes, from a table or a Genepop file."""
+"""Read microsatellite and SNP genotypes. Each locus is judged by what most of its cells hold."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ipm.core.errors import InputError
-from ipm.files import cells, opening
-from ipm.files.reader import Location, header_key, read_rows
-from ipm.study.tables import SEAL_ID, TABLES
+from ipm.files import cells
+from ipm.files.finding import header_key
+from ipm.files.loose_tables import NearbySettings
+from ipm.files.reading_log import doubt, record
+from ipm.methods.genetics.formats import MAX_LOCI, Markers, open_markers
+from ipm.study.tables import TABLES
 
-MAX_LOCI = 50_000
 MAX_ALLELES = 60
 MISSING = -1
-_UNREAD = {*cells.MISSING, "?", ".", "n", "-9", "00", "000"}
-_ALLELE = re.compile(r"\d+|[acgt]")
-_SECOND_COLUMN = re.compile(r"(.+?)(?:[._ -]?[12ab])?", re.I)
+_UNREAD = {*cells.MISSING, "?", ".", "n", "-1", "-9", "00", "000"}
+_COPIES = {"0": ("0", "0"), "1": ("0", "1"), "2": ("1", "1")}
+_ALLELE = re.compile(r"[0-9]{1,4}|[acgt]")
+_SECOND_COLUMN = re.compile(r"(.+?)(?:[._ -]?[12ab])?", re.IGNORECASE | re.DOTALL)
 # Data frames write whole numbers as 102.0 in a column with gaps.
 _ZERO_DECIMALS = re.compile(r"(?<=\d)\.0(?=/|$)")
 _SEPARATOR = re.compile(r"\s*[/|:]\s*|\s+")
+# Numbers under these headings would pass for a SNP.
+_DESCRIPTIONS = {
+    "pop",
+    "population",
+    "popid",
+    "pop_id",
+    "site",
+    "region",
+    "area",
+    "location",
+    "group",
+    "cluster",
+    "plate",
+    "batch",
+    "fid",
+    "family",
+    "phenotype",
+}
+_MOSTLY_PAIRED = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,153 +58,254 @@ class Genotypes:
     alleles: list[list[str]]
     calls: np.ndarray
     haplotypes: np.ndarray  # of mtDNA; empty text where unknown
+    account: pd.DataFrame  # by locus: its coding, its alleles, and what was taken as unread
 
     @property
     def typed(self) -> np.ndarray:
         return self.calls[..., 0] != MISSING
 
 
-def read_genotypes(path: Path, ignore: Collection[str] = ()) -> Genotypes:
-    is_table = path.suffix.casefold() == ".xlsx" or (
-        path.suffix.casefold() != ".gen"
-        and not re.search(r"^\s*pop\s*$", opening.read_text(path), re.I | re.M)
-    )
-    table = _read_table(path) if is_table else _read_genepop(path)
-    keys = [header_key(name) for name in table.columns]
-    ids = table.iloc[:, keys.index("id")].map(lambda cell: cells.text(cell, cells.Conventions()))
+def read_genotypes(
+    path: Path, ignore: Collection[str] = (), id_column: str | None = None
+) -> Genotypes:
+    markers = open_markers(path, id_column, NearbySettings.of(path).input.conventions(path.stem))
+    ids = markers.ids.map(lambda cell: cells.text(cell, cells.Conventions()))
     problems = [
         f'{path.name}, row {row}, column "id": "{name}" is empty or repeats an earlier row. Give '
         "each sample a label of its own; duplicate animals are then found by their genes."
-        for row, name in ids[ids.duplicated() | (ids == "")].items()
+        for row, name in ids[(ids.duplicated() | (ids == "")).to_numpy()].items()
     ]
-    others = {"mtdna", *(column.name for column in TABLES["genotyped"]), *map(header_key, ignore)}
-    markers = table.iloc[:, [key not in others for key in keys]]
-    if len(table) < 2 or not markers.shape[1]:
-        raise InputError(f"{path.name}: it needs at least two seals and one locus. Add them.")
-    markers = _one_column_each(markers)
-    alleles, calls = [], np.full((len(table), markers.shape[1], 2), MISSING, np.int8)
-    for at, (locus, column) in enumerate(markers.items()):
-        codes, texts = pd.factorize(column)
-        pairs = _parse_locus([_ZERO_DECIMALS.sub("", text.casefold()) for text in texts])
-        problems += [
-            f'{path.name}, row {column.index[np.argmax(codes == code)]}, column "{locus}": '
-            f'"{texts[code][:40]}" is not a genotype. Write it as 100/102, A/G or a count of 0 to '
-            "2, or name the column with --ignore."
-            for code in [code for code, pair in enumerate(pairs) if pair is None][:3]
-        ]
-        known = sorted({allele for pair in pairs for allele in pair or ()})
+    loci, ignored = _loci(markers, ignore, path.name, problems)
+    if len(loci) > MAX_LOCI or ((len(ids) < 2 or not loci) and not problems):
+        raise InputError(
+            f"{path.name}: it needs at least two seals, and from one to {MAX_LOCI:,} loci. It has "
+            f"{len(ids)} and {len(loci):,}."
+        )
+    zero_is_allele = (
+        _zero_is_allele(loci) if markers.zero_is_allele is None else markers.zero_is_allele
+    )
+    alleles, account, calls = [], [], np.full((len(ids), len(loci), 2), MISSING, np.int8)
+    for at, locus in enumerate(loci):
+        coding, pairs = locus.parse(markers.format, zero_is_allele)
+        for code in [code for code, pair in enumerate(pairs) if pair is None][:3]:
+            seal = int(np.argmax(locus.codes == code))
+            row, column = (
+                (markers.locus_rows[locus.first], ids.iloc[seal])
+                if markers.locus_rows
+                else (ids.index[seal], locus.name)
+            )
+            problems.append(
+                f'{path.name}, row {row}, column "{column}": "{locus.written[code][:40]}" is not a '
+                "genotype. Write it as 100/102, A/G or a count of 0 to 2, or name the locus with "
+                "--ignore."
+            )
+        alleles.append(known := sorted({allele for pair in pairs for allele in pair or ()}))
         if len(known) > MAX_ALLELES:
             problems.append(
-                f'{path.name}, column "{locus}": it has over {MAX_ALLELES} alleles. Bin their '
-                "lengths, or name the column with --ignore."
+                f'{path.name}, column "{locus.name}": it has over {MAX_ALLELES} alleles. Bin '
+                f"their lengths, or name the column with --ignore."
             )
             continue
         positions = [[known.index(a) for a in pair] if pair else [MISSING] * 2 for pair in pairs]
-        calls[:, at] = np.reshape(positions, (-1, 2))[codes]
-        alleles.append(known)
+        calls[:, at] = np.reshape(positions, (-1, 2))[locus.codes]
+        unread = [
+            f'"{text}"' for text, pair in zip(locus.written, pairs, strict=True) if pair == ()
+        ]
+        account.append(
+            (
+                locus.name,
+                coding,
+                len(known),
+                int((calls[:, at, 0] == MISSING).sum()),
+                ", ".join(unread),
+            )
+        )
     if problems:
         raise InputError(*problems)
-    mtdna = table.iloc[:, keys.index("mtdna")].str.casefold() if "mtdna" in keys else ids.str[:0]
-    haplotypes = mtdna.where(~mtdna.isin(cells.MISSING), "").to_numpy(object)
+    table = pd.DataFrame(account, columns=["locus", "coding", "alleles", "unread", "unread_as"])
+    _record(path.name, markers.format, len(ids), table, ignored)
+    keys = [header_key(name) for name in markers.table.columns]
+    mtdna = (
+        markers.table.iloc[:, keys.index("mtdna")].str.casefold()
+        if "mtdna" in keys
+        else ids.str[:0]
+    )
+    haplotypes = mtdna.where(~mtdna.isin([*cells.MISSING, "?"]), "").to_numpy(object)
     return Genotypes(
-        path.name, ids.to_numpy(object), list(markers.columns), alleles, calls, haplotypes
+        path.name, ids.to_numpy(object), list(table["locus"]), alleles, calls, haplotypes, table
     )
 
 
 def allele_name(text: str) -> str:
     text = _ZERO_DECIMALS.sub("", text)
-    return str(int(text)) if text.isdecimal() else text.casefold()
+    return text.lstrip("0") or "0" if text.isdecimal() else text.casefold()
 
 
-def _read_table(path: Path) -> pd.DataFrame:
-    header, records, problems, _ = read_rows(Location(path), [SEAL_ID], widest=2 * MAX_LOCI)
-    if problems:
-        raise InputError(*(message for _, message in problems))
-    # The second column of a locus may have no heading.
-    width = max(len(header), 1)
-    while not header[width - 1] and not any(
-        row[width - 1 : width] != [""] for row in records.values() if len(row) >= width
+def _record(
+    source: str, form: str, n_seals: int, account: pd.DataFrame, ignored: list[str]
+) -> None:
+    codings = ", ".join(
+        f"{size:,} as {coding}" for coding, size in account["coding"].value_counts().items()
+    )
+    codes = list(
+        dict.fromkeys(code for codes in account["unread_as"] if codes for code in codes.split(", "))
+    )
+    record(
+        f"{source}: read as {form}, with {n_seals:,} seals and {len(account):,} loci ({codings}). "
+        f"{account['unread'].sum():,} genotypes were taken as unread"
+        + f", because they are written {', '.join(codes[:6])}{' and so on' * (len(codes) > 6)}"
+        * bool(codes)
+        + ". loci.csv lists each locus."
+        + f" Not loci: {', '.join(ignored[:20])}." * bool(ignored)
+    )
+
+
+class _Locus:
+    """One column, or two. `codes` gives each seal's place among the distinct texts."""
+
+    def __init__(self, name: str, first: int, column: np.ndarray, is_two_columns: bool) -> None:
+        self.name, self.first, self.is_two_columns = name, first, is_two_columns
+        self.codes, self.written = pd.factorize(column)
+        self.texts = [_ZERO_DECIMALS.sub("", text.casefold()) for text in self.written]
+        self.sizes = np.bincount(self.codes, minlength=len(self.texts))
+
+    def share(self, test: Callable[[str], object]) -> float:
+        """Of the cells that are not plainly unread."""
+        read = [
+            (size, bool(test(text)))
+            for text, size in zip(self.texts, self.sizes, strict=True)
+            if text not in _UNREAD
+        ]
+        return sum(size for size, passes in read if passes) / max(sum(size for size, _ in read), 1)
+
+    @cached_property
+    def halves(self) -> list[list[str]]:
+        return [_halves(text) for text in self.texts]
+
+    @cached_property
+    def is_copies(self) -> bool:
+        """Whether it counts the copies of one allele of a SNP. A lone 0 may also mean unread."""
+        copies = self.share(lambda text: text in ("1", "2"))
+        return copies >= self.share(lambda text: text not in _COPIES and _pair(_halves(text), True))
+
+    def parse(self, form: str, zero_is_allele: bool) -> tuple[str, list[tuple[str, ...] | None]]:
+        """Two alleles for each text; none if either was not read; None if it makes no sense."""
+        if form == "PLINK .raw" or (
+            form == "a table" and not self.is_two_columns and self.is_copies
+        ):
+            return "copies of an allele", [
+                () if text in _UNREAD else _COPIES.get(text) for text in self.texts
+            ]
+        is_index = (
+            form == "VCF"
+            or self.share(lambda text: set(_halves(text)) <= {*"0123", *_UNREAD}) > 0.5
+        )
+        pairs = [
+            None if form == "VCF" and text == "0" else _pair(parts, zero_is_allele and is_index)
+            for text, parts in zip(self.texts, self.halves, strict=True)
+        ]
+        return "two columns of alleles" if self.is_two_columns else "two alleles in a cell", pairs
+
+
+def _halves(text: str) -> list[str]:
+    if text in _UNREAD or text == "0":
+        return ["", ""]
+    if len(parts := _SEPARATOR.split(text)) == 1 and (len(text) in (4, 6) or not text.isdecimal()):
+        return [text[: len(text) // 2], text[len(text) // 2 :]]
+    return parts
+
+
+def _pair(parts: list[str], zero_is_allele: bool) -> tuple[str, ...] | None:
+    unread = [part in _UNREAD or (part == "0" and not zero_is_allele) for part in parts]
+    if len(parts) != 2 or not all(
+        gone or _ALLELE.fullmatch(p) for p, gone in zip(parts, unread, strict=True)
     ):
-        width -= 1
-    rows = [(row + [""] * width)[:width] for row in records.values()]
-    return pd.DataFrame(rows, list(records), header[:width], dtype=object)
+        return None
+    return () if any(unread) else tuple(map(allele_name, parts))
 
 
-def _read_genepop(path: Path) -> pd.DataFrame:
-    loci: list[str] = []
-    records: dict[int, list[str]] = {}
-    has_begun = False
-    for number, line in list(enumerate(opening.read_text(path).splitlines(), start=1))[1:]:
-        if line.strip().casefold() == "pop":
-            has_begun = True
-        elif not has_begun:
-            loci += [name.strip() for name in line.split(",") if name.strip()]
-        elif "," in line or not records:
-            name, _, rest = line.partition(",")
-            records[number] = [name.strip(), *rest.split()]
-        else:  # a seal may run over several lines
-            records[next(reversed(records))] += line.split()
-    records = {number: row for number, row in records.items() if any(row)}
-    if problems := [
-        f"{path.name}, row {number}: it has {len(row) - 1} genotypes for {len(loci)} loci. Write "
-        "the seal's id, a comma, and 0000 for each missing genotype."
-        for number, row in records.items()
-        if len(row) != len(loci) + 1
-    ]:
-        raise InputError(*problems)
-    return pd.DataFrame(list(records.values()), list(records), ["id", *loci], dtype=object)
+def _zero_is_allele(loci: list[_Locus]) -> bool:
+    """It is in a file whose loci mostly have the alleles 0 and 1, and a failure in any other."""
+    alleles = [
+        {part for parts in locus.halves for part in parts} - _UNREAD
+        for locus in loci
+        if locus.is_two_columns or not locus.is_copies
+    ]
+    numbered = [found for found in alleles if found & {*"12"} or found == {"0"}]
+    return sum(found <= {"0", "1"} for found in numbered) >= len(numbered) / 2
 
 
-def _one_column_each(markers: pd.DataFrame) -> pd.DataFrame:
-    """Join the columns if they pair up, as Hg1.1 and Hg1.2 do, and each holds single alleles."""
-    names = list(markers.columns)
+def _loci(
+    markers: Markers, ignore: Collection[str], source: str, problems: list[str]
+) -> tuple[list[_Locus], list[str]]:
+    """And the headings of the columns that are not loci."""
+    names, values = list(markers.table.columns), markers.table.to_numpy()
+    unwanted, is_table = set(map(header_key, ignore)), markers.format == "a table"
+    others = unwanted | {"mtdna", *(column.name for column in TABLES["genotyped"] if is_table)}
+    keys = [header_key(name) for name in names]
+    # An unheaded column belongs to the one before it.
+    owners = list(accumulate(keys, lambda before, key: str(key or before), initial=""))[1:]
+    kept = [at for at, key in enumerate(owners) if key not in others]
+    described = [at for at in kept if is_table and keys[at] in _DESCRIPTIONS]
+    single = {at: _Locus(names[at], at, values[:, at], False) for at in kept if at not in described}
+    pairs = _pairs(single) if is_table or markers.format == "GenAlEx" else {}
+    loci = [
+        _Locus(name, at, values[:, at] + "/" + values[:, at + 1], True)
+        for at, name in pairs.items()
+    ]
+    for at, locus in single.items():
+        if at in pairs or at - 1 in pairs:
+            continue
+        is_stray = bool(pairs) and locus.share(lambda text: _pair(_halves(text), True)) < 0.5
+        if is_table and (
+            is_stray
+            or locus.share(lambda text: text not in _COPIES and _pair(_halves(text), True) is None)
+            > 0.9
+        ):
+            described.append(at)
+        else:
+            loci.append(locus)
+    problems += [
+        f'{source}, column "{names[at] or at + 1}": it does not look like a locus. If it '
+        f"describes the seals, name it with --ignore. If it holds alleles, write each genotype as "
+        f"100/102 or A/G, or give it a second column."
+        for at in sorted(described)
+    ]
+    for name in unwanted - set(keys) - {header_key(locus.name) for locus in loci}:
+        doubt(f'--ignore: {source} has no column "{name}". Check its spelling.', is_clue=True)
+    loci = sorted(
+        (locus for locus in loci if header_key(locus.name) not in unwanted),
+        key=lambda locus: locus.first,
+    )
+    return loci, [name for name, key in zip(names, keys, strict=True) if key in others]
+
+
+def _pairs(columns: Mapping[int, _Locus]) -> dict[int, str]:
+    """By its first column, each locus that takes two, as Hg1.1 and Hg1.2 do.
+
+    SNPs that are numbered s1, s2, s3 also pair up here and there, so names that merely share a
+    stem count only where most of the file's columns do so.
+    """
 
     def stem(name: str) -> str:
         return found[1] if (found := _SECOND_COLUMN.fullmatch(name)) else name
 
-    pairs = list(zip(names[::2], names[1::2], strict=False))
-    paired = len(names) % 2 == 0 and all(
-        second in ("", first) or stem(second) in (first, stem(first)) for first, second in pairs
-    )
-    if not paired or not all(
-        cell in _UNREAD or (_ALLELE.fullmatch(cell) and len(cell) < 4)
-        for text in pd.unique(markers.to_numpy().ravel())
-        for cell in [_ZERO_DECIMALS.sub("", text.casefold())]
-    ):
-        return markers
-    halves = markers.to_numpy()
-    loci = [
-        first if second in ("", first) or stem(second) == first else stem(first)
-        for first, second in pairs
-    ]
-    return pd.DataFrame(halves[:, ::2] + "/" + halves[:, 1::2], markers.index, loci)
+    def holds_alleles(column: _Locus) -> bool:
+        return column.share(lambda text: not _ALLELE.fullmatch(text) or len(text) > 3) < 0.5
 
-
-def _parse_locus(texts: Sequence[str]) -> list[tuple[str, ...] | None]:
-    """Two alleles for each text; none if either was not read; None if it makes no sense."""
-    read = [text for text in texts if text not in _UNREAD]
-    if set(read) <= {"0", "1", "2"}:  # copies of one allele of a SNP
-        return [() if text in _UNREAD else ("0", "0", "1", "1")[int(text) :][:2] for text in texts]
-
-    def halves(text: str) -> list[str]:
-        if text in _UNREAD or text == "0":
-            return ["", ""]
-        if len(parts := _SEPARATOR.split(text)) == 1 and (
-            len(text) in (4, 6) or not text.isdecimal()
+    pairs: dict[int, str] = {}
+    for at, first in columns.items():
+        if at - 1 in pairs or (second := columns.get(at + 1)) is None or not first.name:
+            continue
+        is_same = second.name in ("", first.name) or stem(second.name) == first.name
+        if (is_same or stem(second.name) == stem(first.name)) and (
+            not second.name or holds_alleles(first)
         ):
-            return [text[: len(text) // 2], text[len(text) // 2 :]]
-        return parts
-
-    split = [halves(text) for text in texts]
-    # Zero is an allele in 0/1 codes, and a failure elsewhere.
-    unread = _UNREAD | (
-        {"0"} if {a for pair in split for a in pair} - _UNREAD - {"0", "1"} else set()
-    )
-    return [
-        None
-        if len(pair) != 2 or not all(a in unread or _ALLELE.fullmatch(a) for a in pair)
-        else ()
-        if unread & set(pair)
-        else tuple(map(allele_name, pair))
-        for pair in split
-    ]
+            pairs[at] = first.name if is_same else stem(first.name)
+    if 2 * len(pairs) > _MOSTLY_PAIRED * len(columns):
+        return pairs
+    return {
+        at: name
+        for at, name in pairs.items()
+        if columns[at + 1].name in ("", name) or not columns[at].is_copies
+    }

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ipm.core.errors import InputError
 from ipm.files import cells
-from ipm.files.reader import Column, place
+from ipm.files.layout import Column
+from ipm.files.reader import place
 from ipm.methods.genetics.genotypes import MISSING, Genotypes, allele_name
 from ipm.methods.genetics.likelihood import (
     HALF_SIBLING,

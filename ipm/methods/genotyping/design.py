@@ -16,7 +16,7 @@ from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.projection import project
 from ipm.management.scenarios import PlanLike, Scenario, resolve_plan
 from ipm.methods.genotyping.charts import PAGE
-from ipm.methods.method_results import Results
+from ipm.methods.method_results import Results, with_reading_log
 from ipm.model.harvest_limit import TypicalHunt
 from ipm.model.kin import KinModel
 from ipm.study.kin.comparisons import KINDS, cell_keys, kin_trials
@@ -148,6 +148,7 @@ class Futures:
                 yield shares / shares.sum(axis=1, keepdims=True)
 
 
+@with_reading_log
 def design_genotyping(fit: Fit, scenarios: PlanLike = None, **options: Any) -> Results:
     """Simulate kin counts for the specimen bank and new samples, and reweight the fit's draws.
 

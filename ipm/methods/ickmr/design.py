@@ -15,15 +15,15 @@ from ipm.core.errors import InputError
 from ipm.core.progress import Progress, no_progress
 from ipm.files import cells as parsers
 from ipm.files.config import Seed, Year, validate
+from ipm.files.layout import Column
 from ipm.files.loose_tables import NearbySettings, TableLike, read_loose_table
-from ipm.files.reader import Column
 from ipm.methods.ickmr import information
 from ipm.methods.ickmr.charts import DESIGN_PAGE
 from ipm.methods.ickmr.comparisons import count_cells, observe
 from ipm.methods.ickmr.information import METHODS, Unidentified
 from ipm.methods.ickmr.model import Cells, Chances, LifeHistory
 from ipm.methods.ickmr.population import Population, simulate_survey
-from ipm.methods.method_results import Results
+from ipm.methods.method_results import Results, with_reading_log
 from ipm.study.columns import MAX_AGE, YEAR, needed
 from ipm.study.tables import SEX
 
@@ -85,6 +85,7 @@ class _Design:
         return information.quantities(self.chances, spread, self.options.years)
 
 
+@with_reading_log
 def design_ickmr(
     plans: TableLike | Sequence[TableLike], *, progress: Progress = no_progress, **options: Any
 ) -> Results:

@@ -28,7 +28,7 @@ from ipm.methods.ickmr.model import (
     LifeHistory,
 )
 from ipm.methods.kin_folder import KinData, read_kin
-from ipm.methods.method_results import Results
+from ipm.methods.method_results import Results, with_reading_log
 from ipm.study.kin.pooling import EXPECTED_AT_LOWER_BOUND, NO_PAIRS
 from ipm.study.kin.samples import PARENT, SECOND_ORDER, SELF, linked_groups
 
@@ -44,6 +44,7 @@ class _Options(LifeHistory):
     drop_offspring: bool = False
 
 
+@with_reading_log
 def fit_ickmr(study: str | os.PathLike[str], **options: Any) -> Results:
     """Adult female abundance from a folder of genotyped samples and pairs, recaptures included.
 

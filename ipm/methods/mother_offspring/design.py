@@ -11,7 +11,7 @@ from pydantic import Field
 from ipm.core.errors import InputError
 from ipm.files.config import Seed, Year, validate
 from ipm.files.loose_tables import NearbySettings, TableLike, read_loose_table
-from ipm.methods.method_results import Results
+from ipm.methods.method_results import Results, with_reading_log
 from ipm.methods.mother_offspring import estimators
 from ipm.methods.mother_offspring.charts import DESIGN_PAGE
 from ipm.methods.mother_offspring.estimate import PotentialPairs
@@ -34,6 +34,7 @@ class _Options(PotentialPairs):
     seed: Seed = 1
 
 
+@with_reading_log
 def design_mother_offspring(bank: TableLike, **options: Any) -> Results:
     """Simulate sampling that adds to a specimen bank, a table of year, sex and age.
 

@@ -11,7 +11,7 @@ from ipm.core.errors import InputError
 from ipm.core.statistics import LIMITS
 from ipm.files.config import Section, Year, validate
 from ipm.methods.kin_folder import read_kin
-from ipm.methods.method_results import Results
+from ipm.methods.method_results import Results, with_reading_log
 from ipm.methods.mother_offspring import estimators
 from ipm.methods.mother_offspring.charts import PAGE
 from ipm.report.wording import with_interval
@@ -43,6 +43,7 @@ class _Options(PotentialPairs):
         return self
 
 
+@with_reading_log
 def estimate_mother_offspring(study: str | os.PathLike[str], **options: Any) -> Results:
     """Maximum-likelihood and Bayesian abundance, from a folder with genotyped seals and pairs.
 

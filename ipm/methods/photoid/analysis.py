@@ -10,14 +10,13 @@ from scipy.special import ndtri
 from ipm.core.errors import InputError
 from ipm.files.config import Section, Seed, Year, validate
 from ipm.files.loose_tables import NearbySettings, TableLike, read_loose_table
-from ipm.methods.method_results import Results
+from ipm.methods.method_results import Results, with_reading_log
 from ipm.methods.photoid import corrections, estimator
 from ipm.methods.photoid.bootstrap import resampled_abundance
 from ipm.methods.photoid.charts import PAGE
-from ipm.methods.photoid.sightings import Recaptures, count_recaptures, read_sightings
+from ipm.methods.photoid.sightings import TOTAL, Recaptures, count_recaptures, read_sightings
 from ipm.report.wording import listed
 
-TOTAL = "total"
 _LOWER_LEVELS = (0.9, 0.8, 0.5)
 _MERGE = "Merge it with a neighbour, by giving both one name in the area column."
 
@@ -42,6 +41,7 @@ class _Options(Section):
         return self
 
 
+@with_reading_log
 def photo_id(
     sightings: TableLike, *, random_seals: TableLike | None = None, **options: Any
 ) -> Results:

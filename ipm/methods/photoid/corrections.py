@@ -7,7 +7,7 @@ import pandas as pd
 
 from ipm.core.errors import InputError
 from ipm.files import cells
-from ipm.files.reader import Column
+from ipm.files.layout import Column
 from ipm.methods.photoid.sightings import PATTERN, PATTERNS, Recaptures, tagged_since
 from ipm.study.columns import needed
 

@@ -8,8 +8,9 @@ from scipy import sparse
 
 from ipm.core.errors import InputError
 from ipm.files import cells
+from ipm.files.layout import Column
 from ipm.files.loose_tables import TableLike, read_loose_table
-from ipm.files.reader import Column, place
+from ipm.files.reader import place
 from ipm.study.columns import needed
 
 PATTERNS = ("good", "medium", "bad")
@@ -31,6 +32,7 @@ SIGHTINGS = (
     Column("pattern_class", PATTERN.parse, "another heading for pattern", numeric=False),
     Column("photographs", cells.number(1, 10_000, whole=True), "of this side, in this session"),
 )
+TOTAL = "total"
 _DAYS_TO_MIX = 14
 
 
@@ -46,6 +48,11 @@ def read_sightings(source: TableLike) -> tuple[pd.DataFrame, list[str]]:
         year=dates.dt.year,
         pattern=table["pattern"].fillna(table.pop("pattern_class")),
     )
+    for row in table.index[table["area"].str.casefold() == TOTAL][:1]:
+        raise InputError(
+            f'{place(table, row, "area")}: "{TOTAL}" is the name of the sum over all areas. Give '
+            f"this area another name."
+        )
     if (count := table["area"].nunique()) > MAX_AREAS:
         raise InputError(
             f'{table.attrs["source"]}, column "area": it names {count} areas, past the limit of '

@@ -1,0 +1,305 @@
+"""Make sense of a sheet: its header, its merged cells, and the rows that are not records."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+from pathlib import Path
+
+from ipm.core.errors import InputError, rows_in_words
+from ipm.files import cells, opening, workbooks
+from ipm.files.finding import Location, header_key, is_workbook, nearest_name
+from ipm.files.reading_log import doubt, record
+
+HEADER_SEARCH_ROWS = 30
+_TOTALS = re.compile(
+    r"(grand |sub)?(totals?|totalt|sum|summa|yhteensä|mean|average|medel|keskiarvo)\b[ :.]*(\d.*)?",
+    re.IGNORECASE,
+)
+_NOTE = re.compile(r"[*#†‡¹²³]|(notes?|source|källa|obs|huom|lähde)\b.*[:!]", re.IGNORECASE)
+_UNIT = re.compile(r"\(.*\)|\[.*\]")
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    parse: cells.Parser
+    meaning: str
+    numeric: bool = True
+    required: bool = False
+    may_be_empty: bool = True
+    is_amount: bool = False  # it adds up, so one merged cell cannot stand for several rows
+
+
+@dataclass(frozen=True)
+class Sheet:
+    headings: list[str]  # as the user wrote them
+    names: list[str]  # as this package knows them
+    records: dict[int, list[str]]  # by row number
+    problems: list[str]
+    delimiter: str
+
+
+class _Names:
+    """Turns headings into the names of columns, by the user's own mapping first."""
+
+    def __init__(self, columns: Sequence[Column], conventions: cells.Conventions) -> None:
+        self.known = {column.name for column in columns}
+        self.renamed = {
+            header_key(own): name for own, name in conventions.renamed.items() if name in self.known
+        }
+
+    def of(self, row: Sequence[str]) -> list[str]:
+        keys = [header_key(cell) for cell in row]
+        taken = {self.renamed[key] for key in keys if key in self.renamed}
+        return [self.renamed.get(key, f"{key} (replaced)" if key in taken else key) for key in keys]
+
+    def count(self, row: Sequence[str]) -> int:
+        return len(self.known.intersection(self.of(row)))
+
+
+def read_sheet(
+    location: Location,
+    columns: Sequence[Column],
+    conventions: cells.Conventions,
+    widest: int = opening.MAX_COLUMNS,
+) -> Sheet:
+    """Raises if it has no usable header."""
+    names = _Names(columns, conventions)
+    grid = open_grid(location, names.count, conventions.encoding, widest)
+    rows = {
+        number: [cell if type(cell) is not str else cell.strip() for cell in row]
+        for number, row in grid.rows.items()
+    }
+    top = list(islice(rows, HEADER_SEARCH_ROWS))
+    first = max(top, key=lambda number: names.count(rows[number]), default=1)
+    headings, last = _header(rows, first, names)
+    header = names.of(headings)
+    _check_header(location, header, first, columns, [rows[number] for number in top])
+    records = {
+        number: row + [""] * (len(header) - len(row))
+        for number, row in rows.items()
+        if number > last
+    }
+    problems = list(_fill_merged(location, records, grid, header, columns))
+    if grid.delimiter:
+        problems += _overlong(location, records, header, grid.delimiter, widest)
+    return Sheet(headings, header, records, problems, grid.delimiter)
+
+
+def open_grid(
+    location: Location, score: Callable[[Sequence[str]], int], encoding: str | None, widest: int
+) -> opening.Grid:
+    """`score` tells how much a row looks like the header, which picks the delimiter or the
+    sheet."""
+    path = location.path
+    if is_workbook(path):
+        return workbooks.sheet_grid(
+            path, location.sheet or _only_sheet(path, score, widest), widest
+        )
+    text = opening.read_text(path, encoding)
+
+    def header_score(delimiter: str) -> int:
+        rows = opening.text_rows(text[:65_000], delimiter, path.name)
+        return max(map(score, islice(rows, HEADER_SEARCH_ROWS)), default=0)
+
+    delimiter = max(opening.DELIMITERS, key=header_score)
+    if not header_score(delimiter) and header_score(" "):
+        delimiter = " "
+    rows = opening.within_limits(opening.text_rows(text, delimiter, path.name), path.name, widest)
+    for number, row in rows.items():
+        # An unclosed quotation mark would swallow the records below it without a word.
+        if any("\n" in cell and cell.count(delimiter) >= max(len(row) - 1, 1) for cell in row):
+            raise InputError(
+                f"{location}, row {number}: a quoted cell runs on into the next rows. "
+                "Close its quotation mark, or remove its line break."
+            )
+    return opening.Grid(rows, delimiter)
+
+
+def _only_sheet(path: Path, score: Callable[[Sequence[str]], int], widest: int) -> str:
+    if not (sheets := workbooks.sheet_names(path)):
+        raise InputError(f"{path.name}: it has no sheet with cells. Add one that holds the table.")
+    chosen = [sheet for sheet in sheets if header_key(sheet) == header_key(path.stem)] or sheets
+    if len(chosen) > 1:
+        tops = {
+            s: islice(workbooks.sheet_grid(path, s, widest).rows.values(), HEADER_SEARCH_ROWS)
+            for s in sheets
+        }
+        scores = {sheet: max(map(score, rows), default=0) for sheet, rows in tops.items()}
+        chosen = sorted(sheets, key=lambda sheet: -scores[sheet])
+        if scores[chosen[0]] <= scores[chosen[1]] + (scores[chosen[1]] > 1) and scores[chosen[0]]:
+            raise InputError(
+                f'{path.name}: the sheets "{chosen[0]}" and "{chosen[1]}" could both be the table. '
+                f'Name the right one "{path.stem}".'
+            )
+    for sheet in (sheet for sheet in sheets if sheet != chosen[0]):
+        record(f"{Location(path, sheet)}: not read.")
+    return chosen[0]
+
+
+def _header(rows: Mapping[int, list[str]], first: int, names: _Names) -> tuple[list[str], int]:
+    """The headings, joined where they take two rows, and the last row that they take."""
+    headings, last = rows.get(first, []), first
+    for other in (first + 1, first - 1):
+        pairs = list(zip_longest(headings, rows.get(other, []), fillvalue=""))
+        is_known = [name in names.known for name in names.of([own for own, _ in pairs])]
+        beside = [(own, cell) for (own, cell), known in zip(pairs, is_known, strict=True) if known]
+        if other not in rows or (
+            other > first
+            and not all(cell in ("", own) or _UNIT.fullmatch(cell) for own, cell in beside)
+        ):
+            continue
+        joined = [
+            own
+            if known
+            else next(
+                (
+                    x
+                    for x in (cell, f"{own} {cell}", f"{cell} {own}")
+                    if names.count([x]) and names.count([*headings, x]) > names.count(headings)
+                ),
+                own,
+            )
+            for (own, cell), known in zip(pairs, is_known, strict=True)
+        ]
+        if (
+            joined[: len(headings)] != headings
+            or any(joined[len(headings) :])
+            or any(_UNIT.fullmatch(cell) for _, cell in beside)
+        ):
+            headings, last = joined, max(last, other)
+    return headings, last
+
+
+def _check_header(
+    location: Location,
+    header: list[str],
+    row: int,
+    columns: Sequence[Column],
+    top: Sequence[Sequence[str]],
+) -> None:
+    missing = [column for column in columns if column.required and column.name not in header]
+    years = [
+        sum(bool(re.fullmatch(r"(1[89]|2[01])\d\d(/\d+)?", cell)) for cell in line) for line in top
+    ]
+    if missing and any(c.name == "year" for c in columns) and max(years, default=0) >= 3:
+        raise InputError(
+            f"{location}: the years run across the table, and one row a year is needed. Turn it: "
+            "in a spreadsheet, copy it and choose Paste Special, Transpose. Then head the columns "
+            f"{', '.join(column.name for column in columns if column.required)}."
+        )
+    problems = [
+        f'{location}, row {row}: the column "{c.name}" stands twice. Keep one.'
+        for c in columns
+        if header.count(c.name) > 1
+    ]
+    others = [name for name in header if name and name not in {column.name for column in columns}]
+    for column in missing:
+        near = next((name for name in others if nearest_name(name, [column.name])), None)
+        remedy = (
+            f'If it is "{near}", rename that, or map'
+            if near
+            else "Add it to the header, or map your own name for"
+        )
+        problems.append(
+            f'{location}, row {row}: the column "{column.name}" is missing ({column.meaning}). '
+            f"{remedy} it under [input.columns] in study.toml."
+        )
+    if problems:
+        raise InputError(*problems)
+
+
+def _fill_merged(
+    location: Location,
+    records: dict[int, list[str]],
+    grid: opening.Grid,
+    header: list[str],
+    columns: Sequence[Column],
+) -> Iterator[str]:
+    """A cell that is merged downwards holds for each of its rows, unless it is an amount."""
+    known = {column.name: column for column in columns}
+    for top, bottom, left, right in grid.merged:
+        spanned = [known[name] for name in header[left : right + 1] if name in known]
+        if top not in records or left >= len(header) or not records[top][left] or not spanned:
+            continue
+        below = [
+            number for number in range(top + 1, min(bottom, max(records)) + 1) if number in records
+        ]
+        if (below and spanned[0].is_amount) or (
+            len(spanned) > 1 and any(records[top][:left] + records[top][right + 1 :])
+        ):
+            span = f"{_letters(left)}{top}:{_letters(right)}{bottom}"
+            yield (
+                f'{location}, row {top}, column "{spanned[0].name}": the cells {span} are '
+                f"merged, so it is unclear whose value this is. Unmerge them, and give each its "
+                f"own. A bag for all of a country's hunts goes in one row, under the country's "
+                f"name."
+            )
+        for number in below:
+            records[number][left] = records[top][left]
+
+
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def _overlong(
+    location: Location,
+    records: Mapping[int, list[str]],
+    header: list[str],
+    delimiter: str,
+    widest: int,
+) -> list[str]:
+    """Rows whose last cells have no heading, where a delimiter may have cut a value in two."""
+    width = max(at for at, name in enumerate(header) if name) + 1
+    # In a table of loci, the second column of the last may have no heading.
+    width += widest > opening.MAX_COLUMNS and len(header) > width
+    return [
+        f"{location}, row {number}: it has more cells than the header. Put quotation marks around "
+        f"text or decimals that hold a {delimiter!r}."
+        for number, row in records.items()
+        if any(row[len(header) :])
+        or (delimiter == "," and width < len(row) and row[width].isdecimal())
+    ]
+
+
+def drop_remarks(
+    sheet: Sheet, location: Location, columns: Sequence[Column]
+) -> dict[int, list[str]]:
+    """The records, less the rows of totals and notes, which the account names."""
+    used = {
+        at: column
+        for column in columns
+        for at, name in enumerate(sheet.names)
+        if name == column.name
+    }
+    dated = [at for at, column in used.items() if column.name in ("year", "date")]
+    full = [number for number, row in sheet.records.items() if sum(map(bool, row)) > 1]
+    skipped: dict[str, list[int]] = {"a total": [], "a note": []}
+    for number, row in sheet.records.items():
+        at = next((at for at, cell in enumerate(row) if cell), 0)
+        is_label = at not in used or used[at].parse is cells.text
+        is_last = number > (full[-1] if full else 0)
+        is_prose = (
+            not is_label
+            and is_last
+            and len(re.findall(r"[^\W\d]{2,}", row[at])) > 1
+            and len(used) > 1
+        )
+        if _TOTALS.fullmatch(row[at]) and (
+            not is_label or (dated and not any(row[d] for d in dated))
+        ):
+            skipped["a total"].append(number)
+        elif not any(row[at] for at in used) or (
+            not any(row[at + 1 :]) and (is_prose or _NOTE.match(row[at]))
+        ):
+            skipped["a note"].append(number)
+    for what, rows in skipped.items():
+        if rows:
+            doubt(
+                f"{location}, {rows_in_words(rows)}: taken for {what}, and not read. If it is a "
+                f"record, correct it."
+            )
+    gone = {number for rows in skipped.values() for number in rows}
+    return {number: row for number, row in sheet.records.items() if number not in gone}

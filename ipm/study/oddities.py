@@ -1,0 +1,170 @@
+"""What is possible but odd in a study. Each gives a warning that says how it was used."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ipm.core.errors import grouped
+from ipm.files.reader import place
+from ipm.study.counts import Tables, census_years, hunting_by_year
+from ipm.study.model_options import ICE
+from ipm.study.settings import Settings
+from ipm.study.streams import STREAMS
+from ipm.study.tables import FORMS
+from ipm.study.validation import rows_of
+
+_SEASON_SLACK_MONTHS = 2
+_FAR_YEARS = 15
+_FAR_RATIO = 50
+
+
+def oddities(settings: Settings, tables: Tables, seals: pd.DataFrame) -> list[str]:
+    hunting = hunting_by_year(settings, tables, census_years(settings, tables))
+    return grouped(
+        [
+            *_odd_years(tables, seals),
+            *_odd_values(tables),
+            *_odd_hunting(settings, tables, hunting),
+            *_odd_seals(settings, tables["samples"], seals),
+            *_odd_priors(settings, tables),
+        ]
+    )
+
+
+def idle_rules(settings: Settings, counts: xr.Dataset) -> Iterator[str]:
+    """Rules of `leave_out` that match no observation."""
+    years = counts["year"].to_numpy()
+    observed = [
+        (name, settings.units_of(stream)[u], int(years[t]))
+        for name, stream in STREAMS.items()
+        if stream.has_points and settings.leave_out
+        for t, u in zip(*np.nonzero(~np.isnan(stream.sizes(counts))), strict=True)
+    ]
+    observed += [("sampling_weights", "", int(year)) for year in years if settings.protocols]
+    for number, rule in enumerate(settings.leave_out, start=1):
+        alone = settings.model_copy(update={"leave_out": [rule]})
+        if all(alone.includes(*point) for point in observed):
+            yield (
+                f'study.toml, setting "leave_out[{number}]": it matches no observation of '
+                f"{rule.stream}, so nothing is left out. Check its years."
+            )
+
+
+def _odd_years(tables: Tables, seals: pd.DataFrame) -> Iterator[str]:
+    years = {
+        name: (seals if name == "samples" else table)["year"].dropna()
+        for name, table in tables.items()
+        if "year" in table
+    }
+    for name, own in years.items():
+        distinct = np.sort(own.unique())
+        gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
+        lonely = distinct[np.minimum(gaps[:-1], gaps[1:]) > _FAR_YEARS]
+        for row, year in own[own.isin(lonely) & (len(distinct) - len(lonely) > 2)].items():
+            yield (
+                f"{place(tables[name], row, 'year')}: {year:.0f} is far from the other years, and "
+                f"is used as it stands. Check it."
+            )
+
+
+def _odd_priors(settings: Settings, tables: Tables) -> Iterator[str]:
+    most_ice = tables["ice"]["ice_km2"].max()
+    slips = {
+        "haulout_half_saturation": (most_ice / 20, "It is in thousands of km2."),
+        "survey_noise": (3, "It is a fraction: 0.15, not 15."),
+    }
+    for name, (most, unit) in slips.items():
+        if name in settings.priors and (median := settings.prior(name).quantile(0.5)) > most:
+            yield (
+                f'study.toml, setting "priors.{name}": its median of {median:,.4g} is implausibly '
+                f"high. {unit}"
+            )
+    for number, effect in enumerate(settings.effects, start=1):
+        if effect.column == ICE and effect.below and effect.below < tables["ice"]["ice_km2"].min():
+            yield (
+                f'study.toml, setting "effects[{number}].below": no year has less ice than '
+                f"{effect.below:g} km2, so the effect rests on its prior. Check its unit."
+            )
+    known = set(tables["samples"]["year"].dropna()) | set(
+        pd.to_datetime(tables["samples"]["date"], format="%Y-%m-%d").dt.year.dropna()
+    )
+    for name in ("ignored_years", "ageing_unfinished"):
+        if idle := [str(year) for year in getattr(settings.samples, name) if year not in known]:
+            yield (
+                f'study.toml, setting "samples.{name}": no seal is from {", ".join(idle)}, so it '
+                f"has no effect there. Check the years."
+            )
+
+
+def _odd_values(tables: Tables) -> Iterator[str]:
+    amounts = {"surveys": "count", "ice": "ice_km2", "quotas": "quota", "harvest": "bag"}
+    amounts |= {
+        s.table: s.measured.value for s in STREAMS.values() if s.measured and s.measured.is_count
+    }
+    for name, column in amounts.items():
+        table = tables[name].sort_values("year")
+        table = table[table[column] > 0]
+        units = [table[key].fillna("") for key in FORMS[name].key if key != "year"]
+        for _, values in table[column].groupby(units or np.zeros(len(table))):
+            ratio = values / values.rolling(7, center=True, min_periods=1).median()
+            # A hunt may well take next to nothing in a poor year.
+            least = 1 / _FAR_RATIO / (10 if name in ("quotas", "harvest") else 1)
+            for row in values.index[(ratio > _FAR_RATIO) | (ratio < least)]:
+                yield (
+                    f"{place(tables[name], row, column)}: {values[row]:g} is far from the other "
+                    f"years. Check its unit."
+                )
+    surveys, ice = tables["surveys"], tables["ice"]
+    iceless = surveys["year"].isin(ice.loc[ice["ice_km2"] == 0, "year"])
+    for row in surveys.index[(surveys["count"] == 0) & ~iceless]:
+        yield (
+            f"{place(surveys, row, 'count')}: 0 is fitted as a survey that saw no seal. If there "
+            f"was no survey, leave the cell empty."
+        )
+
+
+def _odd_hunting(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Iterator[str]:
+    quotas = tables["quotas"]
+    years = hunting["year"].to_numpy()
+    for country in settings.countries:
+        units = [u for u in settings.bag_units if u == country or u in settings.hunts_of(country)]
+        bags = hunting["bag"].sel(bag_unit=units).sum("bag_unit").to_pandas()
+        own = quotas[(quotas["country"] == country) & quotas["year"].isin(years)]
+        for quota in rows_of(own):
+            if (bag := bags[int(quota.year)]) > quota.quota:
+                yield (
+                    f"{place(quotas, quota.Index, 'quota')}: {country} landed {bag:.0f} seals in "
+                    f"{quota.year:.0f}, over its quota of {quota.quota:.0f}. It is fitted "
+                    "as it stands."
+                )
+        if gaps := [str(y) for y in years[years > own["year"].min()] if y not in set(own["year"])]:
+            yield (
+                f"{quotas.attrs['source']}: {country} has no quota for {', '.join(gaps)}. A past "
+                "year counts as closed, and forecasts start from the latest quota. Add the rows."
+            )
+
+
+def _odd_seals(settings: Settings, samples: pd.DataFrame, seals: pd.DataFrame) -> Iterator[str]:
+    def warn(odd: pd.Series, column: str, what: str) -> Iterator[str]:
+        return (f"{place(samples, row, column)}: {what}" for row in seals.index[odd])
+
+    dates = pd.to_datetime(seals["date"], format="%Y-%m-%d")
+    differs = (dates.dt.year != seals["year"]) | (dates.dt.month != seals["month"])
+    yield from warn(
+        dates.notna() & differs,
+        "date",
+        "the date disagrees with the year or month, which are the ones counted. Check them.",
+    )
+    months_after_census = (seals["month"] - settings.model.census_month) % 12 + 0.5
+    for name, hunt in settings.hunts.items():
+        in_season = months_after_census.between(
+            hunt.opens_after_months - _SEASON_SLACK_MONTHS,
+            hunt.closes_after_months + _SEASON_SLACK_MONTHS,
+        )
+        yield from warn(
+            (seals["hunt"] == name) & seals["month"].notna() & ~in_season,
+            "month",
+            f"shot well outside the season of {name}, and counted all the same. Check the month.",
+        )
