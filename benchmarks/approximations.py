@@ -49,7 +49,7 @@ def harvest_errors(dynamics: Dynamics, rng: np.random.Generator) -> pd.DataFrame
         exposure, risk = dynamics.hunt_weights(hunt, ice, mean_kill_times(index)[hunt])
         for multiple in (1, 2, 5, 10):
             quota = multiple * latest_quotas(index)[index.countries[hunt]]
-            closed = quota * dynamics.quota_used(hunt, exposure, seals, noise)
+            closed = dynamics.expected_bag(hunt, quota, exposure, seals, noise)
             solved = solved_harvest(dynamics, hunt, seals, quota, rates)
             in_total = 100 * (closed / solved.sum(axis=1) - 1)
             in_mix = 100 * np.abs(shares(risk * seals) - shares(solved)).max(axis=1)

@@ -69,7 +69,9 @@ class Stock:
             mortality = mortality_rates(
                 values | {"pup_survival_ratio": np.array([ratio])}, plan.settings.life
             )
-            growth = growth_rate(np.exp(-mortality), values["birth_rate_max"])[0]
+            growth = growth_rate(np.exp(-mortality), values["birth_rate_max"], plan.settings.life)[
+                0
+            ]
             return float(growth - 1 - self.growth_percent / 100 - self.bag / self.seals)
 
         stated = {

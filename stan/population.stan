@@ -7,6 +7,7 @@ functions {
   #include functions/harvest.stan
   #include functions/haulout.stan
   #include functions/reproduction.stan
+  #include functions/renewal.stan
   #include functions/transitions.stan
   #include functions/observations.stan
   #include functions/kinship.stan
@@ -18,6 +19,7 @@ data {
 
   // Each stream's observations, by their places in log_lik.
   int<lower=0> n_survey, n_harvest, n_samples, n_pregnancy, n_birth_signs, n_kin, n_abundance;
+  int<lower=0> n_haulout, n_survival, n_bycatch;
   array[n_survey] int survey_points;
   array[n_harvest] int harvest_points;
   array[n_samples] int samples_points;
@@ -25,12 +27,16 @@ data {
   array[n_birth_signs] int birth_signs_points;
   array[n_kin] int kin_points;
   array[n_abundance] int abundance_points;
+  array[n_haulout] int haulout_points;
+  array[n_survival] int survival_points;
+  array[n_bycatch] int bycatch_points;
   #include data/points.stan
   #include data/survey.stan
   #include data/harvest.stan
   #include data/samples.stan
   #include data/reproduction.stan
   #include data/kin.stan
+  #include data/survival.stan
 
   #include data/coordinates.stan
 }
@@ -86,7 +92,9 @@ transformed parameters {
 
     // Mortality from all causes but hunting (Eq. 4, 5).
     vector[n_classes] mortality = mortality_rates(adult_survival, pup_survival, youth,
+                                                  has_male_curve ? youth : only_pups,
                                                   male_pup_mortality, male_mortality);
+    vector[n_ages] female_mortality = mortality[1:n_ages];
     vector[n_classes] survival = exp(-mortality);
     matrix[n_classes, n_years] yearly_mortality = rep_matrix(mortality, n_years);
     if (mortality_varies) {
@@ -121,6 +129,9 @@ transformed parameters {
                                                 append_row(1, older_on_ice ./ ice)');
       matrix[n_classes, n_seasons] in_view = selectivity[ : , season_hunt]
                                              .* views[pup_or_older, season_view];
+      if (is_selective) {
+        in_view .*= reach[ : , season_hunt];
+      }
       matrix[n_classes, n_seasons] dying = yearly_mortality[ : , season_year];
       exposure = in_view .* time_in_season(dying, season_opens, season_lasts);
       risk = in_view .* exp(-dying .* rep_matrix(kill_time, n_classes));
@@ -132,10 +143,14 @@ transformed parameters {
     real failure = background_failure(birth_rate_max, unconceived_share);
     real crowding = 0;
     if (has_capacity) {
-      crowding = density_effect(birth_rate_max * healthy, failure, mortality, carrying_capacity);
+      real daughters = 0.5 * healthy_birth_rate * sum(mature_years(female_mortality, 1, mature));
+      crowding = density_effect(daughters, failure, carrying_capacity);
     }
     birth_rate[1] = crowded_birth_rate(sparse_birth_rate[1], failure, crowding, initial_population);
-    seals[1] = initial_population * stable_structure(mortality, birth_rate[1]);
+    real first_growth = only_oldest_breed
+                        ? growth_by_the_oldest(female_mortality, birth_rate[1])
+                        : stable_growth(female_mortality, birth_rate[1], mature, ages);
+    seals[1] = initial_population * stable_structure(mortality, first_growth);
 
     // Each year brings deaths (Eq. 1), then ageing (Eq. 2, 3), then births (Eq. 15).
     vector[n_years - 1] population;
@@ -164,9 +179,13 @@ transformed parameters {
         real log_exposure = log(dot_product(exposure[ : , s], exposed));
         #include coordinates/pressure.stan
         log_season_effort[s] = log_pressure - log_exposure;
-        expected_landed[k] = expected_bag(quota_left, log_pressure);
+        expected_landed[k] = has_quota[h] ? expected_bag(quota_left, log_pressure)
+                                          : exp(log_pressure);
         vector[n_classes] take = expected_harvest(expected_landed[k] / landed_share[h],
                                                   risk[ : , s], exposed);
+        if (is_selective) {
+          take = within_reach(take, exposed);
+        }
         expected_kill[(n_classes * (k - 1) + 1):(n_classes * k)] = take;
         unhunted -= take;
       }
@@ -174,9 +193,10 @@ transformed parameters {
       population[t] = sum(alive);
       birth_rate[t + 1] = crowded_birth_rate(sparse_birth_rate[t + 1], failure, crowding,
                                              population[t]);
-      real mothers = survivors[t][n_young] + survivors[t][n_ages];
+      real oldest_females = survivors[t][n_young] + survivors[t][n_ages];
+      real mothers = only_oldest_breed ? oldest_females : dot_product(will_be_mother, survivors[t]);
       #include steps/births.stan
-      seals[t + 1] = next_census(survivors[t], pups, mothers, aged_from);
+      seals[t + 1] = next_census(survivors[t], pups, oldest_females, aged_from);
     }
     if (n_seasons > 0) {  // effort is lognormal around each hunt's median (Eq. 8)
       effort_noise = (log_season_effort - log_effort[season_hunt]) ./ season_sd;
@@ -195,6 +215,9 @@ transformed parameters {
     #include streams/birth_signs.stan
     #include streams/kin.stan
     #include streams/abundance.stan
+    #include streams/haulout.stan
+    #include streams/survival.stan
+    #include streams/bycatch.stan
     log_lik += log_coefficient;
 
     for (r in 1:n_rows) {

@@ -13,11 +13,15 @@ from ipm.simulation.studies import _true_values
 from ipm.study.kin.comparisons import KINDS
 from ipm.study.study import assemble
 
+GRADUAL_MATURITY = {"oldest_age": 8, "maturity": {3: 0.2, 4: 0.5, 6: 0.9}}
 
-def pairs_against_expected(seeds, hunted):
+
+def pairs_against_expected(seeds, hunted, **model):
     """By kind, and by whether a live parent had years to survive. The hunts take 8% a year."""
     plan = with_genotyping(small_plan(), dead=130, alive=70)
-    plan = plan.with_settings({"kin": {"paternal": True, "male_breeding_share": 0.6}})
+    plan = plan.with_settings(
+        {"kin": {"paternal": True, "male_breeding_share": 0.6}, "model": model}
+    )
     tables = {name: plan.tables[name] for name in ("surveys", "ice", "genotyped")}
     if hunted:
         tables["quotas"] = plan.tables["quotas"].assign(quota=250)

@@ -54,8 +54,8 @@ CASES = [
         ['row 3, column "id"', "repeats"],
     ),
     (
-        append("samples.csv", SEALS + ",2018,5,hunted,f,1,,\n" * 42),
-        ["41 seals were shot", "has 42"],
+        append("samples.csv", SEALS + ",2018,5,hunted,f,1,,\n" * 48),
+        ["41 seals were shot", "has 48"],
     ),
     (append("samples.csv", "year,source,sex\n"), ['column "age" is missing']),
     (append("samples.xlsx", "not a workbook"), ["samples.xlsx", "not a readable Excel workbook"]),

@@ -186,7 +186,7 @@ def test_plans_are_compared_and_the_least_effort_meets_its_target(cli, survey_fo
         ({"lethal": 1}, [], "no comparison bears on juvenile_survival"),
         ({"sex": "m"}, [], "cannot identify the model"),
         ({}, ["--trend", -0.1], "Raise the trend above -0.0442"),
-        ({"n": -1}, [], 'row 2, column "n"'),
+        ({"n": -1}, [], 'more (444 in all), column "n"'),
     ],
 )
 def test_hopeless_plans_are_explained(cli, survey_folder, tmp_path, change, flags, message):

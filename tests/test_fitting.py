@@ -76,7 +76,7 @@ def test_a_saved_fit_opens_whole_here_and_in_arviz(short_fit, saved_run):
     assert len(arviz_stats.summary(tree, var_names="population")) == 36
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_every_released_format_still_opens(cli, tmp_path, version):
     """Never regenerate these files: they stand for what users have saved."""
     folder = FIXTURES / f"format-{version}"
@@ -155,16 +155,21 @@ def test_a_fit_goes_on_unless_its_length_is_given(tiny_folder, monkeypatch):
 
 
 def test_jumps_keep_a_known_distribution_and_cross_between_its_modes(example):
-    """Each curve's slope is a mixture of two normals, and all else is standard normal."""
+    """Each curve's slope is a mixture of two normals, and all else is normal.
+
+    The guide reads the surveys, and this target does not, so only a few are left to it.
+    """
     study = example.with_settings(
         {
             "model": {"year_effects": ["mortality"]},
-            "leave_out": [{"stream": "survey", "years": [1996, 2009, 2016, 2022]}],
+            "leave_out": [{"stream": "survey", "to_year": 2021}],
         }
     )
     index = StudyIndex(study.settings, study.counts)
     rows, size = index.first_row, core_size(index)
     slopes = [rows["haulout_slope"], rows["recovery_slope"]]
+
+    spread = np.where(np.arange(size) == rows["haulout_threshold"], 3.0, 1)
 
     class TwoModes:
         def flatten(self, position):
@@ -177,10 +182,12 @@ def test_jumps_keep_a_known_distribution_and_cross_between_its_modes(example):
             core = 0.1 + 0.8 * point
             modes = [np.log(0.8) - 2 * (core[slopes] - 1.5) ** 2]
             modes += [np.log(0.2) - 2 * (core[slopes] + 1.5) ** 2]
-            return np.logaddexp(*modes).sum() - 0.5 * (np.delete(core, slopes) ** 2).sum(), None
+            return np.logaddexp(*modes).sum() - 0.5 * (
+                np.delete(core / spread, slopes) ** 2
+            ).sum(), None
 
     rng, density = np.random.default_rng(1), TwoModes()
-    before = rng.normal(size=(4000, size))
+    before = rng.normal(0, spread, (4000, size))
     before[:, slopes] = 0.5 * before[:, slopes] + rng.choice([1.5, -1.5], (4000, 2), p=[0.8, 0.2])
     positions = [{"whitened_core": (core - 0.1) / 0.8} for core in before]
     tuning = Tuning(np.full(size, 0.1), 0.8 * np.eye(size), np.ones(0), positions)
@@ -191,7 +198,7 @@ def test_jumps_keep_a_known_distribution_and_cross_between_its_modes(example):
     after = 0.1 + 0.8 * np.array([at["whitened_core"] for at in positions])
     assert (np.sum(before[:, slopes] * after[:, slopes] < 0, axis=0) > 100).all()
     np.testing.assert_allclose((after[:, slopes] > 0).mean(axis=0), 0.8, atol=0.02)
-    others = np.delete(after, slopes, axis=1)
+    others = np.delete(after / spread, slopes, axis=1)
     np.testing.assert_allclose([others.mean(axis=0), others.std(axis=0) - 1], 0, atol=0.06)
 
 
@@ -200,9 +207,8 @@ def test_the_template_asks_only_for_data(cli, tmp_path, flags):
     assert cli("data", "init", tmp_path / "new", *flags).code == 0
     with pytest.raises(ipm.InputError) as error:
         ipm.load_study(tmp_path / "new")
-    assert [p.split(": ")[1] for p in error.value.problems] == [
-        "it has no rows. Add a row for each survey."
-    ]
+    (problem,) = error.value.problems
+    assert "it has no rows, and nothing else gives the number of seals" in problem
 
 
 def test_simulate_takes_true_values_and_refuses_unknown_ones(cli, tiny_folder, tmp_path):

@@ -67,7 +67,7 @@ def test_scenarios_share_their_random_numbers(short_fit):
 
 def test_without_hunt_or_crowding_a_population_grows_at_its_eigenvalue(short_fit):
     dynamics = dynamics_of(short_fit)
-    growth = growth_rate(dynamics.survival, dynamics.values["birth_rate_max"])
+    growth = growth_rate(dynamics.survival, dynamics.values["birth_rate_max"], dynamics.life)
     changes = {
         "carrying_capacity": np.full(len(dynamics), 1e30),
         "birth_rate_min_ratio": np.ones(len(dynamics)),

@@ -128,8 +128,8 @@ def test_the_report_shows_survival_by_year_and_what_rests_on_a_prior(icy, tmp_pa
         "figure-survival_by_year",
         "A fall in ice from 10,000 to zero",
         "rests on its prior",
-        "<td>stated</td>",
-        "<td>default</td>",
+        ">stated</td>",
+        ">default</td>",
     ):
         assert text in page
     assert "steady growth is assumed" not in page
@@ -150,7 +150,7 @@ EFFECT = '[[effects]]\nrate = "{}"\ncovariate = "{}"\n'
             FOOD.replace("2013,1", "2013,"),
             ['row 4, column "food"', "Fill it in"],
         ),
-        (EFFECT.format("births", "note"), FOOD, ['row 2, column "note"', "not a number"]),
+        (EFFECT.format("births", "note"), FOOD, ['(10 in all), column "note"', "not a number"]),
         ('[model]\nyear_effects = ["births"]', FOOD, ['"model.year_effects"', "Use one of"]),
         (
             "[model]\ndensity_dependence = false\n[priors]\ncarrying_capacity = {family = "

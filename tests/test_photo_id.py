@@ -184,7 +184,7 @@ def test_what_cannot_be_solved_is_explained(table, options, message):
 
 
 def test_resampling_every_seal_once_gives_the_surveys_own_figures():
-    sightings = read_sightings(simulate_photo_survey(1).sightings)
+    sightings = read_sightings(simulate_photo_survey(1).sightings)[0]
     once = np.ones((1, sightings["animal"].max() + 1))
     pooled = corrections.survival_table(corrections.jolly_seber_counts(sightings))[1]
     assert_allclose(corrections.weighted_survival(sightings)(once), pooled)

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from other_studies import WATCHED, harp_like
 
 import ipm
-from ipm.core.life_cycle import LifeCycle
 from ipm.engines.embedded import Density
 from ipm.inference.options import SamplerOptions
 from ipm.inference.sampler import warmup
@@ -16,7 +16,6 @@ from ipm.model.draws import name_table
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
 from ipm.model.streams.record import predictions
-from ipm.study import settings as study_settings
 from ipm.study.study import assemble
 
 
@@ -71,10 +70,26 @@ def with_kin(kin_example):
 
 
 @pytest.fixture
-def more_ages(kin_example, monkeypatch):
-    monkeypatch.setattr(study_settings, "_LIFE", LifeCycle(oldest_age=7))
-    pairs = kin_example.tables["kin_pairs"].query("kind == 'second-order'")
-    return assemble(kin_example.settings, {**kin_example.tables, "kin_pairs": pairs})
+def more_ages(with_kin):
+    model = {
+        "oldest_age": 8,
+        "adult_age": 6,
+        "maturity": {3: 0.2, 4: 0.7, 5: 0.9},
+        "male_mortality": "curve",
+    }
+    samples = {"pregnancy_min_age": 1, "birth_sign_min_age": 1}
+    prior = {"sex_correlation": 0.2, "reference_class": False, "sd": 1}
+    return with_kin.with_settings({"model": model, "samples": samples, "selectivity_prior": prior})
+
+
+@pytest.fixture
+def every_stream():
+    return WATCHED.simulate(1).study
+
+
+@pytest.fixture
+def free_hunts():
+    return harp_like(years=12, oldest_age=9).study
 
 
 def with_effects(study, **model):
@@ -116,6 +131,8 @@ def general(kin_example):
         "varying",
         "varying_without_trend",
         "general",
+        "every_stream",
+        "free_hunts",
     ]
 )
 def index(request):

@@ -50,6 +50,7 @@ def test_mortality_rates():
         adult_survival=0.95,
         pup_survival=0.6,
         youth=youth(0.5),
+        male_youth=[1.0, 0, 0, 0, 0],
         male_pup_mortality=0.1,
         male_mortality=-0.2,
     )
@@ -92,11 +93,8 @@ def projection_matrix(birth_rate):
 
 
 def test_density_effect():
-    crowding = call(
-        "density_effect", birth_rate=0.8, failure=0.1, mortality=MORTALITY, capacity=2e5
-    )
-    at_capacity = 0.8 * np.exp(-0.1 * np.expm1(crowding * 2e5))
-    assert_allclose(np.abs(np.linalg.eigvals(projection_matrix(at_capacity))).max(), 1)
+    crowding = call("density_effect", net_reproduction=3.0, failure=0.1, capacity=2e5)
+    assert_allclose(3 * np.exp(-0.1 * np.expm1(crowding * 2e5)), 1)
 
 
 def test_crowded_birth_rate():
@@ -188,7 +186,7 @@ def test_next_census():
         "next_census",
         survivors=survivors,
         pups=[0.35 * mothers] * 2,
-        adult_females=mothers,
+        oldest_females=mothers,
         aged_from=order,
     )
     assert_allclose(found, projection_matrix(0.7) @ SEALS)
@@ -243,8 +241,66 @@ def test_bounded_newborn():
 def test_stable_structure(birth_rate):
     values, vectors = np.linalg.eig(projection_matrix(birth_rate))
     leading = vectors[:, np.argmax(values.real)].real
-    found = call("stable_structure", mortality=MORTALITY, birth_rate=birth_rate)
+    found = call("stable_structure", mortality=MORTALITY, growth=values.real.max())
     assert_allclose(found, leading / leading.sum(), rtol=1e-9)
+
+
+MATURE, AGES = np.array([0, 0.1, 0.4, 0.8, 0.9]), np.arange(1.0, 6)
+
+
+def female_growth(female, birth_rate, mature=MATURE):
+    moves = np.zeros((6, 6))
+    moves[[1, 2, 3, 4, 5, 5], range(6)] = np.exp(-female)
+    moves[0] = birth_rate / 2 * mature @ moves[1:]
+    return np.linalg.eigvals(moves).real.max()
+
+
+def test_mature_years():
+    growth = female_growth(MORTALITY[:6], 0.7)
+    years = call("mature_years", female=MORTALITY[:6], growth=growth, mature=MATURE)
+    assert_allclose(0.35 * years.sum(), 1)
+
+
+@pytest.mark.parametrize("birth_rate", [0.001, 0.3, 1.0])
+def test_stable_growth(birth_rate):
+    found = call(
+        "stable_growth", female=MORTALITY[:6], birth_rate=birth_rate, mature=MATURE, ages=AGES
+    )
+    assert_allclose(found, female_growth(MORTALITY[:6], birth_rate), rtol=1e-11)
+
+
+@pytest.mark.parametrize("birth_rate", [0.001, 0.3, 1.0])
+def test_growth_by_the_oldest(birth_rate):
+    found = call("growth_by_the_oldest", female=MORTALITY[:6], birth_rate=birth_rate)
+    assert_allclose(found, female_growth(MORTALITY[:6], birth_rate, np.eye(5)[4]), rtol=1e-11)
+
+
+@pytest.mark.parametrize("pup_survival", [0.02, 0.6, 0.94])
+def test_pup_survival_for(pup_survival):
+    def growth(pups):
+        ratio = np.log(pups) / np.log(0.95)
+        return female_growth(-np.log(0.95) * ratio ** np.append(youth(0.5), 0), 0.8)
+
+    found = call(
+        "pup_survival_for",
+        growth=growth(pup_survival),
+        birth_rate=0.8,
+        adult_survival=0.95,
+        youth=youth(0.5),
+        mature=MATURE,
+        ages=AGES,
+    )
+    slope = 2e-6 / (growth(pup_survival + 1e-6) - growth(pup_survival - 1e-6))
+    assert_allclose(found, [pup_survival, slope], rtol=1e-6)
+
+
+def test_shares_log_lik():
+    found = call("shares_log_lik", estimates=[0.6], truth=[0.7], se=[0.048])
+    assert_allclose(found, stats.norm.logpdf(np.log(1.5), np.log(7 / 3), 0.2) - np.log(0.24))
+
+
+def test_side_by_side():
+    assert_allclose(call("side_by_side", by_year=[SEALS, 2 * SEALS]), np.outer(SEALS, [1, 2]))
 
 
 def test_survey_log_lik():
@@ -343,7 +399,14 @@ def test_run_sums():
 
 def test_kin_log_factors():
     seals = np.column_stack([SEALS, 2 * SEALS])
-    logs = call("kin_log_factors", seals=seals, survivors=0.8 * seals[:, :1], breeding_share=0.5)
+    logs = call(
+        "kin_log_factors",
+        seals=seals,
+        survivors=0.8 * seals[:, :1],
+        is_mother=np.eye(12)[5],
+        is_father=np.eye(12)[11],
+        breeding_share=0.5,
+    )
     assert_allclose(np.exp(logs), [*[0.8] * 12, 1 / 1500, 1 / 3000, 1 / 1400, 1 / 2800, 2])
 
 

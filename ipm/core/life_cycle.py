@@ -6,13 +6,22 @@ from functools import cached_property
 import numpy as np
 
 SEXES = ["female", "male"]
+USUAL_ADULT_AGE = 5
+MAX_OLDEST_AGE = 40
 
 
 @dataclass(frozen=True)
 class LifeCycle:
-    """The last class of each sex holds all seals of `oldest_age` or more. They are the adults."""
+    """The last class of each sex holds all seals of `oldest_age` or more.
 
-    oldest_age: int = 5
+    From `adult_age` on, seals die at the adults' rate. `stated_maturity` gives ages, in order, and
+    the share of seals that are mature from each on; by default, all are from age 5.
+    """
+
+    oldest_age: int = USUAL_ADULT_AGE
+    adult_age: int = USUAL_ADULT_AGE
+    stated_maturity: tuple[tuple[int, float], ...] = ()
+    has_male_curve: bool = False
 
     @property
     def ages(self) -> list[int]:
@@ -41,7 +50,36 @@ class LifeCycle:
 
     @cached_property
     def is_adult(self) -> np.ndarray:
+        return self.age >= self.adult_age
+
+    @cached_property
+    def is_oldest(self) -> np.ndarray:
         return self.age == self.oldest_age
+
+    @cached_property
+    def maturity(self) -> np.ndarray:
+        """By age."""
+        shares = np.zeros(self.n_ages)
+        for age, share in self.stated_maturity or [(min(USUAL_ADULT_AGE, self.oldest_age), 1.0)]:
+            shares[age:] = share
+        return shares
+
+    def maturity_at(self, age: np.ndarray | int) -> np.ndarray:
+        return self.maturity.take(age, mode="clip")
+
+    @cached_property
+    def first_birth_age(self) -> int:
+        return int(np.flatnonzero(self.maturity)[0])
+
+    @cached_property
+    def only_oldest_breed(self) -> bool:
+        """As in the published model, where the life table has closed forms."""
+        return self.first_birth_age == self.oldest_age and bool(self.maturity[-1] == 1)
+
+    @cached_property
+    def maturity_levels(self) -> np.ndarray:
+        """Examined females are counted apart by these."""
+        return np.unique(self.maturity[self.maturity > 0])
 
     @cached_property
     def stage(self) -> np.ndarray:
@@ -67,10 +105,11 @@ class LifeCycle:
         return self.n_classes, self.n_classes + self.n_ages
 
     def adult_females(self, seals: np.ndarray) -> np.ndarray:
-        return seals[..., self.oldest_age]
+        """The mature ones, which are the mothers that the birth rate applies to."""
+        return seals[..., : self.n_ages] @ self.maturity
 
     def adult_males(self, seals: np.ndarray) -> np.ndarray:
-        return seals[..., -1]
+        return seals[..., self.n_ages :] @ self.maturity
 
 
 def by_sex(by_class: np.ndarray) -> np.ndarray:

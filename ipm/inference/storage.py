@@ -13,9 +13,10 @@ from ipm.study.settings import Settings
 from ipm.study.study import Study
 from ipm.study.tables import TABLES
 
-# Earlier formats only lack things: 2 has no year effects, covariates or switches, and 1 no tables
-# for kin and outside estimates either.
-FIT_FORMAT = 3
+# Earlier formats only lack things: 3 has one life cycle, and no telemetry, survival estimates or
+# bycatch totals; 2 no year effects, covariates or switches either; and 1 no kin or outside
+# estimates.
+FIT_FORMAT = 4
 FIT_FILE = "fit.nc"
 REFIT_REMEDY = "Name the folder that `ipm fit` wrote, or fit the study again."
 

@@ -34,18 +34,18 @@ def demography(fit: Fit, *, birth_rate: str = "max", goal_percent: float = 0.0) 
 
 
 def life_table(survival: np.ndarray, birth_rate: np.ndarray, life: LifeCycle) -> Values:
-    growth = growth_rate(survival, birth_rate)
+    growth = growth_rate(survival, birth_rate, life)
     structure, female = stable_structure(survival, growth), by_sex(survival)[:, 0]
     # A female's worth, just after pupping, in newborn females.
-    worth = np.ones_like(female)
-    for age in life.ages[1:-1]:
-        worth[:, age] = worth[:, age - 1] * growth / female[:, age - 1]
-    worth[:, -1] = female[:, -1] * birth_rate / 2 / (growth - female[:, -1])
+    worth, daughters = np.ones_like(female), np.outer(birth_rate / 2, life.maturity)
+    worth[:, -1] = female[:, -1] * daughters[:, -1] / (growth - female[:, -1])
+    for age in reversed(life.ages[1:-1]):
+        worth[:, age] = female[:, age] * (daughters[:, age + 1] + worth[:, age + 1]) / growth
     contribution = worth * by_sex(structure)[:, 0]
     elasticity = contribution / contribution.sum(axis=1, keepdims=True)
     found = {
         "growth_percent": 100 * (growth - 1),
-        "net_reproduction": birth_rate / birth_rate_at_capacity(survival),
+        "net_reproduction": birth_rate / birth_rate_at_capacity(survival, life),
         # The mean age of mothers in the stable population, which is 1 / elasticity to births.
         "generation_time": 1 / elasticity[:, 0],
         "elasticity[birth_rate]": elasticity[:, 0],

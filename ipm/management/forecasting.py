@@ -140,9 +140,12 @@ def _quantities(census: Census, population_before: np.ndarray) -> Values:
         "harvest": landed.sum(axis=0),
         "removals": total(census.outcome.killed).sum(axis=0),
     }
+    if (bycatch := census.outcome.bycatch) is not None:
+        found |= {"bycatch": bycatch, "all_removals": bycatch + found["removals"]}
     found |= {f"harvest[{hunt}]": landed[at] for at, hunt in enumerate(index.settings.hunts)}
     for at, country in enumerate(index.settings.countries):
         quota, taken = census.quotas[:, at], landed[index.countries == at].sum(axis=0)
+        quota = np.where(np.isfinite(quota), quota, np.nan)
         found[f"quota[{country}]"] = quota
         found[f"quota_use[{country}]"] = taken / np.maximum(quota, 1)
     return found

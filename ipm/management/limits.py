@@ -22,7 +22,8 @@ _COLUMNS = [
     "method", "basis", "status", "quota", "monte_carlo_error", "chance", "landed", "landed_lower",
     "landed_upper", "removals", "note", "scenario", "chance_falling_at_end", "split",
 ]  # fmt: skip
-_BYCATCH_IS_IN = "The stated bycatch does not lower this, since the fitted mortality holds it."
+_BYCATCH_YEARS = 3
+_BYCATCH_IS_IN = "Bycatch does not lower this, since the fitted mortality holds it."
 
 
 def goal_in_words(settings: AdviceSettings, last_census: int, years: int) -> str:
@@ -39,8 +40,8 @@ def harvest_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.Da
     """The limits as fitted, then the solved quota under each scenario's conditions."""
     index = dynamics.index
     if not index.hunts:
-        return pd.DataFrame([_pbr(fit, plan.advice, 1.0)], columns=_COLUMNS).fillna(
-            {"scenario": "", "split": ""}
+        return pd.DataFrame([_pbr(fit, plan.advice, 1.0)], columns=_COLUMNS).assign(
+            scenario="", split=""
         )
     solved: dict[str, list[dict]] = {}
 
@@ -69,7 +70,8 @@ def harvest_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.Da
     ]
     rows += [row | {"scenario": s.name} for s in plan.scenarios for row in solutions(s)]
     table = pd.DataFrame(rows, columns=_COLUMNS).fillna({"scenario": ""})
-    if plan.advice.bycatch is not None:
+    if (bycatch := _bycatch(fit, plan.advice)) is not None:
+        table["bycatch"], table["all_removals"] = bycatch, table["removals"] + bycatch
         others = table["method"] != PBR
         table.loc[others, "note"] = (table["note"][others] + f" {_BYCATCH_IS_IN}").str.strip()
     weights, table["split"] = quota_split(index, plan.advice.shares)
@@ -101,6 +103,13 @@ def _critical(fit: Fit, settings: AdviceSettings, per_landed: float) -> Iterator
         }
 
 
+def _bycatch(fit: Fit, settings: AdviceSettings) -> float | None:
+    """As stated, or else as fitted in the last years."""
+    if settings.bycatch is None and "bycatch" in dynamics_of(fit).index.parts:
+        return float(np.median(dynamics_of(fit).bycatch[:, -_BYCATCH_YEARS:].mean(axis=1)))
+    return settings.bycatch
+
+
 def _pbr(fit: Fit, settings: AdviceSettings, per_landed: float) -> dict:
     least = float(np.quantile(fit.draws(f"population[{fit.study.years[-1]}]"), 0.2))
     growth = settings.max_growth_percent or max(
@@ -108,10 +117,10 @@ def _pbr(fit: Fit, settings: AdviceSettings, per_landed: float) -> dict:
     )
     allowed = least * growth / 200 * settings.recovery_factor
     note = "Bycatch must come out of this; give a figure to subtract it."
-    if settings.bycatch is not None:
-        note = f"{allowed:,.0f} removals in all, less a bycatch of {settings.bycatch:,.0f}."
-        note += " Bycatch alone passes the limit." * (settings.bycatch > allowed)
-    for_hunting = max(allowed - (settings.bycatch or 0), 0)
+    if (bycatch := _bycatch(fit, settings)) is not None:
+        note = f"{allowed:,.0f} removals in all, less a bycatch of {bycatch:,.0f}."
+        note += " Bycatch alone passes the limit." * (bycatch > allowed)
+    for_hunting = max(allowed - (bycatch or 0), 0)
     return {
         "method": PBR,
         "basis": f"{least:,.0f} seals x {growth:.1f}% / 2 x {settings.recovery_factor:g}",

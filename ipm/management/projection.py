@@ -66,6 +66,7 @@ def project(dynamics: Dynamics, scenario: Scenario, years: int, seed: int) -> It
                 quota_released=released,
                 selectivity_factor=selectivity,
                 extra_bycatch=scenario.extra_bycatch,
+                bycatch_factor=scenario.bycatch_factor,
                 survival_factor=spared
                 * np.where(dynamics.life.is_pup, scenario.pup_survival_factor, 1.0),
                 birth_rate_factor=scenario.birth_rate_factor,
@@ -103,7 +104,7 @@ def _quota_released(dynamics: Dynamics, scenario: Scenario) -> np.ndarray:
     for country in set(index.countries):
         hunts = np.flatnonzero(index.countries == country)
         split = stated[hunts]
-        if np.isnan(split).any() and scenario.full_take:
+        if np.isnan(split).any() and (scenario.full_take or index.is_free[country]):
             split = TypicalHunt(dynamics).hunt_shares[hunts]
         if split.sum() > 0:
             released[hunts[:-1]] = np.cumsum(shares(split))[:-1]
@@ -113,7 +114,7 @@ def _quota_released(dynamics: Dynamics, scenario: Scenario) -> np.ndarray:
 
 
 def _selectivity_factor(index: StudyIndex, scenario: Scenario) -> np.ndarray | None:
-    if not scenario.selectivity:
+    if not scenario.selectivity and not scenario.effort:
         return None
     hunts = list(index.settings.hunts)
     ages = index.life.ages
@@ -125,4 +126,4 @@ def _selectivity_factor(index: StudyIndex, scenario: Scenario) -> np.ndarray | N
             np.isin(ages, change.ages or ages),
         )
         factor[chosen] *= change.factor
-    return factor.reshape(len(hunts), -1)
+    return factor.reshape(len(hunts), -1) * [[scenario.effort.get(hunt, 1.0)] for hunt in hunts]

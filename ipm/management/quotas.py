@@ -12,8 +12,8 @@ from ipm.model.rates import shares
 
 
 def latest_quotas(index: StudyIndex) -> np.ndarray:
-    """Each country's most recent quota, up to the last census."""
-    return pd.DataFrame(index.counts["quota"].to_numpy()).ffill().fillna(0).to_numpy(float)[-1]
+    """Each country's most recent quota, or else its most recent bag, up to the last census."""
+    return pd.DataFrame(index.quotas_or_bags).ffill().fillna(0).to_numpy(float)[-1]
 
 
 def country_shares(index: StudyIndex) -> np.ndarray:
@@ -23,13 +23,14 @@ def country_shares(index: StudyIndex) -> np.ndarray:
 
 def quota_split(index: StudyIndex, stated: Mapping[str, float]) -> tuple[np.ndarray, str]:
     """Each country's share of a total quota, and where those shares come from."""
-    countries, quotas = index.settings.countries, index.counts["quota"].to_numpy()
+    countries, quotas = index.settings.countries, index.quotas_or_bags
     if stated:
         weights, origin = shares(np.array([stated.get(c, 0.0) for c in countries])), "as stated"
     elif len(complete := np.flatnonzero((quotas > 0).all(axis=1))):
         weights, origin = (
             shares(quotas[complete[-1]]),
-            f"as in the quotas of {index.years[complete[-1]]}",
+            f"as in the {'takes' if index.is_free.any() else 'quotas'} of "
+            f"{index.years[complete[-1]]}",
         )
     else:
         weights, origin = country_shares(index), "as in each country's latest quota"
@@ -50,7 +51,13 @@ def planned_quotas(index: StudyIndex, scenario: Scenario, year: int) -> np.ndarr
         else latest
         for country, latest in zip(index.settings.countries, latest_quotas(index), strict=True)
     ]
-    return np.round(np.array(quotas, dtype=float))
+    is_set = [
+        year > last and (scenario.full_take or c in scenario.quotas)
+        for c in index.settings.countries
+    ]
+    return np.where(
+        index.is_free & ~np.array(is_set, bool), np.inf, np.round(np.array(quotas, dtype=float))
+    )
 
 
 class Manager:

@@ -128,7 +128,8 @@ class DieOff(Section):
 
 
 class Scenario(Section):
-    """One future. Countries that it does not name keep their latest quota."""
+    """One future. Countries that it does not name keep their latest quota, or their effort if they
+    have none."""
 
     name: str = Field(min_length=1)
     quotas: dict[str, Quota] = {}
@@ -138,7 +139,9 @@ class Scenario(Section):
     selectivity: list[SelectivityChange] = []
     ice: Ice = Ice()
     covariates: dict[str, Covariate] = {}
+    effort: dict[str, Annotated[float, Field(ge=0, le=1000)]] = {}  # times the fitted, by hunt
     extra_bycatch: float = Field(0, ge=0, le=1e8)
+    bycatch_factor: float = Field(1.0, ge=0, le=100)
     die_off: DieOff | None = None
     pup_survival_factor: float = Field(1.0, ge=0, le=1)
     birth_rate_factor: float = Field(1.0, ge=0, le=1)
@@ -347,6 +350,7 @@ def _problems(scenario: Scenario, study: Study, years: int, names: list[str]) ->
             [e.covariate for e in settings.effects if e.column != ICE],
         ),
         ("season_split", "hunt", list(scenario.season_split), list(settings.hunts)),
+        ("effort", "hunt", list(scenario.effort), list(settings.hunts)),
         ("selectivity", "hunt", named_hunts, list(settings.hunts)),
     ]:
         for name in (name for name in named if name not in known):
@@ -372,6 +376,11 @@ def _problems(scenario: Scenario, study: Study, years: int, names: list[str]) ->
     if any(age > oldest for change in scenario.selectivity for age in change.ages or ()):
         yield (
             f"selectivity.ages: the oldest class is {oldest}, and holds all older seals. Use that."
+        )
+    if scenario.bycatch_factor != 1 and study.tables["bycatch"].empty:
+        yield (
+            "bycatch_factor: the study has no bycatch totals to scale. Add bycatch.csv and fit "
+            "again, or use extra_bycatch."
         )
     if scenario.ice != Ice() and not study.has_ice:
         yield "ice: the study has no ice, so ice has no effect. Remove the setting."

@@ -47,11 +47,14 @@ def expected_kills(
         exposed = seals - kills[index.waves[hunts] < index.waves[hunt]].sum(axis=0)
         kill_time = index.counts["kill_time"].to_numpy()[t, hunt]
         exposure, risk = dynamics.hunt_weights(hunt, index.ice[t], kill_time)
-        used = dynamics.quota_used(hunt, exposure, exposed, effort_noise[:, k])
-        landed = quota_left[:, index.countries[hunt]] * used
+        landed = dynamics.expected_bag(
+            hunt, quota_left[:, index.countries[hunt]], exposure, exposed, effort_noise[:, k]
+        )
         quota_left[:, index.countries[hunt]] -= landed
         deaths = landed / index.landed_shares[hunt] + LEAST_KILL
         kills[k] = deaths[:, None] * shares(risk * exposed)
+        if index.reach.min() < 1:  # as within_reach in Stan
+            kills[k] /= (1 + (kills[k] / exposed) ** 8) ** (1 / 8)
     return kills
 
 

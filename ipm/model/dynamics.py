@@ -27,6 +27,7 @@ from ipm.study.parameters import PARAMETERS
 
 # Heavy-tailed priors draw effects that would overflow.
 _MOST_SHIFT = 30
+BYCATCH_NORM = 8  # a smooth stand-in for the largest selectivity
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +142,7 @@ class Dynamics:
 
     @cached_property
     def net_reproduction(self) -> np.ndarray:
-        return self.healthy_birth_rate / birth_rate_at_capacity(self.survival)
+        return self.healthy_birth_rate / birth_rate_at_capacity(self.survival, self.life)
 
     @cached_property
     def crowding(self) -> np.ndarray:
@@ -180,7 +181,9 @@ class Dynamics:
         population = self["initial_population"]
         before = self.between(self.past_shifts(0), self.past_shifts(0))
         birth_rate = before.birth_rate(int(self.index.years[0]), population)
-        structure = stable_structure(self.survival, growth_rate(self.survival, birth_rate))
+        structure = stable_structure(
+            self.survival, growth_rate(self.survival, birth_rate, self.life)
+        )
         return population[:, None] * structure, birth_rate
 
     def hauled_out(self, ice: np.ndarray | float) -> np.ndarray:
@@ -213,7 +216,23 @@ class Dynamics:
 
     @cached_property
     def _selectivity(self) -> list[np.ndarray]:
-        return [np.asfortranarray(one) for one in np.swapaxes(self["selectivity"], 0, 1)]
+        return [
+            np.asfortranarray(self["selectivity"][:, at] * reach)
+            for at, reach in enumerate(self.index.reach)
+        ]
+
+    @cached_property
+    def bycaught_share(self) -> np.ndarray:
+        """By draw and class, of the deaths from all causes but hunting. No class passes 1."""
+        risk = self["selectivity"][:, -1]
+        most = total(risk**BYCATCH_NORM) ** (1 / BYCATCH_NORM)
+        return (self["bycatch_share"] / most)[:, None] * risk
+
+    @cached_property
+    def bycatch(self) -> np.ndarray:
+        """By draw and transition."""
+        years = range(len(self.index.years) - 1)
+        return np.column_stack([total(self.bycaught_share * self.other_deaths(t)) for t in years])
 
     @cached_property
     def _season_survival(self) -> list[np.ndarray]:
@@ -231,13 +250,19 @@ class Dynamics:
         mortality = self.mortality
         return lru_cache(maxsize=16)(lambda time: np.exp(-mortality * time))
 
-    def quota_used(
-        self, hunt: int, exposure: np.ndarray, exposed: np.ndarray, effort_noise: np.ndarray
+    def expected_bag(
+        self,
+        hunt: int,
+        quota: np.ndarray,
+        exposure: np.ndarray,
+        exposed: np.ndarray,
+        effort_noise: np.ndarray,
     ) -> np.ndarray:
-        """The expected share of its quota that a hunt lands."""
+        """A free hunt lands its effort times the exposure, and one with a quota eases off near
+        it."""
         deviation = np.clip(self["effort_sd"][:, hunt] * effort_noise, -500, 500)
-        effort = self["effort"][:, hunt] * np.exp(deviation)
-        return -np.expm1(-effort * total(exposure * exposed))
+        pressure = self["effort"][:, hunt] * np.exp(deviation) * total(exposure * exposed)
+        return -quota * np.expm1(-pressure) if self.index.hunts[hunt].quota else pressure
 
     @cached_property
     def expected_counts(self) -> np.ndarray:

@@ -9,7 +9,7 @@ from scipy.optimize.elementwise import find_root
 from ipm.core.life_cycle import by_sex
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
-from ipm.model.rates import birth_rate_at_capacity, shares, stable_structure
+from ipm.model.rates import birth_rate_at_capacity, renewal, shares, stable_structure
 
 
 def mean_kill_times(index: StudyIndex) -> np.ndarray:
@@ -75,10 +75,10 @@ class TypicalHunt:
         def surplus(rate: np.ndarray, birth_rate: np.ndarray, draws: np.ndarray) -> np.ndarray:
             draws = draws.astype(int)
             kept = by_sex(survival[draws] * self.escaping(rate, structure[draws], draws))[:, 0]
-            return birth_rate / 2 * kept[:, :-1].prod(axis=1) - (1 - kept[:, -1])
+            return birth_rate / 2 * renewal(kept, dynamics.life) - (1 - kept[:, -1])
 
         draws = np.broadcast_to(np.arange(len(dynamics)), birth_rate.shape)
-        reachable = birth_rate > birth_rate_at_capacity(survival)
+        reachable = birth_rate > birth_rate_at_capacity(survival, dynamics.life)
         arguments = (birth_rate[reachable], draws[reachable])
         # Most roots lie under 0.15, and the narrower bracket saves a third of the steps.
         near = surplus(np.full(reachable.sum(), 0.15), *arguments) < 0
@@ -87,4 +87,6 @@ class TypicalHunt:
         )
         rate = np.zeros(birth_rate.shape)
         rate[reachable] = np.where(found.success, found.x, 1.0)
+        # A hunt of males alone never stops growth, but can take no more of them than there are.
+        rate = np.minimum(rate, structure @ dynamics.index.reach.max(axis=0))
         return rate.T * population

@@ -15,10 +15,12 @@ from ipm.study.kin.comparisons import CELL_COLUMNS
 from ipm.study.parameters import PARAMETERS, Parameter
 from ipm.study.priors import Prior
 from ipm.study.settings import Hunt, Settings
-from ipm.study.streams import SIGN_COUNTS, STREAMS
+from ipm.study.streams import STREAMS
 
 # Stands in for no ice at all, where the haul-out formulas would divide by zero.
 LEAST_ICE = 1e-6
+# Not 0, since the likelihood of samples takes its log.
+_OUT_OF_REACH = 1e-30
 
 
 class Row(NamedTuple):
@@ -72,6 +74,28 @@ class StudyIndex:
         return np.array([1 - hunt.struck_and_lost for hunt in self.hunts])
 
     @cached_property
+    def reach(self) -> np.ndarray:
+        """By hunt and class: 1 if it takes such seals, and else as good as 0."""
+        takes = np.reshape(
+            [hunt.takes(self.life) for hunt in self.hunts], (-1, self.life.n_classes)
+        )
+        return np.where(takes, 1, _OUT_OF_REACH)
+
+    @cached_property
+    def is_free(self) -> np.ndarray:
+        """By country: whether its hunts have no quota."""
+        return np.isin(self.settings.countries, self.settings.free_countries)
+
+    @cached_property
+    def quotas_or_bags(self) -> np.ndarray:
+        """By year and country. For a free hunt, its bag stands in for a quota."""
+        table = self.counts["quota"].to_numpy().copy()
+        for at in np.flatnonzero(self.is_free):
+            bags = self.counts["bag"][:, self.bag_hunts @ (self.countries == at)]
+            table[:, at] = bags.sum("bag_unit", min_count=1)
+        return table
+
+    @cached_property
     def waves(self) -> np.ndarray:
         """Hunts that run at the same time share a wave; a new one starts once any has closed."""
         waves, wave, first_closing = [], 0, np.inf
@@ -111,9 +135,11 @@ class StudyIndex:
         rows = [[h in settings.hunts_of(u) for h in settings.hunts] for u in settings.bag_units]
         return np.array(rows, dtype=bool).reshape(len(settings.bag_units), len(self.hunts))
 
-    @cached_property
-    def sign_counts(self) -> np.ndarray:
-        return np.hstack([self.counts[name].to_numpy() for name in SIGN_COUNTS])
+    def examined(self, *names: str) -> np.ndarray:
+        """Females by year, level of maturity and outcome, with these tallies side by side."""
+        if len(self.life.maturity_levels) > 1:
+            return np.dstack([self.counts[f"{name}_by_maturity"] for name in names])
+        return np.hstack([self.counts[name] for name in names])[:, None]
 
     @cached_property
     def kin(self) -> KinModel:
@@ -217,10 +243,17 @@ class StudyIndex:
         years, units = self.where(stream)
         return STREAMS[stream].measurements(self.counts)[:, years, units]
 
+    def detail(self, stream: str, name: str) -> np.ndarray:
+        """One of `Measured.details`, by point."""
+        years, units = self.where(stream)
+        return (
+            self.counts[f"{stream}_{name}"].to_numpy()[years, units] if len(years) else np.zeros(0)
+        )
+
     def where(self, stream: str) -> tuple[np.ndarray, np.ndarray]:
         """The year and the unit, by position, of each observation of a stream."""
-        points = self.points[self.points["stream"] == stream]
-        return points["t"].to_numpy(), points["u"].to_numpy()
+        own = self.points["stream"].to_numpy() == stream
+        return self.points["t"].to_numpy()[own], self.points["u"].to_numpy()[own]
 
     def included(self, stream: str) -> np.ndarray:
         return self.points.loc[self.points["stream"] == stream, "included"].to_numpy()

@@ -1,7 +1,8 @@
 """The chances of kinship in the population model, for Stan and NumPy alike.
 
 Each chance is a product of factors from one table: the survival of each class in each year, one
-over the adults of each sex at each census, and one over the share of males that breed.
+over the mature seals of each sex at each census, one over the share of males that breed and, where
+several ages breed, the numbers in each class.
 """
 
 from dataclasses import dataclass
@@ -16,12 +17,14 @@ from scipy.special import gammaln
 from ipm.core.life_cycle import LifeCycle
 from ipm.study.kin.comparisons import EITHER, FATHER, MATERNAL, MOTHER, PATERNAL
 
-_TERM = ["kind", "birth", "gap", "unseen"]
+_CELL = ["kind", "birth", "gap", "unseen"]
+_TERM = [*_CELL, "age"]  # of half-siblings' parent, when it had the older one
 
 
 @dataclass(frozen=True, eq=False)
 class KinModel:
-    """`cells` is from `kin_cells`. A cell's chance is one term, or two without mtDNA."""
+    """`cells` is from `kin_cells`. A cell's chance is a sum of terms: over the two sexes of the
+    parent without mtDNA, and over the ages that it may have had."""
 
     cells: pd.DataFrame
     life: LifeCycle
@@ -30,14 +33,22 @@ class KinModel:
     @cached_property
     def _terms(self) -> tuple[pd.DataFrame, sparse.csr_array]:
         """The distinct terms, and by cell and term, which are whose."""
-        cells = self.cells[_TERM].assign(cell=np.arange(len(self.cells)))
+        cells = self.cells[_CELL].assign(cell=np.arange(len(self.cells)))
         either = cells["kind"] == EITHER
         maternal = cells[either & (cells["gap"] > 0)].assign(kind=MATERNAL)
         terms = pd.concat([cells[~either], maternal, cells[either].assign(kind=PATERNAL)])
-        # A parent's age matters only if it was sampled alive, before it was adult.
+        # Where only the oldest breed, a parent's age matters only if it was sampled alive.
         adult_when_seen = self.life.oldest_age + (terms["kind"] == FATHER) + terms["unseen"]
-        parent_gap = np.minimum(terms["gap"], adult_when_seen) * (terms["unseen"] > 0)
+        age_matters = (terms["unseen"] > 0) | (not self.life.only_oldest_breed)
+        parent_gap = np.where(
+            age_matters, np.minimum(terms["gap"], adult_when_seen), adult_when_seen
+        )
         terms["gap"] = np.where(terms["kind"] >= MATERNAL, terms["gap"], parent_gap)
+        ages = pd.DataFrame({"age": np.flatnonzero(self.life.maturity)})
+        siblings = terms["kind"] >= MATERNAL
+        terms = pd.concat(
+            [terms[~siblings].assign(age=0), terms[siblings].merge(ages, how="cross")]
+        )
         grouped = terms.groupby(_TERM)
         whose = (terms["cell"], grouped.ngroup())
         owners = sparse.csr_array((np.ones(len(terms)), whose), (len(cells), grouped.ngroups))
@@ -53,7 +64,8 @@ class KinModel:
         n_years, places, bounds = len(self.years), [], [0]
         life = self.life
         per_adult = life.n_classes * (n_years - 1)
-        for kind, birth, gap, unseen in self._terms[0].itertuples(index=False):
+        per_seal = per_adult + 2 * n_years + 1
+        for kind, birth, gap, unseen, first_age in self._terms[0].itertuples(index=False):
             male = int(kind not in (MOTHER, MATERNAL))
             census = birth - self.years[0] - male
             if kind in (MOTHER, FATHER):
@@ -62,13 +74,31 @@ class KinModel:
                     for t in range(census - unseen, census)
                 }
             else:
-                ages = dict.fromkeys(range(census - gap, census), life.oldest_age)
+                earlier = census - gap
+                ages = {
+                    earlier + later: min(first_age + later, life.oldest_age) for later in range(gap)
+                }
+                if not life.only_oldest_breed:  # the share of the parents that were of this age
+                    in_class = life.n_classes * earlier + life.n_ages * male + first_age
+                    places += [per_seal + in_class, per_adult + male * n_years + earlier]
             places += [life.n_classes * t + life.n_ages * male + age for t, age in ages.items()]
             places += [per_adult + male * n_years + census]
             places += [per_adult + 2 * n_years] * (kind == PATERNAL)
             bounds.append(len(places))
-        shape = (len(bounds) - 1, per_adult + 2 * n_years + 1)
+        shape = (
+            len(bounds) - 1,
+            per_seal + life.n_classes * n_years * (not life.only_oldest_breed),
+        )
         return sparse.csr_array((np.ones(len(places)), places, bounds), shape)
+
+    @cached_property
+    def term_weights(self) -> np.ndarray:
+        """By term, the chance that the parent was mature whenever it bred."""
+        kind, gap, age = (self._terms[0][name].to_numpy(int) for name in ("kind", "gap", "age"))
+        mature = self.life.maturity_at
+        return np.where(
+            kind >= MATERNAL, mature(age) * mature(age + gap), mature(gap - (kind == FATHER))
+        )
 
     def chances(self, seals: np.ndarray, survivors: np.ndarray, breeding: np.ndarray) -> np.ndarray:
         """By draw and term. Later years than the model's are ignored."""
@@ -80,7 +110,9 @@ class KinModel:
             np.hstack([self.life.adult_females(seals), self.life.adult_males(seals)]), 1e-3
         )
         factors = np.column_stack([survival.reshape(len(seals), -1), 1 / adults, 1 / breeding])
-        return np.exp(self.term_factors @ np.log(factors).T).T
+        if not self.life.only_oldest_breed:
+            factors = np.hstack([factors, np.maximum(seals, 1e-12).reshape(len(seals), -1)])
+        return np.exp(self.term_factors @ np.log(factors).T).T * self.term_weights
 
     def trials(self, group: np.ndarray, size: int) -> sparse.csr_array:
         """By group of cells and term: what turns chances into expected pairs."""
@@ -122,6 +154,7 @@ class KinModel:
         data = {
             "n_kin_terms": self.term_factors.shape[0],
             "n_kin_found": len(self.found),
+            "kin_term_weights": self.term_weights,
             "kin_trials": trials.toarray(),
             "kin_pairs": self.cells["pairs"].to_numpy(float)[self.found],
             "kin_pair_bounds": found_bounds + 1,

@@ -47,7 +47,7 @@ def headline_quantities(index: StudyIndex, available: Container[str]) -> list[st
     names = [
         *(f"{name}[{index.years[-1]}]" for name in yearly),
         "survival[female,0]",
-        f"survival[female,{index.life.oldest_age}]",
+        f"survival[female,{index.life.adult_age}]",
     ]
     return [name for name in names if name in available]
 
@@ -87,7 +87,9 @@ def _yearly(dynamics: Dynamics) -> Values:
     if index.settings.mortality_varies:
         survival = np.stack([dynamics.in_year(t).survival for t in range(len(years) - 1)], axis=1)
         found |= _labelled("yearly_pup_survival", years[:-1], survival[..., 0])
-        found |= _labelled("yearly_adult_survival", years[:-1], index.life.adult_females(survival))
+        found |= _labelled("yearly_adult_survival", years[:-1], survival[..., index.life.adult_age])
+    if "bycatch" in index.parts:
+        found |= _labelled("bycatch", years[:-1], dynamics.bycatch)
     if index.hunts:
         names = list(index.settings.hunts)
         seasons = [f"{names[h]},{years[t]}" for t, h in zip(*index.seasons, strict=True)]
@@ -104,9 +106,9 @@ def _vital_rates(dynamics: Dynamics) -> Values:
     still_to_lose = 1 - index.settings.model.loss_before_sampling
     typical_haulout = dynamics.hauled_out(float(np.median(index.ice)))
     found = _labelled("survival", dynamics.life.labels, survival) | {
-        "intrinsic_growth_percent": 100 * (growth_rate(survival, highest) - 1),
+        "intrinsic_growth_percent": 100 * (growth_rate(survival, highest, index.life) - 1),
         "net_reproduction": dynamics.net_reproduction,
-        "birth_rate_at_capacity": birth_rate_at_capacity(survival),
+        "birth_rate_at_capacity": birth_rate_at_capacity(survival, index.life),
         "pregnancy_rate_max": highest * np.exp(still_to_lose * dynamics.failure),
         "background_failure_rate": dynamics.failure,
         "haulout_baseline_pup": values["haulout_baseline"] * values["haulout_pup_ratio"],
@@ -126,7 +128,11 @@ def _vital_rates(dynamics: Dynamics) -> Values:
 def _hunting(dynamics: Dynamics) -> Values:
     found: Values = {}
     for hunt, risk in zip(dynamics.index.settings.hunts, TypicalHunt(dynamics).risks, strict=True):
-        found |= _labelled("hunt_risk", [f"{hunt},{label}" for label in dynamics.life.labels], risk)
+        found |= _labelled(
+            "hunt_risk",
+            [f"{hunt},{label}" for label in dynamics.life.labels],
+            risk * dynamics.index.settings.hunts[hunt].takes(dynamics.life),
+        )
     if dynamics.index.counts["samples"][:, -1].any():
         risk = shares(dynamics.values["selectivity"][:, -1] * (1 - dynamics.survival))
         by_age = by_sex(risk).sum(axis=1)

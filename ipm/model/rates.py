@@ -12,30 +12,50 @@ def mortality_rates(values: Values, life: LifeCycle) -> np.ndarray:
     adult = -np.log(values["adult_survival"])[:, None]
     pup = adult - np.log(values["pup_survival_ratio"])[:, None]
     age = np.array(life.ages)
-    grown = np.where(age > 0, (age / life.oldest_age) ** values["survival_shape"][:, None], 0)
-    female = pup * (adult / pup) ** grown
-    male_effect = np.where(
-        age > 0, values["male_mortality"][:, None], values["male_pup_mortality"][:, None]
+    grown = np.where(
+        age > 0, np.minimum(age / life.adult_age, 1) ** values["survival_shape"][:, None], 0
     )
+    female = pup * (adult / pup) ** grown
+    male_pup, male_adult = values["male_pup_mortality"][:, None], values["male_mortality"][:, None]
+    male_effect = male_pup + (grown if life.has_male_curve else age > 0) * (male_adult - male_pup)
     # Heavy-tailed priors draw effects that would overflow.
     return np.hstack([female, female * np.exp(np.clip(male_effect, -20, 20))])
 
 
-def birth_rate_at_capacity(survival: np.ndarray) -> np.ndarray:
-    female = by_sex(survival)[..., 0, :]
-    return 2 * (1 - female[..., -1]) / female[..., :-1].prod(axis=-1)
+def renewal(female: np.ndarray, life: LifeCycle) -> np.ndarray:
+    """The years of maturity that a newborn female can expect, times the oldest class's death rate.
+
+    That factor keeps it finite where the oldest never die, as under a goal of decline.
+    """
+    if life.only_oldest_breed:
+        return female[..., :-1].prod(axis=-1)
+    mature = np.cumprod(female[..., :-1], axis=-1) * life.maturity[1:]
+    return np.maximum(1 - female[..., -1], 0) * total(mature[..., :-1]) + mature[..., -1]
 
 
-def growth_rate(survival: np.ndarray, birth_rate: np.ndarray) -> np.ndarray:
-    """The root of growth^wait (growth - adult survival) = recruits of each female."""
+def birth_rate_at_capacity(survival: np.ndarray, life: LifeCycle) -> np.ndarray:
     female = by_sex(survival)[..., 0, :]
-    adult, recruits = female[..., -1], birth_rate / 2 * female[..., :-1].prod(axis=-1)
-    wait = female.shape[-1] - 2
-    growth = adult + np.minimum(recruits / adult**wait, recruits ** (1 / (wait + 1)))
+    return 2 * (1 - female[..., -1]) / renewal(female, life)
+
+
+def growth_rate(survival: np.ndarray, birth_rate: np.ndarray, life: LifeCycle) -> np.ndarray:
+    """The root of the Euler-Lotka equation, by Newton steps on log(growth - adult survival)."""
+    female, ages = by_sex(survival)[..., 0, :], np.arange(1, life.n_ages)
+    daughters = (
+        np.cumprod(female[..., :-1], axis=-1)
+        * life.maturity[1:]
+        * np.asarray(birth_rate)[..., None]
+        / 2
+    )
+    adult = female[..., -1]
+    excess = np.full(adult.shape, 0.1)
     for _ in range(10):
-        slope = growth ** (wait - 1) * ((wait + 1) * growth - wait * adult)
-        growth -= (growth**wait * (growth - adult) - recruits) / slope
-    return growth
+        growth = adult + excess
+        terms = np.maximum(daughters, 1e-100) * growth[..., None] ** -ages
+        terms[..., -1] *= growth / excess
+        slope = (excess * (terms @ ages) + adult * terms[..., -1]) / (growth * total(terms))
+        excess = np.clip(excess * total(terms) ** (1 / np.maximum(slope, 0.1)), 1e-100, 2)
+    return adult + excess
 
 
 def stable_structure(survival: np.ndarray, growth: np.ndarray | float) -> np.ndarray:
@@ -52,7 +72,7 @@ def age_one_year(survivors: np.ndarray, life: LifeCycle) -> np.ndarray:
     """The next census, before its pups are born."""
     aged = np.zeros_like(survivors)
     aged[:, ~life.is_pup] = survivors[:, life.age < life.oldest_age]
-    aged[:, life.is_adult] += survivors[:, life.is_adult]
+    aged[:, life.is_oldest] += survivors[:, life.is_oldest]
     return aged
 
 

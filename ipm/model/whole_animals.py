@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ipm.core.life_cycle import LifeCycle
 from ipm.model.binomial import binomial_quantile
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
@@ -35,7 +36,7 @@ class Conditions:
     """What a year brings. The defaults are the fitted model's."""
 
     ice: np.ndarray | float
-    quotas: np.ndarray  # by draw and country
+    quotas: np.ndarray  # by draw and country; for a free hunt, its take or else infinity
     kill_times: np.ndarray
     hunt_open: np.ndarray
     full_take: bool = False
@@ -43,12 +44,22 @@ class Conditions:
     quota_released: np.ndarray | None = None
     selectivity_factor: np.ndarray | None = None  # by hunt and class
     extra_bycatch: float = 0.0
+    bycatch_factor: float = 1.0
+    hidden_kills: float = 0.0  # for each seal landed, beyond the struck and lost
     survival_factor: np.ndarray | float = 1.0
     birth_rate_factor: float = 1.0
     bags: np.ndarray | None = None  # by hunt, those already reported, and NaN for the others
 
     def known_bag(self, hunt: int) -> float | None:
         return None if self.bags is None or np.isnan(self.bags[hunt]) else float(self.bags[hunt])
+
+    def lands_all(self, index: StudyIndex, hunt: int) -> bool:
+        """Whether the hunt's bag is set beforehand, and does not follow from its effort."""
+        if self.known_bag(hunt) is not None:
+            return True
+        if index.hunts[hunt].quota:
+            return self.full_take
+        return bool(np.isfinite(self.quotas[:, index.countries[hunt]]).all())
 
 
 @dataclass(frozen=True)
@@ -58,6 +69,7 @@ class Year:
     survivors: np.ndarray
     birth_rate: np.ndarray
     next_census: np.ndarray
+    bycatch: np.ndarray | None = None  # expected, where the study has bycatch totals
 
 
 def live_one_year(
@@ -66,8 +78,13 @@ def live_one_year(
     seals = np.asfortranarray(seals)
     landed, killed = _hunt(dynamics, seals, conditions, luck)
     alive = seals - killed.sum(axis=0)
-    dying = 1 - dynamics.survival * conditions.survival_factor
-    survivors = alive - luck.binomial("deaths", alive, dying)
+    survival, bycatch = dynamics.survival, None
+    if "bycatch" in dynamics.index.parts:
+        mortality_factor = 1 + (conditions.bycatch_factor - 1) * dynamics.bycaught_share
+        survival = survival**mortality_factor
+        share = conditions.bycatch_factor * dynamics.bycaught_share / mortality_factor
+        bycatch = total(alive * (1 - survival) * share) + conditions.extra_bycatch
+    survivors = alive - luck.binomial("deaths", alive, 1 - survival * conditions.survival_factor)
     if conditions.extra_bycatch:
         risk = dynamics.values["selectivity"][:, -1] * (1 - dynamics.survival)
         caught = conditions.extra_bycatch * shares(risk * seals)
@@ -76,10 +93,18 @@ def live_one_year(
     birth_rate = dynamics.birth_rate(luck.year + 1, total(seals))
     birth_rate = np.minimum(birth_rate * conditions.birth_rate_factor, 1)
     census = age_one_year(survivors, dynamics.life)
-    pups = luck.binomial("births", dynamics.life.adult_females(census), birth_rate)
+    pups = luck.binomial("births", _mature_females(census, dynamics.life, luck), birth_rate)
     census[:, 0] = luck.binomial("sexes", pups, 0.5)
     census[:, dynamics.life.n_ages] = pups - census[:, 0]
-    return Year(landed, killed, survivors, birth_rate, np.minimum(census, _MOST_IN_CLASS))
+    return Year(landed, killed, survivors, birth_rate, np.minimum(census, _MOST_IN_CLASS), bycatch)
+
+
+def _mature_females(census: np.ndarray, life: LifeCycle, luck: Luck) -> np.ndarray:
+    females, is_partly = census[:, : life.n_ages], life.maturity % 1 > 0
+    mature = females @ np.floor(life.maturity)
+    if is_partly.any():
+        mature += total(luck.binomial("maturity", females[:, is_partly], life.maturity[is_partly]))
+    return mature
 
 
 def past_conditions(index: StudyIndex, t: int, draws: int) -> Conditions:
@@ -87,7 +112,10 @@ def past_conditions(index: StudyIndex, t: int, draws: int) -> Conditions:
         index.counts[name].to_numpy()[t] for name in ("quota", "kill_time", "hunt_open")
     )
     return Conditions(
-        index.ice[t], np.tile(np.nan_to_num(quota), (draws, 1)), kill_times, hunt_open
+        index.ice[t],
+        np.tile(np.where(index.is_free, np.inf, np.nan_to_num(quota)), (draws, 1)),
+        kill_times,
+        hunt_open,
     )
 
 
@@ -124,7 +152,7 @@ def _hunt(
         feasible = np.minimum(1, exposed / np.maximum(sum(deaths), 1e-12))
         alive, unclaimed = exposed.copy(order="K"), exposed
         for hunt, (allowed, take), dead in zip(hunts, plans, deaths, strict=True):
-            if conditions.full_take or conditions.known_bag(hunt) is not None:
+            if conditions.lands_all(index, hunt):
                 drawn = np.minimum(_split(luck, hunt, allowed, take), alive)
             else:
                 chance = take * feasible / np.maximum(unclaimed, 1e-12)
@@ -133,7 +161,7 @@ def _hunt(
                 luck.stream(f"excess {hunt}"), drawn, allowed
             )
             alive -= drawn
-            if (lost_each := 1 / index.landed_shares[hunt] - 1) > 0:
+            if (lost_each := 1 / index.landed_shares[hunt] - 1 + conditions.hidden_kills) > 0:
                 lost = luck.binomial(
                     f"lost {hunt}", alive, landed[hunt] * lost_each / np.maximum(alive, 1)
                 )
@@ -156,7 +184,8 @@ def _plan(
     country = index.countries[hunt]
     released = 1.0 if conditions.quota_released is None else conditions.quota_released[hunt]
     taken = sum(total(landed[h]) for h in np.flatnonzero(index.countries[:hunt] == country))
-    allowed = np.maximum(np.floor(conditions.quotas[:, country] * released + 1e-9) - taken, 0)
+    quota = np.minimum(conditions.quotas[:, country], 1e300)  # a closed season releases none of it
+    allowed = np.maximum(np.floor(quota * released + 1e-9) - taken, 0)
     exposure, risk = dynamics.hunt_weights(hunt, conditions.ice, conditions.kill_times[hunt])
     if conditions.selectivity_factor is not None:
         factor = conditions.selectivity_factor[hunt]
@@ -164,10 +193,11 @@ def _plan(
     bag = allowed
     if (known := conditions.known_bag(hunt)) is not None:
         bag = allowed = np.full(len(exposed), known)
-    elif not conditions.full_take:
+    elif not conditions.lands_all(index, hunt):
         noise = luck.stream(f"effort {hunt}").normal(size=len(exposed))
-        bag = allowed * dynamics.quota_used(hunt, exposure, exposed, noise)
-    return allowed, bag[:, None] * shares(risk * exposed)
+        bag = dynamics.expected_bag(hunt, allowed, exposure, exposed, noise)
+    # Once its own classes are gone, a hunt does not turn to the others.
+    return allowed, bag[:, None] * shares(risk * exposed * np.floor(index.reach[hunt]))
 
 
 def _split(luck: Luck, hunt: int, bag: np.ndarray, weights: np.ndarray) -> np.ndarray:

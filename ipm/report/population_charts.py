@@ -155,7 +155,7 @@ def _survival_correlation(fit: Fit) -> Chart:
 def _age_structure(fit: Fit) -> Chart:
     years, structure = fit.study.years, shares(dynamics_of(fit).values["seals"])
     life = fit.study.settings.life
-    names = ("pups", f"aged 1 to {life.oldest_age - 1}", "adults")
+    names = ("pups", f"aged 1 to {life.adult_age - 1}", "adults")
     groups = {name: life.stage == stage for stage, name in enumerate(names)}
     figure, (axes,) = c.panels()
     tables = []
@@ -176,7 +176,9 @@ def by_class(axes: c.Axes, rows: pd.DataFrame) -> None:
     ages = np.arange(len(rows) // len(SEXES))
     c.whiskers(axes, ages - 0.1, rows.iloc[: len(ages)], c.BLUE, "females")
     c.whiskers(axes, ages + 0.1, rows.iloc[len(ages) :], c.ORANGE, "males", "s")
-    axes.set_xticks(ages, [*map(str, ages[:-1]), f"{ages[-1]}+"])
+    step = 1 + len(ages) // 9
+    marked = ages[:-step:step]
+    axes.set_xticks([*marked, ages[-1]], [*map(str, marked), f"{ages[-1]}+"])
 
 
 def _survival(fit: Fit) -> Chart:
@@ -189,7 +191,7 @@ def _survival(fit: Fit) -> Chart:
     axes.legend(loc="lower right")
     alt = (
         f"Female survival is {rows['median'].iloc[0]:.2f} as a pup and "
-        f"{rows['median'].iloc[fit.study.settings.life.oldest_age]:.2f} as an adult."
+        f"{rows['median'].iloc[fit.study.settings.life.adult_age]:.2f} as an adult."
     )
     caption = f"Survival of all causes but hunting; bycatch is among them. {BARS}"
     return Chart("survival", figure, caption, alt, rows.reset_index())

@@ -93,7 +93,7 @@ def _forecast_assumptions(study: Study) -> Iterator[str]:
                 "Ice affects only haul-out and hunting, so no forecast shows what a warming "
                 "climate does to the seals."
             )
-    yield "Bycatch is part of natural mortality."
+    yield "Bycatch stays the same share of the deaths from all causes but hunting."
 
 
 def _advice(fit: Fit, tables: Tables) -> Iterator[Block]:

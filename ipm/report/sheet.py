@@ -94,13 +94,16 @@ def _options(
     decisions: pd.DataFrame, countries: list[str]
 ) -> tuple[list[str], list[tuple[str, list[str]]]]:
     """The headings, and the rows of the scenarios, the most cautious first."""
-    quotas = decisions.assign(total=decisions.filter(like="quota[").sum(axis=1))
+    quotas = decisions.assign(total=decisions.filter(like="quota[").sum(axis=1, skipna=False))
     shown = quotas[:_MOST_SCENARIOS].sort_values(["total", "chance_of_decline", "mean_landed"])
     columns = ["total", *(f"quota[{country}]" for country in countries)]
     rows = [
         (
             _short(row["scenario"]),
-            [*(f"{row[c]:,.0f}" for c in columns), percent(row["chance_of_decline"])],
+            [
+                *("none" if np.isnan(row[c]) else f"{row[c]:,.0f}" for c in columns),
+                percent(row["chance_of_decline"]),
+            ],
         )
         for row in shown.to_dict("records")
     ]
@@ -169,10 +172,16 @@ def _limit(row: dict, countries: list[str]) -> Limit:
 
 def quota_in_force(fit: Fit) -> str:
     index = dynamics_of(fit).index
-    countries, quotas = index.settings.countries, latest_quotas(index)
+    countries, quotas = index.settings.countries, latest_quotas(index) * ~index.is_free
     if not quotas.any():
         return "No quota is in force."
-    parts = listed([f"{_country(c)} {q:,.0f}" for c, q in zip(countries, quotas, strict=True)])
+    parts = listed(
+        [
+            f"{_country(c)} {q:,.0f}"
+            for c, q, is_free in zip(countries, quotas, index.is_free, strict=True)
+            if not is_free
+        ]
+    )
     text = f"The quota in force is {quotas.sum():,.0f} seals a year"
     return f"{text}: {parts}." if 1 < len(countries) <= _MOST_COUNTRIES else f"{text}."
 

@@ -16,6 +16,7 @@ from ipm.management.scenarios import Plan
 from ipm.model.streams.survey import predict_surveys
 from ipm.refits.runner import Runner, refit_table
 from ipm.sensitivity.comparison import Comparison, run_with_base
+from ipm.study.defaults import rough_abundance
 from ipm.study.streams import STREAMS
 from ipm.study.study import Study
 
@@ -51,7 +52,7 @@ def retrospective(
     runner: Runner | None = None,
 ) -> Comparison:
     """Fit without the last 1 to `peels` years, each into `folder`/peel-N."""
-    surveyed = study.years[study.counts["survey_count"].notnull()]
+    surveyed = rough_abundance(study.settings, study.counts)[0]
     most = study.years[-1] - surveyed[_LEAST_SURVEYS - 1] if len(surveyed) >= _LEAST_SURVEYS else 0
     if not 1 <= peels <= most:
         raise InputError(

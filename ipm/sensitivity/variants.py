@@ -65,7 +65,8 @@ def variant_studies(
     only: Sequence[str] = (),
 ) -> dict[str, Study]:
     """The user's variants if any are given, else the published ones, and one without each
-    extra stream that the study has. `only` picks from both, and from "year-effects"."""
+    extra stream that the study has. `only` picks from both, and from "year-effects" and
+    "earlier-maturity"."""
     source, stated = "variants", {"variants": variants or {}}
     if isinstance(variants, str | os.PathLike):
         source, stated = (
@@ -82,7 +83,15 @@ def variant_studies(
         if stream.is_extra and len(study.tables[stream.table])
     }
     varying = {*study.settings.model.varying_rates, "mortality"}
-    known = usual | {"year-effects": {"model": {"year_effects": sorted(varying)}}} | own
+    first = study.settings.life.first_birth_age
+    earlier = {first - 1: study.settings.life.maturity[first] / 2} | (
+        study.settings.model.maturity or {first: 1}
+    )
+    on_request: dict[str, Changes] = {
+        "year-effects": {"model": {"year_effects": sorted(varying)}},
+        "earlier-maturity": {"model": {"maturity": earlier}},
+    }
+    known = usual | on_request | own
     problems = [
         f'{source}: "{name}" cannot name a variant\'s folder. Use lower-case letters, digits and '
         f'hyphens, and not "{BASE}" or "figures".'

@@ -50,17 +50,19 @@ def _live(
             "parents. Lower initial_population or carrying_capacity."
         )
     classes = np.repeat(np.arange(life.n_classes), seals[0] * ~life.is_pup)
-    age = life.age[classes] + (life.is_adult[classes]) * np.minimum(
+    age = life.age[classes] + life.is_oldest[classes] * np.minimum(
         rng.geometric(0.12, len(classes)) - 1, 20
     )
     founders = pedigree.add(life.is_female[classes], index.years[0] - age)
     breeds, samples = rng.random(pedigree.size) < breeding_share, []
 
-    def bear(census: int, dams: np.ndarray, males: np.ndarray) -> np.ndarray:
+    def bear(census: int, females: np.ndarray, males: np.ndarray) -> np.ndarray:
+        """Fathers were mature at the mating, a year before."""
         nonlocal breeds
+        dams, males = mature(females, index.years[census]), mature(males, index.years[census] - 1)
         sires = males[breeds[males]] if breeds[males].any() else males
         female = np.repeat([True, False], seals[census, life.is_pup])
-        # Only the first census, rounded to whole seals, can hold more pups than mothers.
+        # The first census is rounded, and who is mature is drawn again, so mothers may be too few.
         share_dams = len(female) > len(dams)
         parents = (
             (rng.choice(dams, len(female), replace=share_dams), rng.choice(sires, len(female)))
@@ -70,11 +72,13 @@ def _live(
         breeds = np.concatenate([breeds, rng.random(len(female)) < breeding_share])
         return pedigree.add(female, index.years[census], *parents)
 
-    # Fathers were adult at the mating, a year before.
-    adults = (
-        founders[classes == life.oldest_age],
-        founders[~life.is_female[classes] & (age > life.oldest_age)],
-    )
+    def mature(animals: np.ndarray, year: int) -> np.ndarray:
+        chance = life.maturity_at(year - pedigree.birth(animals))
+        is_partly = chance % 1 > 0
+        chance[is_partly] = rng.random(is_partly.sum()) < chance[is_partly]
+        return animals[chance > 0]
+
+    adults = founders[life.is_female[classes]], founders[~life.is_female[classes]]
     living = np.concatenate([founders, bear(0, *adults)])
     for t, year in enumerate(index.years):
         living = rng.permutation(living)
@@ -97,7 +101,7 @@ def _live(
         taken = np.concatenate(dead)[: wanted.get((year, False), 0)]
         samples.append(pd.DataFrame({"animal": taken, "year": year, "alive": False}))
 
-        dams = living[~dies & np.isin(classes, [life.oldest_age - 1, life.oldest_age])]
-        pups = bear(t + 1, dams, living[classes == life.n_ages + life.oldest_age])
+        is_female = life.is_female[classes]
+        pups = bear(t + 1, living[~dies & is_female], living[~is_female])
         living = np.concatenate([living[~dies], pups])
     return pedigree, pd.concat(samples)

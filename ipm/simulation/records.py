@@ -49,7 +49,7 @@ def simulate_tables(plan: Study, dynamics: Dynamics, rng: np.random.Generator) -
         "samples": seals.reset_index(drop=True),
         "hunting_records": _redraw_sampling(plan.tables["hunting_records"], dynamics, rng),
         **{
-            stream.table: _redraw_measurements(stream, dynamics, rng)
+            stream.table: _redraw_measurements(stream, plan.tables[stream.table], dynamics, rng)
             for stream in map(STREAMS.__getitem__, index.streams)
             if stream.measured
         },
@@ -57,20 +57,22 @@ def simulate_tables(plan: Study, dynamics: Dynamics, rng: np.random.Generator) -
 
 
 def _redraw_measurements(
-    stream: Stream, dynamics: Dynamics, rng: np.random.Generator
+    stream: Stream, table: pd.DataFrame, dynamics: Dynamics, rng: np.random.Generator
 ) -> pd.DataFrame:
     index, measured = dynamics.index, stream.measured
     assert measured
-    years, units = index.where(stream.name)
+    placed = stream.placed(table, index.years)
+    units = placed[measured.unit] if measured.unit else [""] * len(table)
+    row_of = dict(zip(zip(placed["year"], units, strict=True), table.index, strict=True))
+    points = zip(*index.where(stream.name), strict=True)
+    table = table.loc[[row_of[index.years[t], stream.units[u]] for t, u in points]]
     drawn = stream_model(stream.name).predict(dynamics).replicate(rng)[0]
-    table = {
-        "year": index.years[years],
-        measured.value: np.maximum(drawn.round(), 1) if measured.is_count else drawn,
-        measured.error: index.measurements(stream.name)[1],
-    }
-    return pd.DataFrame(
-        table | ({measured.unit: np.take(stream.units, units)} if measured.unit else {})
-    )
+    if measured.is_count:
+        return table.assign(**{measured.value: np.maximum(drawn.round(), 1)})
+    # The error is the plan's on the logit scale, where the noise was drawn.
+    drawn, planned = drawn.clip(1e-4, 1 - 1e-4), table[measured.value]
+    error = table[measured.error] * drawn * (1 - drawn) / (planned * (1 - planned))
+    return table.assign(**{measured.value: drawn, measured.error: error.clip(1e-4, 0.5)})
 
 
 def _redraw_seals(
@@ -84,7 +86,9 @@ def _redraw_seals(
         rows = (t == year) & (source == origin)
         mix = sample_mix(dynamics, year, origin)[0] if origin >= 0 else np.zeros(life.n_classes)
         if not mix.any():
-            mix = values["seals"][0, year] + 1e-9
+            mix = (values["seals"][0, year] + 1e-9) * (
+                index.reach[origin] if 0 <= origin < len(index.hunts) else 1
+            )
         classes[rows] = rng.choice(life.n_classes, rows.sum(), p=mix / mix.sum())
     female, age = life.is_female[classes], life.age[classes]
     age = age + (age == life.oldest_age) * np.minimum(rng.geometric(0.12, len(seals)) - 1, 35)
@@ -98,10 +102,8 @@ def _redraw_seals(
         share = done.groupby([seals["year"], seals["month"].fillna(0)]).transform("mean")
         return female & (rng.random(len(seals)) < share.to_numpy())
 
-    pregnant = rng.random(len(seals)) < dynamics.pregnancy_rates[0, t] * (
-        age >= life.oldest_age - 1
-    )
-    birth_rate = values["birth_rate"][:, t] * (age >= life.oldest_age)
+    pregnant = rng.random(len(seals)) < dynamics.pregnancy_rates[0, t] * life.maturity_at(age + 1)
+    birth_rate = values["birth_rate"][:, t] * life.maturity_at(age)
     chances = sign_chances(dynamics, birth_rate)[0, :, : len(SIGNS)]
     outcome = (rng.random((len(seals), 1)) > np.cumsum(chances, axis=1)[:, :-1]).sum(axis=1)
     signs = examined("corpus_albicans")

@@ -128,7 +128,7 @@ def _true_values(plan: Study, given: Mapping[str, float]) -> Values:
 
 def plausible_effort(index: StudyIndex, name: str) -> float:
     hunt = index.settings.hunts[name]
-    if index.settings.model.is_general and not hunt.effort_scale:
+    if (index.settings.model.is_general or not hunt.quota) and not hunt.effort_scale:
         return float(index.prior("effort", name).quantile(0.5))
     return (2.0 if hunt.on_ice else 0.2) / (
         hunt.effort_scale or 1 / PARAMETERS["effort"].default.arguments[0]

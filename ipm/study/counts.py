@@ -13,15 +13,21 @@ from ipm.study.kin.pooling import UNUSED, Pool
 from ipm.study.kin.samples import describe_genotyped
 from ipm.study.seals import ANSWERS, SIGNS, SealCounter
 from ipm.study.settings import BYCATCH, LENGTHS, Settings
-from ipm.study.streams import STREAMS, Stream
+from ipm.study.streams import SIGN_COUNTS, STREAMS, Stream
 
 Tables = Mapping[str, pd.DataFrame]
 
 
 def census_years(settings: Settings, tables: Tables) -> np.ndarray:
-    listed = pd.concat([tables["surveys"]["year"], tables["ice"]["year"]]).dropna()
-    first = settings.years.first or int(tables["surveys"]["year"].min())
-    return np.arange(first, (settings.years.last or int(listed.max())) + 1)
+    """Those of the surveys and the ice; without surveys, of whatever else tells of the stock."""
+    starts = ends = tables["surveys"]["year"].dropna()
+    if starts.empty:
+        lived = pd.concat([tables[name]["year"] for name in ("harvest", "genotyped")]).dropna()
+        starts = pd.concat([tables["abundance_estimates"]["year"].dropna(), lived])
+        ends = pd.concat([starts, lived + 1])
+    first = settings.years.first or starts.min()
+    last = settings.years.last or pd.concat([ends, tables["ice"]["year"]]).max()
+    return np.arange(0) if pd.isna(first + last) else np.arange(int(first), int(last) + 1)
 
 
 def by_year(table: pd.DataFrame, column: str, years: np.ndarray) -> np.ndarray:
@@ -44,8 +50,14 @@ def hunting_by_year(settings: Settings, tables: Tables, years: np.ndarray) -> xr
     hunt_open = np.zeros((len(years), len(hunts)), dtype=bool)
     for at, (name, hunt) in enumerate(settings.hunts.items()):
         covering = [name in settings.hunts_of(unit) for unit in units]
+        # A free hunt goes on from the first year that the harvest table lists for it.
+        listed = harvest["year"][harvest["hunt"].isin(np.array(units)[covering])]
         hunt_open[:, at] = (
-            (quota[:, countries.index(str(hunt.country))] > 0)
+            (
+                quota[:, countries.index(str(hunt.country))] > 0
+                if hunt.quota
+                else years >= listed.min()
+            )
             & ~(bag[:, covering] == 0).any(axis=1)
             & ~(hunt.on_ice & (ice == 0))
         )
@@ -68,34 +80,47 @@ def count_study(
     hunting = hunting_by_year(settings, tables, years)
     hunt_open = hunting["hunt_open"].to_numpy()
     counter = SealCounter(seals, settings, years)
-    samples, pregnancy = counter.composition(hunt_open), counter.pregnancy()
-    signs, ca_only, scar_only = counter.birth_signs()
-    counts = hunting.assign(
-        survey_count=("year", by_year(tables["surveys"], "count", years)),
-        survey_cv=("year", np.nan_to_num(by_year(tables["surveys"], "cv", years))),
-        samples=(("year", "source", "cell"), samples),
-        pregnancy=(("year", "answer"), pregnancy),
-        birth_signs=(("year", "sign"), signs),
-        ca_only=(("year", "answer"), ca_only),
-        scar_only=(("year", "answer"), scar_only),
-        kill_time=(("year", "hunt"), counter.kill_times(hunt_open)),
-        long=(("sex", "age", "answer"), counter.lengths()),
-        sampled=(("protocol", "length", "answer"), counter.sampling(tables["hunting_records"])),
-    ).assign_coords(
-        _labels(
-            source=[*settings.hunts, BYCATCH],
-            cell=settings.life.cells,
-            answer=ANSWERS,
-            sign=SIGNS,
-            sex=SEXES,
-            protocol=list(settings.protocols),
-            length=LENGTHS,
-        )
-        | {"age": np.array(settings.life.ages)}
+    samples = counter.composition(hunt_open)
+    examined = dict(
+        zip(("pregnancy", *SIGN_COUNTS), (counter.pregnancy(), *counter.birth_signs()), strict=True)
     )
+    outcomes = dict.fromkeys(examined, "answer") | {"birth_signs": "sign"}
+    counts = (
+        hunting.assign(
+            {name: (("year", outcomes[name]), x.sum(axis=1)) for name, x in examined.items()}
+        )
+        .assign(
+            survey_count=("year", by_year(tables["surveys"], "count", years)),
+            survey_cv=("year", np.nan_to_num(by_year(tables["surveys"], "cv", years))),
+            samples=(("year", "source", "cell"), samples),
+            kill_time=(("year", "hunt"), counter.kill_times(hunt_open)),
+            long=(("sex", "age", "answer"), counter.lengths()),
+            sampled=(("protocol", "length", "answer"), counter.sampling(tables["hunting_records"])),
+        )
+        .assign_coords(
+            _labels(
+                source=[*settings.hunts, BYCATCH],
+                cell=settings.life.cells,
+                answer=ANSWERS,
+                sign=SIGNS,
+                sex=SEXES,
+                protocol=list(settings.protocols),
+                length=LENGTHS,
+            )
+            | {"age": np.array(settings.life.ages)}
+        )
+    )
+    if len(settings.life.maturity_levels) > 1:
+        counts = counts.assign(
+            {
+                f"{name}_by_maturity": (("year", "maturity", outcomes[name]), x)
+                for name, x in examined.items()
+            }
+        )
     if settings.effects:
         counts = counts.assign(covariate_counts(settings, tables, years))
     counts.attrs = _scales(settings, years, counts["ice_km2"].to_numpy())
+    placed = {s.table: s.placed(tables[s.table], years) for s in STREAMS.values() if s.measured}
     outside = [
         (name, f"outside {years[0]}-{last}", int(toll))
         for name, column, last in [
@@ -109,12 +134,18 @@ def count_study(
                 if s.measured
             ),
         ]
-        if (toll := (~tables[name].dropna(subset=column)["year"].between(years[0], last)).sum())
+        if (
+            toll := (
+                ~placed.get(name, tables[name])
+                .dropna(subset=column)["year"]
+                .between(years[0], last)
+            ).sum()
+        )
     ]
     left_out, warnings = outside + counter.left_out, []
     for stream in STREAMS.values():
         if stream.measured and len(tables[stream.table]):
-            counts = counts.assign(_measurements(stream, tables[stream.table], years))
+            counts = counts.assign(_measurements(stream, placed[stream.table], years))
     if len(tables["genotyped"]):
         genotyped = describe_genotyped(tables["genotyped"], settings.model.census_month)
         pool = Pool(genotyped, tables["kin_pairs"], settings.kin)
@@ -139,14 +170,17 @@ def _years_of(stream: Stream, years: np.ndarray) -> np.ndarray:
 def _measurements(stream: Stream, table: pd.DataFrame, years: np.ndarray) -> dict[str, tuple]:
     measured = stream.measured
     assert measured
-    table = stream.with_units(table[table["year"].isin(_years_of(stream, years))])
+    table = table[table["year"].isin(_years_of(stream, years))]
     units = [table[table[measured.unit] == u] for u in stream.units] if measured.unit else [table]
+    # Units that came later are stored only when used, so that a study keeps the counts of its fits.
+    while len(units) > 2 and units[-1].empty:
+        units.pop()
     return {
         f"{stream.name}_{column}": (
             ("year", measured.dimension or f"{stream.name}_unit"),
             np.column_stack([by_year(rows, column, years) for rows in units]),
         )
-        for column in (measured.value, measured.error)
+        for column in (measured.value, measured.error, *measured.details)
     }
 
 

@@ -8,7 +8,11 @@ from scipy import stats
 
 from ipm.study.priors import Prior, make_prior
 from ipm.study.settings import Settings
+from ipm.study.streams import STREAMS
 
+_FOLLOWING = ("initial_population", "haulout_half_saturation", "effort")
+_ROUGH_SHARES = (1, 0.25, 0.18)  # of all seals, for each group of an outside estimate
+_USUAL_TAKE = 0.02  # of the stock
 _FIRST_COUNTS = 3
 _FAR = 0.01  # a prior is far from the data if it has less than this on their far side
 _FAR_UNDER_CAPACITY = 0.01
@@ -17,7 +21,13 @@ _USE_GENERAL = 'Add defaults = "general" under [model]'
 
 
 def prior_of(settings: Settings, counts: xr.Dataset, name: str, label: str = "") -> Prior:
-    if settings.model.is_general and settings.stated_prior(name, label) is None:
+    # The published prior of effort is for a hunt with a quota.
+    is_free = name == "effort" and label and not settings.hunts[label].quota
+    if (
+        (settings.model.is_general or is_free)
+        and name in _FOLLOWING
+        and settings.stated_prior(name, label) is None
+    ):
         seals, ice = (
             rough_abundance(settings, counts)[1],
             counts["ice_km2"].to_numpy().mean() / 1000,
@@ -26,14 +36,31 @@ def prior_of(settings: Settings, counts: xr.Dataset, name: str, label: str = "")
             return _around(stats.gmean(seals[:_FIRST_COUNTS]), 1.0)
         if name == "haulout_half_saturation" and ice > 0:
             return _around(0.2 * ice, 1.0)
-        if name == "effort" and label and len(seals):
-            # At this effort, a season lands about two thirds of its quota.
-            hunt = settings.hunts[label]
-            met = stats.gmean(seals) / settings.life.n_classes * hunt.lasts_months / 12
-            if hunt.on_ice and ice > 0:
-                met *= settings.prior("haulout_baseline").quantile(0.5) / ice
-            return _around(1 / met, 1.5)
+        if name == "effort" and label and (len(seals) or is_free):
+            stock = (
+                stats.gmean(seals)
+                if len(seals)
+                else settings.prior("initial_population").quantile(0.5)
+            )
+            return _around(_usual_effort(settings, counts, label, float(stock), ice), 1.5)
     return settings.prior(name, label)
+
+
+def _usual_effort(
+    settings: Settings, counts: xr.Dataset, name: str, stock: float, ice: float
+) -> float:
+    """At which a season lands about two thirds of its quota, or a free hunt its usual bag."""
+    hunt, life = settings.hunts[name], settings.life
+    pups, older = (hunt.takes(life)[these].mean() for these in (life.is_pup, ~life.is_pup))
+    reached = older + _ROUGH_SHARES[-1] * (pups - older)
+    met = stock * reached / life.n_classes * hunt.lasts_months / 12
+    if hunt.on_ice and ice > 0:
+        met *= settings.prior("haulout_baseline").quantile(0.5) / ice
+    if hunt.quota:
+        return float(1 / met)
+    units = [unit for unit in settings.bag_units if name in settings.hunts_of(unit)]
+    bags = counts["bag"].sel(bag_unit=units).to_numpy()
+    return float((stats.gmean(bags[bags > 0]) if (bags > 0).any() else _USUAL_TAKE * stock) / met)
 
 
 def _around(median: float, sd: float) -> Prior:
@@ -45,10 +72,20 @@ def _rounded(value: float) -> float:
 
 
 def rough_abundance(settings: Settings, counts: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    """The years with a count above zero, and the counts over the prior's share hauled out."""
-    counted = counts["survey_count"].to_numpy()
-    hauled_out = settings.prior("haulout_baseline").quantile(0.5)
-    return counts["year"].to_numpy()[counted > 0], counted[counted > 0] / hauled_out
+    """The years with a count above zero, and the counts over the prior's share hauled out.
+
+    Without surveys, the outside estimates stand in.
+    """
+    seals = counts["survey_count"].to_numpy() / settings.prior("haulout_baseline").quantile(0.5)
+    if not (seals > 0).any():
+        seals = rough_estimates(counts)
+    return counts["year"].to_numpy()[seals > 0], seals[seals > 0]
+
+
+def rough_estimates(counts: xr.Dataset) -> np.ndarray:
+    """By year, all seals as the outside estimates suggest; NaN where there is none."""
+    estimates = STREAMS["abundance"].measurements(counts)[0]
+    return np.fmax.reduce(estimates / _ROUGH_SHARES[: estimates.shape[1]], axis=1)
 
 
 def unsuitable_priors(settings: Settings, counts: xr.Dataset) -> Iterator[str]:

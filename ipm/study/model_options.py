@@ -1,10 +1,13 @@
 """What [model] and [[effects]] in study.toml may say."""
 
-from typing import Literal, get_args
+from functools import cache
+from itertools import pairwise
+from typing import Literal, Self, get_args
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ipm.core.errors import suggest
+from ipm.core.life_cycle import MAX_OLDEST_AGE, USUAL_ADULT_AGE, LifeCycle
 from ipm.files.config import Month, Section
 from ipm.files.finding import header_key
 
@@ -12,6 +15,8 @@ Rate = Literal["mortality", "pup_mortality", "births"]
 RATES: tuple[str, ...] = get_args(Rate)
 RATE_LABELS = {"mortality": "mortality", "pup_mortality": "pup mortality", "births": "births"}
 ICE = "ice_km2"
+_LEAST_BIRTH_AGE = 2
+_life_cycle = cache(LifeCycle)  # each keeps its arrays
 Noise = bool | Literal["births_and_deaths"]
 
 
@@ -29,6 +34,10 @@ class ModelOptions(Section):
     birth_trend: bool | None = None
     density_dependence: bool | None = None
     demographic_noise: Noise | None = None
+    oldest_age: int = Field(USUAL_ADULT_AGE, ge=2, le=MAX_OLDEST_AGE)
+    adult_age: int | None = Field(None, ge=1)
+    maturity: dict[int, float] | None = None
+    male_mortality: Literal["step", "curve"] = "step"
     pregnancy_loss: Literal["late", "early"] = "late"
     haulout: Literal["full", "simple"] = "full"
     census_month: Month = 3
@@ -49,6 +58,48 @@ class ModelOptions(Section):
         if noise not in (None, True, False, "births_and_deaths"):
             raise ValueError(f'{noise!r} is not allowed. Use true, false or "births_and_deaths".')
         return noise
+
+    @field_validator("maturity")
+    @classmethod
+    def _check_maturity(cls, maturity: dict[int, float] | None) -> dict[int, float] | None:
+        if maturity is None:
+            return None
+        ordered = sorted(maturity.items())
+        for age, share in ordered:
+            if not 0 <= share <= 1:
+                raise ValueError(f"{share:g} at age {age} is not a share. Use 0 to 1: 0.3, not 30.")
+            if age < 0 or (age < _LEAST_BIRTH_AGE and share):
+                raise ValueError(
+                    f"no seal gives birth at age {age}. Start at {_LEAST_BIRTH_AGE} or later."
+                )
+        for (_, before), (age, share) in pairwise(ordered):
+            if share < before:
+                raise ValueError(
+                    f"it falls from {before:g} to {share:g} at age {age}. Give shares that rise "
+                    f"with age."
+                )
+        if not any(maturity.values()):
+            raise ValueError("no seal ever matures. Give an age a share above 0, as in { 5 = 1 }.")
+        return dict(ordered)
+
+    @model_validator(mode="after")
+    def _check_ages(self) -> Self:
+        for name, age in {
+            "adult_age": self.adult_age or 0,
+            "maturity": max(self.maturity or [0]),
+        }.items():
+            if age > self.oldest_age:
+                raise ValueError(
+                    f"{name} names age {age}, beyond the oldest class, which holds all seals of "
+                    f"{self.oldest_age} or more. Raise oldest_age to {age}, or use a younger age."
+                )
+        return self
+
+    @property
+    def life(self) -> LifeCycle:
+        adult_age = self.adult_age or min(USUAL_ADULT_AGE, self.oldest_age)
+        maturity = tuple((self.maturity or {}).items())
+        return _life_cycle(self.oldest_age, adult_age, maturity, self.male_mortality == "curve")
 
     @property
     def is_general(self) -> bool:

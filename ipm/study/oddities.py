@@ -7,13 +7,14 @@ import pandas as pd
 import xarray as xr
 
 from ipm.core.errors import grouped
+from ipm.core.life_cycle import USUAL_ADULT_AGE
 from ipm.files.reader import place
 from ipm.study.counts import Tables, census_years, hunting_by_year
 from ipm.study.model_options import ICE
 from ipm.study.settings import Settings
 from ipm.study.streams import STREAMS
 from ipm.study.tables import FORMS
-from ipm.study.validation import rows_of
+from ipm.study.validation import rows_of, short_bags
 
 _SEASON_SLACK_MONTHS = 2
 _FAR_YEARS = 15
@@ -28,6 +29,10 @@ def oddities(settings: Settings, tables: Tables, seals: pd.DataFrame) -> list[st
             *_odd_values(tables),
             *_odd_hunting(settings, tables, hunting),
             *_odd_seals(settings, tables["samples"], seals),
+            *(
+                f"{text} That is within the bag's error, so both are fitted."
+                for _, text in short_bags(settings, tables, seals, hunting)
+            ),
             *_odd_priors(settings, tables),
         ]
     )
@@ -155,7 +160,16 @@ def _odd_seals(settings: Settings, samples: pd.DataFrame, seals: pd.DataFrame) -
     yield from warn(
         dates.notna() & differs,
         "date",
-        "the date disagrees with the year or month, which are the ones counted. Check them.",
+        "the date disagrees with the year or month. Those place the seal, and the date gives "
+        "only its time of death, if that falls within its year. Check them.",
+    )
+    yield from warn(
+        seals["age"].notna()
+        & seals["age_class"].isna()
+        & (settings.life.oldest_age > USUAL_ADULT_AGE),
+        "age",
+        "this bound is under oldest_age, so the seal counts as unaged, and the old seem fewer "
+        "than they are. Give its age, or lower oldest_age.",
     )
     months_after_census = (seals["month"] - settings.model.census_month) % 12 + 0.5
     for name, hunt in settings.hunts.items():

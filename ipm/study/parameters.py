@@ -302,6 +302,13 @@ PARAMETERS: dict[str, Parameter] = {
         part="male_breeding",
         absent=1.0,
     ),
+    "bycatch_share": Parameter(
+        "the share of deaths that are bycatch",
+        "share of other deaths that are bycatch, about that of the class most at risk",
+        0.3,
+        part="bycatch",
+        absent=0.0,
+    ),
     "year_sd": Parameter(
         "the size of year effects",
         "sd of the year effects on log mortality",

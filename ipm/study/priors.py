@@ -129,21 +129,28 @@ def make_prior(family: Family, *arguments: float, **bounds: float) -> Prior:
 class StatedSelectivity(Section):
     sd: float | None = Field(None, gt=0)
     correlation: float | None = Field(None, ge=0, lt=1)
+    sex_correlation: float | None = Field(None, ge=0, lt=1)
+    reference_class: bool | None = None
 
 
 class SelectivityPrior(Section):
     """The Gaussian vector whose softmax is a hunt's, or the bycatch's, selectivity."""
 
     sd: float
-    correlation: float
+    correlation: float  # between neighbouring ages
+    sex_correlation: float | None = None  # by default the same
+    reference_class: bool = True
 
     def covariance(self, life: LifeCycle) -> np.ndarray:
-        """Of all classes but the oldest males, given that their entry is 0."""
-        distance = np.abs(life.age[:, None] - life.age) + (
-            life.is_female[:, None] != life.is_female
-        )
-        full = self.sd**2 * self.correlation**distance * (life.stage[:, None] == life.stage)
-        return full[:-1, :-1] - np.outer(full[:-1, -1], full[-1, :-1]) / full[-1, -1]
+        """Of all classes' contrasts with the oldest males, whose entry is 0 if they are the
+        reference."""
+        between_sexes = self.correlation if self.sex_correlation is None else self.sex_correlation
+        full = self.sd**2 * self.correlation ** np.abs(life.age[:, None] - life.age)
+        full *= np.where(life.is_female[:, None] == life.is_female, 1, between_sexes)
+        full *= life.stage[:, None] == life.stage
+        if self.reference_class:
+            return full[:-1, :-1] - np.outer(full[:-1, -1], full[-1, :-1]) / full[-1, -1]
+        return full[:-1, :-1] - full[:-1, -1:] - full[-1:, :-1] + full[-1, -1]
 
     def __str__(self) -> str:
         return f"softmax of normal(sd {self.sd:g}, correlation {self.correlation:g})"

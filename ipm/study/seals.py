@@ -105,12 +105,12 @@ class SealCounter:
             seals,
             "pregnancy",
             {
-                **self._not_mature_female(seals, "pregnancy_min_age"),
+                **self._not_mature_female(seals, "pregnancy_min_age", 1),
                 **self._untimely(seals, self.years[:-1]),
                 "samples.pregnancy_months": ~seals["month"].isin(self.rules.pregnancy_months),
             },
         )
-        return self._by_year(seals, (2,), 1 - seals["pregnant"])
+        return self._by_maturity(seals, 1, len(ANSWERS), 1 - seals["pregnant"])
 
     def birth_signs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Counts of the six outcomes, of CA-only samples and of scar-only samples."""
@@ -124,7 +124,7 @@ class SealCounter:
             seals,
             "signs of birth",
             {
-                **self._not_mature_female(seals, "birth_sign_min_age"),
+                **self._not_mature_female(seals, "birth_sign_min_age", 0),
                 **self._untimely(seals, self.years),
                 "samples.scar_months and ca_only_months": ~scar_season & ~ca_season,
                 "only the scar assessed, when scars do not count": ca_season & ~has_ca,
@@ -135,9 +135,9 @@ class SealCounter:
         scar_only = seals.loc[kept][~has_ca[kept]]
         ca, scar = both["corpus_albicans"], both["placental_scar"]
         return (
-            self._by_year(both, (len(SIGNS),), np.where(scar.isna(), 5 - ca, ca + 2 * scar)),
-            self._by_year(ca_only, (2,), 1 - ca_only["corpus_albicans"]),
-            self._by_year(scar_only, (2,), 1 - scar_only["placental_scar"]),
+            self._by_maturity(both, 0, len(SIGNS), np.where(scar.isna(), 5 - ca, ca + 2 * scar)),
+            self._by_maturity(ca_only, 0, len(ANSWERS), 1 - ca_only["corpus_albicans"]),
+            self._by_maturity(scar_only, 0, len(ANSWERS), 1 - scar_only["placental_scar"]),
         )
 
     def kill_times(self, hunt_open: np.ndarray) -> np.ndarray:
@@ -149,6 +149,7 @@ class SealCounter:
             {
                 "no date": seals["kill_time"].isna(),
                 "dated before the census of its year and month": seals["kill_time"] < 0,
+                "dated over a year after that census": seals["kill_time"] > 1,
             },
         )
         times = np.empty(hunt_open.shape)
@@ -211,13 +212,28 @@ class SealCounter:
             "samples.ageing_unfinished": seals["year"].isin(self.rules.ageing_unfinished),
         }
 
-    def _not_mature_female(self, seals: pd.DataFrame, setting: str) -> dict[str, pd.Series]:
+    def _not_mature_female(
+        self, seals: pd.DataFrame, setting: str, ahead: int
+    ) -> dict[str, pd.Series]:
         return {
             "not known to be female": seals["sex"] != "f",
             "no age": seals["years_old"].isna(),
             f"samples.{setting}": seals["years_old"] < getattr(self.rules, setting),
+            "too young under model.maturity": self._maturity(seals, ahead) == 0,
             "no month": seals["month"].isna(),
         }
+
+    def _maturity(self, seals: pd.DataFrame, ahead: int) -> pd.Series:
+        """This many years on. Unless maturity is stated, the least ages alone say who is mature."""
+        life, ages = self.settings.life, seals["age_class"].fillna(0).to_numpy(int) + ahead
+        return pd.Series(life.maturity_at(ages) if life.stated_maturity else 1.0, seals.index)
+
+    def _by_maturity(
+        self, seals: pd.DataFrame, ahead: int, outcomes: int, outcome: object
+    ) -> np.ndarray:
+        levels = self.settings.life.maturity_levels
+        level = np.searchsorted(levels, self._maturity(seals, ahead))
+        return self._by_year(seals, (len(levels), outcomes), level, outcome)
 
     def _keep(self, rows: pd.DataFrame, use: str, rules: Mapping[str, pd.Series]) -> pd.DataFrame:
         kept = pd.Series(True, index=rows.index)

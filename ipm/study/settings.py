@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import combinations
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -28,7 +28,7 @@ MAX_YEARS = 500
 BYCATCH = "bycatch"
 LENGTHS = ["short", "long"]
 _TREND_YEARS = 2021 - 2003
-_LIFE = LifeCycle()
+_MOST_NAMED_UNITS = 10
 # How to switch on the part of the model that a parameter belongs to.
 _SWITCHES = {
     "birth_curve": "birth_trend = true under [model], or an effect on births",
@@ -73,6 +73,9 @@ class Hunt(Section):
     struck_and_lost: float = Field(0.0, ge=0, lt=1)
     effort_scale: float | None = Field(None, gt=0)
     protocols: list[Protocol] = []
+    quota: bool = True
+    ages: list[Annotated[int, Field(ge=0)]] | None = Field(None, min_length=1)
+    sex: Literal["female", "male"] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -86,6 +89,11 @@ class Hunt(Section):
     @property
     def closes_after_months(self) -> float:
         return self.opens_after_months + self.lasts_months
+
+    def takes(self, life: LifeCycle) -> np.ndarray:
+        """By class."""
+        of_sex = self.sex is None or life.is_female == (self.sex == "female")
+        return np.isin(life.age, self.ages or life.ages) & of_sex
 
 
 class SampleRules(Section):
@@ -214,9 +222,25 @@ class Settings(Section):
                     f'the hunts "{first}" and "{second}" share a quota, and their seasons overlap. '
                     "Let the first close before the second opens."
                 )
+            if early.quota != late.quota:
+                raise ValueError(
+                    f'of the hunts "{first}" and "{second}", only one has a quota. Give the other '
+                    f"a country of its own."
+                )
             if set(early.months or ()) & set(late.months or ()):
                 raise ValueError(
                     f'the hunts "{first}" and "{second}" list the same month. Keep it in one.'
+                )
+        for name, hunt in self.hunts.items():
+            if max(hunt.ages or [0]) > self.life.oldest_age:
+                raise ValueError(
+                    f"hunts.{name}.ages: the oldest class is {self.life.oldest_age}, and holds "
+                    f"all older seals. Use that, or raise oldest_age under [model]."
+                )
+            if self.model.noise is True and not hunt.takes(self.life).all():
+                raise ValueError(
+                    f"hunts.{name}: the published demographic noise needs a hunt to reach every "
+                    f'class. Set demographic_noise = "births_and_deaths" under [model].'
                 )
         for country in self.samples.length_countries or ():
             if country not in self.countries:
@@ -278,6 +302,11 @@ class Settings(Section):
         return list(dict.fromkeys(str(hunt.country) for hunt in self.hunts.values()))
 
     @property
+    def free_countries(self) -> list[str]:
+        """Those whose hunts have no quota."""
+        return [c for c in self.countries if not self.hunts[self.hunts_of(c)[0]].quota]
+
+    @property
     def bag_units(self) -> list[str]:
         """What a bag may be reported for: each hunt, and each country with several."""
         return [*self.hunts, *(name for name in self.countries if len(self.hunts_of(name)) > 1)]
@@ -293,7 +322,7 @@ class Settings(Section):
 
     @property
     def life(self) -> LifeCycle:
-        return _LIFE
+        return self.model.life
 
     @property
     def has_capacity(self) -> bool:
@@ -342,9 +371,10 @@ class Settings(Section):
         names = ["all"]
         for stream in sorted(STREAMS.values(), key=lambda s: (s.is_extra, s.units != ("",))):
             units = named[stream.units] if isinstance(stream.units, str) else stream.units
+            is_listed = isinstance(stream.units, str) or len(units) <= _MOST_NAMED_UNITS
             names += [
                 stream.group or stream.name,
-                *(stream_name(stream.name, u) for u in ["", *units]),
+                *(stream_name(stream.name, u) for u in ["", *units * is_listed]),
             ]
         return list(dict.fromkeys(names))
 
@@ -367,7 +397,8 @@ class Settings(Section):
     def least_viable_birth_rate(self) -> float:
         """Below this, even the best survival that the priors allow gives no growth."""
         survival = self.prior("adult_survival").bounds[1] if self.has_capacity else 1
-        return 2 * (1 - survival) / survival**self.life.oldest_age
+        mothers = self.life.maturity * survival ** np.array(self.life.ages)
+        return float(2 * (1 - survival) / ((1 - survival) * mothers[:-1].sum() + mothers[-1]))
 
     def hunts_of(self, unit: str) -> list[str]:
         """The hunts behind a name, which is that of a hunt or a country."""

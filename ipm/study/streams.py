@@ -12,24 +12,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ipm.files import cells
-from ipm.files.layout import Column
-from ipm.study.columns import YEAR, TableForm, needed
 from ipm.study.kin.comparisons import KINDS
+from ipm.study.measurements import (
+    ABUNDANCE,
+    BYCATCH_TOTALS,
+    HAULOUT,
+    HAULOUT_UNITS,
+    SURVIVAL,
+    SURVIVAL_UNITS,
+    Measured,
+)
 
 SIGN_COUNTS = ("birth_signs", "ca_only", "scar_only")
-
-
-@dataclass(frozen=True)
-class Measured:
-    """A table of plain measurements: a value and its error, for each year and unit."""
-
-    form: TableForm
-    value: str
-    error: str
-    unit: str | None = None  # the column that names it; an empty cell is the first
-    dimension: str | None = None  # of the units, in a saved fit
-    is_count: bool = True  # of seals, and not a rate or a share
 
 
 @dataclass(frozen=True)
@@ -52,9 +46,11 @@ class Stream:
         """Whether it gives the model one observation for each year and unit."""
         return bool(self.tally or self.measured)
 
-    def with_units(self, table: pd.DataFrame) -> pd.DataFrame:
-        unit = self.measured and self.measured.unit
-        return table.fillna({unit: self.units[0]}) if unit else table
+    def placed(self, table: pd.DataFrame, years: np.ndarray) -> pd.DataFrame:
+        """Its table of measurements, with each row's year and unit."""
+        assert self.measured
+        table = self.measured.placed(table, years)
+        return table.fillna({self.measured.unit: self.units[0]}) if self.measured.unit else table
 
     def measurements(self, counts: xr.Dataset) -> np.ndarray:
         """The values and their errors, each by year and unit; NaN where there is none."""
@@ -86,27 +82,6 @@ def _seals_in_pairs(counts: xr.Dataset) -> np.ndarray:
     return np.where(compared > 0, 2 * pairs, np.nan)
 
 
-_ESTIMATES = TableForm(
-    "Optional. Abundance by another method, such as photo-ID.",
-    ("group", "year"),
-    (
-        needed(YEAR),
-        needed(Column("estimate", cells.number(1, 1e8), "seals at the census, by another method")),
-        needed(
-            Column(
-                "cv",
-                cells.number(0.001, 5, hint="Give a fraction: 0.15, not 15."),
-                "its coefficient of variation",
-            )
-        ),
-        Column(
-            "group",
-            cells.choice({"total": ("all",), "adult_females": ()}),
-            "total (the default) or adult_females",
-            numeric=False,
-        ),
-    ),
-)
 _DECLARED = (
     Stream(
         "survey",
@@ -156,10 +131,29 @@ _DECLARED = (
         "outside estimates of abundance",
         "abundance_estimates",
         "census",
-        ("total", "adult_females"),
-        measured=Measured(_ESTIMATES, "estimate", "cv", "group", "estimated_group"),
+        ("total", "adult_females", "pups"),
+        measured=ABUNDANCE,
         is_extra=True,
     ),
+    Stream(
+        "haulout",
+        "haul-out from telemetry",
+        "haulout",
+        "census",
+        HAULOUT_UNITS,
+        measured=HAULOUT,
+        is_extra=True,
+    ),
+    Stream(
+        "survival",
+        "estimates of survival",
+        "survival_estimates",
+        "year",
+        SURVIVAL_UNITS,
+        measured=SURVIVAL,
+        is_extra=True,
+    ),
+    Stream("bycatch", "bycatch totals", "bycatch", "year", measured=BYCATCH_TOTALS, is_extra=True),
 )
 STREAMS = {stream.name: stream for stream in _DECLARED}
 

@@ -58,6 +58,7 @@ class Study:
         _check_changes(changes, self.settings, source)
         merged = _merge(current, changes) | {
             "priors": current["priors"] | dict(changes.get("priors", {})),
+            "model": _merge(current["model"], changes.get("model", {}), depth=0),
             "leave_out": [*current["leave_out"], *changes.get("leave_out", [])],
         }
         settings = validate(
@@ -97,7 +98,7 @@ def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -
         if any(e.startswith(f"{table.attrs['source']},") for e in errors)
     }
     if span := check_span(settings, tables):
-        raise InputError(*errors, *span * ("surveys" not in flawed))
+        raise InputError(*errors, *span * (not flawed & {"surveys", "abundance_estimates"}))
     seals = describe_seals(tables["samples"], settings)
     impossible = find_problems(settings, tables, seals, flawed)
     if errors or impossible:
@@ -118,7 +119,8 @@ def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -
 
 
 def needed_tables(settings: Settings, tables: Tables) -> list[str]:
-    needed = ["surveys", *(["quotas", "harvest"] if settings.hunts else [])]
+    needed = ["quotas"] * any(hunt.quota for hunt in settings.hunts.values())
+    needed += ["harvest"] * bool(settings.hunts)
     recorded = any(protocol.record_years for _, protocol in settings.protocols.values())
     return (
         needed
@@ -128,7 +130,12 @@ def needed_tables(settings: Settings, tables: Tables) -> list[str]:
 
 
 def _check_changes(changes: Mapping[str, Any], settings: Settings, source: str) -> None:
-    for name, kind in {"priors": Mapping, "hunts": Mapping, "leave_out": list | tuple}.items():
+    for name, kind in {
+        "priors": Mapping,
+        "hunts": Mapping,
+        "model": Mapping,
+        "leave_out": list | tuple,
+    }.items():
         if name in changes and not isinstance(changes[name], kind):
             raise InputError(f'{source}, setting "{name}": write it as in study.toml.')
     for name, hunt in changes.get("hunts", {}).items():
@@ -166,11 +173,11 @@ def _still_used(
     }
 
 
-def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def _merge(base: Mapping[str, Any], changes: Mapping[str, Any], depth: int = 9) -> dict[str, Any]:
     merged = dict(base)
     for name, value in changes.items():
-        nested = isinstance(value, Mapping) and isinstance(base.get(name), Mapping)
-        merged[name] = _merge(base[name], value) if nested else value
+        nested = depth and isinstance(value, Mapping) and isinstance(base.get(name), Mapping)
+        merged[name] = _merge(base[name], value, depth - 1) if nested else value
     return merged
 
 

@@ -38,7 +38,7 @@ _LENGTH = Column(
 
 FORMS: dict[str, TableForm] = {
     "surveys": TableForm(
-        "Needed. One row a year.",
+        "Needed, unless outside estimates or kin pairs give the number of seals. One row a year.",
         ("year",),
         (
             _CENSUS_YEAR,
@@ -64,7 +64,7 @@ FORMS: dict[str, TableForm] = {
         (needed(YEAR),),
     ),
     "quotas": TableForm(
-        "Needed with hunts. One row for each country and year with a quota.",
+        "Needed with hunts that have one. One row for each country and year with a quota.",
         ("country", "year"),
         (
             needed(YEAR),

@@ -21,6 +21,8 @@ defaults = "general"          # for any seal; "published" is the model of the Ba
 # birth_trend = true          # if births are recovering, as from contamination
 # census_month = 3            # the census is on the 1st, just after pupping
 # survey_after_months = 1.5   # from the census to the survey
+# oldest_age = 7              # the last class holds all seals of this age or more
+# maturity = { 4 = 0.3, 5 = 0.7, 6 = 1 }   # the share of females that are mature, by age
 
 # One block for each hunt. Remove it if there is no hunt.
 [hunts.main]
@@ -29,6 +31,8 @@ lasts_months = 2
 # country = "main"            # whose quota it draws on; by default the hunt's own name
 # on_ice = true               # if it takes only seals that lie on the ice
 # months = [4, 5, 6, 7]       # which seals are its own, if its country has several hunts
+# quota = false               # if it has none
+# ages = [0]                  # if it takes only some ages
 # struck_and_lost = 0.1       # the share of kills that is never landed
 
 # [[effects]]                 # of a column of covariates.csv, or of ice_km2

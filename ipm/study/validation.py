@@ -17,6 +17,8 @@ from ipm.study.streams import STREAMS
 from ipm.study.tables import FORMS
 
 LEAST_PLAUSIBLE_ICE_KM2 = 100
+_OTHER_LEVELS = ("abundance_estimates", "genotyped")
+_BAG_ERRORS = 3  # the standard errors by which a bag may fall short of its samples
 
 
 def match_names(settings: Settings, tables: Tables) -> list[str]:
@@ -48,10 +50,15 @@ def match_names(settings: Settings, tables: Tables) -> list[str]:
 
 def check_span(settings: Settings, tables: Tables) -> list[str]:
     """The problems that leave a study without years to check anything else against."""
-    surveys = tables["surveys"]
-    if surveys["year"].isna().all():
-        return [f"{surveys.attrs['source']}: it has no rows. Add a row for each survey."]
-    years = census_years(settings, tables)
+    surveys, years = tables["surveys"], census_years(settings, tables)
+    is_measured = surveys["count"].notna().any() or any(len(tables[name]) for name in _OTHER_LEVELS)
+    if not is_measured and ("initial_population" not in settings.priors or not len(years)):
+        lack = "no count" if len(surveys) else "no rows"
+        return [
+            f"{surveys.attrs['source']}: it has {lack}, and nothing else gives the number of "
+            f"seals. Add a row for each survey, or give outside estimates in "
+            f"abundance_estimates.csv or genotyped seals in genotyped.csv."
+        ]
     if 3 <= len(years) <= MAX_YEARS:
         return []
     return [
@@ -74,7 +81,14 @@ def find_problems(
         ("samples",): _unplaced_seals(settings, tables["samples"], seals),
     }
     return [
-        *_repeats(tables),
+        *_repeats(tables, years),
+        *(
+            p
+            for s in STREAMS.values()
+            if s.measured
+            for p in s.measured.problems(tables[s.table], years, settings.life)
+        ),
+        *_needless_quotas(settings, tables["quotas"]),
         *_status_errors(settings, years),
         *(
             problem
@@ -90,13 +104,13 @@ def rows_of(table: pd.DataFrame) -> Iterator[Any]:
     return table.itertuples()
 
 
-def _repeats(tables: Tables) -> Iterator[str]:
+def _repeats(tables: Tables, years: np.ndarray) -> Iterator[str]:
     own = {stream.table: stream for stream in STREAMS.values() if stream.measured}
     for name, form in FORMS.items():
         # Every close-kin method checks its two tables alike.
         if name in ("genotyped", "kin_pairs") or not (key := list(form.key)):
             continue
-        table = (own[name].with_units(tables[name]) if name in own else tables[name]).dropna(
+        table = (own[name].placed(tables[name], years) if name in own else tables[name]).dropna(
             subset=key
         )
         repeated = table[table.duplicated(key, keep=False)]
@@ -159,10 +173,14 @@ def _bag_errors(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Iter
                 f"{where}: {bag.hunt} has both a joint bag and a hunt's own in {bag.year:.0f}. "
                 "Give one or the other."
             )
-        elif bag.bag > 0 and not year["quota"].sel(country=country) > 0:
+        elif (
+            bag.bag > 0
+            and settings.hunts[hunts[0]].quota
+            and not year["quota"].sel(country=country) > 0
+        ):
             yield (
                 f"{where}: {bag.bag:.0f} seals were taken in {bag.year:.0f}, but {country} has no "
-                "quota that year. Add it to the quotas table."
+                "quota that year. Add it to the quotas table, or set quota = false for a free hunt."
             )
         elif bag.bag > 0 and not year["hunt_open"].sel(hunt=hunts).any():
             yield (
@@ -175,24 +193,54 @@ def _bag_errors(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Iter
 def _seal_errors(
     settings: Settings, tables: Tables, seals: pd.DataFrame, hunting: xr.Dataset
 ) -> Iterator[str]:
-    samples, harvest = tables["samples"], tables["harvest"]
+    samples = tables["samples"]
     for column in ("pregnant", "corpus_albicans", "placental_scar"):
         for row in seals.index[(seals["sex"] == "m") & (seals[column] == 1)]:
             yield (
                 f"{place(samples, row, column)}: a male cannot have this sign of reproduction. "
                 "Correct the sex, or leave the cell empty."
             )
-    hunted = seals[seals["source"] == "hunted"]
+    for name, hunt in settings.hunts.items():
+        own = seals[seals["hunt"] == name]
+        outside = {
+            "age": ~own["age_class"].isin([np.nan, *(hunt.ages or settings.life.ages)]),
+            "sex": own["sex"] == {"female": "m", "male": "f", None: ""}[hunt.sex],
+        }
+        for column, is_outside in outside.items():
+            for row in own.index[is_outside]:
+                yield (
+                    f'{place(samples, row, column)}: the hunt "{name}" takes no seals of this '
+                    f"{column}. Correct the seal, or the hunt in study.toml."
+                )
+    for is_error, text in short_bags(settings, tables, seals, hunting):
+        if is_error:
+            yield f"{text} Correct the bag, or those seals' source or month."
+
+
+def short_bags(
+    settings: Settings, tables: Tables, seals: pd.DataFrame, hunting: xr.Dataset
+) -> Iterator[tuple[bool, str]]:
+    """Bags under the number of their samples, and whether their own error is too small for that."""
+    harvest = tables["harvest"]
     taken = harvest[harvest["hunt"].isin(settings.bag_units) & (harvest["bag"] > 0)]
-    sampled = hunted.groupby(["year", "hunt"]).size()
+    sampled = seals[seals["source"] == "hunted"].groupby(["year", "hunt"]).size()
     for bag in rows_of(taken[taken["year"].isin(hunting["year"].to_numpy())]):
         total = sum(sampled.get((bag.year, hunt), 0) for hunt in settings.hunts_of(bag.hunt))
         if total > bag.bag:
             yield (
+                total > bag.bag * (1 + _BAG_ERRORS * settings.model.bag_cv),
                 f"{place(harvest, bag.Index, 'bag')}: {bag.bag:.0f} seals were shot, but "
-                f"{samples.attrs['source']} has {total} from {bag.hunt} in {bag.year:.0f}. "
-                "Correct the bag, or those seals' source or month."
+                f"{tables['samples'].attrs['source']} has {total} from {bag.hunt} in "
+                f"{bag.year:.0f}.",
             )
+
+
+def _needless_quotas(settings: Settings, quotas: pd.DataFrame) -> Iterator[str]:
+    for row, country in quotas["country"][quotas["country"].isin(settings.free_countries)].items():
+        yield (
+            f"{place(quotas, row, 'country')}: {country} has quota = false in study.toml. Remove "
+            f"the row, or that setting."
+        )
 
 
 def _unplaced_seals(

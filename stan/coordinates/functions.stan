@@ -40,3 +40,29 @@ real pup_survival_slope(real growth, real adult_survival, real pup_survival, vec
   return pup_survival * ratio * ((rows(youth) - 1) / growth + 1 / (growth - adult_survival))
          / dot_product(exp(log(ratio) * youth), youth);
 }
+
+/**
+ * Where several ages breed: the pup survival that gives this growth, and its derivative with
+ * respect to growth. The log of the mothers' mean hazard is nearly linear in log pup mortality.
+ */
+vector pup_survival_for(real growth, real birth_rate, real adult_survival, vector youth,
+                        vector mature, vector ages) {
+  int n = rows(youth);
+  real adult = -log(adult_survival);
+  vector[n] weights = mature_years(append_row(rep_vector(0, n), adult), growth, mature);
+  real goal = log(0.5 * birth_rate * sum(weights));
+  weights /= sum(weights);
+  real log_ratio = log1p((goal + log(dot_product(weights, exp(-adult * ages)))) / adult);
+  real slope;
+  vector[n] years;
+  for (newton_step in 1:6) {
+    vector[n] hazard = adult * exp(log_ratio * youth);
+    years = weights .* exp(-cumulative_sum(hazard));
+    real mean_hazard = -log(sum(years));
+    slope = dot_product(years, cumulative_sum(hazard .* youth));
+    log_ratio -= log(mean_hazard / goal) * mean_hazard * sum(years) / slope;
+  }
+  real pup = adult * exp(log_ratio);
+  real delay = dot_product(ages, years) + years[n] * adult_survival / (growth - adult_survival);
+  return exp(-pup) * [1, pup * delay / (growth * slope)]';
+}

@@ -1,5 +1,6 @@
-// Reads core, shift, recovered, healthy and survival_shape. Defines birth_rate_max, adult_survival,
-// pup_survival and youth; and growth and growth_lost, for the coordinates that follow.
+// Reads core, shift, recovered, healthy and survival_shape. Defines birth_rate_max,
+// healthy_birth_rate, adult_survival, pup_survival and youth; and growth and growth_lost, for the
+// coordinates that follow.
 
 // Samples pin the birth rate of their years: the less it has recovered, the higher its peak.
 real peak = core[birth_rate_max_row] + dot_product(birth_weight, 1 - recovered);
@@ -14,7 +15,11 @@ if (mortality_varies) {
   growth_lost[2:n_years] += expm1(shift[1:(n_years - 1), MORTALITY:PUP_MORTALITY])
                             * [GROWTH_LOST_TO_MORTALITY, GROWTH_LOST_TO_PUP_MORTALITY]';
 }
-real survival_share = least_survival_share(birth_rate_max * healthy, n_young);
+real healthy_birth_rate = birth_rate_max * healthy;
+real reared = healthy_birth_rate * pups_spared;  // the trend is that after a hunt of pups
+real survival_share = only_oldest_breed
+                      ? least_survival_share(reared, n_young)
+                      : inv(stable_growth(rep_vector(0, n_ages), reared, mature, ages));
 real survival_lower = prior_lower(prior_spec[adult_survival_row]);
 real survival_upper = prior_upper(prior_spec[adult_survival_row]);
 real least_growth = has_capacity ? 1 : survival_lower;
@@ -29,12 +34,20 @@ if (!has_capacity) {
 real adult_survival = survival_lower
                       + (survival_upper - survival_lower) * Phi(core[adult_survival_row]);
 vector[n_young] youth = youth_weights(survival_shape, log_relative_age);
-real youth_hazard = -log(2 * (growth - adult_survival) / (birth_rate_max * healthy))
-                    - (n_young - 1) * log(growth);
-real pup_survival = solve_pup_survival(youth_hazard, adult_survival, youth);
+real pup_survival;
+real slope_in_growth;
+if (only_oldest_breed) {
+  real youth_hazard = -log(2 * (growth - adult_survival) / reared)
+                      - (n_young - 1) * log(growth);
+  pup_survival = solve_pup_survival(youth_hazard, adult_survival, youth);
+  slope_in_growth = pup_survival_slope(growth, adult_survival, pup_survival, youth);
+} else {
+  vector[2] solved = pup_survival_for(growth, reared, adult_survival, youth, mature, ages);
+  pup_survival = solved[1];
+  slope_in_growth = solved[2];
+}
 value[adult_survival_row] = adult_survival;
 value[pup_survival_ratio_row] = pup_survival / adult_survival;
 log_jacobian += soft_clamp_log_slope(free_growth, growth_room, GROWTH_SOFTNESS)
                 + log(survival_upper - survival_lower) - 0.5 * square(core[adult_survival_row])
-                + log(pup_survival_slope(growth, adult_survival, pup_survival, youth)
-                      / adult_survival);
+                + log(slope_in_growth / adult_survival);

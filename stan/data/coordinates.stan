@@ -9,7 +9,10 @@ array[n_line] int line_rows;
 array[n_fixed] int fixed_rows;
 
 vector[n_years] level_weight;
+vector[n_years] count_weight;
 vector[n_years] trend_weight;
+real<lower=0, upper=1> pups_spared;  // by hunts of pups alone
+int<lower=0, upper=1> counts_pups;
 vector[n_years] birth_weight;
 real threshold_centre;
 real threshold_gap;

@@ -1,5 +1,5 @@
 // Lookups that follow from data/process.stan.
-int n_young = n_ages - 1;  // ages before the adults' class
+int n_young = n_ages - 1;  // ages before the oldest class
 row_vector[n_classes] is_pup = rep_row_vector(0, n_classes);
 array[n_classes] int pup_or_older = rep_array(2, n_classes);
 array[n_classes] int aged_from;  // see next_census
@@ -15,8 +15,17 @@ for (sex in 1:2) {
 }
 vector[n_young - 1] log_relative_age;  // of the young, from age 1
 for (age in 1:(n_young - 1)) {
-  log_relative_age[age] = log(age) - log(n_young);
+  log_relative_age[age] = fmin(log(age) - log(adult_age), 0);
 }
+vector[n_young] only_pups = append_row(1, rep_vector(0, n_young - 1));
+vector[n_young] ages = linspaced_vector(n_young, 1, n_young);
+vector[n_young] mature = maturity[2:n_ages];  // at those ages
+vector[n_classes] is_mother = append_row(maturity, rep_vector(0, n_ages));
+vector[n_classes] is_father = append_row(rep_vector(0, n_ages), maturity);
+vector[n_classes] will_be_mother = append_row(append_row(mature, maturity[n_ages]),
+                                              rep_vector(0, n_ages));
+int BYCATCH_NORM = 8;  // a smooth stand-in for the largest selectivity
+int is_selective = n_hunts > 0 && min(reach) < 1;
 
 int n_hunted_years = 0;
 array[n_years] int hunted_years_so_far;

@@ -5,6 +5,7 @@ int<lower=0> n_kin_terms;
 int<lower=0> n_kin_factor;
 array[n_kin_factor] int kin_factor;
 array[n_kin_terms + 1] int kin_factor_bounds;
+vector[n_kin_terms] kin_term_weights;
 matrix[n_kin, n_kin_terms] kin_trials;
 int<lower=0> n_kin_found;
 int<lower=0> n_kin_match;

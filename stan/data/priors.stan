@@ -20,5 +20,5 @@ int scar_detection_row, ca_detection_row, ca_without_birth_row;
 int scar_skipped_with_ca_row, scar_skipped_without_ca_row;
 int effort_row, effort_sd_row;
 int long_share_row, sampling_rate_row;
-int male_breeding_share_row;
+int male_breeding_share_row, bycatch_share_row;
 int year_sd_row, effect_row;

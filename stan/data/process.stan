@@ -1,6 +1,10 @@
 // The life cycle, the years and the hunts. ipm/model/stan_inputs.py fills these in.
 int<lower=3> n_ages;  // from pups to the class of all older seals
 int<lower=2 * n_ages, upper=2 * n_ages> n_classes;  // females by age, then males
+int<lower=1, upper=n_ages - 1> adult_age;  // from which mortality is the adults'
+vector<lower=0, upper=1>[n_ages] maturity;
+int<lower=0, upper=1> only_oldest_breed;  // then the life table has closed forms
+int<lower=0, upper=1> has_male_curve;
 
 int<lower=3> n_years;  // censuses
 vector[n_years] scaled_year;
@@ -26,6 +30,8 @@ array[n_hunts] int on_ice;
 array[n_hunts] int wave;
 array[n_hunts] int country;
 array[n_hunts] real landed_share;
+array[n_hunts] int has_quota;
+matrix[n_classes, n_hunts] reach;  // 1 for the classes that it takes, and as good as 0 for the rest
 
 // A season is one hunt in one year in which it was open. They are sorted by year, then hunt.
 int<lower=0> n_seasons;

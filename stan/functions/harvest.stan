@@ -16,3 +16,11 @@ vector expected_harvest(real killed, vector risk, vector exposed) {
   vector[rows(risk)] weights = risk .* exposed;
   return weights * ((killed + 1e-6) / sum(weights));
 }
+
+/**
+ * A hunt of a few classes may take most of one. This bends its take off before none are left, and
+ * changes a take of half the class by a twentieth of a percent.
+ */
+vector within_reach(vector take, vector exposed) {
+  return take ./ sqrt(sqrt(sqrt(1 + square(square(square(take ./ exposed))))));
+}

@@ -7,11 +7,11 @@ vector run_sums(vector x, array[] int bounds) {
 
 /**
  * The logs that chances of kinship are sums of: each class's survival in each year, hunting
- * included; one over the adult females, then males, at each census; one over the breeding share.
+ * included; one over the mature females, then males, at each census; one over the breeding share.
  */
-vector kin_log_factors(matrix seals, matrix survivors, real breeding_share) {
-  int n_classes = rows(seals);
+vector kin_log_factors(matrix seals, matrix survivors, vector is_mother, vector is_father,
+                       real breeding_share) {
   return append_row(to_vector(log(survivors ./ seals[ : , 1:cols(survivors)])),
-                    -log(append_row(append_row(seals[n_classes %/% 2]', seals[n_classes]'),
+                    -log(append_row(append_row((is_mother' * seals)', (is_father' * seals)'),
                                     breeding_share)));
 }

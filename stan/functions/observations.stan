@@ -70,3 +70,18 @@ vector estimates_log_lik(vector estimates, vector truth, vector cv) {
   return -0.5 * (square(log(estimates ./ truth)) ./ variance + log(2 * pi() * variance))
          - log(estimates);
 }
+
+/** Estimates of a share, normal on the logit scale with their own standard error. */
+vector shares_log_lik(vector estimates, vector truth, vector se) {
+  return -0.5 * square((logit(estimates) - logit(truth)) .* estimates .* (1 - estimates) ./ se)
+         - log(sqrt(2 * pi()) * se);
+}
+
+/** Numbers by class, with a column for each year. */
+matrix side_by_side(array[] vector by_year) {
+  matrix[rows(by_year[1]), size(by_year)] columns;
+  for (t in 1:size(by_year)) {
+    columns[ : , t] = by_year[t];
+  }
+  return columns;
+}

@@ -9,10 +9,8 @@ real background_failure(real birth_rate_max, real unconceived_share) {
 }
 
 /** theta1: the effect of one more seal, such that growth stops at the carrying capacity. */
-real density_effect(real birth_rate, real failure, vector mortality, real capacity) {
-  int adults = rows(mortality) %/% 2;
-  real rate_at_capacity = 2 * (1 - exp(-mortality[adults])) * exp(sum(mortality[1:(adults - 1)]));
-  return log1p(log(birth_rate / rate_at_capacity) / failure) / capacity;
+real density_effect(real net_reproduction, real failure, real capacity) {
+  return log1p(log(net_reproduction) / failure) / capacity;
 }
 
 /** The birth rate after a year at this population (Eq. 14). */

@@ -73,35 +73,12 @@ vector bounded_newborn(real mothers, real birth_rate, real number_noise, real se
 }
 
 /**
- * The next census. `aged_from` picks each class from the survivors, then the pups and the adults
+ * The next census. `aged_from` picks each class from the survivors, then the pups and the oldest
  * of each sex.
  */
-vector next_census(vector survivors, vector pups, real adult_females, array[] int aged_from) {
+vector next_census(vector survivors, vector pups, real oldest_females, array[] int aged_from) {
   int n = rows(survivors);
   vector[n + 4] parts = append_row(
-    survivors, append_row(pups, [adult_females, survivors[n - 1] + survivors[n]]'));
+    survivors, append_row(pups, [oldest_females, survivors[n - 1] + survivors[n]]'));
   return parts[aged_from];
-}
-
-/** Shares of the classes in an unhunted population that has long had this birth rate. */
-vector stable_structure(vector mortality, real birth_rate) {
-  int n = rows(mortality);
-  int n_young = n %/% 2 - 1;
-  real adult_survival = exp(-mortality[n_young + 1]);
-  real log_recruits = log(0.5 * birth_rate) - sum(mortality[1:n_young]);
-  // Newton steps for growth^wait (growth - adult survival) = recruits, on the log of the bracket.
-  int wait = n_young - 1;
-  real log_excess = log_recruits + wait * mortality[n_young + 1];
-  for (newton_step in 1:5) {
-    real excess = exp(log_excess);
-    real trial = adult_survival + excess;
-    log_excess -= (wait * log(trial) + log_excess - log_recruits) / (1 + wait * excess / trial);
-  }
-  real growth = adult_survival + exp(log_excess);
-  vector[n_young] females = exp(-cumulative_sum(mortality[1:n_young] + log(growth)));
-  vector[n_young] males = exp(-cumulative_sum(mortality[(n - n_young):(n - 1)] + log(growth)));
-  vector[n] relative = append_row(append_row(1, females), append_row(1, males));
-  relative[n_young + 1] *= growth / (growth - adult_survival);
-  relative[n] *= growth / (growth - exp(-mortality[n]));
-  return relative / sum(relative);
 }

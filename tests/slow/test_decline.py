@@ -1,12 +1,10 @@
 """Year effects, covariates and the alarm, against known truth. All data are simulated."""
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-
 import numpy as np
 import pandas as pd
 import pytest
 from ordinary_studies import LAST_YEAR, Stock, with_falling_counts
+from replicates import SHORT, each
 from scipy import stats
 
 import ipm
@@ -14,13 +12,7 @@ from ipm.checks.alarm import ALARM_LEVEL, alarm
 
 pytestmark = pytest.mark.slow
 STOCK = Stock(5000, 3, 20)
-SHORT = {"warmup": 150, "draws": 300, "cores": 1}
 CONSTANT = {"year_effects": []}
-
-
-def each(function, seeds):
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        return pd.DataFrame(pool.map(function, seeds))
 
 
 def test_intervals_cover_under_the_general_defaults(work):

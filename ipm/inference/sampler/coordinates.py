@@ -3,7 +3,7 @@
 They steer the sampler only: a poor reading makes it slow, and leaves the posterior unchanged.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,21 @@ from scipy.special import ndtr, ndtri, polygamma
 
 from ipm.core.life_cycle import LifeCycle
 from ipm.model.index import StudyIndex
+from ipm.model.rates import shares
 from ipm.model.stan_inputs import UNBOUNDED
+from ipm.study.defaults import rough_abundance, rough_estimates
 from ipm.study.parameters import PARAMETERS
 from ipm.study.priors import Prior
+from ipm.study.streams import SIGN_COUNTS
 
 # stan/coordinates/ derives these from their coordinates and other parameters.
 _DERIVED = {name for name, p in PARAMETERS.items() if not p.may_be_bounded} | {"adult_survival"}
+_HEAVY_HUNT, _MOST_COMPOUNDED = 0.3, 4.0  # the sum of the yearly shares of the stock that are shot
+_PUP_WORTH = 0.6  # to growth, against an average seal
 _CLEAR_STEP = 4.5  # the t statistic from which the surveys place the haul-out step
 # A rough stable population, by which samples that say little are read.
 _PUP_SHARE, _YEARLING_SHARE, _YEARLY_LOSS = 0.09, 0.06, 0.01
-_LEAST_CLASS_SHARE = 0.005
+_OLDER_SHARE, _OLDER_KEPT = 0.04, 0.9
 _PRIOR_SAMPLES = 6  # what that structure is worth, in seals
 
 
@@ -34,6 +39,7 @@ class SurveyReading:
     threshold_gap: float
     # The t statistic of the step in log counts at the threshold: positive if higher below it.
     step_evidence: float
+    pups_spared: float = 1.0  # by the hunts that take pups alone
 
 
 def curve_is_in_doubt(index: StudyIndex) -> bool:
@@ -45,8 +51,12 @@ def curve_is_in_doubt(index: StudyIndex) -> bool:
 
 
 def read_surveys(index: StudyIndex) -> SurveyReading:
+    """Without any, the outside estimates stand in."""
     years = index.where("survey")[0][index.included("survey")]
     counts = index.counts["survey_count"].to_numpy()[years]
+    if not (is_counted := bool(len(years))):
+        years = np.unique(index.where("abundance")[0][index.included("abundance")])
+        counts = rough_estimates(index.counts)[years]
     years, log_counts = years[counts > 0], np.log(counts[counts > 0])
     level_weight = np.bincount(years, minlength=len(index.years)) / max(len(years), 1)
     no_weight = np.zeros(len(index.years))
@@ -57,10 +67,51 @@ def read_surveys(index: StudyIndex) -> SurveyReading:
     centred = years - years.mean()
     slope_weights = centred / (centred @ centred)
     trend_weight = (np.arange(len(index.years))[:, None] <= years) @ slope_weights
-    threshold, gap, evidence = _best_ice_step(index, years, log_counts)
+    threshold, gap, evidence = (
+        _best_ice_step(index, years, log_counts) if is_counted else (0.0, 0.0, 0.0)
+    )
     trend = float(slope_weights @ log_counts)
-    return SurveyReading(
+    reading = SurveyReading(
         float(log_counts.mean()), trend, level_weight, trend_weight, threshold, gap, evidence
+    )
+    return _under_hunting(index, reading, years)
+
+
+def _counts_pups(index: StudyIndex) -> bool:
+    """Whether counts of pups alone give the level."""
+    units = index.points.query("included and stream in ('survey', 'abundance')")["unit"]
+    return set(units) == {"pups"}
+
+
+def _hunted_shares(index: StudyIndex, hunts: np.ndarray) -> np.ndarray:
+    """By census, roughly the share of the stock that these hunts took in the year before."""
+    years, seals = rough_abundance(index.settings, index.counts)
+    per_seal = shares(index.bag_hunts * 1.0) @ (hunts / index.landed_shares)
+    bags = np.nan_to_num(index.counts["bag"].to_numpy()) @ per_seal
+    return np.append(0, np.minimum(bags / np.interp(index.years, years, seals), 0.15)[:-1])
+
+
+def _under_hunting(index: StudyIndex, reading: SurveyReading, years: np.ndarray) -> SurveyReading:
+    """Bags are fixed, so they take more of a smaller stock, and an early loss compounds."""
+    of_pups = np.array([hunt.ages == [0] for hunt in index.hunts], bool)
+    pups, others = _hunted_shares(index, of_pups), _hunted_shares(index, ~of_pups)
+    if (hunted := others + _PUP_WORTH * pups).sum() < _HEAVY_HUNT:
+        return reading
+    compounded = np.exp(np.minimum(np.cumsum(hunted), _MOST_COMPOUNDED))
+    # By count and year: how that year's growth moves the log count.
+    moved = (np.arange(len(hunted)) <= years[:, None]) * compounded[years, None] / compounded
+    trend_weight = np.linalg.pinv(np.column_stack([moved[:, 0], moved.sum(axis=1)]))[1] @ moved
+    in_level = moved[:, 0] @ moved / (moved[:, 0] @ moved[:, 0])
+    # With a capacity, the growth that is sampled must be the one that the prior's cut bounds.
+    is_apart = not index.settings.has_capacity
+    growth = reading.trend + trend_weight @ (others if is_apart else hunted)
+    return replace(
+        reading,
+        level=reading.level - reading.trend * (years.mean() + 1) + growth * in_level.sum(),
+        trend=growth,
+        level_weight=-np.diff(in_level, append=0),
+        trend_weight=trend_weight,
+        pups_spared=float(np.clip(1 - is_apart * trend_weight @ pups / (2 * _PUP_SHARE), 0.2, 1)),
     )
 
 
@@ -161,7 +212,11 @@ def coordinate_data(index: StudyIndex, reading: SurveyReading) -> dict[str, Any]
         *absent,
         strict=True,
     )
-    data: dict[str, Any] = {"origin": origins, "unit": units, "n_core": core_size(index)}
+    data: dict[str, Any] = {
+        "origin": np.array(origins),
+        "unit": np.array(units),
+        "n_core": core_size(index),
+    }
     for kind in ("interval", "half_line", "positive", "line", "fixed"):
         rows = np.flatnonzero(np.array(kinds) == kind) + 1
         data |= {f"n_{kind}": len(rows), f"{kind}_rows": rows}
@@ -169,7 +224,10 @@ def coordinate_data(index: StudyIndex, reading: SurveyReading) -> dict[str, Any]
         data
         | {
             "level_weight": reading.level_weight,
+            "count_weight": reading.level_weight * index.included("survey").any(),
             "trend_weight": reading.trend_weight,
+            "pups_spared": reading.pups_spared,
+            "counts_pups": int(_counts_pups(index)),
             "birth_weight": _birth_weight(index),
             **threshold_map(index, reading),
         }
@@ -181,19 +239,21 @@ def _birth_weight(index: StudyIndex) -> np.ndarray:
     """Each year's share of the examined females, scaled to how they move the peak birth rate."""
     females = np.zeros(len(index.years))
     tallies = {
-        "pregnancy": index.counts["pregnancy"].to_numpy(),
-        "birth_signs": index.sign_counts,
+        "pregnancy": index.examined("pregnancy"),
+        "birth_signs": index.examined(*SIGN_COUNTS),
     }
     for stream, counts in tallies.items():
         years = index.where(stream)[0][index.included(stream)]
-        females[years] += counts[years].sum(axis=1)
+        females[years] += counts[years].sum(axis=(1, 2))
     lower, upper = index.prior("birth_rate_max").bounds
     return 3 / max(upper - lower, 0.5) * females / (females.sum() + 30)
 
 
 def _typical_structure(life: LifeCycle) -> np.ndarray:
     later = _YEARLING_SHARE - _YEARLY_LOSS * np.arange(life.oldest_age - 1)
-    young = np.append(_PUP_SHARE, np.maximum(later, _LEAST_CLASS_SHARE))
+    young = np.append(
+        _PUP_SHARE, np.maximum(later, _OLDER_SHARE * _OLDER_KEPT ** np.arange(len(later)))
+    )
     return np.tile(np.append(young, max(0.5 - young.sum(), _PUP_SHARE)), 2)
 
 
@@ -220,12 +280,14 @@ def _read_bags(index: StudyIndex) -> dict[str, np.ndarray]:
     leading = fitted & (first == np.arange(len(years)))
     bags = np.append(index.counts["bag"].to_numpy()[index.where("harvest")], 100.0)[covering]
 
-    quota = index.counts["quota"].to_numpy()[years, countries]
-    same_quota = (years[:, None] == years) & (countries[:, None] == countries) & leading
+    is_free = index.is_free[countries]
+    quota = np.nan_to_num(index.counts["quota"].to_numpy()[years, countries])
+    same_quota = (years[:, None] == years) & (countries[:, None] == countries) & leading & ~is_free
     quota_left = np.maximum(quota, same_quota @ bags) - np.tril(same_quota, -1) @ bags
     used = np.clip(bags / np.maximum(quota_left, bags), 0, 0.93)
     pressure = -np.log1p(-used)
     pressure_per_bag = np.expm1(pressure) / pressure  # both on the log scale
+    used[is_free], pressure[is_free], pressure_per_bag[is_free] = 0, bags[is_free], 1
 
     mix = _pooled_mix(index)[hunts]
     by_class = bags[:, None] * mix
@@ -277,7 +339,8 @@ def plausible_core(index: StudyIndex, reading: SurveyReading) -> np.ndarray:
             core.append(np.log(relative))
         else:
             core.append(np.arcsinh(relative) if kind == "line" else 0.0)
-    core[index.first_row["initial_population"]] = reading.level
+    pup_share = 2 * _PUP_SHARE if _counts_pups(index) else 1
+    core[index.first_row["initial_population"]] = reading.level + np.log(pup_share)
     least_trend = 0.0 if index.settings.has_capacity else -0.1
     core[index.first_row["pup_survival_ratio"]] = 100 * float(
         np.clip(reading.trend, least_trend, 0.07)

@@ -150,7 +150,8 @@ class Chances:
         the chances of mothers and of half-siblings."""
         if self.life.variant == "paper":
             return 0, 1.0, self.rates[0]
-        return 1, *[self.rates[0] * self.mean_fecundity] * 2
+        output = self.rates[0] * self.mean_fecundity
+        return 1, output, output
 
     def killed_mother_could(self, year: np.ndarray, birth: np.ndarray) -> np.ndarray:
         return year > birth

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from ipm.core.life_cycle import LifeCycle
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
-from ipm.model.streams.distributions import Tallies, log_coefficient
-from ipm.model.streams.record import StreamModel
+from ipm.model.streams.distributions import Tallies, level_cuts, log_coefficient
+from ipm.model.streams.record import Shares, StreamModel
 from ipm.study.seals import ANSWERS, SIGNS
+from ipm.study.streams import SIGN_COUNTS
 
 # The columns are the outcomes of SIGNS, then CA or none, then scar or none.
 _CUTS = (len(SIGNS), len(SIGNS) + len(ANSWERS))
@@ -42,18 +44,31 @@ def sign_chances(dynamics: Dynamics, birth_rate: np.ndarray) -> np.ndarray:
 
 
 def _counts(index: StudyIndex) -> np.ndarray:
-    return index.sign_counts[index.where("birth_signs")[0]]
+    """By point, level of maturity and outcome."""
+    return index.examined(*SIGN_COUNTS)[index.where("birth_signs")[0]]
 
 
 def _predict(dynamics: Dynamics) -> Tallies:
+    counts = _counts(dynamics.index)
     birth_rate = dynamics["birth_rate"][:, dynamics.index.where("birth_signs")[0]]
-    return Tallies(_counts(dynamics.index), sign_chances(dynamics, birth_rate), _CUTS)
+    chances = [
+        sign_chances(dynamics, level * birth_rate) for level in dynamics.life.maturity_levels
+    ]
+    cuts = level_cuts(counts.shape[1], counts.shape[2], _CUTS)
+    return Tallies(counts.reshape(len(counts), -1), np.concatenate(chances, axis=-1), cuts)
+
+
+def _shares(life: LifeCycle) -> Shares:
+    levels = len(life.maturity_levels)
+    return {name: (cells * levels, among * levels) for name, (cells, among) in _SHARES.items()}
 
 
 MODEL = StreamModel(
     _predict,
-    lambda _life: _SHARES,
+    _shares,
     figure="reproduction",
-    stan_data=lambda index: {"sign_counts": _counts(index)},
-    log_coefficient=lambda index: log_coefficient(*np.split(_counts(index), _CUTS, axis=1)),
+    stan_data=lambda index: {"sign_counts": _counts(index).swapaxes(0, 1)},
+    log_coefficient=lambda index: log_coefficient(*np.split(_counts(index), _CUTS, axis=2)).sum(
+        axis=1
+    ),
 )

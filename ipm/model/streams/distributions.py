@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import expit, gammaln, logit, xlogy
 
 
 class Distribution(Protocol):
@@ -63,6 +63,11 @@ class Tallies:
         return ((np.sqrt(data) - np.sqrt(self.expected)) ** 2).sum(axis=-1)
 
 
+def level_cuts(levels: int, outcomes: int, cuts: tuple[int, ...] = ()) -> tuple[int, ...]:
+    """Of tallies that stand side by side, one for each level of maturity."""
+    return tuple(level * outcomes + cut for level in range(levels) for cut in (0, *cuts))[1:]
+
+
 @dataclass(frozen=True)
 class Lognormal:
     observed: np.ndarray
@@ -83,3 +88,33 @@ class Lognormal:
 
     def misfit(self, data: np.ndarray, replicated: np.ndarray) -> np.ndarray:
         return log_misfit(data, replicated)
+
+
+@dataclass(frozen=True)
+class LogitNormal:
+    """Shares, each with its standard error."""
+
+    observed: np.ndarray
+    expected: np.ndarray
+    se: np.ndarray
+
+    @property
+    def sd(self) -> np.ndarray:
+        """Of the logit."""
+        return self.se / (self.observed * (1 - self.observed))
+
+    @property
+    def _centre(self) -> np.ndarray:
+        # Whole animals may all live or all die, as under some prior draws.
+        return logit(np.clip(self.expected, 1e-12, 1 - 1e-12))
+
+    def log_likelihood(self) -> np.ndarray:
+        return -0.5 * self.misfit(self.observed, self.expected) - np.log(
+            self.se * np.sqrt(2 * np.pi)
+        )
+
+    def replicate(self, rng: np.random.Generator) -> np.ndarray:
+        return expit(self._centre + self.sd * rng.normal(size=self.expected.shape))
+
+    def misfit(self, data: np.ndarray, replicated: np.ndarray) -> np.ndarray:
+        return ((logit(data) - self._centre) / self.sd) ** 2

@@ -4,32 +4,46 @@ from typing import Any
 
 import numpy as np
 
+from ipm.core.life_cycle import LifeCycle
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
-from ipm.model.streams.distributions import Tallies, log_coefficient
-from ipm.model.streams.record import StreamModel
+from ipm.model.streams.distributions import Tallies, level_cuts, log_coefficient
+from ipm.model.streams.record import Shares, StreamModel
 
 
 def _counts(index: StudyIndex) -> np.ndarray:
-    return index.counts["pregnancy"].to_numpy()[index.where("pregnancy")[0]]
+    """By point, level of maturity and answer."""
+    return index.examined("pregnancy")[index.where("pregnancy")[0]]
 
 
 def _predict(dynamics: Dynamics) -> Tallies:
-    rate = np.minimum(dynamics.pregnancy_rates[:, dynamics.index.where("pregnancy")[0]], 1)
-    return Tallies(_counts(dynamics.index), np.stack([rate, 1 - rate], axis=-1))
+    counts, levels = _counts(dynamics.index), dynamics.life.maturity_levels
+    rate = (
+        np.minimum(dynamics.pregnancy_rates[:, dynamics.index.where("pregnancy")[0], None], 1)
+        * levels
+    )
+    chances = np.stack([rate, 1 - rate], axis=-1).reshape(*rate.shape[:2], -1)
+    return Tallies(counts.reshape(len(counts), -1), chances, level_cuts(*counts.shape[1:]))
+
+
+def _shares(life: LifeCycle) -> Shares:
+    levels = len(life.maturity_levels)
+    return {"pregnant": ([1, 0] * levels, [1, 1] * levels)}
 
 
 def _stan_data(index: StudyIndex) -> dict[str, Any]:
     return {
-        "pregnancy_counts": _counts(index),
+        "n_levels": len(index.life.maturity_levels),
+        "maturity_level": index.life.maturity_levels,
+        "pregnancy_counts": _counts(index).swapaxes(0, 1),
         "loss_before_sampling": index.settings.model.loss_before_sampling,
     }
 
 
 MODEL = StreamModel(
     _predict,
-    lambda _life: {"pregnant": ([1, 0], [1, 1])},
+    _shares,
     figure="reproduction",
     stan_data=_stan_data,
-    log_coefficient=lambda index: log_coefficient(_counts(index)),
+    log_coefficient=lambda index: log_coefficient(_counts(index)).sum(axis=1),
 )

@@ -72,7 +72,7 @@ class _Rules:
         self, kind: int, settings: KinSettings, life: LifeCycle, years: np.ndarray
     ) -> None:
         self.kind, self.settings, self.first, self.last = kind, settings, years[0], years[-1]
-        self.first_birth_age = life.oldest_age
+        self.first_birth_age = life.first_birth_age
         # Fathers count at the mating, a census before the birth.
         self.lead = int(kind not in (MOTHER, MATERNAL))
 

@@ -1,0 +1,91 @@
+"""Simulated studies with other data, life cycles and hunts than the Baltic ringed seal's."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from ordinary_studies import LAST_YEAR, Stock
+
+import ipm
+from ipm.files.config import validate
+from ipm.simulation.studies import Simulation
+from ipm.study.settings import Settings
+from ipm.study.study import Study, assemble
+
+
+@dataclass(frozen=True)
+class WatchedStock(Stock):
+    """With telemetry, marked seals, bycatch totals and pup counts in its last years."""
+
+    def plan(self, **settings: Any) -> Study:
+        plan, years = super().plan(**settings), LAST_YEAR - np.arange(6, 0, -1)
+        tables = {
+            "haulout": {
+                "year": [np.nan, np.nan, years[-1]],
+                "group": ["older", "pups", "older"],
+                "share": [0.6, 0.35, 0.6],
+                "se": 0.03,
+            },
+            "survival_estimates": {
+                "first_year": years[0],
+                "last_year": years[-1],
+                "sex": [None, "f", "m"],
+                "from_age": [0, 5, 1],
+                "to_age": [0, np.nan, 4],
+                "survival": [0.65, 0.93, 0.88],
+                "se": [0.04, 0.01, 0.03],
+                "includes_hunting": [1.0, 1.0, 0.0],
+            },
+            "bycatch": {"year": years, "estimate": 100, "cv": 0.2},
+            "abundance_estimates": {
+                "year": years[:1],
+                "estimate": 1000,
+                "cv": 0.5,
+                "group": "pups",
+            },
+        }
+        return assemble(
+            plan.settings, {**plan.tables, **{name: pd.DataFrame(t) for name, t in tables.items()}}
+        )
+
+
+WATCHED = WatchedStock(5000, 2, 15, bag=60, samples=20)
+
+
+def harp_like(years: int = 70, oldest_age: int = 19, seed: int = 1) -> Simulation:
+    """A million seals, a free hunt of pups and one of older seals, eight pup counts, no surveys."""
+    calendar = np.arange(-years, 0) + LAST_YEAR + 1
+    bags = {"pups": 30_000, "older": 8000}
+    settings = {
+        "name": "Open sea",
+        "simulated": True,
+        "model": {
+            "defaults": "general",
+            "demographic_noise": False,
+            "oldest_age": oldest_age,
+            "maturity": {4: 0.2, 5: 0.6, 6: 0.9, 7: 1},
+        },
+        "hunts": {
+            "pups": {"opens_after_months": 0.5, "lasts_months": 1, "quota": False, "ages": [0]},
+            "older": {
+                "opens_after_months": 2,
+                "lasts_months": 4,
+                "quota": False,
+                "ages": list(range(1, oldest_age + 1)),
+            },
+        },
+    }
+    counted = calendar[np.linspace(0, years - 1, 8).round().astype(int)]
+    tables = {
+        "abundance_estimates": pd.DataFrame(
+            {"year": counted, "estimate": 180_000, "cv": 0.12, "group": "pups"}
+        ),
+        "harvest": pd.DataFrame(
+            [(y, hunt, bag) for hunt, bag in bags.items() for y in calendar[:-1]],
+            columns=["year", "hunt", "bag"],
+        ),
+    }
+    plan = assemble(validate(Settings, settings, "the plan"), tables)
+    truth = {"initial_population": 1e6, "adult_survival": 0.92, "pup_survival_ratio": 0.7}
+    return ipm.simulate(plan, truth=truth, seed=seed)

@@ -1,0 +1,46 @@
+"""Estimates of yearly survival from marked seals: normal on the logit scale."""
+
+from typing import Any
+
+import numpy as np
+
+from ipm.model.dynamics import Dynamics
+from ipm.model.index import StudyIndex
+from ipm.model.streams.distributions import LogitNormal
+from ipm.model.streams.record import StreamModel
+from ipm.study.measurements import SURVIVAL_SEXES
+
+
+def _covered(index: StudyIndex) -> np.ndarray:
+    """By estimate, and by transition and class together: whether the estimate covers them."""
+    life, years = index.life, index.years[:-1]
+    last, units = (axis[:, None] for axis in index.where("survival"))
+    first, to_age = (index.detail("survival", name)[:, None] for name in ("first_year", "to_age"))
+    from_age, sex = np.divmod(units, len(SURVIVAL_SEXES))
+    classes = (from_age <= life.age) & (life.age <= to_age) & (sex != 1 + life.is_female)
+    during = (first <= years) & (years <= years[last])
+    return 1.0 * (during[:, :, None] & classes[:, None]).reshape(
+        len(last), len(years) * life.n_classes
+    )
+
+
+def _predict(dynamics: Dynamics) -> LogitNormal:
+    index, seals = dynamics.index, dynamics["seals"][:, :-1]
+    chances = np.stack([dynamics.in_year(t).survival for t in range(seals.shape[1])], axis=1)
+    alive, survived, unhunted = (
+        array.reshape(len(dynamics), -1) @ _covered(index).T
+        for array in (seals, dynamics["survivors"], seals * chances)
+    )
+    later = np.where(index.detail("survival", "includes_hunting"), survived, unhunted)
+    estimates, errors = index.measurements("survival")
+    return LogitNormal(estimates, later / np.maximum(alive, 1e-12), errors)
+
+
+def _stan_data(index: StudyIndex) -> dict[str, Any]:
+    return {
+        "survival_covers": _covered(index),
+        "includes_hunting": index.detail("survival", "includes_hunting"),
+    }
+
+
+MODEL = StreamModel(_predict, "yearly survival", "Survival", stan_data=_stan_data)

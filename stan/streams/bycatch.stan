@@ -1,0 +1,12 @@
+// Totals of bycatch, which is a share of each class's other deaths.
+if (n_bycatch > 0) {
+  vector[n_classes] at_risk = selectivity[ : , n_hunts + 1];
+  vector[n_classes] bycaught_share
+    = at_risk * (value[bycatch_share_row] / sum(at_risk .^ BYCATCH_NORM) ^ inv(BYCATCH_NORM));
+  vector[n_bycatch] caught;
+  for (k in 1:n_bycatch) {
+    caught[k] = dot_product(bycaught_share, other_deaths[point_year[bycatch_points[k]]]);
+  }
+  log_lik[bycatch_points] = estimates_log_lik(measured[bycatch_points], caught,
+                                              measured_error[bycatch_points]);
+}
