@@ -105,3 +105,10 @@ def test_ctrl_c_in_the_last_iteration_is_not_lost(tmp_path):
             density.sample(chains, lambda _: signal.raise_signal(signal.SIGINT))
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+def test_a_quantity_that_is_nearly_always_zero_can_converge_and_a_stuck_chain_cannot():
+    draws = np.maximum(np.random.default_rng(1).normal(-2.3, 1, (4, 200, 2)), 0)
+    draws[:, [0, 100]], draws[0, :, 1] = 0, 0.5
+    nearly_zero, stuck = diagnose(draws)["r_hat"]
+    assert nearly_zero < 1.01 < 1.2 < stuck

@@ -1,19 +1,25 @@
 """Stan inside the Python process, through stanli. It needs no compiler."""
 
+import gzip
+import hashlib
 import io
 import re
 import signal
 import socket
 import threading
+import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
-from functools import cache
+from contextlib import contextmanager, redirect_stdout, suppress
+from functools import cache, cached_property, lru_cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import stanli
+from platformdirs import user_cache_path
 
+from ipm.core.bundled import whole_program
 from ipm.core.errors import SamplingError
 from ipm.engines.protocol import STATISTICS, Advance, Arrays, Chains, Output
 
@@ -22,10 +28,35 @@ LONGEST_ADAPTATION = 149
 _PROGRESS = re.compile(r"Chain \[(\d+)\] Iteration: +(\d+)")
 
 
+def _remember_columns() -> None:
+    """stanli works out its thousands of columns again for each run, and a fit has hundreds."""
+    group = lru_cache(maxsize=4)(stanli._group_variables)
+    stanli._group_variables = lambda names: group(tuple(names))
+
+
+_remember_columns()
+
+
+class _Model(stanli.Model):
+    _columns = cached_property(stanli.Model._column_names)
+
+    def _column_names(self) -> Any:
+        return self._columns
+
+
 @cache
 def _translate(program: Path) -> str:
-    source = program.read_text(encoding="utf-8")
-    return str(stanli.stan_to_mir(source, include_paths=[program.parent], fast_math=True))
+    """It takes a second, which each refit would spend again, so the result is kept on disk."""
+    source = whole_program(program)
+    digest = hashlib.sha256(f"{metadata.version('stanli')} {source}".encode()).hexdigest()
+    kept = user_cache_path("ipm") / "embedded" / f"{digest[:24]}.gz"
+    with suppress(OSError, EOFError, zlib.error):
+        return gzip.decompress(kept.read_bytes()).decode()
+    translated = str(stanli.stan_to_mir(source, fast_math=True))
+    with suppress(OSError):  # a home folder may be read-only
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        kept.write_bytes(gzip.compress(translated.encode(), 1))
+    return translated
 
 
 class _ProgressReader(io.StringIO):
@@ -65,7 +96,7 @@ class Density:
     """A program with its data. Use it from one thread: stanli crashes in any other."""
 
     def __init__(self, program: Path, data: Mapping[str, Any]) -> None:
-        self._model = stanli.Model(mir=_translate(program), data=dict(data), fast_math=True)
+        self._model = _Model(mir=_translate(program), data=dict(data), fast_math=True)
 
     def flatten(self, parameters: Arrays) -> np.ndarray:
         """For parameters declared without constraints, given in the order of their block."""
@@ -121,10 +152,21 @@ class Density:
 
 def diagnose(draws: np.ndarray) -> Arrays:
     """Stan's rank-normalised split R-hat and ESS, for draws by chain, draw and quantity."""
+    found, spread = _summary(draws), np.ptp(draws, axis=(0, 1))
+    # Stan gives up where all chains begin on one value, as they may for a critical harvest that is
+    # nearly always 0. Breaking the ties at random leaves the other ranks as they are.
+    if (tied := np.isnan(found["r_hat"]) & (spread > 0)).any():
+        noise = np.random.default_rng(1).random(draws[..., tied].shape)
+        for name, values in _summary(draws[..., tied] + 1e-9 * spread[tied] * noise).items():
+            found[name][tied] = values
+    return found
+
+
+def _summary(draws: np.ndarray) -> Arrays:
     names = [f"q{at}" for at in range(draws.shape[2])]
     statistics = np.zeros((*draws.shape[:2], len(stanli.SAMPLER_COLUMNS)))
     summary = stanli.Fit(names, draws, statistics, max_depth=10, seed=0).summary()
-    return {name: getattr(summary, name) for name in ("ess_bulk", "r_hat", "ess_tail")}
+    return {name: np.array(getattr(summary, name)) for name in ("ess_bulk", "r_hat", "ess_tail")}
 
 
 class EmbeddedEngine:
