@@ -23,6 +23,7 @@ from .methods.genotyping.design import design_genotyping as design_genotyping
 from .methods.ickmr.design import design_ickmr as design_ickmr
 from .methods.ickmr.fitting import fit_ickmr as fit_ickmr
 from .methods.method_results import Results as Results
+from .methods.monitoring.design import design_monitoring as design_monitoring
 from .methods.mother_offspring.design import design_mother_offspring as design_mother_offspring
 from .methods.mother_offspring.estimate import (
     estimate_mother_offspring as estimate_mother_offspring,

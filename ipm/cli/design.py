@@ -122,3 +122,36 @@ def genotyping(
         lambda: ipm.design_genotyping(fit, **given),
         arguments | {"out": folder},
     )
+
+
+@app.command(cls=m.ListsOfNumbers)
+def monitoring(
+    run: o.RunFolder,
+    out: Annotated[Path | None, number("Folder for the results (RUN/monitoring).")] = None,
+    haulout_se: Annotated[
+        list[float] | None, _numbers("SE", "Of the share that hauls out (0.05 0.02).")
+    ] = None,
+    pup_survival_se: Annotated[
+        list[float] | None, _numbers("SE", "Of pup survival (0.05).")
+    ] = None,
+    adult_survival_se: Annotated[
+        list[float] | None, _numbers("SE", "Of adult females' survival (0.01).")
+    ] = None,
+    bycatch_cv: Annotated[
+        list[float] | None, _numbers("CV", "Of a year's total bycatch (0.2).")
+    ] = None,
+    per_year: Annotated[list[int] | None, _numbers("N", "Seals genotyped a year (100).")] = None,
+    years: Annotated[int | None, number("Years of marking, and of genotyping (6).")] = None,
+    scenarios: o.Scenarios = None,
+    datasets: Annotated[int | None, number("To simulate for each study (100).")] = None,
+    seed: o.Seed = 1,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """What to measure next: telemetry, marked seals, bycatch totals or genotyping."""
+    given, fit = m.stated(arguments := dict(locals()), "run"), ipm.load_fit(run)
+    folder = out or o.run_folder(run) / "monitoring"
+    m.run_method(
+        "design monitoring",
+        lambda: ipm.design_monitoring(fit, **given),
+        arguments | {"out": folder},
+    )

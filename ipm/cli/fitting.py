@@ -107,24 +107,25 @@ def _fit_and_save(study: "Study", arguments: dict[str, Any], kind: "Kind") -> "F
         fitted.tree.attrs["command"] = command_line()
         fitted.write_into(staging)
     Interruption.note = f"The fit is saved in {out}."
-    _mark_genotyping(out / "genotyping")
+    for design in ("genotyping", "monitoring"):
+        _mark_design(out / design)
     return fitted
 
 
-def _mark_genotyping(folder: Path) -> None:
-    """`ipm design genotyping` keeps its page inside the run that has just been replaced."""
+def _mark_design(folder: Path) -> None:
+    """`ipm design` keeps its page inside the run that has just been replaced."""
     from ipm.files.output import adding_to, own_files
     from ipm.files.result_kinds import METHODS, Kind
     from ipm.report.provenance import mark_outdated
 
     if own_files(folder, ["report.html"]):
-        pages = Kind(METHODS["design genotyping"].name, ("report.html", "figures/outdated.txt"))
+        pages = Kind(METHODS[f"design {folder.name}"].name, ("report.html", "figures/outdated.txt"))
         with adding_to(folder, pages) as staging:
             mark_outdated(
                 folder,
                 staging,
                 ["report.html"],
-                "it is of an earlier fit. Run `ipm design genotyping` again.",
+                f"it is of an earlier fit. Run `ipm design {folder.name}` again.",
             )
 
 

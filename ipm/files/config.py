@@ -126,12 +126,18 @@ def _toml_remedy(line: str, error: str) -> str:
     return "text needs straight double quotes, and decimals a point."
 
 
+def _with_text_keys(given: Any) -> Any:
+    if isinstance(given, Mapping):
+        return {str(key): _with_text_keys(item) for key, item in given.items()}
+    return [_with_text_keys(item) for item in given] if isinstance(given, list) else given
+
+
 def toml_text(stated: Mapping[str, Any]) -> str:
     # tomli-w gives each month and year a line of its own, which is hard to read and edit.
     return re.sub(
         r"= \[\n((?: +\d+,\n)+) *\]",
         lambda found: "= [" + ", ".join(re.findall(r"\d+", found[1])) + "]",
-        tomli_w.dumps(stated),
+        tomli_w.dumps(_with_text_keys(stated)),
     )
 
 
@@ -141,6 +147,16 @@ def validate(section: type[S], given: Mapping[str, Any], source: str) -> S:
         return section.model_validate(given)
     except ValidationError as error:
         raise InputError(*(_describe(problem, source) for problem in error.errors())) from None
+
+
+def chosen_options(section: type[S], arguments: Mapping[str, Any]) -> S:
+    """From a function's `locals()`. One that is None and may be left out takes its default."""
+    given = {
+        name: arguments[name]
+        for name, field in section.model_fields.items()
+        if arguments.get(name) is not None or field.is_required()
+    }
+    return validate(section, given, "options")
 
 
 def _describe(problem: Mapping[str, Any], source: str) -> str:

@@ -98,6 +98,7 @@ METHODS = {
         "precision simulated_by_age",
     ),
     "design genotyping": kind("genotyping design", "design", "genotyping"),
+    "design monitoring": kind("monitoring design", "monitoring", "monitoring"),
     "photo-id": kind(
         "photo-ID estimate",
         "abundance movement mark_survival corrections abundance_estimates",

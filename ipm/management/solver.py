@@ -16,6 +16,7 @@ SOLVED, UNREACHABLE, UNLIMITED = "solved", "no quota meets the goal", "effort li
 _STEEP_FALL, _FALL_YEARS = 0.1, 10
 _WELL_USED = 0.9
 _SLOPE_DRAWS = 1600
+_GRID_STEP = 0.01  # of the stock
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,21 @@ class QuotaTrials:
             means = float(np.mean(landed[1:])), float(np.mean(killed[1:]))
             self._outcomes[whole] = Outcome(np.array(population), *means)
         return self._outcomes[whole]
+
+    def largest_by_draw(self, settings: AdviceSettings) -> np.ndarray:
+        """The largest quota that meets the goal in each future. The solved quota is a quantile."""
+        stock = float(self(0).population[0].max())
+        largest, below = np.zeros(len(self.dynamics)), 0
+        before = self(0).margin(settings.goal, settings)
+        is_open = before >= 0
+        step = max(round(_GRID_STEP * np.median(self(0).population[0])), 1)
+        while is_open.any() and below < stock:
+            above = below + max(step, below // 8)
+            margin = self(above).margin(settings.goal, settings)
+            reached = np.where(margin < 0, before / np.maximum(before - margin, 1e-300), 1)
+            largest[is_open] = (below + reached * (above - below))[is_open]
+            is_open, below, before = is_open & (margin >= 0), above, np.maximum(margin, 0)
+        return largest
 
     def solve(self, settings: AdviceSettings) -> Solution:
         goal, needed = settings.goal, settings.probability

@@ -11,7 +11,7 @@ from scipy import stats
 import ipm
 from ipm.core.statistics import smoothed_weights
 from ipm.methods.ckmr.simulation import simulate_ckmr
-from ipm.methods.genotyping.design import Futures
+from ipm.methods.genotyping.futures import KinFutures
 from ipm.methods.ickmr.checks import check_by_simulation
 from ipm.methods.ickmr.model import LifeHistory
 from ipm.methods.ickmr.population import Population, simulate_survey
@@ -169,7 +169,7 @@ def test_the_genotyping_forecast_agrees_with_true_refits(work):
         )["base"].folder
     )
     futures, rng = (
-        Futures(base, ipm.Scenario(name="unchanged"), 4, None, 1),
+        KinFutures(base, ipm.Scenario(name="unchanged"), 4, None, 1),
         np.random.default_rng(1),
     )
     quotas = study.tables["quotas"]
