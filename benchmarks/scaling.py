@@ -11,8 +11,8 @@ import psutil
 
 from benchmarks.measure import machine, python
 from ipm.core.bundled import EXAMPLE_STUDY
-from ipm.engines.choice import get_engine
 from ipm.engines.embedded import Density
+from ipm.engines.stanli_model import translate
 from ipm.inference.sampler import warmup
 from ipm.model.index import StudyIndex
 from ipm.study.loading import load_study
@@ -37,7 +37,7 @@ def repeated(study: Study, years: int, seals: int) -> Study:
 
 
 def measure(folder: Path) -> str:
-    get_engine("embedded").prepare(warmup.PROGRAM)
+    translate(warmup.PROGRAM)
     before, started = psutil.Process().memory_info().rss, time.perf_counter()
     study = load_study(folder)
     reading = time.perf_counter() - started

@@ -4,6 +4,7 @@ from .checks.checking import check as check
 from .checks.loo import compare_loo as compare_loo
 from .core.errors import InputError as InputError
 from .core.errors import SamplingError as SamplingError
+from .inference.exporting import export as export
 from .inference.fitting import fit as fit
 from .inference.options import SamplerOptions as SamplerOptions
 from .inference.posterior import Fit as Fit
@@ -30,6 +31,7 @@ from .methods.mother_offspring.estimate import (
 )
 from .methods.photoid.analysis import photo_id as photo_id
 from .refits.runner import Runner as Runner
+from .report.page import figure as figure
 from .report.page import figures as figures
 from .report.page import write_report as write_report
 from .sensitivity.comparison import refit_variants as refit_variants

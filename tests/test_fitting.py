@@ -192,7 +192,7 @@ def test_jumps_keep_a_known_distribution_and_cross_between_its_modes(example):
     positions = [{"whitened_core": (core - 0.1) / 0.8} for core in before]
     tuning = Tuning(np.full(size, 0.1), 0.8 * np.eye(size), np.ones(0), positions)
     jumper = Jumper(index, density, tuning)
-    for draws in (3, 3, 3, 3, 100):
+    for draws in (*[1] * 9, 100):
         heights = np.array([density.log_density(at["whitened_core"])[0] for at in positions])
         positions = jumper.jump(positions, heights, draws, rng)
     after = 0.1 + 0.8 * np.array([at["whitened_core"] for at in positions])

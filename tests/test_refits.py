@@ -111,7 +111,7 @@ def test_a_crashed_fit_is_named_and_the_rest_go_on_and_lengthen(tiny_folder, tmp
     def crash_the_first():
         while not (
             workers := [
-                p for p in psutil.Process().children() if "serve()" in " ".join(p.cmdline())
+                p for p in psutil.Process().children() if "ipm.refits.worker" in p.cmdline()
             ]
         ):
             time.sleep(0.05)
@@ -187,7 +187,7 @@ def free_port():
 
 
 def test_an_unreachable_scheduler_exits_2(cli, tiny_folder, tmp_path, monkeypatch):
-    monkeypatch.setattr(runner, "_CONNECT_SECONDS", 1)
+    monkeypatch.setattr("ipm.refits.pool._CONNECT_SECONDS", 1)
     done = cli(
         "sensitivity",
         tiny_folder,

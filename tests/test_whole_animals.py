@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from ipm.checks.predictive import prior_dynamics
 from ipm.core.life_cycle import LifeCycle
 from ipm.inference.posterior import dynamics_of
 from ipm.model.binomial import binomial_quantile
@@ -17,6 +16,7 @@ from ipm.model.continuous import expected_kills
 from ipm.model.draws import take
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
+from ipm.model.replicates import prior_dynamics
 from ipm.model.whole_animals import Conditions, Luck, live_one_year, past_conditions
 
 

@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ipm.checks.predictive import posterior_predictive, prior_dynamics
+from ipm.checks.predictive import posterior_predictive
+from ipm.core.display import Displayed
 from ipm.core.errors import InputError
+from ipm.core.progress import Progress
+from ipm.files.arguments import public
 from ipm.files.output import require_no_other_work
 from ipm.files.result_kinds import CALIBRATION
 from ipm.inference.options import SamplerOptions
@@ -17,9 +20,11 @@ from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.draws import take
 from ipm.model.index import StudyIndex
 from ipm.model.quantities import headline_quantities
+from ipm.model.replicates import prior_dynamics
 from ipm.refits.runner import Refit, Runner, refit_table, run_refits
 from ipm.simulation.plans import small_plan
 from ipm.simulation.studies import Simulation, plausible_effort, simulate_from
+from ipm.study.loading import StudyLike, as_study
 from ipm.study.study import Study
 
 
@@ -53,8 +58,8 @@ NARROWED_PRIORS = {
 _RANK_BINS = 5
 
 
-@dataclass(frozen=True, eq=False)
-class Calibration:
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(Displayed):
     """`ranks` of each truth, `coverage` by quantity, `false_alarms` of the predictive checks."""
 
     refits: list[Refit]
@@ -67,14 +72,22 @@ class Calibration:
         tables = {"ranks": self.ranks, "coverage": self.coverage, "false_alarms": self.false_alarms}
         return tables | {"refits": refit_table(self.refits)}
 
+    def _title(self) -> str:
+        return f"Calibration on {len(self.refits)} simulated studies"
 
+    def _main_table(self) -> pd.DataFrame:
+        return self.coverage
+
+
+@public
 def calibrate(
     folder: str | os.PathLike[str],
     *,
-    like: Study | None = None,
+    like: StudyLike | None = None,
     studies: int = 40,
     seed: int = 1,
     runner: Runner | None = None,
+    progress: Progress | bool = False,
 ) -> Calibration:
     """Simulate studies from narrowed priors, and fit each with the same ones.
 
@@ -84,7 +97,7 @@ def calibrate(
     if not 1 <= studies <= 2000:
         raise InputError(f"--studies: {studies} is outside 1 to 2,000. Choose a number within.")
     require_no_other_work(Path(folder), CALIBRATION)
-    plan = _narrowed(like or small_plan())
+    plan = _narrowed(as_study(like) if like else small_plan())
     simulations = {f"study-{n:03}": _simulate(plan, seed, n) for n in range(1, studies + 1)}
     runner = runner or Runner()
     runner = replace(runner, sampler=runner.sampler or SamplerOptions(seed=seed))

@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import pandas as pd
 import tomli_w
@@ -12,13 +13,17 @@ from ipm.checks.alarm import alarm
 from ipm.checks.loo import loo_by_stream, loo_points
 from ipm.checks.power_scaling import power_scale
 from ipm.checks.predictive import kin_by_gap, posterior_predictive, prior_predictive
-from ipm.inference.posterior import Fit, dynamics_of
+from ipm.core.display import Displayed
+from ipm.core.progress import Progress, counter
+from ipm.files.arguments import public
+from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 
 EXACT_LOO_FOLDER = "exact-loo"
+_Result = TypeVar("_Result")
 
 
-@dataclass(frozen=True, eq=False)
-class Checks:
+@dataclass(frozen=True, eq=False, repr=False)
+class Checks(Displayed):
     """One table each, under the name of its CSV file. docs/checks.md explains the columns."""
 
     fit_by_stream: pd.DataFrame
@@ -41,20 +46,43 @@ class Checks:
             if isinstance(table, pd.DataFrame)
         }
 
+    def _title(self) -> str:
+        return (
+            f"Checks: {self.fit_by_stream['flagged'].sum()} of {len(self.fit_by_stream)} series "
+            "are flagged"
+        )
 
-def check(fit: Fit, *, seed: int = 1, refits: str | os.PathLike[str] | None = None) -> Checks:
+    def _main_table(self) -> pd.DataFrame:
+        return self.fit_by_stream
+
+
+@public
+def check(
+    fit: FitLike,
+    *,
+    seed: int = 1,
+    refits: str | os.PathLike[str] | None = None,
+    progress: Progress | bool = False,
+) -> Checks:
     """Predictive checks, prior influence and LOO. `refits` is a folder of exact LOO refits."""
+    fit = as_fit(fit)
     dynamics = dynamics_of(fit)
-    posterior = posterior_predictive(dynamics, seed)
-    comparison = _against_priors(fit, seed)
-    points = loo_points(fit, Path(refits) if refits else None)
+    step = counter("Checks", 5)
+
+    def done(result: _Result) -> _Result:
+        step(1)
+        return result
+
+    posterior = done(posterior_predictive(dynamics, seed))
+    comparison = done(_against_priors(fit, seed))
+    points = done(loo_points(fit, Path(refits) if refits else None))
     return Checks(
         fit_by_stream=posterior.streams,
         posterior_predictive=posterior.points,
-        prior_predictive=prior_predictive(dynamics.index, seed).points,
+        prior_predictive=done(prior_predictive(dynamics.index, seed).points),
         prior_posterior=comparison,
         prior_dependence=prior_influence.prior_dependence(fit, comparison),
-        power_scaling=power_scale(fit, comparison.set_index("parameter")["overlap"]),
+        power_scaling=done(power_scale(fit, comparison.set_index("parameter")["overlap"])),
         loo=loo_by_stream(points),
         loo_points=points,
         alarm=alarm(fit),

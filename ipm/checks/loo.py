@@ -1,5 +1,6 @@
 """Leave-one-out cross-validation by stream, with one point a year."""
 
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,8 @@ from scipy.special import logsumexp
 
 from ipm.core.errors import InputError
 from ipm.core.statistics import reliable_k, smoothed_weights
-from ipm.inference.posterior import Fit, dynamics_of, log_likelihood
+from ipm.files.arguments import public
+from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of, log_likelihood
 from ipm.model.draws import take
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
@@ -121,14 +123,20 @@ def require_same_points(fits: Mapping[str, Fit]) -> None:
             )
 
 
-def compare_loo(fits: Mapping[str, Fit], refits: Mapping[str, Path] | None = None) -> pd.DataFrame:
+@public
+def compare_loo(
+    fits: Mapping[str, FitLike], refits: Mapping[str, str | os.PathLike[str]] | None = None
+) -> pd.DataFrame:
     """Each fit's ELPD less that of the first, by stream, with the SE of the difference.
 
     `refits` gives, by the same names, folders of exact LOO refits.
     """
-    require_same_points(fits)
-    base_name, *others = fits
-    tables = {name: loo_points(fit, (refits or {}).get(name)) for name, fit in fits.items()}
+    if not fits:
+        raise InputError("fits: there is none. Give them by name, the one to compare with first.")
+    require_same_points(opened := {name: as_fit(fit) for name, fit in fits.items()})
+    base_name, *others = opened
+    folders = {name: Path(folder) for name, folder in (refits or {}).items()}
+    tables = {name: loo_points(fit, folders.get(name)) for name, fit in opened.items()}
     rows = []
     for name in others:
         pairs = tables[name].merge(tables[base_name], on=["stream", "year"], suffixes=("", "_base"))

@@ -8,12 +8,11 @@ import pandas as pd
 
 from ipm.checks import residuals
 from ipm.core.statistics import LIMITS, interval
-from ipm.model.draws import draw_prior, take
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
+from ipm.model.replicates import hunted_again, prior_histories
 from ipm.model.streams.kin import kin_chances
 from ipm.model.streams.record import Shares, StreamModel, stream_model
-from ipm.model.whole_animals import Luck, live_one_year, past_conditions, run_history
 from ipm.study.kin.comparisons import KINDS
 from ipm.study.streams import stream_name
 
@@ -30,24 +29,13 @@ class Predictive:
 
 
 def posterior_predictive(dynamics: Dynamics, seed: int) -> Predictive:
-    # A year's own effort can match any bag, so bags are replicated with effort drawn afresh.
-    rehunted = Dynamics(dynamics.index, dynamics.values | {"killed": _hunt_again(dynamics, seed)})
-    return _check(dynamics, rehunted, np.random.default_rng(seed))
+    return _check(dynamics, hunted_again(dynamics, seed), np.random.default_rng(seed))
 
 
 def prior_predictive(index: StudyIndex, seed: int, size: int = 1000) -> Predictive:
     rng = np.random.default_rng(seed)
-    dynamics = prior_dynamics(index, size, rng)
-    lived = Dynamics(index, dynamics.values | run_history(dynamics, seed))
+    lived = prior_histories(index, size, rng, seed)
     return _check(lived, lived, rng)
-
-
-def prior_dynamics(index: StudyIndex, size: int, rng: np.random.Generator) -> Dynamics:
-    """Prior draws, less those whose first census has a class that is not positive."""
-    values = draw_prior(index, size, rng)
-    with np.errstate(all="ignore"):  # heavy-tailed priors draw survivals of exactly 0 or 1
-        is_positive = Dynamics(index, values).first_census()[0].min(axis=1) > 0
-    return Dynamics(index, take(values, is_positive))
 
 
 def kin_by_gap(dynamics: Dynamics, seed: int) -> pd.DataFrame:
@@ -64,18 +52,6 @@ def kin_by_gap(dynamics: Dynamics, seed: int) -> pd.DataFrame:
     table["kind"] = [KINDS[kind] for kind in table["kind"]]
     table = table[table.pop("fitted").astype(bool)]
     return table.rename(columns={"pairs": "observed"}).reset_index(drop=True)
-
-
-def _hunt_again(dynamics: Dynamics, seed: int) -> np.ndarray:
-    index, killed = dynamics.index, np.zeros_like(dynamics.values["killed"])
-    years, hunts = index.seasons
-    for t in np.unique(years):
-        seals, luck = np.round(dynamics.values["seals"][:, t]), Luck(seed, int(index.years[t]))
-        year = live_one_year(
-            dynamics.in_year(t), seals, past_conditions(index, t, len(dynamics)), luck
-        )
-        killed[:, years == t] = np.swapaxes(year.killed[hunts[years == t]], 0, 1)
-    return killed
 
 
 def _check(dynamics: Dynamics, rehunted: Dynamics, rng: np.random.Generator) -> Predictive:

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from ipm.checks.predictive import prior_dynamics
 from ipm.core.statistics import LIMITS, interval, overlap
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
 from ipm.model.quantities import headline_quantities, parameters_in_use
 from ipm.model.rates import Values
+from ipm.model.replicates import prior_dynamics
 from ipm.study.parameters import LABELLED, parameter_of
 from ipm.study.priors import Prior
 

@@ -31,6 +31,7 @@ for command in (
     saved_fits.advise,
     saved_fits.report,
     saved_fits.compare,
+    saved_fits.export,
 ):
     app.command()(command)
 # Extra arguments are the further names after one --only.

@@ -6,7 +6,7 @@ import shlex
 import subprocess
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,7 @@ import typer
 from rich.console import Console
 
 from ipm.core.errors import InputWarning
+from ipm.core.progress import listening
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,7 +92,7 @@ def show(table: "pd.DataFrame", title: str = "") -> None:
 
 
 @contextmanager
-def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+def progress_bars() -> Iterator[None]:
     from rich import progress as bars
 
     columns = (
@@ -111,7 +112,8 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
                 display.reset(tasks[label])
             display.update(tasks[label], completed=done, total=total)
 
-        yield update
+        with listening(update):
+            yield
 
 
 def command_line(*words: object) -> str:

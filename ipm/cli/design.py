@@ -8,7 +8,6 @@ from typer import Argument, Option, Typer
 import ipm
 from ipm.cli import methods as m
 from ipm.cli import options as o
-from ipm.cli.console import progress_bars
 from ipm.cli.methods import number
 
 app = Typer(help="What precision a sampling plan would give.", no_args_is_help=True)
@@ -84,13 +83,9 @@ def ickmr(
     """The CV of abundance from recaptures and kin, and from recaptures alone."""
     given = m.stated(arguments := dict(locals()))
 
-    def compute() -> "ipm.Results":
-        with progress_bars() as progress:
-            return ipm.design_ickmr(**given, progress=progress)
-
     m.run_method(
         "design ickmr",
-        compute,
+        lambda: ipm.design_ickmr(**given),
         arguments,
         "design",
         "effort",

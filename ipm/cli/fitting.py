@@ -100,9 +100,9 @@ def _fit_and_save(study: "Study", arguments: dict[str, Any], kind: "Kind") -> "F
     earlier = load_fit(arguments["start_from"]) if arguments["start_from"] else None
     warn(study.warnings)
     with new_folder(out, kind, overwrite=arguments["overwrite"], inputs=inputs) as staging:
-        with progress_bars() as progress:
+        with progress_bars():
             fitted = sample_posterior(
-                study, options, options.leaves_length_open, arguments["cores"], progress, earlier
+                study, options, options.leaves_length_open, arguments["cores"], earlier
             )
         fitted.tree.attrs["command"] = command_line()
         fitted.write_into(staging)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 from typer.core import TyperCommand
 
-from ipm.cli.console import say, show, warn
+from ipm.cli.console import progress_bars, say, show, warn
 
 if TYPE_CHECKING:
     from ipm.methods.method_results import Results
@@ -88,7 +88,8 @@ def run_method(
     with new_folder(
         out, METHODS[method], overwrite=arguments["overwrite"], inputs=inputs
     ) as staging:
-        results = compute()
+        with progress_bars():
+            results = compute()
         results.write_into(staging)
     say("\n".join(results.account))
     for name in shown:

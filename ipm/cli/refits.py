@@ -121,8 +121,8 @@ def calibrate(
     require_no_other_work(out, CALIBRATION)
     with adding_to(out, CALIBRATION, whole=True, inputs=[like]) as staging:
         resumable(out)
-        with progress_bars() as progress:
-            runner = _runner(arguments, progress)
+        with progress_bars():
+            runner = _runner(arguments)
             first = o.given_sampler(arguments).seed
             found = calibration.calibrate(
                 out, like=plan, studies=studies, seed=first, runner=runner
@@ -137,11 +137,11 @@ def calibrate(
     conclude_refits(found.refits)
 
 
-def _runner(arguments: dict[str, Any], progress: Callable[[str, int, int], None]) -> "Runner":
+def _runner(arguments: dict[str, Any]) -> "Runner":
     from ipm.refits.runner import Runner
 
     where = {name: arguments[name] for name in ("scheduler", "cores", "lengthen")}
-    return Runner(o.given_sampler(arguments), progress=progress, **where)
+    return Runner(o.given_sampler(arguments), **where)
 
 
 def _compare(
@@ -161,8 +161,8 @@ def _compare(
         out, kind, whole=True, inputs=[arguments["study"], arguments["base"]]
     ) as staging:
         resumable(out)
-        with progress_bars() as progress:
-            compared = run(study, out, base=base, runner=_runner(arguments, progress), **own)
+        with progress_bars():
+            compared = run(study, out, base=base, runner=_runner(arguments), **own)
         write_tables(compared.tables, staging)
         if compared.base:
             checks = check(compared.base)

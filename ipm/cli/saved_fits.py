@@ -49,8 +49,8 @@ def check(
         refits = []
         if exact:
             resumable(saved[str(run)])
-            with progress_bars() as progress:
-                runner = Runner(fit.options, scheduler, cores, lengthen, progress)
+            with progress_bars():
+                runner = Runner(fit.options, scheduler, cores, lengthen)
                 refits = loo.refit_flagged(fit, saved[str(run)], runner)
         checks = checking.check(fit, seed=seed, refits=saved[str(run)])
         tables = checks.tables | (
@@ -234,6 +234,15 @@ def compare(
         columns = ["run", "census", "quota", "quota_error", "critical_harvest_median"]
         show(advice[[*columns, "chance_of_decline", "basis"]], "Advice")
     warn(filter(None, changes.estimate_changes["warning"][:1]))
+
+
+def export(run: o.RunFolder, out: o.Out, overwrite: o.Overwrite = False) -> None:
+    """Write the Stan program, its data and a script, to run with cmdstanpy alone."""
+    from ipm.inference import exporting
+
+    with progress_bars():
+        exporting.export(run, out, overwrite=overwrite)
+    say(f"With cmdstanpy and CmdStan installed, run: python {out / 'sample.py'}")
 
 
 def _close(fit: "Fit", where: str) -> None:

@@ -21,6 +21,10 @@ class InputError(ValueError):
         return "\n".join(self.problems)
 
 
+class UnknownQuantity(InputError, KeyError):
+    """Programs written for release 0.1 catch it as a KeyError."""
+
+
 class InputWarning(UserWarning):
     """Input that is odd, and was used as the message says."""
 

@@ -2,25 +2,30 @@
 
 import hashlib
 import logging
-import shutil
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 from platformdirs import user_cache_path
 
+from ipm.core.bundled import whole_program
 from ipm.core.errors import InputError, SamplingError
+from ipm.core.progress import counted
 from ipm.engines.protocol import STATISTICS, Advance, Chains, Output
 
 LEAST_VERSION = (2, 37)
 _INSTALL = "Install it with `python -m cmdstanpy.install_cmdstan`, or use --engine embedded."
 
 
-def _cmdstanpy() -> Any:
+@contextmanager
+def _cmdstanpy() -> Iterator[Any]:
+    """With its logger silenced meanwhile: it would write each chain's start across the progress
+    bar."""
     try:
         import cmdstanpy
     except ImportError:
@@ -28,25 +33,35 @@ def _cmdstanpy() -> Any:
             '--engine cmdstan needs cmdstanpy. Run `pip install "cmdstanpy>=2,<3"`, '
             "or use --engine embedded."
         ) from None
-    # It would log each chain's start and end across the progress bar.
-    logging.getLogger("cmdstanpy").disabled = True
-    return cmdstanpy
+
+    def silence(_record: logging.LogRecord) -> bool:
+        return False
+
+    (logger := logging.getLogger("cmdstanpy")).addFilter(silence)
+    try:
+        yield cmdstanpy
+    finally:
+        logger.removeFilter(silence)
 
 
 def installed_version() -> tuple[int, ...] | None:
-    cmdstanpy = _cmdstanpy()
-    try:
-        version = cmdstanpy.cmdstan_version()
-    except (ValueError, RuntimeError, OSError):
-        return None
+    with _cmdstanpy() as cmdstanpy:
+        try:
+            version = cmdstanpy.cmdstan_version()
+        except (ValueError, RuntimeError, OSError):
+            return None
     return tuple(version[:2]) if version else None
 
 
 class CmdStanEngine:
-    shortest_run = 20
+    shortest_run = 150
 
     def prepare(self, program: Path) -> None:
         _compile(program)
+
+    def versions(self) -> dict[str, str]:
+        cmdstan = ".".join(map(str, installed_version() or ()))
+        return {"cmdstanpy": metadata.version("cmdstanpy"), "cmdstan": cmdstan}
 
     def load(self, program: Path, data: Mapping[str, Any]) -> "Executable":
         return Executable(_compile(program), data)
@@ -54,10 +69,15 @@ class CmdStanEngine:
 
 class Executable:
     def __init__(self, path: Path, data: Mapping[str, Any]) -> None:
-        self._model, self._data = _cmdstanpy().CmdStanModel(exe_file=path), dict(data)
+        with _cmdstanpy() as cmdstanpy:
+            self._model, self._data = cmdstanpy.CmdStanModel(exe_file=path), dict(data)
 
     def sample(self, chains: Chains, advance: Advance) -> Output:
-        with tempfile.TemporaryDirectory() as folder, _watching(Path(folder), advance):
+        with (
+            _cmdstanpy(),
+            tempfile.TemporaryDirectory() as folder,
+            _watching(Path(folder), advance),
+        ):
             try:
                 run = self._model.sample(
                     data=self._data,
@@ -95,16 +115,26 @@ def _compile(program: Path) -> Path:
             f"--engine cmdstan: CmdStan {version[0]}.{version[1]} is older than "
             f"{LEAST_VERSION[0]}.{LEAST_VERSION[1]}. {_INSTALL}"
         )
-    sources = b"".join(path.read_bytes() for path in sorted(program.parent.rglob("*.stan")))
-    digest = hashlib.sha256(sources + str(version).encode()).hexdigest()[:16]
+    source = whole_program(program)
+    digest = hashlib.sha256(f"{version} {source}".encode()).hexdigest()[:16]
     folder = user_cache_path("ipm") / "cmdstan" / digest
     folder.mkdir(parents=True, exist_ok=True)
+    # The note is written last, so an executable that was cut short is never taken for a whole one.
+    note = folder / "executable.txt"
     with FileLock(folder / "lock"):
-        shutil.copytree(program.parent, folder, dirs_exist_ok=True)
+        if not note.is_file() or not (folder / note.read_text(encoding="utf-8")).is_file():
+            (folder / program.name).write_text(source, encoding="utf-8")
+            for _ in counted([program], "Compiling with CmdStan, once; this takes minutes"):
+                note.write_text(_built(folder / program.name).name, encoding="utf-8")
+        return folder / note.read_text(encoding="utf-8")
+
+
+def _built(source: Path) -> Path:
+    with _cmdstanpy() as cmdstanpy:
         try:
-            return Path(_cmdstanpy().compile_stan_file(folder / program.name))
+            return Path(cmdstanpy.compile_stan_file(source, force=True))
         except (RuntimeError, ValueError) as error:
-            raise SamplingError(f"CmdStan could not compile {program.name}: {error}") from None
+            raise SamplingError(f"CmdStan could not compile {source.name}: {error}") from None
 
 
 @contextmanager

@@ -58,4 +58,7 @@ class Engine(Protocol):
     def prepare(self, program: Path) -> None:
         """Fail now, with a remedy, if `program` cannot be run."""
 
+    def versions(self) -> dict[str, str]:
+        """Of what it runs on, beyond the packages that every fit uses."""
+
     def load(self, program: Path, data: Mapping[str, Any]) -> Sampler: ...

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 import tomli_w
 from pydantic import (
@@ -147,6 +147,11 @@ def validate(section: type[S], given: Mapping[str, Any], source: str) -> S:
         return section.model_validate(given)
     except ValidationError as error:
         raise InputError(*(_describe(problem, source) for problem in error.errors())) from None
+
+
+def defaults_of(section: type[S]) -> S:
+    """For a function's signature. It lacks the settings that have no default."""
+    return cast(S, section.model_construct())
 
 
 def chosen_options(section: type[S], arguments: Mapping[str, Any]) -> S:

@@ -1,6 +1,7 @@
 """Tables read without a population study: from files, folders or DataFrames."""
 
 import os
+import re
 import tempfile
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,9 +11,9 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ipm.core.errors import InputError
+from ipm.core.errors import InputError, suggest
 from ipm.files.cells import Conventions, InputOptions
-from ipm.files.config import Month, Section, read_toml, validate
+from ipm.files.config import Month, Section, read_toml, toml_text, validate
 from ipm.files.csv_files import write_csv
 from ipm.files.finding import Location, find_table
 from ipm.files.layout import Column
@@ -20,6 +21,7 @@ from ipm.files.reader import empty_table, read_table
 
 SETTINGS_FILE = "study.toml"
 TableLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+FolderLike: TypeAlias = str | os.PathLike[str] | Mapping[str, pd.DataFrame]
 
 
 class _Labels(Section):
@@ -70,6 +72,44 @@ def as_file(frame: pd.DataFrame, name: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         write_frame(frame, path := Path(folder) / name)
         yield path
+
+
+@contextmanager
+def as_folder(
+    source: FolderLike, known: Collection[str], settings: Mapping[str, Any] | None = None
+) -> Iterator[Path]:
+    """Data frames by name, as a folder for as long as they are read."""
+    if not isinstance(source, Mapping):
+        yield Path(source)
+        return
+    problems = [
+        f'tables: "{name}" is not a table. {suggest(str(name), known)}'
+        for name in source
+        if name not in known
+    ]
+    problems += [
+        f'tables["{name}"]: it is not a DataFrame. Make it one with pandas.DataFrame.'
+        for name, frame in source.items()
+        if not isinstance(frame, pd.DataFrame)
+    ]
+    if problems:
+        raise InputError(*problems)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, frame in source.items():
+            if len(frame.columns):
+                write_frame(frame, Path(folder, f"{name}.csv"))
+        is_simulated = any(frame.attrs.get("simulated") for frame in source.values())
+        stated = {"input": {"decimal": "."}, "simulated": is_simulated} | dict(settings or {})
+        Path(folder, SETTINGS_FILE).write_text(toml_text(stated), encoding="utf-8")
+        try:
+            yield Path(folder)
+        except InputError as error:
+            raise InputError(*(_about_frames(text, folder) for text in error.problems)) from None
+
+
+def _about_frames(problem: str, folder: str) -> str:
+    named = re.sub(r"(\w+)\.csv\b", r'tables["\1"]', problem.replace(folder, "the tables"))
+    return named.replace(SETTINGS_FILE, "settings")
 
 
 def write_frame(frame: pd.DataFrame, path: Path) -> None:

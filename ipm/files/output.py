@@ -5,6 +5,7 @@ never replaces its own input. Otherwise it refuses before its work starts, and n
 """
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,7 +20,7 @@ from ipm.files.result_kinds import Kind
 _LOCK = ".ipm-lock"
 _OWN = {MANIFEST, _LOCK, moving.PARTIAL}
 _MOST_NAMED = 5
-_held: set[Path] = set()
+_held: set[tuple[int, Path]] = set()  # with the thread that holds each
 
 
 @contextmanager
@@ -27,7 +28,8 @@ def locked(folder: Path) -> Iterator[None]:
     """Keep other commands out of `folder`, and repair what a killed one left."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Name a folder.")
-    if (folder := folder.resolve()) in _held:
+    folder = folder.resolve()
+    if (holder := (threading.get_ident(), folder)) in _held:
         yield
         return
     # Release 0.1 moved a whole folder aside while it replaced it.
@@ -42,12 +44,12 @@ def locked(folder: Path) -> Iterator[None]:
         raise InputError(
             f"{folder}: another ipm command is writing here. Wait for it, or choose another folder."
         ) from None
-    _held.add(folder)
+    _held.add(holder)
     try:
         moving.tidy(folder)
         yield
     finally:
-        _held.discard(folder)
+        _held.discard(holder)
         with suppress(OSError):  # on Windows the release removes it
             (folder / _LOCK).unlink()
         lock.release()

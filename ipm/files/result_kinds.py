@@ -66,6 +66,11 @@ RETROSPECTIVE = (
     | REPORT
 )
 CALIBRATION = kind("calibration", "ranks coverage false_alarms refits", "ranks")
+EXPORT = kind(
+    "export",
+    "log_density parameters",
+    others="model.stan data.json metric.json inits-*.json sample.py",
+)
 COMPARISON = kind(
     "comparison of runs", "data_changes settings_changes estimate_changes advice_changes"
 )

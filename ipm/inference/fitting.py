@@ -1,20 +1,23 @@
 """Fit a study."""
 
-from ipm.core.progress import Progress, no_progress
+from ipm.core.progress import Progress
 from ipm.engines.protocol import EngineName
+from ipm.files.arguments import public
 from ipm.inference.labelling import labelled_fit
 from ipm.inference.lengthening import draw_until_converged
 from ipm.inference.options import SamplerOptions, sampler_options
-from ipm.inference.posterior import Fit
+from ipm.inference.posterior import Fit, FitLike, as_fit
 from ipm.inference.sampler.sampling import Sampling
 from ipm.model.index import StudyIndex
+from ipm.study.loading import StudyLike, as_study
 from ipm.study.study import Study
 
 _DEFAULTS = SamplerOptions()
 
 
+@public
 def fit(
-    study: Study,
+    study: StudyLike,
     *,
     engine: EngineName = _DEFAULTS.engine,
     chains: int = _DEFAULTS.chains,
@@ -23,9 +26,9 @@ def fit(
     seed: int = _DEFAULTS.seed,
     target_accept: float | None = None,
     max_depth: int | None = None,
-    start_from: Fit | None = None,
+    start_from: FitLike | None = None,
     cores: int | None = None,
-    progress: Progress = no_progress,
+    progress: Progress | bool = False,
 ) -> Fit:
     """Sample the posterior. The same seed gives the same draws, on any number of cores.
 
@@ -43,7 +46,8 @@ def fit(
         target_accept=target_accept,
         max_depth=max_depth,
     )
-    return sample_posterior(study, options, options.leaves_length_open, cores, progress, start_from)
+    earlier = None if start_from is None else as_fit(start_from)
+    return sample_posterior(as_study(study), options, options.leaves_length_open, cores, earlier)
 
 
 def sample_posterior(
@@ -51,12 +55,11 @@ def sample_posterior(
     options: SamplerOptions,
     lengthen: bool,
     cores: int | None = None,
-    progress: Progress = no_progress,
     start_from: Fit | None = None,
 ) -> Fit:
     index = StudyIndex(study.settings, study.counts)
     earlier = start_from.tree["tuning"].to_dataset() if start_from else None
-    sampling = Sampling(index, options, cores, progress, earlier)
+    sampling = Sampling(index, options, cores, earlier)
     if lengthen:
         return draw_until_converged(study, sampling)
     sampling.draw(options.draws)

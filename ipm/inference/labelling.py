@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ipm.core.life_cycle import by_sex
 from ipm.core.version import VERSION
+from ipm.engines.choice import get_engine
 from ipm.engines.protocol import Output
+from ipm.inference.dimensions import DIMENSIONS, labelled_draws, row_labels
 from ipm.inference.posterior import Fit
 from ipm.inference.sampler.sampling import Sampling
 from ipm.inference.sampler.warm_start import saved_tuning
@@ -20,26 +21,6 @@ from ipm.model.draws import name_table
 from ipm.model.index import StudyIndex
 from ipm.study.parameters import LABELLED, PARAMETERS
 from ipm.study.study import Study
-
-_CLASS = ("sex", "age")
-_PER: dict[str | None, tuple[str, ...]] = {
-    None: (),
-    "hunt": ("hunt",),
-    "rate": ("rate",),
-    "effect": ("effect_of",),
-    "class": _CLASS,
-    "protocol": ("protocol", "length"),
-}
-_STATES = {
-    "selectivity": ("source", *_CLASS),
-    "seals": ("year", *_CLASS),
-    "population": ("year",),
-    "birth_rate": ("year",),
-    "survivors": ("transition", *_CLASS),
-    "killed": ("season", *_CLASS),
-    "effort_noise": ("season",),
-    "year_noise": ("rate", "year"),
-}
 
 
 def labelled_fit(study: Study, sampling: Sampling) -> Fit:
@@ -51,9 +32,10 @@ def labelled_fit(study: Study, sampling: Sampling) -> Fit:
         "n_steps": output.statistics["n_steps"].astype(int),
     }
     packages = ["stanli", "numpy", "scipy", "arviz-stats"]
-    packages += ["cmdstanpy"] * (options.engine == "cmdstan")
     versions = {"python": platform.python_version(), "ringed-seal-ipm": VERSION}
-    versions |= {name: metadata.version(name) for name in packages}
+    versions |= {name: metadata.version(name) for name in packages} | get_engine(
+        options.engine
+    ).versions()
     attributes = {
         "ipm_format": FIT_FORMAT,
         "settings": study.settings.model_dump_json(exclude_none=True),
@@ -96,16 +78,8 @@ def _resolved(index: StudyIndex) -> dict[str, Any]:
     }
 
 
-def _row_labels(index: StudyIndex) -> dict[str, np.ndarray]:
-    return {
-        _PER[p.per][0]: np.array(index.settings.labels_of(p), dtype=str)
-        for p in index.sampled.values()
-        if p.per in LABELLED
-    }
-
-
 def _posterior(index: StudyIndex, output: Output) -> xr.Dataset:
-    stan, (years, hunts) = output.variables, index.seasons
+    stan = output.variables
     shape = stan["value"].shape[:2]
     arrays = name_table(index, stan["value"]) | {
         "selectivity": np.swapaxes(stan["selectivity"], 2, 3),
@@ -116,19 +90,7 @@ def _posterior(index: StudyIndex, output: Output) -> xr.Dataset:
     }
     if "year_effects" in index.parts:
         arrays["year_noise"] = np.swapaxes(stan["year_noise"], 2, 3)
-    variables = {}
-    for name, array in arrays.items():
-        dimensions = _STATES.get(name) or _PER[PARAMETERS[name].per]
-        values = by_sex(array) if "age" in dimensions else array
-        variables[name] = (("chain", "draw", *dimensions), values)
-    labels = ("year", "sex", "age", "source", "protocol", "length")
-    coordinates = {name: index.counts[name] for name in labels} | {
-        **_row_labels(index),
-        "transition": index.years[:-1],
-        "season_year": ("season", index.years[years]),
-        "season_hunt": ("season", index.counts["hunt"].to_numpy()[hunts]),
-    }
-    return xr.Dataset(variables, coordinates)
+    return labelled_draws(index, arrays)
 
 
 def _log_likelihood(index: StudyIndex, values: np.ndarray) -> xr.Dataset:
@@ -148,13 +110,13 @@ def _log_likelihood(index: StudyIndex, values: np.ndarray) -> xr.Dataset:
 def _log_prior(index: StudyIndex, values: np.ndarray) -> xr.Dataset:
     n_rows = len(index.rows)
     terms = name_table(index, values[..., :n_rows]) | {"selectivity": values[..., n_rows:]}
-    by_unit = {name: _PER[p.per][0] for name, p in PARAMETERS.items() if p.per in LABELLED} | {
-        "selectivity": "source"
-    }
+    by_unit = {
+        name: DIMENSIONS[p.per][0] for name, p in PARAMETERS.items() if p.per in LABELLED
+    } | {"selectivity": "source"}
     variables = {
         name: (("chain", "draw", by_unit[name]), term)
         if name in by_unit
         else (("chain", "draw"), term.sum(axis=tuple(range(2, term.ndim))))
         for name, term in terms.items()
     }
-    return xr.Dataset(variables, {"source": index.counts["source"], **_row_labels(index)})
+    return xr.Dataset(variables, {"source": index.counts["source"], **row_labels(index)})

@@ -10,27 +10,30 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ipm.core.errors import InputError
+from ipm.core.display import Displayed
+from ipm.core.errors import InputError, UnknownQuantity, suggest
 from ipm.core.life_cycle import SEXES
 from ipm.core.statistics import LIMITS, interval
+from ipm.files.arguments import public
 from ipm.files.csv_files import write_csv
 from ipm.files.manifest import is_fit
 from ipm.files.moving import PARTIAL
 from ipm.files.output import locked, new_file
+from ipm.inference.arviz_groups import arviz_tree
 from ipm.inference.convergence import Verdict, judge
 from ipm.inference.options import SamplerOptions
 from ipm.inference.storage import FIT_FILE, REFIT_REMEDY, read_tree, unpack_study, write_tree
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
-from ipm.model.quantities import reported_quantities
+from ipm.model.quantities import headline_quantities, reported_quantities
 from ipm.model.rates import Values
 from ipm.study.study import Study
 
 _DIAGNOSTICS = ["ess_bulk", "r_hat", "ess_tail"]
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Displayed):
     """The posterior of a study. `tree` is the ArviZ DataTree that `save` writes."""
 
     tree: xr.DataTree
@@ -92,8 +95,17 @@ class Fit:
 
     def draws(self, quantity: str) -> np.ndarray:
         """All draws of a row of `estimates`, such as "population[2023]"."""
+        if quantity not in self._quantities:
+            remedy = suggest(str(quantity), self._quantities)
+            raise UnknownQuantity(f'"{quantity}" is not a row of the estimates. {remedy[:200]}')
         return self._quantities[quantity]
 
+    @public
+    def to_arviz(self, *, seed: int = 1) -> xr.DataTree:
+        """The fit with all that ArviZ's checks and plots need."""
+        return arviz_tree(self.tree, self._dynamics, seed)
+
+    @public
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write one NetCDF file, which ArviZ opens as it is."""
         table = self.estimates[_DIAGNOSTICS]
@@ -121,9 +133,24 @@ class Fit:
     def _quantities(self) -> Values:
         return reported_quantities(self._dynamics)
 
-    def __repr__(self) -> str:
+    def __reduce__(self) -> tuple[type, tuple[xr.DataTree]]:
+        """Pickled without all that it has worked out since."""
+        return Fit, (self.tree,)
+
+    def _main_table(self) -> pd.DataFrame:
+        names = headline_quantities(self._dynamics.index, self.estimates.index)
+        return self.estimates.loc[names].reset_index().assign(warning=self.verdict.warning)
+
+    def _title(self) -> str:
         chains, draws = self.posterior.sizes["chain"], self.posterior.sizes["draw"]
-        return f"<Fit of {self.study.settings.name!r}, {chains} chains of {draws} draws>"
+        return f"Fit of {self.study.settings.name!r}, {chains} chains of {draws} draws"
+
+
+FitLike = Fit | str | os.PathLike[str]
+
+
+def as_fit(fit: FitLike) -> Fit:
+    return fit if isinstance(fit, Fit) else load_fit(fit)
 
 
 def dynamics_of(fit: Fit) -> Dynamics:
@@ -138,6 +165,7 @@ def log_likelihood(fit: Fit) -> np.ndarray:
     return np.hstack([np.empty((size, 0)), *present])
 
 
+@public
 def load_fit(path: str | os.PathLike[str]) -> Fit:
     """Open a fit.nc file, or the one in a run folder."""
     file = Path(path) / FIT_FILE if Path(path).is_dir() else Path(path)

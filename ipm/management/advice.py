@@ -6,8 +6,11 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from ipm.core.display import Displayed
+from ipm.core.progress import Progress, counted
 from ipm.core.statistics import LIMITS, interval
-from ipm.inference.posterior import Fit, dynamics_of
+from ipm.files.arguments import public
+from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.management.demography import demography
 from ipm.management.forecasting import Forecast, forecast, futures
 from ipm.management.limits import EFFORTS, goal_in_words, harvest_limits
@@ -21,8 +24,8 @@ _CURVE_DRAWS = 1000
 _COMPARISON_DRAWS = 3000
 
 
-@dataclass(frozen=True, eq=False)
-class Advice:
+@dataclass(frozen=True, eq=False, repr=False)
+class Advice(Displayed):
     """Tables for managers. Each has a `warning` column, empty unless the fit is unconverged."""
 
     forecast: Forecast
@@ -46,16 +49,27 @@ class Advice:
             n: table.assign(**self.forecast.origin) for n, table in own.items()
         }
 
+    def _title(self) -> str:
+        return f"Advice on {len(self.decisions)} scenarios over {self.forecast.plan.years} years"
 
+    def _main_table(self) -> pd.DataFrame:
+        return self.limits.query("scenario == ''")[
+            ["method", "basis", "quota", "landed", "warning"]
+        ]
+
+
+@public
 def advise(
-    fit: Fit,
+    fit: FitLike,
     scenarios: PlanLike = None,
     *,
     years: int | None = None,
     draws: int | None = None,
     seed: int = 1,
+    progress: Progress | bool = False,
 ) -> Advice:
     """Forecast the scenarios, and solve for the quota that meets the plan's goal."""
+    fit = as_fit(fit)
     projected = forecast(fit, scenarios, years=years, draws=draws, seed=seed)
     plan = projected.plan
     limits = harvest_limits(fit, plan, futures(fit, draws, plan.years), seed)
@@ -155,7 +169,10 @@ def _risk_curve(fit: Fit, projected: Forecast, limits: pd.DataFrame, seed: int) 
         )(quota)
         return {"effort": effort, "quota": quota, **_consequences(outcome, plan.advice)}
 
-    rows = [row(*case) for case in product(EFFORTS, np.arange(0, reach + step, step))]
+    rows = [
+        row(*case)
+        for case in counted(list(product(EFFORTS, np.arange(0, reach + step, step))), "Risk curve")
+    ]
     return pd.DataFrame(rows).assign(split=limits["split"].iloc[0])
 
 

@@ -5,12 +5,14 @@ import pandas as pd
 
 from ipm.core.errors import InputError
 from ipm.core.life_cycle import LifeCycle, by_sex
-from ipm.inference.posterior import Fit, dynamics_of
+from ipm.files.arguments import public
+from ipm.inference.posterior import FitLike, as_fit, dynamics_of
 from ipm.model.harvest_limit import TypicalHunt
 from ipm.model.rates import Values, birth_rate_at_capacity, growth_rate, stable_structure
 
 
-def demography(fit: Fit, *, birth_rate: str = "max", goal_percent: float = 0.0) -> pd.DataFrame:
+@public
+def demography(fit: FitLike, *, birth_rate: str = "max", goal_percent: float = 0.0) -> pd.DataFrame:
     """One row a draw: growth, net reproduction, generation time, stable structure, reproductive
     values, elasticities, and the critical harvest of the last census for a growth goal.
 
@@ -18,6 +20,7 @@ def demography(fit: Fit, *, birth_rate: str = "max", goal_percent: float = 0.0) 
     harvest always takes the first, lowered by the density of the last census. The frame's
     `attrs["warning"]` says if the fit has not converged.
     """
+    fit = as_fit(fit)
     if birth_rate not in ("max", "latest"):
         raise InputError(f'birth_rate: "{birth_rate}" is not known. Use "max" or "latest".')
     dynamics = dynamics_of(fit)

@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ipm.core.display import Displayed
 from ipm.core.errors import InputError
+from ipm.core.progress import Progress, counted
 from ipm.core.statistics import LIMITS, interval
+from ipm.files.arguments import public
 from ipm.inference.options import MAX_TOTAL_DRAWS
-from ipm.inference.posterior import Fit, dynamics_of
+from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.management.projection import Census, project
 from ipm.management.scenarios import Plan, PlanLike, resolve_plan
 from ipm.model.draws import take
@@ -24,8 +27,8 @@ _LEAST_FUTURES = 10
 MAX_PROJECTED = 20_000_000  # scenarios times years times draws
 
 
-@dataclass(frozen=True, eq=False)
-class Forecast:
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast(Displayed):
     """`draws` holds every quantity by scenario, year and draw; `table` their 95% intervals."""
 
     draws: xr.Dataset
@@ -61,26 +64,35 @@ class Forecast:
         tables = {"forecast": self.table, "scenarios": scenarios.assign(warning=self.warning)}
         return {name: table.assign(**self.origin) for name, table in tables.items()}
 
+    def _title(self) -> str:
+        return f"Forecast of {len(self.plan.scenarios)} scenarios over {self.plan.years} years"
 
+    def _main_table(self) -> pd.DataFrame:
+        return self.table.query("quantity == 'population' and year == year.max()")
+
+
+@public
 def forecast(
-    fit: Fit,
+    fit: FitLike,
     scenarios: PlanLike = None,
     *,
     years: int | None = None,
     draws: int | None = None,
     seed: int = 1,
+    progress: Progress | bool = False,
 ) -> Forecast:
     """Project the posterior in whole animals. Scenarios share their random numbers.
 
     `scenarios` is a list of Scenario, a Plan, or the path of a TOML file; by default, the four
     published ones. `draws` is the number of futures; by default, one for each posterior draw.
     """
+    fit = as_fit(fit)
     plan = resolve_plan(scenarios, fit.study, years)
     dynamics = futures(fit, draws, len(plan.scenarios) * plan.years)
     calendar = fit.study.years[-1] + np.arange(plan.years + 1)
     shape = (len(plan.scenarios), len(calendar), len(dynamics))
     arrays: Values = {}
-    for at, scenario in enumerate(plan.scenarios):
+    for at, scenario in enumerate(counted(plan.scenarios, "Scenarios")):
         before = total(dynamics.values["seals"][:, -2])
         for t, census in enumerate(project(dynamics, scenario, plan.years, seed)):
             for name, values in _quantities(census, before).items():

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ipm.core.progress import counted
 from ipm.core.statistics import interval
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.demography import demography
@@ -68,7 +69,11 @@ def harvest_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.Da
         *_critical(fit, plan.advice, per_landed),
         _pbr(fit, plan.advice, per_landed),
     ]
-    rows += [row | {"scenario": s.name} for s in plan.scenarios for row in solutions(s)]
+    rows += [
+        row | {"scenario": s.name}
+        for s in counted(plan.scenarios, "Solving for quotas")
+        for row in solutions(s)
+    ]
     table = pd.DataFrame(rows, columns=_COLUMNS).fillna({"scenario": ""})
     if (bycatch := _bycatch(fit, plan.advice)) is not None:
         table["bycatch"], table["all_removals"] = bycatch, table["removals"] + bycatch

@@ -5,16 +5,19 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
+from ipm.core.display import Displayed
+from ipm.core.progress import Progress, counted
 from ipm.core.statistics import LIMITS, interval, overlap
-from ipm.inference.posterior import Fit, dynamics_of
+from ipm.files.arguments import public
+from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.management.advice import key_advice
 from ipm.management.scenarios import Plan, PlanLike, resolve_plan
 from ipm.model.quantities import headline_quantities
 from ipm.study.differences import data_changes, settings_changes
 
 
-@dataclass(frozen=True, eq=False)
-class Update:
+@dataclass(frozen=True, eq=False, repr=False)
+class Update(Displayed):
     """One table each, under the name of its CSV file."""
 
     data_changes: pd.DataFrame
@@ -26,12 +29,25 @@ class Update:
     def tables(self) -> dict[str, pd.DataFrame]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
+    def _title(self) -> str:
+        return (
+            f"Update with {len(self.data_changes)} changes of data and "
+            f"{len(self.settings_changes)} of settings"
+        )
 
-def compare(old: Fit, new: Fit, scenarios: PlanLike = None) -> Update:
+    def _main_table(self) -> pd.DataFrame:
+        return self.estimate_changes
+
+
+@public
+def compare(
+    old: FitLike, new: FitLike, scenarios: PlanLike = None, *, progress: Progress | bool = False
+) -> Update:
     """Which data and settings changed, and how estimates and advice moved.
 
     Both fits are advised alike, by the horizon and goal of `scenarios`.
     """
+    old, new = as_fit(old), as_fit(new)
     plan = resolve_plan(scenarios, new.study)
     warning = " ".join(
         f"{name} run: {fit.verdict.warning}"
@@ -69,7 +85,7 @@ def _estimates(old: Fit, new: Fit) -> pd.DataFrame:
 def _advice(old: Fit, new: Fit, plan: Plan) -> pd.DataFrame:
     rows = [
         {"run": label, "census": fit.study.years[-1]} | key_advice(fit, plan)
-        for label, fit in (("old", old), ("new", new))
+        for label, fit in counted((("old", old), ("new", new)), "Solving for quotas")
         if fit.study.settings.hunts
     ]
     return pd.DataFrame(rows)

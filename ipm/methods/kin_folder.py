@@ -1,14 +1,12 @@
 """Read the genotyped seals and kin pairs of any study, or of a folder with just those tables."""
 
-import os
 from dataclasses import dataclass
-from pathlib import Path
 
 import pandas as pd
 
 from ipm.core.errors import InputError
 from ipm.files.config import Section, validate
-from ipm.files.loose_tables import SETTINGS_FILE, NearbySettings, read_folder
+from ipm.files.loose_tables import SETTINGS_FILE, FolderLike, NearbySettings, as_folder, read_folder
 from ipm.study.kin.samples import describe_genotyped, kin_problems
 from ipm.study.kin.settings import KinSettings
 from ipm.study.tables import TABLES
@@ -28,9 +26,10 @@ class KinData:
     nearby: NearbySettings
 
 
-def read_kin(path: str | os.PathLike[str], *, recaptures: bool = False) -> KinData:
-    tables, around = read_folder(Path(path), KIN_TABLES), NearbySettings.of(path)
-    require_sound_kin(tables["genotyped"], tables["kin_pairs"], recaptures=recaptures)
+def read_kin(source: FolderLike, *, recaptures: bool = False) -> KinData:
+    with as_folder(source, KIN_TABLES) as path:
+        tables, around = read_folder(path, KIN_TABLES), NearbySettings.of(path)
+        require_sound_kin(tables["genotyped"], tables["kin_pairs"], recaptures=recaptures)
     stated = validate(_Stated, {"kin": around.stated.get("kin", {})}, SETTINGS_FILE)
     seals = describe_genotyped(tables["genotyped"], around.census_month)
     return KinData(seals, tables["kin_pairs"], stated.kin, around)

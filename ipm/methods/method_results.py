@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import wraps
+from html import escape
 from pathlib import Path
 from typing import ParamSpec
 
@@ -12,13 +13,14 @@ from matplotlib.figure import Figure
 
 from ipm.core.errors import UNCONVERGED
 from ipm.core.version import VERSION
+from ipm.files.arguments import public
 from ipm.files.config import Section, toml_text
 from ipm.files.csv_files import write_tables
 from ipm.files.output import new_folder
 from ipm.files.reading_log import reading_log
 from ipm.files.result_kinds import METHODS, kind
 from ipm.report.charts import Chart, Tables
-from ipm.report.html import Block, Heading, Item, Listing, Table, figures_of, write_page
+from ipm.report.html import Block, Heading, Item, Listing, Table, figure_of, figures_of, write_page
 
 _Arguments = ParamSpec("_Arguments")
 _MOST_ROWS = 300
@@ -67,6 +69,11 @@ class Results:
     def figures(self) -> dict[str, Figure]:
         return figures_of(self._outline(), self._heading)
 
+    @public
+    def figure(self, name: str) -> Figure:
+        return figure_of(self._outline(), self._heading, name)
+
+    @public
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the tables, the figures and report.html."""
         own = kind(self.method, " ".join(self.tables), "*", " ".join(self.files))
@@ -102,6 +109,13 @@ class Results:
                 caption += f": the first {_MOST_ROWS} of {len(table):,} rows"
             folded = not is_main or len(table) > _MOST_OPEN_ROWS
             yield Table(caption, self.layout.arranged(table.head(_MOST_ROWS)), folded)
+
+    def _repr_html_(self) -> str:
+        lines = "".join(f"<li>{escape(line)}</li>" for line in repr(self).splitlines())
+        return (
+            f"<p><b>{escape(self.layout.title)}</b> "
+            f"{escape(self._heading.stamp)}</p><ul>{lines}</ul>"
+        )
 
     def __repr__(self) -> str:
         return "\n".join([*self.findings, *(f"Warning: {text}" for text in self.warnings)])

@@ -3,30 +3,31 @@
 import gc
 import hashlib
 import json
-import pickle
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+import numbers
+import tempfile
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from ipm.core.bundled import whole_program
 from ipm.core.errors import InputError
-from ipm.core.progress import Progress, available_cores, no_progress
+from ipm.core.progress import Progress, listening, tell_progress
 from ipm.engines.choice import get_engine
 from ipm.files.output import locked, new_folder, require_replaceable
 from ipm.files.result_kinds import REFIT
+from ipm.inference.fitting import sample_posterior
 from ipm.inference.options import SamplerOptions
 from ipm.inference.posterior import Fit, load_fit
 from ipm.inference.sampler.warmup import PROGRAM
 from ipm.inference.storage import FIT_FILE
-from ipm.refits.worker import RECORD_FILE, Reply, Request, run_isolated, stop_all
+from ipm.refits.pool import opened_pool
+from ipm.refits.worker import Reply
 from ipm.study.study import Study
 
-_CONNECT_SECONDS = 10
+RECORD_FILE = "refit.json"
 _PARTS = "-"  # between the two parts of a fingerprint: the study's, then the Stan program's
 
 
@@ -42,7 +43,20 @@ class Runner:
     scheduler: str | None = None
     cores: int | None = None
     lengthen: bool = True
-    progress: Progress = no_progress
+    progress: Progress | bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.sampler, SamplerOptions | None):
+            raise InputError(
+                'Runner, argument "sampler": give SamplerOptions, such as '
+                "SamplerOptions(draws=500)."
+            )
+        if self.cores is not None and not (
+            isinstance(self.cores, numbers.Integral) and self.cores >= 0
+        ):
+            raise InputError(
+                f'Runner, argument "cores": {self.cores!r} is not allowed. Give a whole number.'
+            )
 
 
 @dataclass(frozen=True)
@@ -110,28 +124,52 @@ def run_refits(
     """Fit each study into `folder`/NAME. A failure is recorded, and does not stop the rest."""
     options = runner.sampler or SamplerOptions()
     prints = {name: fingerprint(s, options, runner.lengthen, origin) for name, s in studies.items()}
-    with _cluster(runner.scheduler) as client, locked(folder):
-        if client is None:
+    with (
+        listening(runner.progress),
+        opened_pool(runner.scheduler, runner.cores) as pool,
+        locked(folder),
+    ):
+        if pool.client is None:
             get_engine(options.engine).prepare(PROGRAM)
         results = {n: found for n in studies if (found := saved_refit(folder / n, prints[n]))}
         pending = [name for name in studies if name not in results]
         for target in (folder / name for name in pending if (folder / name).exists()):
             with locked(target):
                 require_replaceable(target, REFIT)
-        cores = runner.cores or available_cores()
-        each = 1 if client else max(1, cores // max(len(pending), 1))
-        requests = {
-            name: pickle.dumps(
-                Request(studies[name], options, each, runner.lengthen, prints[name], origin)
+        tasks = {
+            name: partial(
+                _fit,
+                studies[name],
+                options,
+                runner.lengthen,
+                {"fingerprint": prints[name], "origin": origin},
             )
             for name in pending
         }
-        runner.progress("Fits", len(results), len(studies))
-        with _replies(client, requests, cores) as replies:
+        tell_progress("Fits", len(results), len(studies))
+        with pool.replies(tasks) as replies:
             for name, reply in replies:
                 results[name] = _save(folder / name, reply)
-                runner.progress("Fits", len(results), len(studies))
+                tell_progress("Fits", len(results), len(studies))
     return {name: results[name] for name in studies}
+
+
+def _fit(
+    study: Study, options: SamplerOptions, lengthen: bool, labels: dict[str, str], cores: int
+) -> Reply:
+    fit = sample_posterior(study, options, lengthen, cores)
+    history = [fit.lengthening]
+    if not fit.converged:
+        history.append(f"Still fails on {', '.join(fit.verdict.failures)}.")
+    with tempfile.TemporaryDirectory() as folder:
+        fit.write_into(Path(folder))
+        files = {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+    record = labels | {
+        "bytes": len(files[FIT_FILE]),
+        "status": "converged" if fit.converged else "unconverged",
+        "detail": " ".join(history).strip(),
+    }
+    return Reply(files | {RECORD_FILE: json.dumps(record, indent=1).encode()})
 
 
 def _save(folder: Path, reply: Reply) -> Refit:
@@ -142,55 +180,3 @@ def _save(folder: Path, reply: Reply) -> Refit:
             (staging / name).write_bytes(content)
     record = json.loads(reply.files[RECORD_FILE])
     return Refit(folder.name, folder, record["status"], record["detail"])
-
-
-@contextmanager
-def _replies(
-    client: Any, requests: Mapping[str, bytes], cores: int
-) -> Iterator[Iterator[tuple[str, Reply]]]:
-    """Replies as they come, each released once read. Leaving stops the fits still running."""
-
-    def read(finished: Iterator[Any], names: dict[Any, str]) -> Iterator[tuple[str, Reply]]:
-        for future in finished:
-            try:
-                reply = future.result()
-            except Exception as error:  # Dask gave up on it, after losing workers
-                reply = Reply(error=f"{type(error).__name__}: {error}")
-            yield names.pop(future), reply
-
-    if client:
-        import distributed
-
-        names = {client.submit(run_isolated, r, pure=False): name for name, r in requests.items()}
-        yield read(distributed.as_completed(list(names), loop=client.loop), names)
-        return
-    with ThreadPoolExecutor(cores) as pool:
-        names = {pool.submit(run_isolated, request): name for name, request in requests.items()}
-        try:
-            yield read(as_completed(list(names)), names)
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-            if names:
-                stop_all()
-
-
-@contextmanager
-def _cluster(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask. Run `pip install "dask[distributed]"`, or leave it out.'
-        ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError, ImportError):
-        raise InputError(
-            f"--scheduler: no Dask scheduler answers at {address}. Start one with `dask scheduler` "
-            "and give the address that it prints, or leave the option out."
-        ) from None
-    with client:
-        yield client

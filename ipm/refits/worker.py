@@ -1,105 +1,90 @@
-"""Run one fit in a process of its own, and return its run folder as bytes.
+"""Run one task in a process of its own, and return its files as bytes.
 
-A crash then costs only that fit, memory is returned, and Stan stays out of Dask's threads.
+A crash then costs only that task, memory is returned, and Stan stays out of Dask's threads.
 """
 
-import json
 import os
 import pickle
+import shutil
 import subprocess
-import sys
 import tempfile
 import threading
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from ipm.core.errors import InputError, SamplingError
-from ipm.inference.fitting import sample_posterior
-from ipm.inference.options import SamplerOptions
-from ipm.inference.storage import FIT_FILE
-from ipm.study.study import Study
+from ipm.core.processes import child_environment, python_command
 
-RECORD_FILE = "refit.json"
-_running: set[subprocess.Popen[bytes]] = set()
-
-
-@dataclass(frozen=True)
-class Request:
-    study: Study
-    options: SamplerOptions
-    cores: int
-    lengthen: bool
-    fingerprint: str
-    origin: str
+_REQUEST, _REPLY, _ALIVE, _LOG = "request", "reply", "alive", "log"
+_WATCH_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
 class Reply:
     files: dict[str, bytes] = field(default_factory=dict)
     error: str = ""
+    is_bad_input: bool = False
 
 
-def run_isolated(request: bytes) -> Reply:
-    tune = "from ipm.core.process_tuning import tune_process; tune_process()"
-    script = f"{tune}; from {__name__} import serve; serve()"
-    command = [sys.executable, "-c", script]
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    pipe = subprocess.PIPE
-    with (
-        tempfile.TemporaryFile() as log,
-        subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log, env=environment) as process,
-    ):
-        assert process.stdin and process.stdout
-        _running.add(process)
-        with suppress(OSError):
-            process.stdin.write(request)
-            process.stdin.flush()
-        answer, code = process.stdout.read(), process.wait()
-        _running.discard(process)
-        if code == 0:
-            return pickle.loads(answer)
-        log.seek(0)
-        last_words = log.read().decode(errors="replace").strip().splitlines()[-1:]
-    return Reply(error=" ".join([f"Its process ended with code {code}.", *last_words]))
+Task = Callable[[int], Reply]  # of the cores that it may use
 
 
-def stop_all() -> None:
-    for process in list(_running):
-        process.kill()
+class Workers:
+    """The processes of one run, so that it can stop its own and no others."""
+
+    def __init__(self) -> None:
+        self._running: set[subprocess.Popen[bytes]] = set()
+
+    def run(self, task: bytes, cores: int) -> Reply:
+        # Files, not pipes: on Windows, a thread that waits on a pipe can hang the loading of SciPy.
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
+            (folder := Path(name)).joinpath(_REQUEST).write_bytes(task)
+            with FileLock(folder / _ALIVE), (folder / _LOG).open("wb") as log:
+                process = subprocess.Popen(
+                    python_command(__name__, "serve", folder, cores),
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    env=child_environment(),
+                )
+                self._running.add(process)
+                code = process.wait()
+                self._running.discard(process)
+            if code == 0:
+                return pickle.loads((folder / _REPLY).read_bytes())
+            last_words = (folder / _LOG).read_text("utf-8", "replace").strip().splitlines()[-1:]
+        return Reply(error=" ".join([f"Its process ended with code {code}.", *last_words]))
+
+    def stop(self) -> None:
+        for process in list(self._running):
+            process.kill()
 
 
-def serve() -> None:
-    request = pickle.load(sys.stdin.buffer)
+def run_isolated(task: bytes) -> Reply:
+    """On a cluster, where each task has one core."""
+    return Workers().run(task, 1)
+
+
+def serve(name: str, cores: str) -> None:
+    folder = Path(name)
 
     def exit_with_parent() -> None:
-        os.read(0, 1)  # returns when the parent's end of the pipe closes
-        os._exit(1)
+        """The system frees the parent's lock when it dies, however it dies."""
+        while True:
+            with suppress(Timeout), FileLock(folder / _ALIVE, timeout=0):
+                shutil.rmtree(folder, ignore_errors=True)
+                os._exit(1)
+            time.sleep(_WATCH_SECONDS)
 
     threading.Thread(target=exit_with_parent, daemon=True).start()
-    answer, sys.stdout = sys.stdout.buffer, sys.stderr
     try:
-        reply = _fit(request)
+        reply = pickle.loads((folder / _REQUEST).read_bytes())(int(cores))
     except (InputError, SamplingError) as error:
-        reply = Reply(error=str(error))
-    answer.write(pickle.dumps(reply))
-    answer.flush()
+        reply = Reply(error=str(error), is_bad_input=isinstance(error, InputError))
+    (folder / _REPLY).write_bytes(pickle.dumps(reply))
     os._exit(0)
-
-
-def _fit(request: Request) -> Reply:
-    fit = sample_posterior(request.study, request.options, request.lengthen, request.cores)
-    history = [fit.lengthening]
-    if not fit.converged:
-        history.append(f"Still fails on {', '.join(fit.verdict.failures)}.")
-    with tempfile.TemporaryDirectory() as folder:
-        fit.write_into(Path(folder))
-        files = {path.name: path.read_bytes() for path in Path(folder).iterdir()}
-    record = {
-        "fingerprint": request.fingerprint,
-        "origin": request.origin,
-        "bytes": len(files[FIT_FILE]),
-        "status": "converged" if fit.converged else "unconverged",
-        "detail": " ".join(history).strip(),
-    }
-    return Reply(files | {RECORD_FILE: json.dumps(record, indent=1).encode()})

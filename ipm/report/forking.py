@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
-from ipm.core.progress import available_cores
+from ipm.core.progress import available_cores, counted
 
 _MOST_PROCESSES = 4
 _inherited: list[Callable[[int], list]] = []
@@ -19,11 +19,12 @@ def forked_map(work: Callable[[int], list], count: int) -> list[list]:
     """`work` of each number under `count`. Forking is safe only on Linux, with no other thread."""
     processes = min(available_cores(), _MOST_PROCESSES)
     if sys.platform != "linux" or threading.active_count() > 1 or processes == 1:
-        return [work(at) for at in range(count)]
+        return [work(at) for at in counted(range(count), "Drawing")]
     context = multiprocessing.get_context("fork")
     with ProcessPoolExecutor(processes, context, _begin, (work, os.getpid())) as pool:
         # The report's slowest sections are its last.
-        return list(pool.map(_run_inherited, reversed(range(count))))[::-1]
+        drawn = pool.map(_run_inherited, reversed(range(count)))
+        return [next(drawn) for _ in counted(range(count), "Drawing")][::-1]
 
 
 def _begin(work: Callable[[int], list], parent: int) -> None:

@@ -12,6 +12,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ipm.core.errors import InputError, suggest
 from ipm.report import charts
 from ipm.report.charts import Chart
 from ipm.report.forking import forked_map
@@ -132,6 +133,20 @@ def figures_of(outline: Outline, heading: Heading) -> dict[str, Figure]:
         for figure in found.values():
             charts.finish(figure, heading.stamp)
     return found
+
+
+def figure_of(outline: Outline, heading: Heading, name: str) -> Figure:
+    """Nothing after it is drawn."""
+    names = []
+    with charts.house_style():
+        for chart in (block for _, part in outline for block in part if isinstance(block, Chart)):
+            if chart.name == name:
+                charts.finish(chart.figure, heading.stamp)
+                return chart.figure
+            names.append(chart.name)
+    raise InputError(
+        f'"{name}" is not a figure of these results. {suggest(name, dict.fromkeys(names))}'
+    )
 
 
 def save_chart(chart: Chart, folder: Path, stamp: str, warning: str = "") -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import os
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
@@ -12,14 +12,24 @@ from matplotlib.figure import Figure
 
 from ipm.checks.checking import check
 from ipm.core.errors import InputError
+from ipm.core.progress import Progress
+from ipm.files.arguments import public
 from ipm.files.output import adding_to
 from ipm.files.result_kinds import REPORT, SHEET
-from ipm.inference.posterior import Fit
+from ipm.inference.posterior import Fit, FitLike, as_fit
 from ipm.report.charts import Tables
 from ipm.report.findings import checklist, findings
-from ipm.report.html import REPORT_FILE, Heading, figures_of, page_text, write_page
+from ipm.report.html import (
+    REPORT_FILE,
+    Block,
+    Heading,
+    figure_of,
+    figures_of,
+    page_text,
+    write_page,
+)
 from ipm.report.provenance import origin_of
-from ipm.report.sections import sections
+from ipm.report.sections import result_sections, sections
 from ipm.report.sheet import SHEET_FILE, advice_sheet
 from ipm.report.wording import listed
 
@@ -29,12 +39,19 @@ class Result(Protocol):
     def tables(self) -> dict[str, pd.DataFrame]: ...
 
 
-def write_report(fit: Fit, folder: str | os.PathLike[str], *results: Result) -> Path:
+@public
+def write_report(
+    fit: FitLike,
+    folder: str | os.PathLike[str],
+    *results: Result,
+    progress: Progress | bool = False,
+) -> Path:
     """Write report.html, and each figure as PNG, SVG and CSV under figures/.
 
     `results` are any of Checks, Forecast, Advice and Comparison. Checks are made if not given.
     With Advice, the one-page advice.html is written too.
     """
+    fit = as_fit(fit)
     tables = _gather(fit, results)
     with adding_to(Path(folder), REPORT | SHEET, whole=True) as staging:
         render(fit, tables, staging)
@@ -43,9 +60,24 @@ def write_report(fit: Fit, folder: str | os.PathLike[str], *results: Result) -> 
     return Path(folder) / REPORT_FILE
 
 
-def figures(fit: Fit, *results: Result) -> dict[str, Figure]:
+@public
+def figures(fit: FitLike, *results: Result) -> dict[str, Figure]:
     """The figures of `write_report`, by name."""
+    fit = as_fit(fit)
     return figures_of(sections(fit, _gather(fit, results)), _heading(fit, {}))
+
+
+@public
+def figure(fit: FitLike, name: str, *results: Result) -> Figure:
+    """One figure of the report."""
+    fit = as_fit(fit)
+
+    def outline() -> Iterator[tuple[str, Iterator[Block]]]:
+        # The checks take seconds, so they are made only if the figure is among theirs.
+        yield from result_sections(fit, _given(fit, results))
+        yield from sections(fit, _gather(fit, results))
+
+    return figure_of(outline(), _heading(fit, {}), name)
 
 
 def render(fit: Fit, tables: Tables, folder: Path, outdated: Sequence[str] = ()) -> None:
@@ -68,7 +100,16 @@ def render_sheet(fit: Fit, tables: Tables, folder: Path) -> None:
     )
 
 
-def _gather(fit: Fit, results: tuple[Result, ...]) -> Tables:
+def _gather(fit: Fit, results: tuple[Result, ...]) -> dict[str, pd.DataFrame]:
+    tables = _given(fit, results)
+    return tables if "loo" in tables else check(fit).tables | tables
+
+
+def _given(fit: Fit, results: tuple[Result, ...]) -> dict[str, pd.DataFrame]:
+    if not all(isinstance(getattr(result, "tables", None), Mapping) for result in results):
+        raise InputError(
+            "results: give what check, forecast, advise and the refits return, one after another."
+        )
     given = [result.tables for result in results]
     found = [origin_of(table) for tables in given for table in tables.values()]
     if len({plan for _, plan in found if plan}) > 1 or {origin for origin, _ in found} - {
@@ -79,8 +120,7 @@ def _gather(fit: Fit, results: tuple[Result, ...]) -> Tables:
             "results: they come from more than one fit or plan, and would contradict each other "
             "on one page. Give those of this fit and of one plan; Advice holds its own forecast."
         )
-    tables = {name: table for tables in given for name, table in tables.items()}
-    return tables if "loo" in tables else check(fit).tables | tables
+    return {name: table for tables in given for name, table in tables.items()}
 
 
 def _heading(fit: Fit, tables: Tables) -> Heading:

@@ -30,7 +30,8 @@ from ipm.study.settings import Settings
 from ipm.study.study import Study
 
 
-def sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Block]]]:
+def result_sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Block]]]:
+    """Those that need no checks."""
     yield "Data", _data(fit)
     yield "The population", _population(fit)
     yield "Seals on the ice", haulout_chart(fit)
@@ -39,6 +40,10 @@ def sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Block]]]:
     yield "Forecasts and advice", _advice(fit, tables)
     yield "Sensitivity refits", _variants(tables)
     yield "Retrospective", _retrospective(tables)
+
+
+def sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Block]]]:
+    yield from result_sections(fit, tables)
     yield "Does the model fit?", _fit_checks(fit, tables)
     yield "What do the priors decide?", _priors(fit, tables)
     yield "Priors, settings and versions", _record(fit, tables)

@@ -9,28 +9,38 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ipm.core.display import Displayed
 from ipm.core.errors import InputError
+from ipm.core.progress import Progress
 from ipm.core.statistics import LIMITS, overlap
+from ipm.files.arguments import public
 from ipm.files.output import locked, require_no_other_work
 from ipm.files.result_kinds import SENSITIVITY
 from ipm.inference.convergence import slope_signs
-from ipm.inference.posterior import Fit, dynamics_of
+from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.management.advice import key_advice
 from ipm.management.scenarios import Plan
 from ipm.model.quantities import headline_quantities
 from ipm.model.rates import Values
 from ipm.refits.runner import Refit, Runner, fingerprint, refit_table, run_refits, saved_refit
 from ipm.sensitivity.variants import BASE, Changes, variant_studies
+from ipm.study.loading import StudyLike, as_study
 from ipm.study.study import Study
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Displayed):
     """The `base` fit, what became of each of the `refits`, and `tables` by their file names."""
 
     base: Fit | None
     refits: list[Refit]
     tables: dict[str, pd.DataFrame]
+
+    def _title(self) -> str:
+        return f"Comparison of {len(self.refits)} fits"
+
+    def _main_table(self) -> pd.DataFrame:
+        return self.tables.get("advice_effect", self.tables["refits"])
 
 
 def run_with_base(
@@ -49,20 +59,23 @@ def run_with_base(
     return base, refits
 
 
+@public
 def refit_variants(
-    study: Study,
+    study: StudyLike,
     folder: str | os.PathLike[str],
     *,
     variants: Mapping[str, Changes] | str | os.PathLike[str] | None = None,
     only: Sequence[str] = (),
-    base: Fit | None = None,
+    base: FitLike | None = None,
     runner: Runner | None = None,
+    progress: Progress | bool = False,
 ) -> Comparison:
     """Fit each variant into `folder`/NAME, and compare all that the folder then holds.
 
     `variants` maps names to changes of study.toml, or is a TOML file of them. By default, the
     eleven published ones are run.
     """
+    study, base = as_study(study), None if base is None else as_fit(base)
     folder, studies = Path(folder), variant_studies(study, variants, only)
     with locked(folder):
         require_no_other_work(folder, SENSITIVITY)

@@ -7,16 +7,19 @@ import numpy as np
 import pandas as pd
 
 from ipm.core.errors import InputError
+from ipm.core.progress import Progress
 from ipm.core.statistics import LIMITS, interval
+from ipm.files.arguments import public
 from ipm.files.output import locked, require_no_other_work
 from ipm.files.result_kinds import RETROSPECTIVE
-from ipm.inference.posterior import Fit, dynamics_of
+from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.management.advice import peeled_quota
 from ipm.management.scenarios import Plan
 from ipm.model.streams.survey import predict_surveys
 from ipm.refits.runner import Runner, refit_table
 from ipm.sensitivity.comparison import Comparison, run_with_base
 from ipm.study.defaults import rough_abundance
+from ipm.study.loading import StudyLike, as_study
 from ipm.study.streams import STREAMS
 from ipm.study.study import Study
 
@@ -43,15 +46,18 @@ def peeled(study: Study, peel: int) -> Study:
     return study.with_settings({"leave_out": rules})
 
 
+@public
 def retrospective(
-    study: Study,
+    study: StudyLike,
     folder: str | os.PathLike[str],
     *,
     peels: int = 5,
-    base: Fit | None = None,
+    base: FitLike | None = None,
     runner: Runner | None = None,
+    progress: Progress | bool = False,
 ) -> Comparison:
     """Fit without the last 1 to `peels` years, each into `folder`/peel-N."""
+    study, base = as_study(study), None if base is None else as_fit(base)
     surveyed = rough_abundance(study.settings, study.counts)[0]
     most = study.years[-1] - surveyed[_LEAST_SURVEYS - 1] if len(surveyed) >= _LEAST_SURVEYS else 0
     if not 1 <= peels <= most:

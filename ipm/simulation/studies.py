@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from ipm.core.display import Displayed
 from ipm.core.errors import InputError, suggest
+from ipm.files.arguments import public
 from ipm.files.csv_files import write_csv
 from ipm.files.output import new_folder
 from ipm.model.draws import draw_year_noise, name_table
@@ -23,6 +25,7 @@ from ipm.model.whole_animals import run_history
 from ipm.simulation.kin import simulate_kin
 from ipm.simulation.plans import example_plan, published_plan
 from ipm.simulation.records import simulate_tables
+from ipm.study.loading import StudyLike, as_study
 from ipm.study.parameters import LABELLED, PARAMETERS, parameter_of
 from ipm.study.study import Study, assemble
 from ipm.study.tables import SIMULATED_STUDY
@@ -32,13 +35,14 @@ _LONG_BY_AGE = (0.1, 0.45, 0.65, 0.75, 0.85, 0.92)
 _PREFERENCE = {"on ice": (0.6, -0.3, 0.0), "at sea": (-0.8, -0.4, 0.0), "bycatch": (1.2, 0.0, 0.0)}
 
 
-@dataclass(frozen=True, eq=False)
-class Simulation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Displayed):
     """A simulated `study`, and the `truth` of each quantity that a fit of it estimates."""
 
     study: Study
     truth: pd.Series
 
+    @public
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         with new_folder(Path(folder), SIMULATED_STUDY, overwrite=overwrite) as staging:
             self.write_into(staging)
@@ -47,9 +51,16 @@ class Simulation:
         self.study.write_into(folder)
         write_csv(self.truth.reset_index(), folder / "truth.csv")
 
+    def _title(self) -> str:
+        return f"Simulation of {self.study.settings.name!r}"
 
+    def _main_table(self) -> pd.DataFrame:
+        return self.truth.reset_index()
+
+
+@public
 def simulate(
-    like: Study | None = None, *, truth: Mapping[str, float] | None = None, seed: int = 1
+    like: StudyLike | None = None, *, truth: Mapping[str, float] | None = None, seed: int = 1
 ) -> Simulation:
     """Simulate new observations for the years, ice, quotas and sample sizes of `like`.
 
@@ -57,7 +68,7 @@ def simulate(
     "effort[north]". Without `like`, the plan is that of the example study; on the published
     defaults, if `truth` names a birth trend or a carrying capacity.
     """
-    plan = like or example_plan()
+    plan = as_study(like) if like else example_plan()
     named = (PARAMETERS.get(name.partition("[")[0]) for name in truth or {})
     if like is None and any(p and plan.settings.switches_off(p) for p in named):
         plan = published_plan()

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ipm.files.arguments import public
 from ipm.files.config import validate
 from ipm.study.archives import Archive
 from ipm.study.settings import Settings
@@ -114,6 +115,7 @@ SETTINGS: dict[str, Any] = {
 }
 
 
+@public
 def import_baltic(archive: str | os.PathLike[str] | None = None) -> Study:
     """Read the archive from a folder, or download its pinned files."""
     raw = ARCHIVE.read(Path(archive) if archive else None)

@@ -1,8 +1,9 @@
 """A study: settings and tables that have passed every check, and the counts made of them."""
 
+import hashlib
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,26 +12,30 @@ import pandas as pd
 import xarray as xr
 from pydantic import TypeAdapter, ValidationError
 
+from ipm.core.display import Displayed
 from ipm.core.errors import InputError, suggest
+from ipm.files.arguments import public
 from ipm.files.cells import InputOptions
-from ipm.files.config import toml_text, validate
-from ipm.files.loose_tables import SETTINGS_FILE, write_table
+from ipm.files.config import plain_python, toml_text, validate
+from ipm.files.loose_tables import SETTINGS_FILE, as_folder, write_table
 from ipm.files.output import new_folder
 from ipm.files.reader import complete
+from ipm.files.reading_log import reading_log
 from ipm.study.counts import Tables, count_study
 from ipm.study.defaults import unsuitable_priors
 from ipm.study.kin.settings import KinSettings
 from ipm.study.model_options import Effect, ModelOptions
 from ipm.study.oddities import idle_rules, oddities
 from ipm.study.parameters import parameter_of
+from ipm.study.reading import needed_tables, read_study
 from ipm.study.seals import describe_seals
 from ipm.study.settings import Settings
 from ipm.study.tables import SIMULATED_STUDY, STUDY, TABLES, columns_of
 from ipm.study.validation import check_span, find_problems, match_names
 
 
-@dataclass(frozen=True, eq=False)
-class Study:
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Displayed):
     """The data of one population.
 
     `tables` holds every record as it was read, `counts` what the model sees of them, and
@@ -43,6 +48,23 @@ class Study:
     left_out: pd.DataFrame
     warnings: Sequence[str]
     account: Sequence[str] = ()  # of the files, sheets and columns that were read or ignored
+    _checksum: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_checksum", _checksum(self.tables))
+
+    @classmethod
+    @public
+    def from_tables(
+        cls, tables: Mapping[str, pd.DataFrame], settings: Mapping[str, Any] | None = None
+    ) -> "Study":
+        """Make a study of data frames, with the checks that files get."""
+        stated = plain_python(dict(settings or {}), depth=9)
+        if isinstance(options := stated.get("input", {}), dict):
+            stated["input"] = {"decimal": "."} | options
+        with as_folder(tables, TABLES) as folder, reading_log() as log:
+            study = assemble(*read_study(folder, stated))
+        return replace(study, warnings=[*log.warnings, *study.warnings], account=log.account)
 
     @property
     def years(self) -> np.ndarray:
@@ -52,6 +74,7 @@ class Study:
     def has_ice(self) -> bool:
         return not self.tables["ice"].empty
 
+    @public
     def with_settings(self, changes: Mapping[str, Any], source: str = "settings") -> "Study":
         """A copy with changes laid over study.toml. Rules in `leave_out` add to the study's."""
         current = self.settings.model_dump(exclude_none=True)
@@ -64,13 +87,14 @@ class Study:
         settings = validate(
             Settings, merged | {"priors": _still_used(self.settings, merged, changes)}, source
         )
-        return assemble(settings, self.tables)
+        return assemble(settings, up_to_date(self).tables)
 
+    @public
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write study.toml and the tables as clean CSV files."""
         kind = SIMULATED_STUDY if self.settings.simulated else STUDY
         with new_folder(Path(folder), kind, overwrite=overwrite) as staging:
-            self.write_into(staging)
+            up_to_date(self).write_into(staging)
 
     def write_into(self, folder: Path) -> None:
         # The tables are written in the standard form, which the user's conventions would misread.
@@ -80,8 +104,28 @@ class Study:
             if len(table) or name in needed_tables(self.settings, self.tables):
                 write_table(table, columns_of(name, table), folder / f"{name}.csv")
 
-    def __repr__(self) -> str:
-        return f"<Study {self.settings.name!r}, {self.years[0]}-{self.years[-1]}>"
+    def _title(self) -> str:
+        return f"Study {self.settings.name!r}, {self.years[0]}-{self.years[-1]}"
+
+    def _main_table(self) -> pd.DataFrame:
+        rows = [(name, len(table)) for name, table in self.tables.items() if len(table)]
+        return pd.DataFrame(rows, columns=["table", "rows"])
+
+
+def _checksum(tables: Tables) -> str:
+    digest = hashlib.sha256()
+    for name, table in tables.items():
+        digest.update(f"{name} {list(table)}".encode())
+        digest.update(pd.util.hash_pandas_object(pd.DataFrame(table)).to_numpy().tobytes())
+    return digest.hexdigest()
+
+
+def up_to_date(study: Study) -> Study:
+    """If its tables have been edited since they were counted, they are read again."""
+    if _checksum(study.tables) == study._checksum:
+        return study
+    stated = study.settings.model_dump(exclude_none=True, exclude_unset=True, exclude={"input"})
+    return Study.from_tables(study.tables, stated)
 
 
 def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -> Study:
@@ -115,17 +159,6 @@ def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -
             *idle_rules(settings, counts),
             *unsuitable_priors(settings, counts),
         ],
-    )
-
-
-def needed_tables(settings: Settings, tables: Tables) -> list[str]:
-    needed = ["quotas"] * any(hunt.quota for hunt in settings.hunts.values())
-    needed += ["harvest"] * bool(settings.hunts)
-    recorded = any(protocol.record_years for _, protocol in settings.protocols.values())
-    return (
-        needed
-        + ["hunting_records"] * recorded
-        + ["kin_pairs"] * bool(len(tables.get("genotyped", ())))
     )
 
 

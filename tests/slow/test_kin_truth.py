@@ -153,7 +153,6 @@ def test_the_walrus_scenarios(reference_data, scenario, lethal, growth):
         replicates=20,
         adjust=True,
         seed=1,
-        progress=lambda *_: None,
     )
     bias = tables["simulated_bias"].set_index("parameter")
     print(f"\n{scenario} {lethal}: bias over SE {(bias['bias'] / bias['se']).round(2).to_dict()}")

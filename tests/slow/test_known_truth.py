@@ -6,13 +6,14 @@ import pytest
 from scipy import stats
 
 import ipm
-from ipm.checks.predictive import FALSE_ALARM_RATE, posterior_predictive, prior_dynamics
+from ipm.checks.predictive import FALSE_ALARM_RATE, posterior_predictive
 from ipm.core.bundled import EXAMPLE_STUDY
 from ipm.inference.posterior import dynamics_of
 from ipm.model.continuous import run_process
 from ipm.model.draws import take
 from ipm.model.dynamics import Dynamics
 from ipm.model.quantities import reported_quantities
+from ipm.model.replicates import prior_dynamics
 from ipm.simulation.plans import small_plan
 from ipm.study.settings import Settings
 from ipm.study.study import assemble

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ipm.core.progress import Progress, available_cores, no_progress
+from ipm.core.progress import available_cores, counter
 from ipm.engines.choice import get_engine
 from ipm.engines.embedded import Density
-from ipm.engines.protocol import Advance, Output
+from ipm.engines.protocol import Output
 from ipm.inference.options import SamplerOptions
 from ipm.inference.sampler import warmup
 from ipm.inference.sampler.jumps import Jumper
@@ -24,10 +24,9 @@ class Sampling:
         index: StudyIndex,
         options: SamplerOptions,
         cores: int | None = None,
-        progress: Progress = no_progress,
         earlier: xr.Dataset | None = None,
     ) -> None:
-        self.index, self.options, self._progress = index, options, progress
+        self.index, self.options = index, options
         self._engine = get_engine(options.engine)
         self._engine.prepare(warmup.PROGRAM)
         self._cores = max(1, min(cores or available_cores(), options.chains))
@@ -60,7 +59,7 @@ class Sampling:
     def draw(self, count: int, most_divergent: float = np.inf) -> None:
         """Add `count` draws to each chain, or give up once over `most_divergent` have diverged."""
         options, jumper = self.options, self._jumper
-        advance = _counter(self._progress, "Sampling", options.chains * count)
+        advance = counter("Sampling", options.chains * count)
         longest, divergent = max(self._engine.shortest_run, jumper.interval), self._divergent
         for done in range(0, count, longest):
             if divergent > most_divergent:
@@ -94,7 +93,7 @@ class Sampling:
 
     def _warm_up(self) -> None:
         options = self.options
-        advance = _counter(self._progress, "Warm-up", options.chains * options.warmup)
+        advance = counter("Warm-up", options.chains * options.warmup)
         self.tuning = tuning = warmup.warm_up(
             self.tuning, self._data, options, self._cores, self._rng, advance
         )
@@ -113,14 +112,3 @@ def _joined(runs: list[Output]) -> Output:
         for parts in ([run.variables for run in runs], [run.statistics for run in runs])
     )
     return Output(variables, statistics)
-
-
-def _counter(progress: Progress, label: str, total: int) -> Advance:
-    done = 0
-
-    def advance(steps: int) -> None:
-        nonlocal done
-        done += steps
-        progress(label, done, total)
-
-    return advance

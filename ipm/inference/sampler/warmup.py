@@ -45,10 +45,16 @@ class Tuning:
     def data(self, base: dict[str, Any]) -> dict[str, Any]:
         return base | {"core_centre": self.centre, "core_factor": self.factor}
 
-    def chains(self, draws: int, seed: int, max_depth: int, cores: int) -> Chains:
+    @property
+    def inverse_metric(self) -> np.ndarray:
         metric = np.ones(sum(array.size for array in self.positions[0].values()))
         metric[len(self.centre) :][: len(self.pressure_variance)] = self.pressure_variance
-        return Chains(self.positions, draws, seed, self.step_size, metric, max_depth, cores)
+        return metric
+
+    def chains(self, draws: int, seed: int, max_depth: int, cores: int) -> Chains:
+        return Chains(
+            self.positions, draws, seed, self.step_size, self.inverse_metric, max_depth, cores
+        )
 
     def after(self, run: Output) -> "Tuning":
         positions = [

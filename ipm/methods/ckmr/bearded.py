@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ipm.files.arguments import public
 from ipm.files.config import validate
 from ipm.methods.ckmr.study import CkmrSettings, CkmrStudy, assemble_ckmr
 from ipm.study.archives import Archive
@@ -75,6 +76,7 @@ _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT",
 _CORRECTED_AGES = {"EB15PH003": 2, "EB13PH016": 7, "EB19PH024": 6}
 
 
+@public
 def import_bearded(archive: str | os.PathLike[str] | None = None) -> CkmrStudy:
     """Read the archive from a folder, or download its pinned files."""
     raw = ARCHIVE.read(Path(archive) if archive else None)

@@ -1,24 +1,34 @@
 """Fit the stand-alone close-kin model, and report it."""
 
-import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from types import EllipsisType
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, pdtr
 
 from ipm.core.errors import InputError
+from ipm.core.progress import Progress
 from ipm.core.statistics import LIMITS, interval
 from ipm.engines.embedded import diagnose
 from ipm.engines.protocol import Arrays
+from ipm.files.arguments import public
 from ipm.files.config import validate
+from ipm.files.loose_tables import FolderLike, as_folder
 from ipm.files.reader import place
 from ipm.inference.options import SamplerOptions
 from ipm.methods.ckmr.charts import PAGE
 from ipm.methods.ckmr.comparisons import Cells, pool_study
 from ipm.methods.ckmr.posterior import STEP, Program
-from ipm.methods.ckmr.study import CkmrSettings, CkmrStudy, assemble_ckmr, load_ckmr_study
+from ipm.methods.ckmr.study import (
+    CKMR_TABLES,
+    CkmrModel,
+    CkmrSettings,
+    CkmrStudy,
+    assemble_ckmr,
+    load_ckmr_study,
+)
 from ipm.methods.method_results import Results, with_reading_log
 from ipm.report.wording import with_interval
 from ipm.study.kin.pooling import EXPECTED_AT_LOWER_BOUND
@@ -39,23 +49,44 @@ class _Fitted:
     files: dict[str, bytes] = field(default_factory=dict)
 
 
+@public
 @with_reading_log
 def fit_ckmr(
-    study: CkmrStudy | str | os.PathLike[str],
+    study: CkmrStudy | FolderLike,
     *,
     method: str = "bayes",
     sampler: SamplerOptions | None = None,
     cores: int | None = None,
-    **model: Any,
+    census_month: int | EllipsisType = ...,
+    max_age: int | EllipsisType = ...,
+    growth: float | EllipsisType = ...,
+    grandparents: bool | EllipsisType = ...,
+    male_heterogeneity: bool | EllipsisType = ...,
+    plod_threshold: float | EllipsisType | None = ...,
+    plod_mean: float | EllipsisType | None = ...,
+    plod_sd: float | EllipsisType | None = ...,
+    hazard_medians: Sequence[float] | EllipsisType | None = ...,
+    hazard_sds: Sequence[float] | EllipsisType = ...,
+    recruits_median: float | EllipsisType = ...,
+    recruits_sd: float | EllipsisType = ...,
+    report_from: int | EllipsisType | None = ...,
+    progress: Progress | bool = False,
 ) -> Results:
     """Fit the age-structured close-kin model, by "bayes" or by "ml".
 
     Further arguments replace settings under [ckmr], such as `plod_threshold`, `growth`,
     `male_heterogeneity` and `grandparents`.
     """
+    model = {k: v for k, v in locals().items() if k in CkmrModel.model_fields and v is not ...}
     if method not in ("bayes", "ml"):
         raise InputError(f'method: "{method}" is not known. Use bayes or ml.')
-    study = study if isinstance(study, CkmrStudy) else load_ckmr_study(study)
+    if isinstance(study, Mapping):
+        with as_folder(
+            study, CKMR_TABLES, {"ckmr": {k: v for k, v in model.items() if v is not None}}
+        ) as folder:
+            study = load_ckmr_study(folder)
+    elif not isinstance(study, CkmrStudy):
+        study = load_ckmr_study(study)
     stated = study.settings.model_dump()
     settings = validate(CkmrSettings, stated | {"ckmr": stated["ckmr"] | model}, "options")
     study = assemble_ckmr(settings, study.tables)

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares, minimize
 
 from ipm.core.bundled import STAN
 from ipm.core.errors import InputError
-from ipm.core.progress import available_cores
+from ipm.core.progress import available_cores, counter
 from ipm.engines.choice import get_engine
 from ipm.engines.embedded import LONGEST_ADAPTATION, Density
 from ipm.engines.protocol import Arrays, Chains, Output
@@ -114,6 +114,5 @@ class Program:
                 step_size=float(np.median(run.statistics["step_size"][:, -1])),
                 seed=int(rng.integers(2**31)),
             )
-        return engine.load(PROGRAM, self.data).sample(
-            replace(chains, draws=options.draws), lambda _: None
-        )
+        advance = counter("Sampling", options.chains * options.draws)
+        return engine.load(PROGRAM, self.data).sample(replace(chains, draws=options.draws), advance)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from ipm.core.display import Displayed
 from ipm.core.errors import InputError
 from ipm.files import cells
 from ipm.files.config import Month, Section, Year, toml_text, validate
@@ -68,13 +69,19 @@ class CkmrSettings(Section):
     input: cells.InputOptions = cells.InputOptions()
 
 
-@dataclass(frozen=True, eq=False)
-class CkmrStudy:
+@dataclass(frozen=True, eq=False, repr=False)
+class CkmrStudy(Displayed):
     """The `settings` and `tables` of a close-kin study."""
 
     settings: CkmrSettings
     tables: Mapping[str, pd.DataFrame]
     cleaning: pd.DataFrame | None = None  # what an importer changed or dropped
+
+    def _title(self) -> str:
+        return f"Close-kin study {self.settings.name!r}, {len(self.tables['genotyped'])} seals"
+
+    def _main_table(self) -> pd.DataFrame:
+        return self.tables["kin_pairs"]
 
     def by_age(self, column: str) -> np.ndarray:
         """Ages without a row take the row before, and the youngest take zero."""

@@ -1,16 +1,18 @@
 """From genotypes to the kin pairs that the close-kin methods take."""
 
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
 from ipm.core.errors import InputError, suggest
-from ipm.files.config import Seed, toml_text, validate
+from ipm.core.progress import Progress
+from ipm.files.arguments import public
+from ipm.files.config import Seed, chosen_options, defaults_of, toml_text
 from ipm.files.loose_tables import (
     SETTINGS_FILE,
     NearbySettings,
@@ -67,6 +69,9 @@ class _Options(ErrorModel):
         return {ratio: [_NAMES.index(name) for name in ratio.split("/")] for ratio in self.ratios}
 
 
+_DEFAULT = defaults_of(_Options)
+
+
 @dataclass
 class _Scan:
     """The pairs that may be close kin, and the spread of all pairs' ratios."""
@@ -76,20 +81,33 @@ class _Scan:
     spread: pd.DataFrame
 
 
+@public
 @with_reading_log
 def find_kin(
     genotypes: TableLike,
     *,
     samples: TableLike | None = None,
     frequencies: TableLike | None = None,
-    **options: Any,
+    error_model: str = _DEFAULT.error_model,
+    error_rate: float | None = None,
+    miscall: float = _DEFAULT.miscall,
+    miscall_decay: float = _DEFAULT.miscall_decay,
+    dropout: float = _DEFAULT.dropout,
+    dropout_slope: float = _DEFAULT.dropout_slope,
+    false_negative: float = _DEFAULT.false_negative,
+    least_typed: float = _DEFAULT.least_typed,
+    ratios: Sequence[str] = _DEFAULT.ratios,
+    ignore: Sequence[str] = _DEFAULT.ignore,
+    id_column: str | None = None,
+    seed: int = _DEFAULT.seed,
+    progress: Progress | bool = False,
 ) -> Results:
     """Score all pairs of seals, and call duplicates, parents and half-siblings.
 
     Give `error_rate`, or `error_model="microsatellite"`. The other options are those of
     `ipm ckmr kin`. With `samples`, the results hold the table of the seals that were compared.
     """
-    chosen = validate(_Options, options, "options")
+    chosen = chosen_options(_Options, locals())
     with (
         as_file(genotypes, "genotypes")
         if isinstance(genotypes, pd.DataFrame)
@@ -124,7 +142,7 @@ def find_kin(
     )
     aside |= _duplicates(scan.seals[:, is_same], typed, read.ids)
     kept = ~np.isin(scan.seals, list(aside)).any(axis=0)
-    (one, other), ratios = scan.seals[:, kept], scan.ratios[:, kept]
+    (one, other), scores = scan.seals[:, kept], scan.ratios[:, kept]
 
     both_typed = panel.typed[one] & panel.typed[other]
     parent_cuts = thresholds.parent_thresholds(simulated, both_typed, chosen.false_negative)[0]
@@ -138,18 +156,18 @@ def find_kin(
     siblings_called = round(float(as_siblings[HALF_SIBLING].mean()), 3)
     if siblings_called < _LEAST_SIBLINGS_CALLED:
         siblings_called, sibling_cut = 0.0, np.inf
-    kinds = _kinds(ratios, parent_cuts, sibling_cut)
+    kinds = _kinds(scores, parent_cuts, sibling_cut)
     close = pd.DataFrame({"first": read.ids[one], "second": read.ids[other], "kind": kinds})
     close = close.assign(
-        mtdna=_mtdna(read, one, other), plod=ratios[HALF_SIBLING], loci=both_typed.sum(axis=1)
+        mtdna=_mtdna(read, one, other), plod=scores[HALF_SIBLING], loci=both_typed.sum(axis=1)
     )
     close = close.assign(
-        likeliest=np.array(_NAMES)[ratios.argmax(axis=0)], parent_threshold=parent_cuts
+        likeliest=np.array(_NAMES)[scores.argmax(axis=0)], parent_threshold=parent_cuts
     )
     close = close.assign(
-        **{name: ratios[top] - ratios[bottom] for name, (top, bottom) in chosen.compared.items()}
+        **{name: scores[top] - scores[bottom] for name, (top, bottom) in chosen.compared.items()}
     )
-    close = close[(kinds != "") | (ratios.max(axis=0) > np.log(comparisons))]
+    close = close[(kinds != "") | (scores.max(axis=0) > np.log(comparisons))]
     pairs = close.loc[close["kind"] != "", [column.name for column in KIN_TABLES["kin_pairs"]]]
 
     n_compared, n_parents = len(read.ids) - len(aside), int((kinds == PARENT).sum())

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ipm.core.errors import InputError
+from ipm.core.progress import counted
 from ipm.files import cells
 from ipm.files.layout import Column
 from ipm.files.reader import place
@@ -92,7 +93,7 @@ class Panel:
             # A last row of zeros serves the missing genotypes, which are numbered -1.
             partial.append(np.pad(ratios[1:, :, present], [(0, 0), (0, 1), (0, 0)]))
         has = np.hstack(indicators).astype(np.float32)
-        for start in range(0, len(seals) - 1, _BLOCK):
+        for start in counted(range(0, len(seals) - 1, _BLOCK), "Scoring pairs"):
             block = self.numbers[seals[start : start + _BLOCK]]
             against = np.concatenate(
                 [table[:, own] for table, own in zip(partial, block.T, strict=True)], axis=2

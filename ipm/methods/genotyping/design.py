@@ -1,15 +1,17 @@
 """How far genotyping would narrow a fitted study's abundance and critical harvest."""
 
-from collections.abc import Iterator
-from typing import Annotated, Any
+from collections.abc import Iterator, Sequence
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from ipm.core.errors import InputError, suggest
-from ipm.files.config import Section, Seed, validate
-from ipm.inference.posterior import Fit
+from ipm.core.progress import Progress, counted
+from ipm.files.arguments import public
+from ipm.files.config import Section, Seed, chosen_options, defaults_of
+from ipm.inference.posterior import FitLike, as_fit
 from ipm.management.scenarios import PlanLike, resolve_plan
 from ipm.methods.genotyping.charts import PAGE
 from ipm.methods.genotyping.futures import KinFutures
@@ -28,14 +30,30 @@ class _Options(Section):
     seed: Seed = 1
 
 
+_DEFAULT = defaults_of(_Options)
+
+
+@public
 @with_reading_log
-def design_genotyping(fit: Fit, scenarios: PlanLike = None, **options: Any) -> Results:
+def design_genotyping(
+    fit: FitLike,
+    scenarios: PlanLike = None,
+    *,
+    per_year: Sequence[int] = _DEFAULT.per_year,
+    years: Sequence[int] = _DEFAULT.years,
+    scenario: str | None = None,
+    half_siblings_called: float | None = None,
+    datasets: int = _DEFAULT.datasets,
+    seed: int = _DEFAULT.seed,
+    progress: Progress | bool = False,
+) -> Results:
     """Simulate kin counts for the specimen bank and new samples, and reweight the fit's draws.
 
     The options are those of `ipm design genotyping`: `per_year` and `years` are lists, and
     `scenario` names one of `scenarios`, by default the first.
     """
-    chosen, study = validate(_Options, options, "options"), fit.study
+    chosen, fit = chosen_options(_Options, locals()), as_fit(fit)
+    study = fit.study
     if not study.settings.hunts:
         raise InputError(
             "The study has no hunt to take new samples from. Use `ipm design mother-offspring`."
@@ -50,7 +68,7 @@ def design_genotyping(fit: Fit, scenarios: PlanLike = None, **options: Any) -> R
     truths = pick_truths(len(futures.population), chosen.datasets, rng)
     rows = [
         row
-        for n_years in sorted(set(chosen.years))
+        for n_years in counted(sorted(set(chosen.years)), "Lengths of sampling")
         for per_year in sorted(set(chosen.per_year))
         for row in _precision(futures, truths, per_year, n_years, rng)
     ]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import kolmogorov, logit, pdtr
 
-from ipm.core.progress import Progress
+from ipm.core.progress import tell_progress
 from ipm.methods.ickmr import information
 from ipm.methods.ickmr.comparisons import Data, observe
 from ipm.methods.ickmr.model import KINDS, MOTHER, PARAMETERS, SIBLING, Chances, LifeHistory
@@ -51,7 +51,6 @@ def check_by_simulation(
     adjust: bool,
     drop_offspring: bool = False,
     seed: int,
-    progress: Progress,
 ) -> dict[str, pd.DataFrame]:
     totals, by_age, steps, estimates = [], [], [], []
     free = information.free_parameters(life, "ickmr")
@@ -77,7 +76,7 @@ def check_by_simulation(
         table = information.quantities(truth, spread, years).rename(columns={"value": "truth"})
         estimate = information.quantities(fitted, spread, years)["value"]
         estimates.append(table.assign(replicate=replicate, estimate=estimate, converged=converged))
-        progress("Simulations", replicate, replicates)
+        tell_progress("Simulations", replicate, replicates)
     each = pd.DataFrame(
         totals, columns=["replicate", "kind", "observed", "expected", "poisson_cdf"]
     )

@@ -5,16 +5,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from ipm.core.errors import InputError
-from ipm.core.progress import Progress, no_progress
+from ipm.core.progress import Progress
 from ipm.files import cells as parsers
-from ipm.files.config import Seed, Year, validate
+from ipm.files.arguments import public
+from ipm.files.config import Seed, Year, chosen_options, defaults_of
 from ipm.files.layout import Column
 from ipm.files.loose_tables import NearbySettings, TableLike, read_loose_table
 from ipm.methods.ickmr import information
@@ -59,6 +60,9 @@ class _Options(LifeHistory):
         )
 
 
+_DEFAULT = defaults_of(_Options)
+
+
 @dataclass(frozen=True, eq=False)
 class _Design:
     options: _Options
@@ -85,16 +89,41 @@ class _Design:
         return information.quantities(self.chances, spread, self.options.years)
 
 
+@public
 @with_reading_log
 def design_ickmr(
-    plans: TableLike | Sequence[TableLike], *, progress: Progress = no_progress, **options: Any
+    plans: TableLike | Sequence[TableLike],
+    *,
+    adults: float,
+    reference_year: int,
+    years: Sequence[int],
+    trend: float = _DEFAULT.trend,
+    adult_survival: float = _DEFAULT.adult_survival,
+    juvenile_survival: float = _DEFAULT.juvenile_survival,
+    pregnant_after_calf: float = _DEFAULT.pregnant_after_calf,
+    pregnant_after_rest: float = _DEFAULT.pregnant_after_rest,
+    missed_half_sibs: float = _DEFAULT.missed_half_sibs,
+    adult_age: int = _DEFAULT.adult_age,
+    settled_age: int = _DEFAULT.settled_age,
+    longest_gap: int = _DEFAULT.longest_gap,
+    first_cohort: int | None = None,
+    variant: str = _DEFAULT.variant,
+    known: Sequence[str] = _DEFAULT.known,
+    target_cv: float | None = None,
+    scale_from: int | None = None,
+    adjust: bool = _DEFAULT.adjust,
+    drop_offspring: bool = _DEFAULT.drop_offspring,
+    simulate: int = _DEFAULT.simulate,
+    population: str = _DEFAULT.population,
+    seed: int = _DEFAULT.seed,
+    progress: Progress | bool = False,
 ) -> Results:
     """The CVs of adult female abundance under plans of sex, year, age, lethal and n.
 
     It needs `adults`, `reference_year` and `years`. The other options are those of
     `ipm design ickmr`, such as `trend`, `target_cv` and `simulate`.
     """
-    chosen = validate(_Options, options, "options")
+    chosen = chosen_options(_Options, locals())
     sources = [plans] if isinstance(plans, str | os.PathLike | pd.DataFrame) else list(plans)
     named, warnings = _read_plans(sources)
     if (needed_calves := Chances(chosen, chosen.theta).calf_survival) > 1:
@@ -105,7 +134,7 @@ def design_ickmr(
     parts: dict[str, list[pd.DataFrame]] = {}
     for name, plan in named.items():
         try:
-            tables = _evaluate(_Design(chosen, plan), name, warnings, progress)
+            tables = _evaluate(_Design(chosen, plan), name, warnings)
         except Unidentified as error:
             raise InputError(f'The plan "{name}" cannot identify the model: {error}') from None
         for title, table in tables.items():
@@ -158,9 +187,7 @@ def _read_plans(sources: Sequence[TableLike]) -> tuple[dict[str, pd.DataFrame], 
     return plans, warnings
 
 
-def _evaluate(
-    design: _Design, name: str, warnings: list[str], progress: Progress
-) -> dict[str, pd.DataFrame]:
+def _evaluate(design: _Design, name: str, warnings: list[str]) -> dict[str, pd.DataFrame]:
     options, cells = design.options, design.cells()
     by_kind, errors = information.information(cells, design.chances), {}
     for method in METHODS:
@@ -197,7 +224,6 @@ def _evaluate(
             adjust=options.adjust,
             drop_offspring=options.drop_offspring,
             seed=options.seed,
-            progress=progress,
         )
     return tables
 

@@ -1,9 +1,7 @@
 """Fit the recaptures and kin pairs of a real survey."""
 
-import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +10,9 @@ from scipy.special import expit, logit
 
 from ipm.core.errors import InputError
 from ipm.core.statistics import LIMITS
-from ipm.files.config import Year, validate
+from ipm.files.arguments import public
+from ipm.files.config import Year, chosen_options, defaults_of
+from ipm.files.loose_tables import FolderLike
 from ipm.files.reader import place
 from ipm.methods.ickmr import information
 from ipm.methods.ickmr.charts import PAGE
@@ -44,13 +44,37 @@ class _Options(LifeHistory):
     drop_offspring: bool = False
 
 
+_DEFAULT = defaults_of(_Options)
+
+
+@public
 @with_reading_log
-def fit_ickmr(study: str | os.PathLike[str], **options: Any) -> Results:
+def fit_ickmr(
+    study: FolderLike,
+    *,
+    reference_year: int,
+    adults: float = _DEFAULT.adults,
+    trend: float = _DEFAULT.trend,
+    adult_survival: float = _DEFAULT.adult_survival,
+    juvenile_survival: float = _DEFAULT.juvenile_survival,
+    pregnant_after_calf: float = _DEFAULT.pregnant_after_calf,
+    pregnant_after_rest: float = _DEFAULT.pregnant_after_rest,
+    missed_half_sibs: float = _DEFAULT.missed_half_sibs,
+    adult_age: int = _DEFAULT.adult_age,
+    settled_age: int = _DEFAULT.settled_age,
+    longest_gap: int = _DEFAULT.longest_gap,
+    first_cohort: int | None = None,
+    variant: str = _DEFAULT.variant,
+    known: Sequence[str] = _DEFAULT.known,
+    years: Sequence[int] = _DEFAULT.years,
+    adjust: bool = _DEFAULT.adjust,
+    drop_offspring: bool = _DEFAULT.drop_offspring,
+) -> Results:
     """Adult female abundance from a folder of genotyped samples and pairs, recaptures included.
 
     It needs `reference_year`. The other options are those of `ipm ckmr ickmr`.
     """
-    chosen, read = validate(_Options, options, "options"), read_kin(study, recaptures=True)
+    chosen, read = chosen_options(_Options, locals()), read_kin(study, recaptures=True)
     data, warnings = _observe(read, chosen)
     start, years = Chances(chosen, chosen.theta), chosen.years or [chosen.reference_year]
     if problems := list(_impossible(read, data, start)):
@@ -59,7 +83,8 @@ def fit_ickmr(study: str | os.PathLike[str], **options: Any) -> Results:
     expected = sum(information.expected_pairs(data.cells, start).values())
     if not expected:
         raise InputError(
-            f"{study}: no two samples can be compared. Check their years and ages, and the "
+            f"{read.pairs.attrs['source']}: no two samples can be compared. Check their years and "
+            "ages, and the "
             "first cohort."
         )
     level = np.log(expected / (found or EXPECTED_AT_LOWER_BOUND))
@@ -68,7 +93,9 @@ def fit_ickmr(study: str | os.PathLike[str], **options: Any) -> Results:
         try:
             fitted, spread, converged = information.maximise(data, fitted)
         except information.Unidentified as error:
-            raise InputError(f"{study}: the samples cannot identify the model: {error}") from None
+            raise InputError(
+                f"{read.pairs.attrs['source']}: the samples cannot identify the model: {error}"
+            ) from None
         table = information.quantities(fitted, spread, years)
         estimates = _with_limits(table, len(years))
         row = estimates.iloc[len(years) - 1]

@@ -9,9 +9,10 @@ from pydantic import Field
 from scipy.special import logit
 
 from ipm.core.errors import InputError
-from ipm.core.progress import Progress, no_progress
+from ipm.core.progress import Progress, counted
+from ipm.files.arguments import public
 from ipm.files.config import Section, Seed, chosen_options
-from ipm.inference.posterior import Fit, dynamics_of
+from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.management.limits import goal_in_words
 from ipm.management.scenarios import Plan, PlanLike, Scenario, resolve_plan
 from ipm.management.solver import QuotaTrials
@@ -36,9 +37,10 @@ class _Options(Section):
     seed: Seed
 
 
+@public
 @with_reading_log
 def design_monitoring(
-    fit: Fit,
+    fit: FitLike,
     scenarios: PlanLike = None,
     *,
     haulout_se: Sequence[float] = (0.05, 0.02),
@@ -49,16 +51,17 @@ def design_monitoring(
     years: int = 6,
     datasets: int = 100,
     seed: int = 1,
-    progress: Progress = no_progress,
+    progress: Progress | bool = False,
 ) -> Results:
     """Rank kinds of new data by how far they would narrow abundance and the solved quota."""
-    chosen, settings = chosen_options(_Options, locals()), fit.study.settings
+    chosen, fit = chosen_options(_Options, locals()), as_fit(fit)
+    settings = fit.study.settings
     plan, dynamics = resolve_plan(scenarios, fit.study), dynamics_of(fit)
     population = dynamics["seals"][:, -1].sum(axis=1)
     trials = QuotaTrials(dynamics, plan.years, chosen.seed, True, shares=plan.advice.shares)
     quotas = trials.largest_by_draw(plan.advice) if settings.hunts else None
     level, rows = 1 - plan.advice.probability, []
-    studies = list(_studies(fit, plan.scenarios[0], chosen, progress))
+    studies = list(_studies(fit, plan.scenarios[0], chosen))
     if not studies:
         raise InputError("options: no kind of study is left to judge. Give one a precision.")
     for name, precision, reweighted in studies:
@@ -89,7 +92,7 @@ def design_monitoring(
 
 
 def _studies(
-    fit: Fit, scenario: Scenario, chosen: _Options, progress: Progress
+    fit: Fit, scenario: Scenario, chosen: _Options
 ) -> Iterator[tuple[str, str, Reweighted]]:
     dynamics, rng = dynamics_of(fit), np.random.default_rng(chosen.seed)
     life, truths = dynamics.life, pick_truths(len(dynamics), chosen.datasets, rng)
@@ -123,10 +126,9 @@ def _studies(
         yield "total bycatch in one year", f"CV {cv:g}", _measured(caught, sd, truths, rng)
     if chosen.per_year and fit.study.settings.hunts:
         futures = KinFutures(fit, scenario, chosen.years, None, chosen.seed)
-        for done, size in enumerate(chosen.per_year, start=1):
+        for size in counted(chosen.per_year, "Plans of genotyping"):
             precision = f"the bank, and {size} seals a year for {chosen.years} years"
             yield "genotyping", precision, futures.reweighted(truths, size, chosen.years, rng)[0]
-            progress("Plans of genotyping", done, len(chosen.per_year))
 
 
 def _measured(

@@ -1,15 +1,17 @@
 """How many mother-offspring pairs, and how sharp an estimate, a sampling plan would give."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from ipm.core.errors import InputError
-from ipm.files.config import Seed, Year, validate
+from ipm.core.progress import Progress, counted
+from ipm.files.arguments import public
+from ipm.files.config import Seed, Year, chosen_options, defaults_of
 from ipm.files.loose_tables import NearbySettings, TableLike, read_loose_table
 from ipm.methods.method_results import Results, with_reading_log
 from ipm.methods.mother_offspring import estimators
@@ -34,14 +36,34 @@ class _Options(PotentialPairs):
     seed: Seed = 1
 
 
+_DEFAULT = defaults_of(_Options)
+
+
+@public
 @with_reading_log
-def design_mother_offspring(bank: TableLike, **options: Any) -> Results:
+def design_mother_offspring(
+    bank: TableLike,
+    *,
+    abundance: Sequence[float],
+    reference_year: int,
+    per_year: Sequence[int],
+    years: Sequence[int],
+    maturity_age: int = _DEFAULT.maturity_age,
+    lag: int = _DEFAULT.lag,
+    female_share: float = _DEFAULT.female_share,
+    trend: float = _DEFAULT.trend,
+    first_year: int | None = None,
+    like_from: int | None = None,
+    replicates: int = _DEFAULT.replicates,
+    seed: int = _DEFAULT.seed,
+    progress: Progress | bool = False,
+) -> Results:
     """Simulate sampling that adds to a specimen bank, a table of year, sex and age.
 
     It needs `abundance` (a list), `reference_year`, `per_year` (a list) and `years`. The other
     options are those of `ipm design mother-offspring`.
     """
-    chosen, table = validate(_Options, options, "options"), read_loose_table(bank, "bank", BANK)
+    chosen, table = chosen_options(_Options, locals()), read_loose_table(bank, "bank", BANK)
     seals = table.assign(age=pd.to_numeric(table["age"], errors="coerce")).dropna()
     source, warnings = table.attrs["source"], []
     if len(seals) < len(table):
@@ -74,7 +96,7 @@ def design_mother_offspring(bank: TableLike, **options: Any) -> Results:
             chosen,
             rng,
         )
-        for size in chosen.per_year
+        for size in counted(chosen.per_year, "Sample sizes")
         for year, potential in _accumulate(seals, recent, births, first, size, chosen, rng)
         for assumed in chosen.abundance
     ]

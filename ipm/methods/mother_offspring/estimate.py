@@ -1,7 +1,6 @@
 """Abundance from the mother-offspring pairs of a study."""
 
-import os
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,9 @@ from pydantic import Field, model_validator
 
 from ipm.core.errors import InputError
 from ipm.core.statistics import LIMITS
-from ipm.files.config import Section, Year, validate
+from ipm.files.arguments import public
+from ipm.files.config import Section, Year, chosen_options, defaults_of
+from ipm.files.loose_tables import FolderLike
 from ipm.methods.kin_folder import read_kin
 from ipm.methods.method_results import Results, with_reading_log
 from ipm.methods.mother_offspring import estimators
@@ -43,13 +44,28 @@ class _Options(PotentialPairs):
         return self
 
 
+_DEFAULT = defaults_of(_Options)
+
+
+@public
 @with_reading_log
-def estimate_mother_offspring(study: str | os.PathLike[str], **options: Any) -> Results:
+def estimate_mother_offspring(
+    study: FolderLike,
+    *,
+    maturity_age: int = _DEFAULT.maturity_age,
+    lag: int = _DEFAULT.lag,
+    female_share: float = _DEFAULT.female_share,
+    year: int | None = None,
+    trend: float | None = None,
+    least_abundance: float = _DEFAULT.least_abundance,
+    most_abundance: float = _DEFAULT.most_abundance,
+    max_growth: float = _DEFAULT.max_growth,
+) -> Results:
     """Maximum-likelihood and Bayesian abundance, from a folder with genotyped seals and pairs.
 
     The options are those of `ipm ckmr mother-offspring`, such as `year` and `trend`.
     """
-    chosen, data = validate(_Options, options, "options"), read_kin(study)
+    chosen, data = chosen_options(_Options, locals()), read_kin(study)
     pool = Pool(data.seals, data.pairs, data.rules)
     cells = pool.cells(
         _trial(pool, chosen),
@@ -58,7 +74,8 @@ def estimate_mother_offspring(study: str | os.PathLike[str], **options: Any) -> 
     pool.conclude()
     if cells.empty:
         raise InputError(
-            f"{study}: no female was old enough, and sampled late enough, to be any seal's mother. "
+            f"{data.pairs.attrs['source']}: no female was old enough, and sampled late enough, to "
+            "be any seal's mother. "
             "Check the ages and years, and the maturity age."
         )
     year = chosen.year or int(data.seals["year"].max())

@@ -1,6 +1,6 @@
 """Abundance by area from photographs of marked seals."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 from scipy.special import ndtri
 
 from ipm.core.errors import InputError
-from ipm.files.config import Section, Seed, Year, validate
+from ipm.files.arguments import public
+from ipm.files.config import Section, Seed, Year, chosen_options, defaults_of
 from ipm.files.loose_tables import NearbySettings, TableLike, read_loose_table
 from ipm.methods.method_results import Results, with_reading_log
 from ipm.methods.photoid import corrections, estimator
@@ -41,16 +42,33 @@ class _Options(Section):
         return self
 
 
+_DEFAULT = defaults_of(_Options)
+
+
+@public
 @with_reading_log
 def photo_id(
-    sightings: TableLike, *, random_seals: TableLike | None = None, **options: Any
+    sightings: TableLike,
+    *,
+    random_seals: TableLike | None = None,
+    year: int | None = None,
+    survival: float | None = None,
+    survival_low: float = _DEFAULT.survival_low,
+    survival_high: float = _DEFAULT.survival_high,
+    pattern_factor: float | None = None,
+    pattern_cv: float | None = None,
+    miss_rate: float | None = None,
+    correct_missed: bool = _DEFAULT.correct_missed,
+    level: float = _DEFAULT.level,
+    draws: int = _DEFAULT.draws,
+    seed: int = _DEFAULT.seed,
 ) -> Results:
     """Abundance by area in the target `year`, with movement and confidence limits.
 
     `random_seals` holds the pattern classes of seals chosen at random. The options are those of
     `ipm photo-id`, such as `survival`, `pattern_factor` and `miss_rate`.
     """
-    chosen = validate(_Options, options, "options")
+    chosen = chosen_options(_Options, locals())
     table, warnings = read_sightings(sightings)
     source, year = table.attrs["source"], chosen.year or int(table["year"].max())
     if year not in set(table["year"]):

@@ -1,0 +1,129 @@
+"""Read a study's settings and tables, and account for everything in its folder."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ipm.core.errors import InputError, suggest
+from ipm.files.cells import Conventions, InputOptions
+from ipm.files.config import validate
+from ipm.files.finding import Location, account_for_others, find_table
+from ipm.files.layout import read_sheet
+from ipm.files.loose_tables import SETTINGS_FILE, missing_table
+from ipm.files.reader import empty_table, parse_sheet, read_table
+from ipm.files.reading_log import reading_log
+from ipm.study.counts import Tables
+from ipm.study.model_options import series_key
+from ipm.study.settings import Settings
+from ipm.study.tables import TABLES, series_column
+
+
+def read_study(folder: Path, stated: Mapping[str, Any]) -> tuple[Settings, Tables, list[str]]:
+    """With the bad cells, which the tables hold as missing."""
+    problems: list[str] = []
+    try:
+        settings = validate(Settings, stated, SETTINGS_FILE)
+    except InputError as error:
+        problems += error.problems
+        settings = None
+    try:
+        options = validate(InputOptions, stated.get("input", {}), SETTINGS_FILE)
+    except InputError:  # among the problems already; without it, the tables cannot be read
+        raise InputError(*problems) from None
+    problems += _unknown_in_mapping(options)
+    tables, used = {}, []
+    for name, columns in TABLES.items():
+        try:
+            if location := find_table(folder, name):
+                used.append(location)
+                if name == "covariates":
+                    tables[name], bad_cells = _read_covariates(
+                        location, options.conventions(name), settings
+                    )
+                else:
+                    tables[name], bad_cells = read_table(
+                        location, columns, options.conventions(name)
+                    )
+                problems += bad_cells
+            elif name in needed_tables(settings or Settings(), tables):
+                problems.append(missing_table(folder, name, columns))
+            else:
+                tables[name] = empty_table(columns)
+        except InputError as error:
+            problems += error.problems
+    with suppress(InputError):  # a workbook that cannot be opened is among the problems already
+        account_for_others(folder, used, TABLES)
+    if settings is None or len(tables) < len(TABLES):
+        raise InputError(*problems)
+    return settings, tables, problems
+
+
+def _unknown_in_mapping(options: InputOptions) -> Iterator[str]:
+    place = f'{SETTINGS_FILE}, setting "input.columns"'
+    everything = list(
+        dict.fromkeys(column.name for columns in TABLES.values() for column in columns)
+    )
+    for key, value in options.columns.items():
+        if isinstance(value, str):
+            names, known = [value], everything
+        elif key in TABLES:
+            names, known = list(value.values()), [column.name for column in TABLES[key]]
+        else:
+            yield f'{place}: "{key}" is not a table. {suggest(key, TABLES)}'
+            continue
+        for name in (name for name in names if name not in known and key != "covariates"):
+            yield (
+                f'{place}: "{name}" is not a column. Your heading goes on the left, and ours on '
+                f"the right. {suggest(name, known)}"
+            )
+    for key in (
+        options.split_year.keys() - TABLES.keys() if isinstance(options.split_year, dict) else ()
+    ):
+        yield (
+            f'{SETTINGS_FILE}, setting "input.split_year": "{key}" is not a table. '
+            f"{suggest(key, TABLES)}"
+        )
+
+
+def _read_covariates(
+    location: Location, conventions: Conventions, settings: Settings | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Every column of numbers. One with text is a note, unless an effect names it."""
+    sheet, wanted = (
+        read_sheet(location, TABLES["covariates"], conventions),
+        {e.column for e in settings.effects} if settings else set(),
+    )
+    names = [series_key(name) for name in sheet.names]
+    if twice := [name for name in names if name and names.count(name) > 1]:
+        raise InputError(f'{location}: the column "{twice[0]}" stands twice. Keep one.')
+    sheet, series = (
+        replace(sheet, names=names),
+        [name for name in names if name not in ("", "year", "row")],
+    )
+    with reading_log():  # a trial, which is left out of the account
+        problems = parse_sheet(
+            sheet, location, [*TABLES["covariates"], *map(series_column, series)], conventions
+        )[1]
+    kept = [
+        name
+        for name in series
+        if name in wanted or not any(f'column "{name}":' in p for p in problems)
+    ]
+    return parse_sheet(
+        sheet, location, [*TABLES["covariates"], *map(series_column, kept)], conventions
+    )
+
+
+def needed_tables(settings: Settings, tables: Tables) -> list[str]:
+    needed = ["quotas"] * any(hunt.quota for hunt in settings.hunts.values())
+    needed += ["harvest"] * bool(settings.hunts)
+    recorded = any(protocol.record_years for _, protocol in settings.protocols.values())
+    return (
+        needed
+        + ["hunting_records"] * recorded
+        + ["kin_pairs"] * bool(len(tables.get("genotyped", ())))
+    )
