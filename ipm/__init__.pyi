@@ -14,11 +14,13 @@ from .management.advice import advise as advise
 from .management.demography import demography as demography
 from .management.forecasting import Forecast as Forecast
 from .management.forecasting import forecast as forecast
+from .management.loop.history import History as History
 from .management.scenarios import Plan as Plan
 from .management.scenarios import Scenario as Scenario
 from .management.update import compare as compare
 from .methods.ckmr.bearded import import_bearded as import_bearded
 from .methods.ckmr.fitting import fit_ckmr as fit_ckmr
+from .methods.evaluation.evaluating import evaluate as evaluate
 from .methods.genetics.calling import find_kin as find_kin
 from .methods.genotyping.design import design_genotyping as design_genotyping
 from .methods.ickmr.design import design_ickmr as design_ickmr

@@ -265,6 +265,11 @@ def test_a_cluster_gives_the_local_draws_and_survives_kills(tiny_folder, tmp_pat
         remote = ipm.refit_variants(
             study, out, only=names, runner=ipm.Runner(SAMPLER, address, lengthen=False)
         )
+        trials = {"rules": ["survey"], "worlds": ["die-off"], "years": 6, "futures": 50}
+        loops = [
+            ipm.evaluate(remote.base, **trials, runner=ipm.Runner(scheduler=s))
+            for s in (address, None)
+        ]
     assert [refit.status for refit in remote.refits] == ["unconverged"] * 5
     assert not all(refit.reused for refit in remote.refits)
     assert {path: path.stat().st_mtime_ns for path in saved} == saved
@@ -274,6 +279,7 @@ def test_a_cluster_gives_the_local_draws_and_survives_kills(tiny_folder, tmp_pat
     assert np.array_equal(
         ipm.load_fit(here.folder).posterior["seals"], remote.base.posterior["seals"]
     )
+    pd.testing.assert_frame_equal(loops[0].tables["tuned"], loops[1].tables["tuned"])
     assert json.loads((out / "base" / "refit.json").read_text())["status"] == "unconverged"
 
 

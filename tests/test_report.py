@@ -6,6 +6,7 @@ import shutil
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -13,6 +14,7 @@ import ipm
 from ipm.checks.checking import checks_for_advice
 from ipm.files.moving import files_under
 from ipm.files.result_kinds import RUN
+from ipm.management.loop.trials import Goal
 from ipm.report.page import render_sheet
 
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1"
@@ -120,7 +122,10 @@ def test_the_fullest_sheet_prints_on_one_page(need, fit_with_status, tmp_path, m
         )
         for at in range(7)
     ]
-    render_sheet(fit, checks_for_advice(fit) | ipm.advise(fit, plan, years=3).tables, tmp_path)
+    tuned = pd.DataFrame({"rule": list("abcde"), "status": "tuned", "goal": Goal().in_words(2055)})
+    tuned[["mean_landed", "next_quota", "quota[north]", "quota[south]"]] = 900, 700, 400, 300
+    tables = checks_for_advice(fit) | ipm.advise(fit, plan, years=3).tables | {"tuned": tuned}
+    render_sheet(fit, tables, tmp_path)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=need(shutil.which("chromium"), "chromium"), args=QUIET

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from ipm.cli import ckmr, data, design, fitting, photo_id, refits, saved_fits
+from ipm.cli import ckmr, data, design, evaluation, fitting, photo_id, refits, saved_fits
 from ipm.cli.console import (
     BAD_INPUT,
     FAILED,
@@ -29,6 +29,7 @@ for command in (
     saved_fits.check,
     saved_fits.forecast,
     saved_fits.advise,
+    evaluation.evaluate,
     saved_fits.report,
     saved_fits.compare,
     saved_fits.export,

@@ -59,7 +59,7 @@ def check(
         write_tables(tables, staging)
         offer = checking.offer_wider_bounds(fit, checks, staging)
         if any(not refit.reused for refit in refits):
-            _mark(
+            mark(
                 folder,
                 staging,
                 ["report.html"],
@@ -102,7 +102,7 @@ def forecast(
             "the run has been forecast under another plan since. Run `ipm advise`, then `ipm "
             "report`."
         )
-        _mark(folder, staging, [*ADVICE.patterns, *SHEET.patterns, "report.html"], reason, plan)
+        mark(folder, staging, [*ADVICE.patterns, *SHEET.patterns, "report.html"], reason, plan)
     table = projected.table.drop(columns="warning")
     main = table["quantity"].isin(["population", "growth_percent"])
     show(table[main & (table["year"] == table["year"].max())], "At the end, with 95% intervals")
@@ -122,6 +122,7 @@ def advise(
     from ipm.files.output import adding_to
     from ipm.management import advice
     from ipm.report.page import render_sheet
+    from ipm.report.provenance import tuned_quotas
     from ipm.report.sheet import SHEET_FILE, quota_advice
 
     with (
@@ -130,11 +131,11 @@ def advise(
     ):
         given = advice.advise(fit, scenarios, years=years, draws=draws, seed=seed)
         write_tables(given.tables, staging)
-        tables = checks_for_advice(fit) | given.tables
+        tables = checks_for_advice(fit) | given.tables | tuned_quotas(folder, fit.id)
         render_sheet(fit, tables, staging)
         # A report opens with the advice only if it has some.
         current = given.forecast.origin["plan_id"] if _shows_advice(folder) else ""
-        _mark(folder, staging, ["report.html"], "there is newer advice. Run `ipm report`.", current)
+        mark(folder, staging, ["report.html"], "there is newer advice. Run `ipm report`.", current)
     last, decisions, limits = fit.study.years[-1], given.decisions, given.limits
     main = ["scenario", "chance_of_decline", "chance_falling_at_end", "mean_landed", "final_median"]
     show(decisions[main], f"Scenarios, judged from {last + 1} to {decisions['final_year'][0]}")
@@ -166,7 +167,7 @@ def _shows_advice(folder: Path) -> bool:
     return page.is_file() and b'<section class="sheet">' in page.read_bytes()
 
 
-def _mark(folder: Path, staging: Path, names: list[str], reason: str, unless: str = "") -> None:
+def mark(folder: Path, staging: Path, names: list[str], reason: str, unless: str = "") -> None:
     from ipm.report.provenance import mark_outdated
 
     if marked := mark_outdated(folder, staging, names, reason, unless):

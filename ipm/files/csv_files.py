@@ -35,7 +35,18 @@ def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
 def read_result(path: Path) -> pd.DataFrame:
     """A table that `write_csv` wrote. Names stay text, even "NA" or "2030"."""
     text = dict.fromkeys(
-        ("scenario", "status", "note", "warning", "fit_id", "plan_id", "indicator"), str
+        (
+            "scenario",
+            "rule",
+            "worst_world",
+            "status",
+            "note",
+            "warning",
+            "fit_id",
+            "plan_id",
+            "indicator",
+        ),
+        str,
     )
     try:
         table = pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])

@@ -48,8 +48,10 @@ REPORT = kind(
     "prior_posterior",
     others="figures/outdated.txt",
 )
-RUN = FIT | CHECKS | FORECAST | ADVICE | SHEET | REPORT
+TUNED = kind("run", "tuned")
+RUN = FIT | CHECKS | FORECAST | ADVICE | TUNED | SHEET | REPORT
 REFIT = kind("refit", others="refit.json") | FIT
+RULE = kind("tested rule", others="rule.json")
 SENSITIVITY = (
     kind(
         "sensitivity analysis",
@@ -104,6 +106,11 @@ METHODS = {
     ),
     "design genotyping": kind("genotyping design", "design", "genotyping"),
     "design monitoring": kind("monitoring design", "monitoring", "monitoring"),
+    "evaluate": kind(
+        "test of rules",
+        "performance tuned tuned_performance safe_values catch_and_risk futures survey_worth",
+        "catch_and_risk rules_by_worlds futures",
+    ),
     "photo-id": kind(
         "photo-ID estimate",
         "abundance movement mark_survival corrections abundance_estimates",

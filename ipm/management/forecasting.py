@@ -121,9 +121,15 @@ def futures(fit: Fit, draws: int | None, years: int) -> Dynamics:
         )
     if size == len(dynamics):
         return dynamics
+    return evenly_picked(dynamics, size)
+
+
+def evenly_picked(dynamics: Dynamics, size: int, offset: int = 0) -> Dynamics:
+    """With only what a projection needs."""
     needed = {k: v for k, v in dynamics.values.items() if k not in ("survivors", "effort_noise")}
     needed["seals"] = needed["seals"][:, -2:]
-    return Dynamics(dynamics.index, take(needed, np.arange(size) * len(dynamics) // size))
+    rows = (np.arange(size) * len(dynamics) // size + offset) % len(dynamics)
+    return Dynamics(dynamics.index, take(needed, rows))
 
 
 def _quantities(census: Census, population_before: np.ndarray) -> Values:

@@ -75,7 +75,7 @@ def harvest_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.Da
         for row in solutions(s)
     ]
     table = pd.DataFrame(rows, columns=_COLUMNS).fillna({"scenario": ""})
-    if (bycatch := _bycatch(fit, plan.advice)) is not None:
+    if (bycatch := yearly_bycatch(fit, plan.advice)) is not None:
         table["bycatch"], table["all_removals"] = bycatch, table["removals"] + bycatch
         others = table["method"] != PBR
         table.loc[others, "note"] = (table["note"][others] + f" {_BYCATCH_IS_IN}").str.strip()
@@ -108,7 +108,7 @@ def _critical(fit: Fit, settings: AdviceSettings, per_landed: float) -> Iterator
         }
 
 
-def _bycatch(fit: Fit, settings: AdviceSettings) -> float | None:
+def yearly_bycatch(fit: Fit, settings: AdviceSettings) -> float | None:
     """As stated, or else as fitted in the last years."""
     if settings.bycatch is None and "bycatch" in dynamics_of(fit).index.parts:
         return float(np.median(dynamics_of(fit).bycatch[:, -_BYCATCH_YEARS:].mean(axis=1)))
@@ -122,7 +122,7 @@ def _pbr(fit: Fit, settings: AdviceSettings, per_landed: float) -> dict:
     )
     allowed = least * growth / 200 * settings.recovery_factor
     note = "Bycatch must come out of this; give a figure to subtract it."
-    if (bycatch := _bycatch(fit, settings)) is not None:
+    if (bycatch := yearly_bycatch(fit, settings)) is not None:
         note = f"{allowed:,.0f} removals in all, less a bycatch of {bycatch:,.0f}."
         note += " Bycatch alone passes the limit." * (bycatch > allowed)
     for_hunting = max(allowed - (bycatch or 0), 0)

@@ -1,6 +1,6 @@
 """Project posterior draws through one scenario, year by year."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -30,7 +30,13 @@ class Census:
     outcome: Year | None = None
 
 
-def project(dynamics: Dynamics, scenario: Scenario, years: int, seed: int) -> Iterator[Census]:
+# From a census and what its scenario would bring: what its year brings instead.
+Steer = Callable[[Census, Conditions], Conditions]
+
+
+def project(
+    dynamics: Dynamics, scenario: Scenario, years: int, seed: int, steer: Steer | None = None
+) -> Iterator[Census]:
     index, size = dynamics.index, len(dynamics)
     last, seals = int(index.years[-1]), np.round(dynamics.values["seals"][:, -1])
     manager = Manager(scenario.rule, dynamics, size) if scenario.rule else None
@@ -50,9 +56,7 @@ def project(dynamics: Dynamics, scenario: Scenario, years: int, seed: int) -> It
             return
         quotas = np.tile(planned_quotas(index, scenario, year), (size, 1))
         if manager and has_begun:
-            dispersion = np.maximum(dynamics.values["survey_noise"], 1e-6) ** -2
-            count = draw_counts(luck.stream("survey"), now.expected_count(seals, ice), dispersion)
-            manager.observe(year, count, ice)
+            manager.observe(year, surveyed(Census(year, seals, ice, now), seed), ice)
             quotas = manager.quotas(year)
         die_off = scenario.die_off
         spared = 1 - die_off.share if die_off and die_off.year == year else 1.0
@@ -80,9 +84,18 @@ def project(dynamics: Dynamics, scenario: Scenario, years: int, seed: int) -> It
                 survival_factor=spared,
                 bags=_reported_bags(dynamics),
             )
+        if steer and has_begun:
+            conditions = steer(Census(year, seals, ice, now), conditions)
         outcome = live_one_year(now, seals, conditions, luck)
-        yield Census(year, seals, ice, now, quotas, outcome)
+        yield Census(year, seals, ice, now, conditions.quotas, outcome)
         seals = outcome.next_census
+
+
+def surveyed(census: Census, seed: int, bias: float = 1.0) -> np.ndarray:
+    """A count by draw. Its error is drawn first, so that runs with one seed share it."""
+    dispersion = np.maximum(census.dynamics["survey_noise"], 1e-6) ** -2
+    expected = bias * census.dynamics.expected_count(census.seals, census.ice)
+    return draw_counts(Luck(seed, census.year).stream("survey"), expected, dispersion)
 
 
 def _reported_bags(dynamics: Dynamics) -> np.ndarray:

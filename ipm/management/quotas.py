@@ -77,16 +77,26 @@ class Manager:
             self.observe(int(index.years[t]), np.asarray(count), np.asarray(index.ice[t]))
 
     def observe(self, year: int, count: np.ndarray, ice: np.ndarray) -> None:
-        visible = np.interp(ice, self.ice_grid, self.visible)
-        self.surveys[year] = count * np.ones(self.futures), visible * np.ones(self.futures)
+        self.surveys[year] = (
+            count * np.ones(self.futures),
+            self.visible_at(ice) * np.ones(self.futures),
+        )
+
+    def visible_at(self, ice: np.ndarray) -> np.ndarray:
+        return np.maximum(np.interp(ice, self.ice_grid, self.visible), 1e-9)
+
+    def recent_stock(self, year: int) -> np.ndarray | None:
+        """From the surveys that are known when the quota of `year` is set, if there are any."""
+        known = [self.surveys[y] for y in sorted(self.surveys) if y <= year - self.rule.delay]
+        if not known:
+            return None
+        counted, visible = np.sum(known[-self.rule.surveys :], axis=0)
+        return counted / visible
 
     def quotas(self, year: int) -> np.ndarray:
         rule, before = self.rule, self.last_open_quota
-        known = [self.surveys[y] for y in sorted(self.surveys) if y <= year - rule.delay]
-        if not known:
+        if (stock := self.recent_stock(year)) is None:
             return apportion(before, self.shares)
-        counted, visible = np.sum(known[-rule.surveys :], axis=0)
-        stock = counted / np.maximum(visible, 1e-9)
         total = rule.rate * stock
         if rule.max_change is not None:
             capped = np.clip(total, before * (1 - rule.max_change), before * (1 + rule.max_change))

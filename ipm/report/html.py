@@ -20,6 +20,7 @@ from ipm.report.wording import column_text, spaced
 
 REPORT_FILE = "report.html"
 # The most characters across that each class of table may need.
+_SHORT_CELL = 24  # as in report.html
 _WIDTHS = {"narrow": 42, "medium": 75, "wide": 122, "vast": math.inf}
 _ENVIRONMENT = jinja2.Environment(
     loader=jinja2.PackageLoader("ipm.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
@@ -34,7 +35,7 @@ class Table:
 
     @cached_property
     def shown(self) -> pd.DataFrame:
-        return self.frame.drop(columns=["warning", "fit_id", "plan_id"], errors="ignore")
+        return self.frame.drop(columns=["warning", "fit_id", "plan_id", "goal"], errors="ignore")
 
     @cached_property
     def headings(self) -> list[str]:
@@ -44,10 +45,19 @@ class Table:
     @property
     def width(self) -> str:
         """How wide a screen it needs. report.css shows it as cards on any that is narrower."""
-        longest = [max(7, *map(len, heading.split() or [""])) + 2 for heading in self.headings]
+        # Only the words of a long cell are ever broken.
+        short = (
+            [cell for cell in cells if len(cell) <= _SHORT_CELL]
+            for cells in zip(self.headings, *self.rows, strict=True)
+        )
+        words = (
+            " ".join([heading, *cells]).split()
+            for heading, cells in zip(self.headings, short, strict=True)
+        )
+        longest = [max([7, *map(len, column)]) + 2 for column in words]
         return next(name for name, most in _WIDTHS.items() if sum(longest) <= most)
 
-    @property
+    @cached_property
     def rows(self) -> list[list[str]]:
         columns = [column_text(cells) for _, cells in self.shown.items()]
         return [list(row) for row in zip(*columns, strict=True)]

@@ -87,4 +87,11 @@ def current_tables(folder: Path, fit_id: str) -> tuple[dict[str, pd.DataFrame], 
             "The saved advice is of another plan or release than the forecast, so it is left "
             "out. Run `ipm advise`, then `ipm report`."
         ]
-    return forecast | advice, []
+    return forecast | advice | tuned_quotas(folder, fit_id), []
+
+
+def tuned_quotas(folder: Path, fit_id: str) -> dict[str, pd.DataFrame]:
+    """What `ipm evaluate` left in the run, if it is of this fit."""
+    if not (file := folder / "tuned.csv").is_file():
+        return {}
+    return {"tuned": table} if origin_of(table := read_result(file))[0] == fit_id else {}

@@ -12,6 +12,7 @@ from ipm.checks.alarm import alarm_in_words
 from ipm.core.statistics import interval
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.limits import CRITICAL, EFFORTS, PBR, SOLVER, allowed_take
+from ipm.management.loop.tuning import NO_SETTING, NONE_SAFE
 from ipm.management.quotas import apportion, latest_quotas
 from ipm.management.solver import UNLIMITED, UNREACHABLE
 from ipm.model.rates import shares
@@ -22,7 +23,8 @@ from ipm.report.wording import capitalised, listed, percent, rounded
 
 SHEET_FILE = "advice.html"
 _MOST_LIMITS, _MOST_COUNTRIES, _MOST_ASSUMPTIONS = 7, 5, 3
-_MOST_SCENARIOS = 4
+_MOST_SCENARIOS = _MOST_RULES = 4
+_USUAL_ROWS, _PAGE_ROWS = 6, 38
 _LONGEST_NAME = 48
 _TREND_YEARS = 5
 
@@ -47,9 +49,18 @@ class Sheet:
     notes: str
     option_headings: list[str]
     options: list[tuple[str, list[str]]]
+    rules: list[Limit]
+    rules_note: str
     status: list[tuple[str, str, str]]
     status_note: str
     assumptions: list[str]
+
+    @property
+    def print_scale(self) -> float:
+        """A sheet with many rows is printed smaller, to fit its page."""
+        rows = sum(1 + (len(limit.meaning) > 60) / 2 for limit in self.limits)
+        rows += len(self.options) + len(self.rules) + 3 * bool(self.rules)
+        return 1 / (1 + max(rows - _USUAL_ROWS, 0) / _PAGE_ROWS)
 
 
 def advice_sheet(fit: Fit, tables: Tables) -> Sheet:
@@ -72,6 +83,7 @@ def advice_sheet(fit: Fit, tables: Tables) -> Sheet:
         [_limit(row, countries) for row in offered[:_MOST_LIMITS].to_dict("records")],
         " ".join(_notes(fit, offered, len(tables["advice"]))),
         *_options(tables["advice"][: 0 if offered.empty else None], countries),
+        *_tuned_rules(None if offered.empty else tables.get("tuned"), countries),
         [
             (row["indicator"], row["criterion"], percent(row["chance_met"]))
             for row in indicators.to_dict("records")
@@ -164,10 +176,34 @@ def _limit(row: dict, countries: list[str]) -> Limit:
             f"{meaning} The hunts cannot reach enough seals to miss it.",
             ["any", *["\u2013"] * len(countries)],
         )
-    total, step = rounded_down(row["take"]), _step(row["take"])
+    return Limit(label, meaning, _rounded_quotas(row["take"], row, countries))
+
+
+def _rounded_quotas(take: float, row: dict, countries: list[str]) -> list[str]:
+    total, step = rounded_down(take), _step(take)
     weights = shares(np.array([row[f"quota[{country}]"] for country in countries], dtype=float))
     parts = list(step * apportion(np.asarray(total / step), weights)) if countries else []
-    return Limit(label, meaning, [f"{seals:,.0f}" for seals in (total, *parts)])
+    return [f"{seals:,.0f}" for seals in (total, *parts)]
+
+
+def _tuned_rules(tuned: pd.DataFrame | None, countries: list[str]) -> tuple[list[Limit], str]:
+    if tuned is None or (tuned := tuned[tuned["status"] != NO_SETTING]).empty:
+        return [], ""
+    rules = [
+        Limit(
+            f'The rule "{_short(row["rule"], 24)}"',
+            "No setting is safe."
+            if row["status"] == NONE_SAFE
+            else f"It lands about {rounded(row['mean_landed'])} a year.",
+            _rounded_quotas(row["next_quota"], row, countries),
+        )
+        for row in tuned.sort_values("next_quota", kind="stable")[:_MOST_RULES].to_dict("records")
+    ]
+    note = (
+        f"In every world tried, each rule gives {tuned['goal'].iloc[0]}. That holds only if the "
+        "rule is followed every year."
+    )
+    return rules, note + " More rules are in tuned.csv." * (len(tuned) > _MOST_RULES)
 
 
 def quota_in_force(fit: Fit) -> str:

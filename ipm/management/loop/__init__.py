@@ -1,0 +1,1 @@
+"""The closed loop: the stock, its surveys and its manager, simulated together."""

@@ -1,0 +1,221 @@
+"""The population model, updated inside the loop by a Kalman filter in place of a Stan fit.
+
+It starts from the mean and covariance of a fit with year effects, so it holds none of its draws.
+docs/closed-loop.md has the method, and docs/validation.md its agreement with true refits.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, softmax
+
+from ipm.core.life_cycle import LifeCycle
+from ipm.model.dynamics import Dynamics
+from ipm.model.harvest_limit import TypicalHunt
+from ipm.model.rates import age_one_year, growth_rate, shares, total
+
+_GROUPS = 3  # of draws, by the size of their year effects; each has a filter of its own
+_CURVE_TERMS = 2  # for the doubt in how many seals a survey sees, and how that changes with ice
+_NUDGE = 1e-5
+_MOST_KILLED = 0.95  # of a class
+_LEAST_SEALS = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class _Rates:
+    """One set of vital rates. The state is the log of each class, then the lasting change in log
+    mortality, that in log crowding, the terms of the haul-out curve and the year effects."""
+
+    life: LifeCycle
+    mortality: np.ndarray
+    reached: np.ndarray  # by year effect and class
+    sparse_birth_rate: float
+    failure: float
+    crowding: float
+    risk: np.ndarray
+    removals_per_landed: float
+
+    def survival(self, state: np.ndarray) -> np.ndarray:
+        n = self.life.n_classes
+        shift = state[:, n, None] + state[:, -len(self.reached) :] @ self.reached
+        return np.exp(-self.mortality * np.exp(np.clip(shift, -5, 5)))
+
+    def next_census(self, state: np.ndarray, bags: np.ndarray) -> np.ndarray:
+        """The log of each class."""
+        n = self.life.n_classes
+        seals = np.exp(state[:, :n])
+        killed = self.risk * (bags * self.removals_per_landed / (seals @ self.risk))[:, None]
+        census = age_one_year(
+            seals * (1 - np.minimum(killed, _MOST_KILLED)) * self.survival(state), self.life
+        )
+        pressure = np.minimum(self.crowding * np.exp(state[:, n + 1]) * total(seals), 50)
+        birth_rate = self.sparse_birth_rate * np.exp(-self.failure * np.expm1(pressure))
+        census[:, self.life.is_pup] = (self.life.adult_females(census) * birth_rate / 2)[:, None]
+        return np.log(census + _LEAST_SEALS)
+
+
+class AssessmentModel:
+    """What the filter needs of a fit. It is made once, and starts any number of filters."""
+
+    def __init__(self, posterior: Dynamics) -> None:
+        index, life, hunt = posterior.index, posterior.life, TypicalHunt(posterior)
+        years = [posterior.in_year(t) for t in range(len(index.years) - 1)]
+        # Over the past years, so that it holds the usual effect of any covariate.
+        mortality = np.exp(np.mean([np.log(year.mortality) for year in years], axis=0))
+        sparse = np.mean(
+            [year.sparse_birth_rate(int(index.years[-1]) + 1) for year in years], axis=0
+        )
+        varying = index.settings.model.varying_rates
+        self.rates = _Rates(
+            life,
+            np.median(mortality, axis=0),
+            np.array([life.is_pup | (rate == "mortality") for rate in varying], float),
+            float(np.median(sparse)),
+            float(np.median(posterior.failure)),
+            float(np.median(posterior.crowding)),
+            hunt.hunt_shares @ np.mean(hunt.risks, axis=1),
+            hunt.removals_per_landed,
+        )
+        self.correlation = index.settings.model.year_correlation
+        self.survey_variance = float(np.mean(np.log1p(posterior["survey_noise"] ** 2)))
+        states = np.hstack(
+            [
+                self._stock(posterior, mortality, sparse),
+                self._curve(posterior),
+                posterior["year_sd"] * posterior.year_series[..., -1],
+            ]
+        )
+        groups = np.array_split(np.argsort(posterior["year_sd"][:, 0]), _GROUPS)
+        self.means = np.array([states[rows].mean(axis=0) for rows in groups])
+        self.covariances = np.array([np.cov(states[rows].T) for rows in groups])
+        self.year_variances = np.array(
+            [np.mean(posterior["year_sd"][rows] ** 2, axis=0) for rows in groups]
+        )
+
+    def _stock(self, posterior: Dynamics, mortality: np.ndarray, sparse: np.ndarray) -> np.ndarray:
+        """Each draw as the shared rates would have it: with its own size, and its own growth."""
+        seals, life, rates = posterior["seals"][:, -1], posterior.life, self.rates
+        population = total(seals)
+        own = growth_rate(np.exp(-mortality), sparse * posterior.crowding_factor(population), life)
+        crowding = np.log(
+            np.maximum(posterior.crowding * posterior.failure, 1e-300)
+            / max(rates.crowding * rates.failure, 1e-300)
+        )
+        crowding = np.clip(crowding, -3, 3)
+        births = rates.sparse_birth_rate * np.exp(
+            -rates.failure * np.expm1(rates.crowding * np.exp(crowding) * population)
+        )
+        low, high = np.full((2, len(seals)), 3.0) * [[-1], [1]]
+        for _ in range(20):
+            level = (low + high) / 2
+            too_fast = (
+                growth_rate(np.exp(-rates.mortality * np.exp(level[:, None])), births, life) > own
+            )
+            low, high = np.where(too_fast, level, low), np.where(too_fast, high, level)
+        # The fit's year effects have their mean taken off, and the filter's do not.
+        level -= posterior["year_sd"][:, 0] * posterior.year_series[:, 0, :-1].mean(axis=1)
+        return np.column_stack(
+            [np.log(np.outer(population, shares(seals).mean(axis=0))), level, crowding]
+        )
+
+    def _curve(self, posterior: Dynamics) -> np.ndarray:
+        """The principal components of the log share that a survey sees, over the past years'
+        ice."""
+        structure, self._ice = shares(posterior["seals"][:, -1]), np.unique(posterior.index.ice)
+        seen = np.log([posterior.expected_count(structure, ice) + 1e-12 for ice in self._ice]).T
+        by_class = np.array([posterior.hauled_out(ice).mean(axis=0) for ice in self._ice]) + 1e-12
+        self._seen = (
+            by_class * (np.exp(seen.mean(axis=0)) / (by_class @ structure.mean(axis=0)))[:, None]
+        )
+        seen -= seen.mean(axis=0)
+        self._loadings = np.linalg.svd(seen, full_matrices=False)[2][:_CURVE_TERMS].T
+        self._unexplained = (seen - seen @ self._loadings @ self._loadings.T).var(axis=0)
+        return seen @ self._loadings
+
+    def survey_at(self, ice: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By future: the share seen of each class, the weights of the curve's terms, and the
+        variance of a log count."""
+        at = np.abs(ice[:, None] - self._ice).argmin(axis=1)
+        return self._seen[at], self._loadings[at], self.survey_variance + self._unexplained[at]
+
+
+class Filter:
+    """Arrays are by group, then future."""
+
+    def __init__(self, model: AssessmentModel, futures: int) -> None:
+        self._model, self._n = model, model.rates.life.n_classes
+        self._mean = np.repeat(model.means[:, None], futures, axis=1)
+        self._covariance = np.repeat(model.covariances[:, None], futures, axis=1)
+        self._log_weights = np.zeros((_GROUPS, futures))
+        self.chance_of_decline = np.zeros(futures)
+
+    def observe(self, counts: np.ndarray, ice: np.ndarray) -> None:
+        """A survey at the present census."""
+        n, (seen, loadings, noise) = self._n, self._model.survey_at(ice)
+        terms, visible = slice(n + 2, n + 2 + loadings.shape[1]), np.exp(self._mean[..., :n]) * seen
+        slope = np.zeros_like(self._mean)
+        slope[..., :n], slope[..., terms] = shares(visible), loadings
+        noise = noise + 1 / (counts + 1)
+        # The log of a count lies half its variance under the log of its mean.
+        expected = np.log(total(visible)) + total(self._mean[..., terms] * loadings) - noise / 2
+        surprise, linked = (
+            np.log(counts + 0.5) - expected,
+            (self._covariance @ slope[..., None])[..., 0],
+        )
+        variance = total(linked * slope) + noise
+        self._mean += linked * (surprise / variance)[..., None]
+        self._covariance -= linked[..., None] * (linked / variance[..., None])[..., None, :]
+        self._log_weights -= 0.5 * (surprise**2 / variance + np.log(variance))
+
+    def live(self, bags: np.ndarray) -> None:
+        """On to the next census."""
+        model, n, (groups, futures, size) = self._model, self._n, self._mean.shape
+        effects = np.arange(size - len(model.rates.reached), size)
+        moving = [*range(n + 2), *effects]
+        states, bags = np.asfortranarray(self._mean.reshape(-1, size)), np.tile(bags, groups)
+        after, slopes = (
+            model.rates.next_census(states, bags),
+            np.tile(np.eye(size), (len(states), 1, 1)),
+        )
+        for at in moving:
+            states[:, at] += _NUDGE
+            slopes[:, :n, at] = (model.rates.next_census(states, bags) - after) / _NUDGE
+            states[:, at] -= _NUDGE
+        slopes[:, effects, effects] = model.correlation
+        slopes, seals = (
+            slopes.reshape(groups, futures, size, size),
+            np.exp(after).reshape(groups, futures, n),
+        )
+        before = np.exp(self._mean[..., :n])
+        in_growth = (shares(seals)[..., None, :] @ slopes[..., :n, :])[..., 0, :]
+        in_growth[..., :n] -= shares(before)
+        growth_sd = np.sqrt(self._variance_of(in_growth) + 0.2 / total(before))
+        self.chance_of_decline = (
+            self._weights * ndtr(np.log(total(before) / total(seals)) / growth_sd)
+        ).sum(axis=0)
+
+        luck = np.zeros_like(self._mean)
+        dying = np.roll(1 - model.rates.survival(states), 1, axis=1).reshape(seals.shape)
+        luck[..., :n] = np.where(model.rates.life.is_pup, 0.6, dying) / (seals + 1)
+        luck[..., effects] = (1 - model.correlation**2) * model.year_variances[:, None]
+        self._covariance = slopes @ self._covariance @ slopes.swapaxes(2, 3)
+        self._covariance[..., np.arange(size), np.arange(size)] += luck
+        self._mean[..., :n] = after.reshape(seals.shape)
+        self._mean[..., effects] *= model.correlation
+
+    def log_stock(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the sd of the log of all seals at the present census, by future."""
+        seals, slope = np.exp(self._mean[..., : self._n]), np.zeros_like(self._mean)
+        slope[..., : self._n] = shares(seals)
+        logs = np.log(total(seals))
+        mean = (self._weights * logs).sum(axis=0)
+        return mean, np.sqrt(
+            (self._weights * (self._variance_of(slope) + (logs - mean) ** 2)).sum(axis=0)
+        )
+
+    @property
+    def _weights(self) -> np.ndarray:
+        return softmax(self._log_weights, axis=0)
+
+    def _variance_of(self, slope: np.ndarray) -> np.ndarray:
+        return np.maximum(total((self._covariance @ slope[..., None])[..., 0] * slope), 0)

@@ -1,0 +1,92 @@
+"""Live the futures of one world under one rule, on the forecast's own projection."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ipm.management.loop.history import Records
+from ipm.management.loop.rules import Decisions
+from ipm.management.loop.trials import World
+from ipm.management.projection import Census, project, surveyed
+from ipm.management.quotas import apportion
+from ipm.management.scenarios import Scenario
+from ipm.model.draws import draw_year_noise
+from ipm.model.dynamics import Dynamics
+from ipm.model.index import StudyIndex
+from ipm.model.rates import total
+from ipm.model.whole_animals import Conditions, Luck
+
+_FULL_TAKE = Scenario(name="closed loop", full_take=True)
+
+
+@dataclass(frozen=True)
+class Lives:
+    """By year from the last census, and by future. Only `population` has the final census."""
+
+    population: np.ndarray
+    quota: np.ndarray
+    landed: np.ndarray
+    estimate: np.ndarray
+
+
+def true_draws(posterior: Dynamics, world: World, seed: int) -> Dynamics:
+    index, values = posterior.index, posterior.values
+    values = values | {"seals": world.abundance_factor * values["seals"]}
+    if world.year_effects and not index.settings.model.varying_rates:
+        model = index.settings.model.model_copy(update={"year_effects": ["mortality"]})
+        index = StudyIndex(index.settings.model_copy(update={"model": model}), index.counts)
+        rng, size = np.random.default_rng(seed), len(posterior)
+        values |= draw_year_noise(index, size, rng) | {
+            "year_sd": index.prior("year_sd", "mortality").quantile(rng.random((size, 1))),
+            "series_mean": np.zeros((size, 1)),
+        }
+    return Dynamics(index, values)
+
+
+def live(
+    truth: Dynamics,
+    world: World,
+    rule: Decisions,
+    records: Records,
+    split: np.ndarray,
+    years: int,
+    seed: int,
+) -> Lives:
+    """`rule` reads `records`, which gain each year's survey and bags once its quota is set."""
+    last, size = int(truth.index.years[-1]), len(truth)
+    die_off_year = last + Luck(seed, last).stream("die-off").integers(1, years, size)
+    population, landed, estimates = [], [], [np.full(size, np.nan)]
+
+    def steer(census: Census, conditions: Conditions) -> Conditions:
+        quota, estimate = next(rule)
+        estimates.append(estimate)
+        ahead = census.year - last
+        # Fewer seals haul out more, so that the counts are what they were.
+        bias = (1 + world.survey_drift_percent / 100) ** ahead / world.abundance_factor
+        is_surveyed = ahead % world.survey_every == 0
+        records.counts.append(
+            surveyed(census, seed, bias) if is_surveyed else np.full(size, np.nan)
+        )
+        records.ice.append(census.ice)
+        worse = (world.pup_mortality_factor ** (ahead / (years - 1)) - 1) * truth.life.is_pup
+        spared = np.where(census.year == die_off_year, 1 - world.die_off, 1)
+        return replace(
+            conditions,
+            quotas=apportion(quota, split),
+            hidden_kills=world.hidden_kills,
+            survival_factor=spared[:, None] * np.exp(-worse * census.dynamics.mortality),
+        )
+
+    for census in project(truth, _FULL_TAKE, years, seed, steer):
+        population.append(total(census.seals))
+        if census.outcome and census.quotas is not None:
+            landed.append(total(census.outcome.landed).sum(axis=0))
+            error = (
+                Luck(seed, census.year)
+                .stream("bags")
+                .normal(1, truth.index.settings.model.bag_cv, size)
+            )
+            records.bags.append(np.maximum(np.round(landed[-1] * error), 0))
+            quota = total(census.quotas)
+            records.quotas.append(np.where(np.isfinite(quota), quota, records.bags[-1]))
+    return Lives(*map(np.array, (population, records.quotas[-years:], landed, estimates)))

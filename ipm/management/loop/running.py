@@ -1,0 +1,184 @@
+"""Set the stage, and evaluate each rule on the runner, doing only what is missing or outdated."""
+
+import hashlib
+import inspect
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+
+from ipm.core.errors import InputError, SamplingError
+from ipm.core.progress import tell_progress
+from ipm.core.version import VERSION
+from ipm.files.output import new_folder, own_files, require_replaceable
+from ipm.files.result_kinds import RULE
+from ipm.inference.posterior import Fit, dynamics_of
+from ipm.management.forecasting import evenly_picked
+from ipm.management.limits import yearly_bycatch
+from ipm.management.loop.assessment import AssessmentModel
+from ipm.management.loop.performance import Stage
+from ipm.management.loop.rules import Belief
+from ipm.management.loop.trials import Rule, Trials
+from ipm.management.loop.tuning import evaluate_rule
+from ipm.management.scenarios import AdviceSettings
+from ipm.model.dynamics import Dynamics
+from ipm.refits.pool import opened_pool
+from ipm.refits.runner import Runner, fingerprint, run_refits, saved_refit
+from ipm.refits.worker import Reply
+from ipm.study.differences import data_changes
+from ipm.study.study import Study
+
+MANAGERS_FIT = "with-year-effects"
+_RESULT = "rule.json"
+
+
+def refit_worlds(folder: Path, study: Study) -> tuple[dict[str, Dynamics], list[str]]:
+    """The posterior of each variant in a folder of `ipm sensitivity`, and warnings."""
+    worlds, warnings = {}, []
+    for refit in filter(None, map(saved_refit, sorted(folder.glob("[!.]*")))):
+        fit = refit.load()
+        is_alike = fit.study.settings.countries == study.settings.countries and np.array_equal(
+            fit.study.years, study.years
+        )
+        if not is_alike or len(data_changes(study, fit.study)):
+            raise InputError(
+                f"--refits: {refit.folder} was fitted to other data than this run. Run `ipm "
+                "sensitivity` on this run's study, into a new folder."
+            )
+        if fingerprint(fit.study) != fingerprint(study):
+            worlds[refit.name] = evenly_picked(dynamics_of(fit), len(dynamics_of(fit)))
+            warnings += [
+                f'The refit "{refit.name}" has not converged, so its world is doubtful.'
+            ] * (not fit.converged)
+    if not worlds:
+        raise InputError(
+            f"--refits: {folder} holds no refit of a variant. Name the folder that `ipm "
+            "sensitivity` wrote."
+        )
+    return worlds, warnings
+
+
+def managers_fit(fit: Fit, folder: Path, runner: Runner) -> Fit:
+    """The assessment rule allows for year effects, so a fit without them is fitted again."""
+    rates = fit.study.settings.model.varying_rates
+    if "mortality" in rates:
+        return fit
+    study = fit.study.with_settings({"model": {"year_effects": ["mortality", *rates]}})
+    refit = run_refits({MANAGERS_FIT: study}, folder, runner)[MANAGERS_FIT]
+    if refit.status == "failed":
+        raise SamplingError(
+            f"The fit with year effects, which the assessment rule needs, failed. {refit.detail}"
+        )
+    return refit.load()
+
+
+def stage_of(
+    fit: Fit, managers: Fit | None, trials: Trials, refits: Mapping[str, Dynamics], seed: int
+) -> Stage:
+    dynamics, status = dynamics_of(fit), fit.study.settings.status
+    belief = Belief(
+        evenly_picked(dynamics, len(dynamics)),
+        max(float(np.median(fit.draws("intrinsic_growth_percent"))), 0),
+        yearly_bycatch(fit, AdviceSettings()) or 0.0,
+        AssessmentModel(dynamics_of(managers)) if managers else None,
+    )
+    limit = trials.goal.limit
+    if limit is None:
+        limit = status.abundance if status else float(f"{belief.stock / 2:.2g}")
+    return Stage(trials.model_copy(update={"rules": []}), belief, refits, limit, seed)
+
+
+def run_rules(
+    stage: Stage, rules: list[Rule], folder: Path, runner: Runner
+) -> dict[str, pd.DataFrame]:
+    """Each rule's tables are kept in a folder of its own, and joined."""
+    with _functions_by_value(rules), opened_pool(runner.scheduler, runner.cores) as pool:
+        named = {f"rule-{_digest(rule.name.encode())[:8]}": rule for rule in rules}
+        prints = {name: _fingerprint(stage, rule) for name, rule in named.items()}
+        results = {name: found for name in named if (found := _saved(folder / name, prints[name]))}
+        # The assessment rule takes longest, so it starts first.
+        pending = sorted(
+            named.keys() - results.keys(), key=lambda name: (named[name].kind != "assessment", name)
+        )
+        for name in pending:
+            require_replaceable(folder / name, RULE)
+        tell_progress("Rules", len(results), len(rules))
+        with pool.replies(
+            {name: partial(_evaluate, stage, named[name], prints[name]) for name in pending}
+        ) as replies:
+            for name, reply in replies:
+                if reply.is_bad_input:
+                    raise InputError(reply.error)
+                if reply.error:
+                    raise SamplingError(
+                        f'The rule "{named[name].name}" could not be evaluated. {reply.error}'
+                    )
+                with new_folder(folder / name, RULE, overwrite=True) as staging:
+                    (staging / _RESULT).write_bytes(reply.files[_RESULT])
+                results[name] = json.loads(reply.files[_RESULT])["tables"]
+                tell_progress("Rules", len(results), len(rules))
+    parts = defaultdict(list)
+    for name in named:
+        for title, columns in results[name].items():
+            parts[title].append(pd.DataFrame(columns))
+    return {title: pd.concat(part, ignore_index=True) for title, part in parts.items()}
+
+
+def _evaluate(stage: Stage, rule: Rule, expected: str, _cores: int) -> Reply:
+    tables = {name: table.to_dict("list") for name, table in evaluate_rule(stage, rule).items()}
+    return Reply({_RESULT: json.dumps({"fingerprint": expected, "tables": tables}).encode()})
+
+
+def _saved(folder: Path, expected: str) -> dict[str, dict] | None:
+    if folder.is_dir() and own_files(folder, [_RESULT]):
+        record = json.loads((folder / _RESULT).read_bytes())
+        return record["tables"] if record["fingerprint"] == expected else None
+    return None
+
+
+def _digest(*parts: bytes) -> str:
+    return hashlib.sha256(b" ".join(parts)).hexdigest()
+
+
+def _fingerprint(stage: Stage, rule: Rule) -> str:
+    """Of the draws, the settings, the rule's function and this package's own loop."""
+    model = stage.belief.model if rule.kind == "assessment" else None
+    stated = (
+        VERSION,
+        stage.trials,
+        stage.limit,
+        stage.seed,
+        list(stage.refits),
+        rule.model_dump(exclude={"function"}),
+    )
+    return _digest(
+        repr(stated).encode(),
+        cloudpickle.dumps(rule.function),
+        model.means.tobytes() if model else b"",
+        *(draws["seals"].tobytes() for draws in [stage.belief.posterior, *stage.refits.values()]),
+        *(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py"))),
+    )
+
+
+@contextmanager
+def _functions_by_value(rules: list[Rule]) -> Iterator[None]:
+    """Workers import nothing from the user's folder, so a rule's own module travels with it."""
+    modules = {
+        inspect.getmodule(rule.function) for rule in rules if inspect.isfunction(rule.function)
+    }
+    own = [
+        m for m in modules if m and m.__name__ not in cloudpickle.list_registry_pickle_by_value()
+    ]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)

@@ -1,0 +1,1 @@
+"""Test quota rules in the closed loop, and report them."""

@@ -1,0 +1,88 @@
+"""Test and tune quota rules on a fitted study."""
+
+import os
+import tempfile
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from ipm.core.errors import InputError
+from ipm.core.progress import Progress, listening
+from ipm.files.arguments import public
+from ipm.files.config import Section
+from ipm.files.output import locked, require_no_other_work
+from ipm.files.result_kinds import METHODS
+from ipm.inference.posterior import FitLike, as_fit, dynamics_of
+from ipm.management.loop.running import managers_fit, refit_worlds, run_rules, stage_of
+from ipm.management.loop.trials import TrialsLike, resolve_trials
+from ipm.methods.evaluation.charts import page
+from ipm.methods.evaluation.findings import findings
+from ipm.methods.method_results import Results
+from ipm.refits.runner import Runner
+
+
+class _Stated(Section):
+    """The trials as the report lists them, which is without any function."""
+
+    seed: int
+    trials: dict[str, Any]
+
+
+@public
+def evaluate(
+    fit: FitLike,
+    folder: str | os.PathLike[str] | None = None,
+    *,
+    trials: TrialsLike = None,
+    rules: Sequence[Any] | None = None,
+    worlds: Sequence[Any] | None = None,
+    refits: str | os.PathLike[str] | None = None,
+    years: int | None = None,
+    futures: int | None = None,
+    seed: int = 1,
+    runner: Runner | None = None,
+    progress: Progress | bool = False,
+) -> Results:
+    """Test quota rules in a closed loop, and tune each to stay safe in every world."""
+    fit, runner = as_fit(fit), runner or Runner()
+    study = fit.study
+    if not study.settings.hunts:
+        raise InputError(
+            "The study has no hunt, so there is no quota to set. Add a hunt to study.toml, and "
+            "fit it again."
+        )
+    variants, warnings = refit_worlds(Path(refits), study) if refits else ({}, [])
+    changes = {"rules": rules, "worlds": worlds, "years": years, "futures": futures}
+    chosen = resolve_trials(trials, study, list(variants), changes)
+    keeping = tempfile.TemporaryDirectory() if folder is None else nullcontext(os.fspath(folder))
+    with listening(runner.progress), keeping as work, locked(Path(work)):
+        require_no_other_work(Path(work), METHODS["evaluate"])
+        is_assessed = any(rule.kind == "assessment" for rule in chosen.rules)
+        managers = managers_fit(fit, Path(work), runner) if is_assessed else None
+        stage = stage_of(fit, managers, chosen, variants, seed)
+        tables = run_rules(stage, chosen.rules, Path(work), runner)
+    if managers and managers is not fit and not managers.converged:
+        warnings.append(
+            "The fit with year effects has not converged, so do not rely on the assessment rule."
+        )
+    if not dynamics_of(fit).index.included("survey").any():
+        warnings.append(
+            "The study has no surveys. The loop takes them to begin, with the noise and haul-out "
+            "of their priors."
+        )
+    warning, judged = fit.verdict.warning, int(study.years[-1]) + chosen.judged_after
+    tables["tuned"] = tables["tuned"].assign(
+        goal=f"at most a {100 * chosen.goal.risk:g}% chance that {chosen.goal.in_words(judged)}"
+    )
+    stated = chosen.model_dump(exclude_defaults=True, exclude={"rules": {"__all__": {"function"}}})
+    return Results(
+        "evaluate",
+        list(findings(tables, stage, chosen.rules)),
+        {name: table.assign(warning=warning, fit_id=fit.id) for name, table in tables.items()},
+        _Stated(seed=seed, trials=stated | {"years": chosen.years, "futures": chosen.futures}),
+        list(filter(None, [warning, *warnings])),
+        converged=fit.converged,
+        layout=page(study.settings.name, chosen.goal.risk, stage.limit),
+        **study.settings.model_dump(include={"simulated", "credit"}),
+    )

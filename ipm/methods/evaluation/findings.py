@@ -1,0 +1,97 @@
+"""What the closed loop found, in sentences."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ipm.management.loop.performance import Stage
+from ipm.management.loop.trials import Rule
+from ipm.management.loop.tuning import ALL_SAFE, NO_SETTING, NONE_SAFE, SPARSE_SURVEYS
+from ipm.management.quotas import quota_split
+from ipm.report.charts import Tables
+from ipm.report.wording import capitalised, listed, number, percent, spaced
+
+_DECIDING = 1.1  # a world decides alone if all others allow this many times its value
+
+
+def findings(tables: Tables, stage: Stage, rules: list[Rule]) -> Iterator[str]:
+    index, tuned = stage.belief.posterior.index, tables["tuned"]
+    year, trials = int(index.years[-1]) + 1, stage.trials
+    yield (
+        f"Each rule set the quota from {year} to {year + trials.years - 2} in {trials.futures:,} "
+        f"futures of each of {len(stage.worlds)} worlds. A rule is safe if, in each of the "
+        f"{len(stage.counted_worlds)} worlds that count, there is {tuned['goal'][0]}."
+    )
+    for row in tuned.to_dict("records"):
+        yield " ".join(_of_rule(row, tables, year, index.settings.countries))
+    if len(index.settings.countries) > 1:
+        yield f"The quotas are split {quota_split(index, trials.shares)[1]}."
+    safe = tuned[~tuned["status"].isin([NONE_SAFE, NO_SETTING])].set_index("rule")["mean_landed"]
+    constant, assessed = (
+        safe.filter([r.name for r in rules if r.kind == kind]).max()
+        for kind in ("constant", "assessment")
+    )
+    if constant > 0 and not np.isnan(assessed):
+        yield (
+            f"At the same risk, the assessment rule lands {abs(assessed / constant - 1):.0%} "
+            f"{'more' if assessed > constant else 'less'} than the best constant quota: "
+            f"{assessed:,.0f} seals a year against {constant:,.0f}."
+        )
+    if "survey_worth" in tables:
+        landed = tables["survey_worth"].pivot_table(
+            "mean_landed", "rule", "survey_every", sort=False
+        )
+        gains = [
+            f'{gain:+,.0f} under "{rule}"'
+            for rule, gain in (landed[1] - landed[SPARSE_SURVEYS]).items()
+        ]
+        yield (
+            f"Surveying every year, and not once in {SPARSE_SURVEYS} years, changes the safe take "
+            f"by this many seals a year: {listed(gains)}."
+        )
+
+
+def _of_rule(row: dict, tables: Tables, year: int, countries: list[str]) -> Iterator[str]:
+    name, setting = row["rule"], spaced(row["setting"])
+    own = tables["performance"].query("rule == @name")
+    stated = own.iloc[int(own["risk"].argmax())]
+    at = (
+        ""
+        if row["status"] == NO_SETTING
+        else f" at a {setting} of {number(float(stated['value']))}"
+    )
+    yield (
+        f'The rule "{name}"{at} has a risk of {percent(stated["risk"])} in its worst world, '
+        f'"{stated["world"]}".'
+    )
+    if row["status"] == NO_SETTING:
+        yield "It has no setting to tune."
+        return
+    safe = tables["safe_values"].query("rule == @name")
+    if row["status"] == NONE_SAFE:
+        yield (
+            f"No setting is safe: even a {setting} of 0 misses the goal in "
+            f"{_quoted(safe['world'][safe['value'].isna()])}."
+        )
+        return
+    parts = listed([f"{capitalised(c)} {row[f'quota[{c}]']:,.0f}" for c in countries])
+    yield (
+        f"It is safe up to a {setting} of "
+        f"{number(float(row['value']))}{', the most that was tried' * (row['status'] == ALL_SAFE)}."
+    )
+    yield (
+        f"It then lands {row['mean_landed']:,.0f} seals a year over all worlds, has a risk of "
+        f"{row['risk']:.1%} (Monte Carlo error {100 * row['risk_error']:.1f} points) on fresh "
+        f"random numbers, and sets a quota of {row['next_quota']:,.0f} "
+        f"for {year}{f' ({parts})' * (len(countries) > 1)}."
+    )
+    if len(safe) > 1 and safe["value"].iloc[1] > _DECIDING * safe["value"].iloc[0]:
+        yield (
+            f'The world "{safe["world"].iloc[0]}" alone decides this. The others would allow '
+            f"{number(float(safe['value'].iloc[1]))}."
+        )
+
+
+def _quoted(names: pd.Series) -> str:
+    return listed([f'"{name}"' for name in names])

@@ -1,0 +1,91 @@
+"""The filter inside the closed loop, against Stan fits of the same data. All are simulated."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from ordinary_studies import LAST_YEAR, Stock
+from replicates import SHORT, each
+
+import ipm
+from ipm.inference.posterior import dynamics_of
+from ipm.management.forecasting import evenly_picked
+from ipm.management.loop.assessment import Filter
+from ipm.management.loop.history import Records
+from ipm.management.loop.living import live, true_draws
+from ipm.management.loop.rules import decisions
+from ipm.management.loop.running import stage_of
+from ipm.management.loop.trials import Rule, World, resolve_trials
+from ipm.study.study import assemble
+
+pytestmark = pytest.mark.slow
+WORLDS, FUTURES, AHEAD = ("as-fitted", "survey-drift", "die-off"), 7, (5, 20)
+
+
+def extended(study, records, future, ahead):
+    """With what a manager would have at that census. The quota leaves the bag its usual room."""
+    years, new = (
+        LAST_YEAR + np.arange(ahead + 1),
+        slice(len(study.years) - 1, len(study.years) + ahead),
+    )
+    counts, ice, bags = (
+        np.array(x)[new, future] for x in (records.counts, records.ice, records.bags)
+    )
+    hunt = {"year": years[:-1], "hunt": "coast", "bag": bags[:-1]}
+    later = {
+        "surveys": {"year": years[1:], "count": counts[1:]},
+        "ice": {"year": years[1:], "ice_km2": 1000 * ice[1:]},
+        "harvest": hunt,
+        "quotas": {"year": years[1:], "country": "coast", "quota": np.round(1.6 * bags[1:])},
+    }
+    tables = {
+        name: pd.concat([study.tables[name], pd.DataFrame(rows)], ignore_index=True)
+        for name, rows in later.items()
+    }
+    return assemble(
+        study.with_settings({"scales": study.counts.attrs}).settings, {**study.tables, **tables}
+    )
+
+
+def against_a_refit(case):
+    study, row = case
+    fit = ipm.fit(study, **SHORT)
+    logs = np.log(fit.draws(name := f"population[{study.years[-1]}]"))
+    return row | {
+        "difference": (row["mean"] - logs.mean()) / logs.std(),
+        "spread": row["sd"] / logs.std(),
+        "r_hat": fit.estimates.loc[name, "r_hat"],
+    }
+
+
+def test_the_filter_agrees_with_true_refits():
+    fit = ipm.fit(Stock(10_000, 3, 20, ice=True, bag=200, samples=30).simulate(1).study)
+    stage, cases = stage_of(fit, fit, resolve_trials(None, fit.study, [], {}), {}, 1), []
+    for at, name in enumerate(WORLDS):
+        world, records = World(name=name), Records(dynamics_of(fit).index, FUTURES)
+        truth = true_draws(evenly_picked(dynamics_of(fit), FUTURES, 100 * at), world, at)
+        live(
+            truth,
+            world,
+            decisions(Rule(name="assessment"), 0.03, stage.belief, records),
+            records,
+            stage.split,
+            21,
+            at,
+        )
+        assessed, known = Filter(stage.belief.model, FUTURES), len(fit.study.years) - 1
+        for ahead in range(1, max(AHEAD) + 1):
+            assessed.live(records.bags[known + ahead - 1])
+            assessed.observe(records.counts[known + ahead], records.ice[known + ahead])
+            cases += [
+                (
+                    extended(fit.study, records, future, ahead),
+                    {"world": name, "ahead": ahead, "mean": mean, "sd": sd},
+                )
+                for future, (mean, sd) in enumerate(zip(*assessed.log_stock(), strict=True))
+                if ahead in AHEAD
+            ]
+    found = each(against_a_refit, cases).assign(size=lambda table: table["difference"].abs())
+    summary = found.groupby(["ahead", "world"])[["difference", "size", "spread", "r_hat"]]
+    print("", summary.agg(["mean", "min", "max"]).round(2).to_string(), sep="\n")
+    assert (found.groupby("ahead")["size"].mean() < 0.3).all()
+    assert found.groupby("ahead")["spread"].mean().between(0.85, 1.15).all()

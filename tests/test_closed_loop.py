@@ -1,0 +1,246 @@
+"""Quota rules in the closed loop. All data are simulated."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from ordinary_studies import Stock
+
+import ipm
+from ipm.inference.posterior import dynamics_of
+from ipm.management.loop import living
+from ipm.management.loop.assessment import Filter
+from ipm.management.loop.history import Records
+from ipm.management.loop.performance import Bench
+from ipm.management.loop.rules import decisions
+from ipm.management.loop.running import stage_of
+from ipm.management.loop.trials import Rule, World, resolve_trials
+from ipm.management.loop.tuning import evaluate_rule
+from ipm.refits.runner import run_refits
+
+QUICK = {"years": 8, "futures": 100}
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return ipm.fit(Stock(5000, 3, 15, bag=80).simulate(1).study, chains=2, warmup=100, draws=200)
+
+
+@pytest.fixture
+def run(fit, tmp_path):
+    (tmp_path / "run").mkdir()
+    fit.write_into(tmp_path / "run")
+    return tmp_path / "run"
+
+
+def bench(fit, managers=None, is_tuning=False, **stated):
+    trials = resolve_trials(QUICK | stated, fit.study, [], {})
+    return Bench(stage_of(fit, managers, trials, {}, 1), is_tuning)
+
+
+def lives(on, rule, value, world="as-fitted"):
+    return next(on.batches(Rule(name=rule), value, World(name=world)))[1]
+
+
+def test_a_constant_quota_as_fitted_is_the_forecast(short_fit):
+    scenario = ipm.Scenario(name="s", quotas={"north": 300, "south": 100}, full_take=True)
+    forecast = ipm.forecast(short_fit, [scenario], years=8, draws=100).draws.sel(scenario="s")
+    found = lives(bench(short_fit, shares={"north": 3, "south": 1}), "constant", 400)
+    assert_array_equal(found.population, forecast["population"])
+    assert_array_equal(found.landed, forecast["harvest"][:-1])
+
+
+@pytest.mark.parametrize(("rule", "value"), [("survey", 0.03), ("pbr", 0.5), ("assessment", 0.03)])
+def test_a_rule_cannot_see_the_truth(fit, monkeypatch, rule, value):
+    counts = np.random.default_rng(1).poisson(4000, (8, 100)).astype(float)
+    monkeypatch.setattr(living, "surveyed", lambda census, *_: counts[census.year - 2026])
+    monkeypatch.setattr("ipm.management.projection._reported_bags", lambda _: np.array([80.0]))
+    on = bench(fit, fit)
+    usual, doubled = (
+        next(on.batches(Rule(name=rule), value, World(name="w", abundance_factor=factor)))[1]
+        for factor in (1, 2)
+    )
+    assert (doubled.population[-1] > 1.5 * usual.population[-1]).all()
+    assert_array_equal(usual.quota, doubled.quota)
+    assert usual.quota[2:].std() > 0
+
+
+def test_each_world_does_what_its_name_says(short_fit):
+    on = bench(short_fit, futures=200)
+    usual = lives(on, "constant", 0)
+
+    def over_usual(world, field="population", rule="constant", value=0):
+        return getattr(lives(on, rule, value, world), field) / getattr(
+            lives(on, rule, value), field
+        )
+
+    assert_allclose(over_usual("fewer-seals")[0], 0.75, atol=0.001)
+    assert_allclose(np.median(over_usual("fewer-seals", "estimate", "survey")[-1]), 1, atol=0.03)
+    assert_allclose(
+        np.median(over_usual("survey-drift", "estimate", "survey")[-1]), 1.015**5, atol=0.005
+    )
+    died = over_usual("die-off")
+    assert_allclose(np.median((died[1:] / died[:-1]).min(axis=0)), 0.7, atol=0.01)
+    assert len(set((died[1:] / died[:-1]).argmin(axis=0))) == 7
+    lost = [
+        usual.population[2] - lives(on, "constant", 500, world).population[2]
+        for world in ("as-fitted", "hidden-kills")
+    ]
+    assert_allclose(lost[1].mean() / lost[0].mean(), 1.3, atol=0.04)
+    assert 0.7 < np.median(over_usual("failing-ice")[-1]) < 0.9
+    assert np.log(over_usual("variable")[-1]).std() > 0.08
+    estimates = lives(on, "survey", 0, "few-surveys").estimate[1:]
+    assert (np.diff(estimates, axis=0) != 0).any(axis=1).tolist() == [False, False, True] * 2
+
+
+def test_the_filter_covers_the_truth_as_often_as_it_claims(fit):
+    on = bench(fit, fit, years=20, futures=400)
+    records, world = Records(dynamics_of(fit).index, 400), World(name="as-fitted")
+    deciding = decisions(Rule(name="assessment"), 0.02, on.stage.belief, records)
+    found = living.live(dynamics_of(fit), world, deciding, records, on.stage.split, 20, 1)
+    assessed = Filter(on.stage.belief.model, 400)
+    for bags, counts, ice in zip(
+        records.bags[14:], records.counts[15:], records.ice[15:], strict=False
+    ):
+        assessed.live(bags)
+        assessed.observe(counts, ice)
+    mean, sd = assessed.log_stock()
+    errors = (np.log(found.population[-2]) - mean) / sd
+    assert_allclose([errors.mean(), errors.std()], [0, 1], atol=0.2)
+
+
+def test_a_tuned_rule_keeps_its_risk_and_a_reckless_one_fails(fit):
+    stage = bench(fit, futures=500, years=15, defaults=False, worlds=["as-fitted", "die-off"]).stage
+    tables = evaluate_rule(stage, Rule(name="survey", rate=0.3))
+    assert (tables["performance"]["risk"] > 0.95).all()
+    # The random numbers of the tuning have the same error as the fresh ones.
+    assert abs(tables["tuned"]["risk"][0] - 0.05) < 3 * np.sqrt(2 * 0.05 * 0.95 / 500)
+    assert tables["catch_and_risk"]["risk"].is_monotonic_increasing
+
+
+def test_it_says_when_no_setting_is_safe(short_fit):
+    goal = {"kind": "capacity", "share_of_capacity": 0.9}
+    results = ipm.evaluate(
+        short_fit, trials={"goal": goal}, rules=["constant"], worlds=["as-fitted"], **QUICK
+    )
+    assert results.tables["tuned"][["status", "next_quota"]].values.tolist() == [
+        ["no setting is safe", 0]
+    ]
+    assert "No setting is safe" in repr(results)
+
+
+RULES = """
+import numpy as np
+
+def lately(history, share):
+    assert history.years[-1] == history.year - 1 and len(history.bags) == len(history.counts)
+    return share * np.nanmean(history.stock_estimates[-3:])
+
+def negative(history):
+    return -1
+"""
+OWN = (
+    'defaults = false\n[[worlds]]\nname = "=calm"\ndie_off = 0\n[[rules]]\nname = '
+    '"<b>mine"\nfunction = "rules.py:{}"\n'
+)
+
+
+def test_the_command_runs_own_rules_resumes_and_marks_an_unconverged_fit(cli, run, tmp_path):
+    (tmp_path / "rules.py").write_text(RULES)
+    (trials := tmp_path / "trials.toml").write_text(
+        OWN.format("lately") + 'setting = 0.02\n[[rules]]\nname = "survey"\nrate = 0.02\n'
+    )
+    command = [
+        "evaluate",
+        run,
+        "--out",
+        out := tmp_path / "out",
+        "--trials",
+        trials,
+        "--years",
+        8,
+        "--futures",
+        60,
+    ]
+    assert cli(*command).code == 0
+    stamps = {path: path.stat().st_mtime_ns for path in out.glob("rule-*/rule.json")}
+    performance = pd.read_csv(out / "performance.csv")
+    assert list(performance)[:10] == [
+        "rule",
+        "world",
+        "risk",
+        "risk_error",
+        "chance_under_limit",
+        "mean_landed",
+        "quota_variation",
+        "years_closed",
+        "final_median",
+        "share_of_unhunted",
+    ]
+    assert_allclose(*performance["mean_landed"], rtol=1e-3)
+    assert list(pd.read_csv(run / "tuned.csv"))[:7] == [
+        "rule",
+        "setting",
+        "value",
+        "worst_world",
+        "risk",
+        "mean_landed",
+        "next_quota",
+    ]
+    for path in [*out.glob("*.csv"), *out.glob("figures/*.[cs][sv][vg]"), out / "report.html"]:
+        assert "has not converged" in path.read_text("utf-8"), path
+    assert "<b>mine" not in (out / "report.html").read_text("utf-8")
+    assert cli(*command).code == 0
+    assert {path: path.stat().st_mtime_ns for path in stamps} == stamps != {}
+
+
+def test_the_sheet_shows_the_tuned_quotas(cli, run, tmp_path, monkeypatch):
+    monkeypatch.setattr(ipm.Fit, "converged", True)
+    (trials := tmp_path / "trials.toml").write_text(
+        'defaults = false\nrules = ["constant"]\nworlds = ["die-off"]\nfutures = 50'
+    )
+    cli("advise", run, "--years", 3)
+    cli("evaluate", run, "--out", tmp_path / "out", "--trials", trials)
+    assert "when the model is wrong" in (run / "advice.html").read_text("utf-8")
+    cli("advise", run, "--years", 4)
+    assert "when the model is wrong" in (run / "advice.html").read_text("utf-8")
+
+
+def test_refits_are_further_worlds_if_they_are_of_this_study(cli, fit, run, tiny_folder, tmp_path):
+    short = ipm.Runner(ipm.SamplerOptions(chains=1, warmup=40, draws=40), lengthen=False)
+    earlier = fit.study.with_settings({"model": {"oldest_age": 7, "maturity": {4: 1}}})
+    run_refits({"earlier": earlier}, tmp_path / "refits", short)
+    results = ipm.evaluate(
+        run, refits=tmp_path / "refits", rules=[lambda history: 50], worlds=["as-fitted"], **QUICK
+    )
+    assert results.tables["performance"][["world", "mean_landed"]].values.tolist() == [
+        ["as-fitted", 50],
+        ["earlier", 50],
+    ]
+    assert any('"earlier" has not converged' in text for text in results.warnings)
+    other = tmp_path / "other"
+    ipm.fit(tiny_folder, chains=1, warmup=20, draws=10).save(other / "fit.nc")
+    done = cli("evaluate", other, "--out", tmp_path / "out", "--refits", tmp_path / "refits")
+    assert (done.code, "fitted to other data" in done.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ('rules = ["survy"]', ['setting "rules[1]"', 'Did you mean "survey"']),
+        ('worlds = ["die off"]', ['setting "worlds[1]"', 'Did you mean "die-off"']),
+        ('[[worlds]]\nname = "w"\nhidden_kils = 1', ['Did you mean "hidden_kills"']),
+        ('[[rules]]\nname = "constant"\nrate = 0.1', ['does not read "rate"']),
+        ('[goal]\nworlds = ["nowhere"]', ['"goal.worlds"', "not a world"]),
+        ('[goal]\nkind = "capacity"', ["no carrying capacity"]),
+        (OWN.format("lost"), ['"rules[1].function"', 'no function "lost"']),
+        (OWN.format("lately"), ["also a setting"]),
+        (OWN.format("negative"), ['rule "<b>mine", in 2026', "returned -1", "0 or more"]),
+    ],
+)
+def test_bad_trials_exit_2(cli, run, tmp_path, text, expected):
+    (tmp_path / "rules.py").write_text(RULES)
+    (tmp_path / "trials.toml").write_text(text)
+    done = cli("evaluate", run, "--out", tmp_path / "out", "--trials", tmp_path / "trials.toml")
+    assert (done.code, [part for part in expected if part not in done.err]) == (2, []), done.err
+    assert not (tmp_path / "out").exists()
