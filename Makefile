@@ -1,15 +1,16 @@
 PYTHON ?= python3
+NEWEST ?= python3.13
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-wheel lint reports
+.PHONY: demo test test-slow test-wheel test-newest test-lowest lint reports
 
 demo: $(VENV)/installed
 	$(BIN)/ipm data example demo/study --overwrite
 	$(BIN)/ipm assess demo/study --out demo/run --overwrite
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest -m slow -s
@@ -29,6 +30,18 @@ test-wheel:
 	.venv-wheel/bin/pip install --quiet ".[dev]"
 	.venv-wheel/bin/pip install --quiet --no-deps "prophet==1.5.*"
 	.venv-wheel/bin/pytest $(TESTS)
+
+# The newest Python that the embedded engine and all other dependencies have wheels for.
+test-newest:
+	$(MAKE) test-wheel PYTHON=$(NEWEST)
+
+# Assess the example with each dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml > .venv-lowest/lowest.txt
+	.venv-lowest/bin/pip install --quiet --requirement .venv-lowest/lowest.txt .
+	.venv-lowest/bin/ipm data example .venv-lowest/study
+	.venv-lowest/bin/ipm assess .venv-lowest/study --out .venv-lowest/run
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from ordinary_studies import LAST_YEAR, Stock
 
 import ipm
+from benchmarks.ordinary_studies import LAST_YEAR, Stock
 from ipm.files.config import validate
 from ipm.simulation.studies import Simulation
 from ipm.study.settings import Settings

@@ -1,4 +1,5 @@
-"""Cost at ten times the years and the seal records: python -m benchmarks.scaling"""
+"""Cost at ten times the years and the seal records, and with more classes: python -m
+benchmarks.scaling"""
 
 import sys
 import tempfile
@@ -19,7 +20,7 @@ from ipm.study.loading import load_study
 from ipm.study.study import Study, assemble
 
 
-def repeated(study: Study, years: int, seals: int) -> Study:
+def repeated(study: Study, years: int, seals: int, oldest_age: int = 5) -> Study:
     """The example laid end to end, and with each seal and each bag multiplied."""
     tables, span = {}, len(study.years)
     for name, table in study.tables.items():
@@ -33,7 +34,7 @@ def repeated(study: Study, years: int, seals: int) -> Study:
         )
         copies = [table.assign(year=table["year"] + span * copy) for copy in range(years)]
         tables[name] = pd.concat(copies, ignore_index=True)
-    return assemble(study.settings, tables)
+    return assemble(study.with_settings({"model": {"oldest_age": oldest_age}}).settings, tables)
 
 
 def measure(folder: Path) -> str:
@@ -59,7 +60,12 @@ if __name__ == "__main__":
         print(" ", measure(Path(sys.argv[1])), file=sys.stderr)
     else:
         print(machine())
-        sizes = {"example": (1, 1), "10 x years": (10, 1), "10 x seals": (1, 10)}
+        sizes: dict[str, tuple[int, ...]] = {
+            "example": (1, 1),
+            "10 x years": (10, 1),
+            "10 x seals": (1, 10),
+        }
+        sizes |= {f"{2 * age + 2} classes": (1, 1, age) for age in (11, 23)}
         for name, size in sizes.items():
             print(name, flush=True)
             with tempfile.TemporaryDirectory() as folder:

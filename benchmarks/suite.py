@@ -14,6 +14,7 @@ import pandas as pd
 import ipm
 from benchmarks.measure import ROOT, baltic_study, machine
 from benchmarks.ordinary_studies import SUITE, with_falling_counts
+from benchmarks.other_studies import harp_like
 
 SEEDS = (1, 2, 3)
 YEAR_EFFECTS = {"model": {"year_effects": ["mortality"]}}
@@ -27,6 +28,7 @@ def studies(work: Path, seed: int) -> Iterator[tuple[str, ipm.Study]]:
     for name in ("falling", "small-lake", "million"):
         case = ipm.load_study(ROOT / "tests" / "cases" / "studies" / name)
         yield f"case {name}", case.with_settings({"model": {"defaults": "general"}})
+    yield "a million, 20 ages, 70 years, pup counts", harp_like(seed=seed).study
     for name, stock in SUITE.items():
         yield name, stock.simulate(seed).study
 

@@ -8,28 +8,35 @@ import shutil
 import sys
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
 import ipm
 from benchmarks.measure import baltic_run
 from ipm.files.csv_files import write_csv
+from ipm.management.loop.running import MANAGERS_FIT
+from ipm.report.charts import house_style
 from ipm.report.page import Result
 
 HERE = Path(__file__).parent
 TABLES = (
     "loo", "fit_by_stream", "prior_posterior", "prior_dependence", "forecast", "advice",
     "harvest_limits", "thresholds", "risk_curve", "demography", "comparison", "advice_effect",
-    "convergence_by_variant", "slope_signs", "refits",
+    "convergence_by_variant", "slope_signs", "refits", "alarm",
 )  # fmt: skip
 FIGURES = (
     "abundance", "growth", "age_structure", "survival", "birth_rate", "haulout", "harvest",
     "selectivity", "critical_harvest", "forecast_growth", "risk_curve", "forest",
-    "abundance_by_variant",
+    "abundance_by_variant", "growth_parts",
 )  # fmt: skip
+LOOP_TABLES = ("tuned", "performance", "tuned_performance", "safe_values", "survey_worth")
 
 
 def main(work: Path, with_refits: bool) -> None:
     fit = ipm.load_fit(baltic_run(work))
+    loop = ipm.evaluate(fit, work / "evaluation")
+    varying = ipm.load_fit(work / "evaluation" / MANAGERS_FIT)
     results: list[Result] = [ipm.check(fit), ipm.advise(fit)]
-    converged = fit.converged
+    converged = fit.converged and varying.converged
     if with_refits:
         compared = ipm.refit_variants(fit.study, work / "sensitivity", base=fit)
         converged &= all(refit.status == "converged" for refit in compared.refits)
@@ -41,16 +48,39 @@ def main(work: Path, with_refits: bool) -> None:
     write_csv(fit.numbers, HERE / "numbers.csv")
     for name in tables.keys() & TABLES:
         write_csv(tables[name], HERE / f"{name}.csv", digits=4)
-    (HERE / "figures").mkdir(exist_ok=True)
-    ipm.write_report(fit, work / "report", *results)
+    ipm.write_report(fit, work / "report", *results, loop)
+    shutil.copy(work / "report" / "advice.html", HERE)
     for figure in (work / "report" / "figures").glob("*.png"):
         if figure.stem in FIGURES:
             shutil.copy(figure, HERE / "figures")
-    genotyping = ipm.design_genotyping(fit)
-    genotyping.save(work / "genotyping-design", overwrite=True)
-    write_csv(genotyping.tables["design"], HERE / "genotyping.csv", digits=4)
-    shutil.copy(work / "genotyping-design" / "figures" / "genotyping.png", HERE / "figures")
+    _year_effects(varying)
+    _keep(loop, {name: f"closed-loop/{name}" for name in LOOP_TABLES})
+    _keep(ipm.design_genotyping(fit), {"design": "genotyping"})
+    _keep(ipm.design_monitoring(fit), {"monitoring": "monitoring"})
     print(f"The full report is {work / 'report' / 'report.html'}")
+
+
+def _year_effects(fit: ipm.Fit) -> None:
+    (folder := HERE / "year-effects").mkdir(exist_ok=True)
+    write_csv(fit.estimates.reset_index(), folder / "estimates.csv")
+    tables = ipm.advise(fit).tables
+    for name in ("advice", "harvest_limits", "thresholds"):
+        write_csv(tables[name], folder / f"{name}.csv", digits=4)
+    for name in ("abundance", "survival_by_year"):
+        _save(ipm.figure(fit, name), folder / f"{name}.png")
+
+
+def _keep(results: ipm.Results, files: dict[str, str]) -> None:
+    for name, file in files.items():
+        (HERE / file).parent.mkdir(exist_ok=True)
+        write_csv(results.tables[name], HERE / f"{file}.csv", digits=4)
+    for name, figure in results.figures().items():
+        _save(figure, HERE / "figures" / f"{name}.png")
+
+
+def _save(figure: Figure, path: Path) -> None:
+    with house_style():
+        figure.savefig(path, dpi=130)
 
 
 if __name__ == "__main__":

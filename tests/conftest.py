@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import shutil
 import signal
@@ -152,3 +153,9 @@ def fit_with_status(short_fit):
     stated = {"status": {"trend_from": 2015, "growth_percent": 4, "abundance": 24_000}}
     vars(fit)["study"] = short_fit.study.with_settings(stated)
     return fit
+
+
+@pytest.fixture(scope="session")
+def from_prophet(need):
+    spec = need(importlib.util.find_spec("prophet"), "prophet's wheel")
+    return lambda name: need(next(Path(spec.origin).parent.rglob(name), None), name)

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from ordinary_studies import Stock
 
 import ipm
+from benchmarks.ordinary_studies import Stock
 from ipm.inference.posterior import dynamics_of
 from ipm.management.loop import living
 from ipm.management.loop.assessment import Filter

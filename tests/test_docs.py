@@ -8,17 +8,17 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-import ipm
 from ipm.files.cells import InputOptions
 from ipm.files.config import validate
 from ipm.management import advice
+from ipm.management.loop.trials import Goal, Rule, Trials, World, resolve_trials
 from ipm.management.scenarios import resolve_plan
 from ipm.methods.ckmr.study import CkmrModel
 from ipm.sensitivity.variants import PUBLISHED, variant_studies
 from ipm.study.kin.settings import KinSettings
-from ipm.study.model_options import ModelOptions
+from ipm.study.model_options import Effect, ModelOptions
 from ipm.study.parameters import PARAMETERS
-from ipm.study.settings import Hunt, SampleRules, Scales, Settings
+from ipm.study.settings import Hunt, SampleRules, Scales, Settings, StatusSettings
 from ipm.study.tables import TABLES
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -73,23 +73,19 @@ def test_the_commands_of_the_methods(cli, tmp_path, monkeypatch, page):
             assert "simulated" in report
 
 
-def test_a_new_population_in_python(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    exec("\n".join(blocks("new-population.md", "python")), names)
-    assert isinstance(names["fit"], ipm.Fit)
-    assert (tmp_path / "lake-run" / "report.html").exists()
-
-
 def test_the_toml_examples_are_valid(example, tmp_path):
     validate(Settings, tomllib.loads(blocks("study-format.md", "toml")[0]), "docs")
+    validate(Settings, tomllib.loads("".join(blocks("new-population.md", "toml"))), "docs")
+    (tmp_path / "rules.py").write_text(blocks("closed-loop.md", "python")[0])
+    (tmp_path / "trials.toml").write_text(blocks("closed-loop.md", "toml")[0])
+    assert len(resolve_trials(tmp_path / "trials.toml", example, [], {}).rules) == 6
     (tmp_path / "scenarios.toml").write_text(blocks("advice.md", "toml")[0])
     assert len(resolve_plan(tmp_path / "scenarios.toml", example).scenarios) > 3
     (tmp_path / "variants.toml").write_text(blocks("refits.md", "toml")[0])
     assert len(variant_studies(example, tmp_path / "variants.toml")) > 1
 
 
-SECTIONS = (Hunt, InputOptions, KinSettings, ModelOptions, SampleRules, Scales)
+SECTIONS = (Effect, Hunt, InputOptions, KinSettings, ModelOptions, SampleRules, Scales)
 
 
 @pytest.mark.parametrize(
@@ -98,9 +94,13 @@ SECTIONS = (Hunt, InputOptions, KinSettings, ModelOptions, SampleRules, Scales)
         ("study-format.md", [column.name for columns in TABLES.values() for column in columns]),
         ("study-format.md", [name for section in SECTIONS for name in section.model_fields]),
         ("close-kin.md", list(CkmrModel.model_fields)),
+        ("advice.md", list(StatusSettings.model_fields)),
+        (
+            "closed-loop.md",
+            [name for section in (Rule, World, Goal, Trials) for name in section.model_fields],
+        ),
         ("model.md", list(PARAMETERS)),
         ("refits.md", list(PUBLISHED)),
-        ("python.md", ipm.__all__),
     ],
 )
 def test_the_manual_names_everything(page, names):

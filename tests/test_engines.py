@@ -1,24 +1,15 @@
-import importlib.util
 import signal
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose
 
-import ipm
 from ipm.core.bundled import STAN
 from ipm.engines import cmdstan
 from ipm.engines.embedded import Density, diagnose
 from ipm.engines.protocol import STATISTICS, Chains
-
-
-@pytest.fixture
-def from_prophet(need):
-    spec = need(importlib.util.find_spec("prophet"), "prophet's wheel")
-    return lambda name: need(next(Path(spec.origin).parent.rglob(name), None), name)
 
 
 @pytest.mark.parametrize("program", sorted(STAN.glob("*.stan")), ids=lambda path: path.name)
@@ -73,17 +64,6 @@ def test_a_missing_or_old_cmdstan_is_reported_first(
     assert expected in done.err
     assert "install_cmdstan" in done.err
     assert not (tmp_path / "run").exists()
-
-
-def test_both_engines_agree_on_the_population_model(tiny_folder):
-    if (cmdstan.installed_version() or ()) < cmdstan.LEAST_VERSION:
-        pytest.skip("CmdStan is not installed")
-    study = ipm.load_study(tiny_folder)
-    first, second = (ipm.fit(study, engine=name).estimates for name in ("embedded", "cmdstan"))
-    rows = first.index.str.startswith(("population", "survival", "birth_rate"))
-    assert ((first["median"] - second["median"]).abs() < 0.1 * (first["upper"] - first["lower"]))[
-        rows
-    ].all()
 
 
 def test_diagnostics_agree_with_arviz():

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from conftest import TESTS
 from numpy.testing import assert_allclose
-from ordinary_studies import SUITE, Stock, with_falling_counts
 
 import ipm
+from benchmarks.ordinary_studies import SUITE, Stock, with_falling_counts
 from ipm.checks.predictive import prior_predictive
 from ipm.inference.convergence import judge
 from ipm.inference.posterior import dynamics_of

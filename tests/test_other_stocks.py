@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from ordinary_studies import Stock
-from other_studies import WATCHED, harp_like
 
 import ipm
+from benchmarks.ordinary_studies import Stock
+from benchmarks.other_studies import WATCHED, harp_like
 from ipm.inference.posterior import dynamics_of
 from ipm.management.scenarios import AdviceSettings
 from ipm.management.solver import QuotaTrials

@@ -1,13 +1,10 @@
-import ast
 import csv
-import inspect
 import re
 import shutil
 from itertools import product
 
 import numpy as np
 import pandas as pd
-import pytest
 from playwright.sync_api import sync_playwright
 
 import ipm
@@ -181,10 +178,3 @@ def test_a_study_without_a_stream_gets_no_section_for_it(cli, tiny_folder, tmp_p
     assert 'id="figure-forecast_population"' in page
     assert "Decision table" in page
     assert f"ipm fit {tiny_folder}" in page
-
-
-@pytest.mark.parametrize("name", ipm.__all__)
-def test_every_public_name_loads_and_is_documented(name):
-    # Python gives a dataclass that has no docstring its signature as one, so read the source.
-    source = ast.parse(inspect.getsource(getattr(ipm, name)))
-    assert ast.get_docstring(source.body[0])

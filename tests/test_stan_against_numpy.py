@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from other_studies import WATCHED, harp_like
 
 import ipm
+from benchmarks.other_studies import WATCHED, harp_like
 from ipm.engines.embedded import Density
 from ipm.inference.options import SamplerOptions
 from ipm.inference.sampler import warmup

@@ -73,7 +73,7 @@ class Calibration(Displayed):
         return tables | {"refits": refit_table(self.refits)}
 
     def _title(self) -> str:
-        return f"Calibration on {len(self.refits)} simulated studies"
+        return f"Calibration on simulated studies: {len(self.refits)} fitted"
 
     def _main_table(self) -> pd.DataFrame:
         return self.coverage
@@ -89,10 +89,32 @@ def calibrate(
     runner: Runner | None = None,
     progress: Progress | bool = False,
 ) -> Calibration:
-    """Simulate studies from narrowed priors, and fit each with the same ones.
+    """Simulate studies from narrowed priors and fit each, to see whether intervals cover the truth.
 
-    `like` gives the years and sample sizes, and any priors that it states. Finished fits in
-    `folder` are reused. Unconverged fits count like the others.
+    Parameters
+    ----------
+    folder
+        Where the fits are kept. Finished ones are reused, and unconverged ones count too.
+    like
+        The study that gives the years and sample sizes, and any priors that it states.
+    studies
+        How many to simulate.
+    seed
+        Of the random numbers. The same seed gives the same result.
+    runner
+        Where and how the fits run; see `Runner`.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    A calibration, with `ranks`, `coverage`, `false_alarms`, `refits` and `tables`.
+
+    Examples
+    --------
+    >>> short = ipm.Runner(ipm.SamplerOptions(chains=2, warmup=50, draws=50), lengthen=False)
+    >>> ipm.calibrate("calibration", like="study", studies=1, runner=short)
+    <Calibration on simulated studies: 1 fitted>
     """
     if not 1 <= studies <= 2000:
         raise InputError(f"--studies: {studies} is outside 1 to 2,000. Choose a number within.")

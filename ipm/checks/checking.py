@@ -24,7 +24,24 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Checks(Displayed):
-    """One table each, under the name of its CSV file. docs/checks.md explains the columns."""
+    """What `check` returns. docs/checks.md explains the columns.
+
+    Attributes
+    ----------
+    fit_by_stream, posterior_predictive, prior_predictive, kin_by_gap, alarm
+        Whether the model fits.
+    prior_posterior, prior_dependence, power_scaling
+        What the priors decide.
+    loo, loo_points
+        Cross-validation, by stream and by point.
+    tables, fit_id
+        All of these by name, and the label of their fit.
+
+    Examples
+    --------
+    >>> "alarm" in ipm.check("run").tables
+    True
+    """
 
     fit_by_stream: pd.DataFrame
     posterior_predictive: pd.DataFrame
@@ -64,7 +81,28 @@ def check(
     refits: str | os.PathLike[str] | None = None,
     progress: Progress | bool = False,
 ) -> Checks:
-    """Predictive checks, prior influence and LOO. `refits` is a folder of exact LOO refits."""
+    """Predictive checks, the influence of the priors, cross-validation and the alarm.
+
+    Parameters
+    ----------
+    fit
+        A `Fit`, or the folder or file in which one is saved.
+    seed
+        Of the random numbers. The same seed gives the same result.
+    refits
+        A folder of exact cross-validation refits, as `ipm check --exact` writes.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    `Checks`.
+
+    Examples
+    --------
+    >>> ipm.check("run").loo["stream"][0]
+    'survey'
+    """
     fit = as_fit(fit)
     dynamics = dynamics_of(fit)
     step = counter("Checks", 5)

@@ -127,9 +127,23 @@ def require_same_points(fits: Mapping[str, Fit]) -> None:
 def compare_loo(
     fits: Mapping[str, FitLike], refits: Mapping[str, str | os.PathLike[str]] | None = None
 ) -> pd.DataFrame:
-    """Each fit's ELPD less that of the first, by stream, with the SE of the difference.
+    """Compare models of the same data by how well they predict a year that is left out.
 
-    `refits` gives, by the same names, folders of exact LOO refits.
+    Parameters
+    ----------
+    fits
+        Fits by name. The others are compared with the first.
+    refits
+        By the same names, folders of exact cross-validation refits.
+
+    Returns
+    -------
+    A DataFrame of each fit's ELPD less the first's, by stream, with its standard error.
+
+    Examples
+    --------
+    >>> ipm.compare_loo({"a": "run", "b": "run"})["elpd_difference"].abs().max().item()
+    0.0
     """
     if not fits:
         raise InputError("fits: there is none. Give them by name, the one to compare with first.")

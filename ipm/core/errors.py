@@ -11,7 +11,21 @@ _MOST_ROWS = _MOST_VALUES = 5
 
 
 class InputError(ValueError):
-    """Bad input. Each of `problems` names a place, what is wrong there and a remedy."""
+    """Bad input. It is a ValueError.
+
+    Attributes
+    ----------
+    problems
+        A list of sentences. Each names a place, what is wrong there and a remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     ipm.fit("study", draws="many")
+    ... except ipm.InputError as error:
+    ...     print(error.problems[0])
+    fit, argument "draws": 'many' is not allowed. Give a whole number.
+    """
 
     def __init__(self, *problems: str) -> None:
         self.problems = grouped(problems)
@@ -30,7 +44,15 @@ class InputWarning(UserWarning):
 
 
 class SamplingError(RuntimeError):
-    """The sampler could not run, so there is no fit to save."""
+    """The sampler could not run, so there is no fit to save.
+
+    A fit that runs and does not converge raises nothing: see `Fit.verdict`.
+
+    Examples
+    --------
+    >>> issubclass(ipm.SamplingError, RuntimeError)
+    True
+    """
 
 
 class SavingError(OSError):

@@ -40,7 +40,28 @@ def export(
     overwrite: bool = False,
     progress: Progress | bool = False,
 ) -> Path:
-    """Write the Stan program as one file, with its data, starting values, metric and a script."""
+    """Write the Stan program as one file, with all that CmdStan needs to run it without ipm.
+
+    Parameters
+    ----------
+    fit
+        A `Fit`, or the folder or file in which one is saved.
+    folder
+        Where to write the files.
+    overwrite
+        Whether to replace what ipm saved there before.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    The folder.
+
+    Examples
+    --------
+    >>> (ipm.export("run", "for-review") / "model.stan").exists()
+    True
+    """
     source, fit = None if isinstance(fit, Fit) else Path(fit), as_fit(fit)
     index = dynamics_of(fit).index
     with new_folder(Path(folder), EXPORT, overwrite=overwrite, inputs=[source]) as staging:

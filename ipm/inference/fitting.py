@@ -30,11 +30,39 @@ def fit(
     cores: int | None = None,
     progress: Progress | bool = False,
 ) -> Fit:
-    """Sample the posterior. The same seed gives the same draws, on any number of cores.
+    """Sample the posterior of a study.
 
-    Unless `draws` (750), `target_accept` (0.8) or `max_depth` (10) is given, chains that have not
-    converged go on. A fit that still has not is returned all the same: look at its `verdict`.
-    `start_from` lends the tuning of an earlier fit, which cuts the default warm-up from 200 to 80.
+    Unless `draws`, `target_accept` or `max_depth` is given, chains that have not converged go on. A
+    fit that still has not is returned all the same, so look at its `verdict`.
+
+    Parameters
+    ----------
+    study
+        A `Study`, or its folder.
+    engine
+        "embedded", or "cmdstan".
+    chains, warmup, draws
+        The number of chains, and the iterations (200) and kept draws (750) of each.
+    seed
+        The same seed gives the same draws, on any number of cores.
+    target_accept, max_depth
+        Of the sampler (0.8 and 10). Raise the first against divergences.
+    start_from
+        An earlier fit, whose tuning cuts the default warm-up to 80.
+    cores
+        By default, all.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    A `Fit`.
+
+    Examples
+    --------
+    >>> fit = ipm.fit("study", chains=2, warmup=50, draws=20)
+    >>> fit.converged
+    False
     """
     options = sampler_options(
         is_warm=start_from is not None,

@@ -11,7 +11,18 @@ _WARM_START_WARMUP = 80
 
 
 class SamplerOptions(Section):
-    """The options of `ipm.fit`, as a Runner takes them."""
+    """How to sample, as a `Runner` and `fit_ckmr` take it.
+
+    Parameters
+    ----------
+    engine, chains, warmup, draws, seed, target_accept, max_depth
+        As for `fit`.
+
+    Examples
+    --------
+    >>> ipm.SamplerOptions(draws=500).chains
+    4
+    """
 
     engine: EngineName = "embedded"
     chains: int = Field(4, ge=1, le=64)

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import reprlib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -34,7 +35,27 @@ _DIAGNOSTICS = ["ess_bulk", "r_hat", "ess_tail"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Displayed):
-    """The posterior of a study. `tree` is the ArviZ DataTree that `save` writes."""
+    """The posterior of a study.
+
+    Attributes
+    ----------
+    estimates
+        The median and 95% interval of every reported quantity, with its ESS and R-hat.
+    numbers
+        Seals by year, sex and age class.
+    verdict, converged, lengthening
+        Whether the fit can be trusted, and what was done beyond the draws first planned.
+    study, options, id
+        What was fitted and how, and the label that its results carry.
+    posterior, tree
+        The draws as an xarray Dataset, and the whole DataTree that `save` writes.
+
+    Examples
+    --------
+    >>> fit = ipm.load_fit("run")
+    >>> list(fit.estimates.loc["population[2025]"].index)
+    ['lower', 'median', 'upper', 'ess_bulk', 'r_hat', 'ess_tail']
+    """
 
     tree: xr.DataTree
 
@@ -94,7 +115,22 @@ class Fit(Displayed):
         return str(self.tree.attrs.get("lengthening", ""))
 
     def draws(self, quantity: str) -> np.ndarray:
-        """All draws of a row of `estimates`, such as "population[2023]"."""
+        """All draws of one quantity.
+
+        Parameters
+        ----------
+        quantity
+            A row of `estimates`.
+
+        Returns
+        -------
+        An array, with the chains end to end.
+
+        Examples
+        --------
+        >>> ipm.load_fit("run").draws("population[2025]").ndim
+        1
+        """
         if quantity not in self._quantities:
             remedy = suggest(str(quantity), self._quantities)
             raise UnknownQuantity(f'"{quantity}" is not a row of the estimates. {remedy[:200]}')
@@ -102,12 +138,46 @@ class Fit(Displayed):
 
     @public
     def to_arviz(self, *, seed: int = 1) -> xr.DataTree:
-        """The fit with all that ArviZ's checks and plots need."""
+        """The fit with all that ArviZ's checks and plots need.
+
+        Each stream has one number for each fitted point, under one name in all groups. For samples
+        that is the pups among them, for pregnancy the pregnant females, and for signs of birth
+        those with the first sign that the predictive checks show. With ArviZ 0.23, pass the tree
+        through `arviz.from_datatree`.
+
+        Parameters
+        ----------
+        seed
+            Of the random numbers. The same seed gives the same result.
+
+        Returns
+        -------
+        A DataTree with `posterior`, `prior`, `posterior_predictive`, `prior_predictive`,
+        `observed_data`, `log_likelihood`, `log_prior` and `sample_stats`.
+
+        Examples
+        --------
+        >>> tree = ipm.load_fit("run").to_arviz()
+        >>> tree["posterior_predictive"]["survey"].dims
+        ('chain', 'draw', 'survey_point')
+        """
         return arviz_tree(self.tree, self._dynamics, seed)
 
     @public
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write one NetCDF file, which ArviZ opens as it is."""
+        """Write the fit, with its study, as one NetCDF file.
+
+        Parameters
+        ----------
+        path
+            The file.
+        overwrite
+            Whether to replace what ipm saved there before.
+
+        Examples
+        --------
+        >>> ipm.load_fit("run").save("kept.nc")
+        """
         table = self.estimates[_DIAGNOSTICS]
         columns = {name: ("quantity", table[name].to_numpy()) for name in table}
         self.tree["diagnostics"] = xr.Dataset(columns, {"quantity": table.index.to_numpy(str)})
@@ -150,6 +220,8 @@ FitLike = Fit | str | os.PathLike[str]
 
 
 def as_fit(fit: FitLike) -> Fit:
+    if not isinstance(fit, Fit | str | os.PathLike):
+        raise InputError(f"{reprlib.repr(fit)} is not a fit. Give a Fit, or its folder.")
     return fit if isinstance(fit, Fit) else load_fit(fit)
 
 
@@ -167,7 +239,22 @@ def log_likelihood(fit: Fit) -> np.ndarray:
 
 @public
 def load_fit(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit.nc file, or the one in a run folder."""
+    """Open a saved fit, from this release or any earlier one.
+
+    Parameters
+    ----------
+    path
+        A fit.nc file, or the run folder that holds one.
+
+    Returns
+    -------
+    A `Fit`.
+
+    Examples
+    --------
+    >>> ipm.load_fit("run").study.settings.simulated
+    True
+    """
     file = Path(path) / FIT_FILE if Path(path).is_dir() else Path(path)
     if (file.parent / PARTIAL).exists() and not file.exists():
         with locked(file.parent):  # puts back what a killed command had moved aside

@@ -26,7 +26,22 @@ _COMPARISON_DRAWS = 3000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Advice(Displayed):
-    """Tables for managers. Each has a `warning` column, empty unless the fit is unconverged."""
+    """What `advise` returns. Each table has a `warning` column, empty if the fit has converged.
+
+    Attributes
+    ----------
+    decisions, limits, risk_curve
+        The consequences of each scenario, the limits on the take, and the risk of each quota.
+    thresholds, demography
+        The status of the stock, and its life table.
+    forecast, tables
+        The `Forecast` behind them, and all tables by the names of their CSV files.
+
+    Examples
+    --------
+    >>> ipm.advise("run", years=3, draws=100).decisions["scenario"][0]
+    'unchanged'
+    """
 
     forecast: Forecast
     decisions: pd.DataFrame
@@ -68,7 +83,33 @@ def advise(
     seed: int = 1,
     progress: Progress | bool = False,
 ) -> Advice:
-    """Forecast the scenarios, and solve for the quota that meets the plan's goal."""
+    """Forecast the scenarios, and solve for the quota that meets the plan's goal under each.
+
+    Parameters
+    ----------
+    fit
+        A `Fit`, or the folder or file in which one is saved.
+    scenarios
+        A list of `Scenario`, a `Plan`, or the path of a TOML file. By default, the four published
+        ones.
+    years
+        Years past the last census. By default, the plan's.
+    draws
+        The number of futures. By default, one for each posterior draw.
+    seed
+        Of the random numbers. The same seed gives the same result.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    `Advice`.
+
+    Examples
+    --------
+    >>> ipm.advise("run", years=3, draws=100).limits["method"][0]
+    'quota solver, quota fully taken'
+    """
     fit = as_fit(fit)
     projected = forecast(fit, scenarios, years=years, draws=draws, seed=seed)
     plan = projected.plan

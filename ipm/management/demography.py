@@ -13,12 +13,26 @@ from ipm.model.rates import Values, birth_rate_at_capacity, growth_rate, stable_
 
 @public
 def demography(fit: FitLike, *, birth_rate: str = "max", goal_percent: float = 0.0) -> pd.DataFrame:
-    """One row a draw: growth, net reproduction, generation time, stable structure, reproductive
-    values, elasticities, and the critical harvest of the last census for a growth goal.
+    """The life table of each draw, and its critical harvest at the last census.
 
-    `birth_rate` is "max", that of a healthy and sparse population, or "latest". The critical
-    harvest always takes the first, lowered by the density of the last census. The frame's
-    `attrs["warning"]` says if the fit has not converged.
+    Parameters
+    ----------
+    fit
+        A `Fit`, or the folder or file in which one is saved.
+    birth_rate
+        "max", that of a healthy and sparse population, or "latest". The critical harvest always
+        takes the first, lowered by the density of the last census.
+    goal_percent
+        The yearly growth that the critical harvest must leave.
+
+    Returns
+    -------
+    A DataFrame with a row for each draw. Its `attrs["warning"]` says if the fit has not converged.
+
+    Examples
+    --------
+    >>> list(ipm.demography("run"))[:3]
+    ['growth_percent', 'net_reproduction', 'generation_time']
     """
     fit = as_fit(fit)
     if birth_rate not in ("max", "latest"):

@@ -29,7 +29,22 @@ MAX_PROJECTED = 20_000_000  # scenarios times years times draws
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast(Displayed):
-    """`draws` holds every quantity by scenario, year and draw; `table` their 95% intervals."""
+    """What `forecast` returns.
+
+    Attributes
+    ----------
+    draws
+        Every quantity by scenario, year and draw, as an xarray Dataset.
+    table, tables
+        Their 95% intervals; and that with the scenarios, by the names of their CSV files.
+    plan, origin, warning
+        What was run, the labels of its fit and plan, and a warning if the fit has not converged.
+
+    Examples
+    --------
+    >>> ipm.forecast("run", years=5).draws["population"].dims
+    ('scenario', 'year', 'draw')
+    """
 
     draws: xr.Dataset
     plan: Plan
@@ -83,8 +98,30 @@ def forecast(
 ) -> Forecast:
     """Project the posterior in whole animals. Scenarios share their random numbers.
 
-    `scenarios` is a list of Scenario, a Plan, or the path of a TOML file; by default, the four
-    published ones. `draws` is the number of futures; by default, one for each posterior draw.
+    Parameters
+    ----------
+    fit
+        A `Fit`, or the folder or file in which one is saved.
+    scenarios
+        A list of `Scenario`, a `Plan`, or the path of a TOML file. By default, the four published
+        ones.
+    years
+        Years past the last census. By default, the plan's.
+    draws
+        The number of futures. By default, one for each posterior draw.
+    seed
+        Of the random numbers. The same seed gives the same result.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    A `Forecast`.
+
+    Examples
+    --------
+    >>> ipm.forecast("run", years=5)
+    <Forecast of 4 scenarios over 5 years>
     """
     fit = as_fit(fit)
     plan = resolve_plan(scenarios, fit.study, years)

@@ -128,8 +128,26 @@ class DieOff(Section):
 
 
 class Scenario(Section):
-    """One future. Countries that it does not name keep their latest quota, or their effort if they
-    have none."""
+    """One future. Countries that it does not name keep their latest quota, or else their effort.
+
+    docs/advice.md explains each setting. Nested ones are dicts.
+
+    Parameters
+    ----------
+    name
+        Its label.
+    quotas, rule, full_take, season_split, selectivity, effort
+        How the seals are hunted.
+    ice, covariates
+        How the surroundings change.
+    extra_bycatch, bycatch_factor, die_off, pup_survival_factor, birth_rate_factor
+        Stresses.
+
+    Examples
+    --------
+    >>> ipm.Scenario(name="more", quotas={"north": 300}, full_take=True).quotas["north"].constant
+    300.0
+    """
 
     name: str = Field(min_length=1)
     quotas: dict[str, Quota] = {}
@@ -174,7 +192,22 @@ class AdviceSettings(Section):
 
 
 class Plan(Section):
-    """A scenario file. Without scenarios, the four published ones are run."""
+    """A scenario file.
+
+    Parameters
+    ----------
+    years
+        Years past the last census.
+    scenarios
+        A list of `Scenario`. Without any, the four published ones are run.
+    advice
+        The goal of the quota solver, as a dict.
+
+    Examples
+    --------
+    >>> ipm.Plan(years=10, advice={"probability": 0.95}).advice.goal
+    'no_decline'
+    """
 
     years: int = Field(15, le=MAX_YEARS)
     scenarios: list[Scenario] = []

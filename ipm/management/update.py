@@ -43,9 +43,26 @@ class Update(Displayed):
 def compare(
     old: FitLike, new: FitLike, scenarios: PlanLike = None, *, progress: Progress | bool = False
 ) -> Update:
-    """Which data and settings changed, and how estimates and advice moved.
+    """Which data and settings changed between two fits, and how the estimates and the advice moved.
 
-    Both fits are advised alike, by the horizon and goal of `scenarios`.
+    Parameters
+    ----------
+    old, new
+        The two fits, or their folders.
+    scenarios
+        The plan by whose horizon and goal both are advised.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    An update, with `data_changes`, `settings_changes`, `estimate_changes`, `advice_changes` and
+    `tables`.
+
+    Examples
+    --------
+    >>> ipm.compare("run", "run", ipm.Plan(years=2))
+    <Update with 0 changes of data and 0 of settings>
     """
     old, new = as_fit(old), as_fit(new)
     plan = resolve_plan(scenarios, new.study)

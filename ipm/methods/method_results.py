@@ -47,9 +47,27 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """`findings` and `warnings` in sentences, and `tables` by the names of their CSV files.
+    """What `evaluate` and the close-kin, design and photo-ID methods return.
 
-    `files` holds what else is saved, by name. `converged` is False if a fit cannot be trusted.
+    `figures()` and `figure(name)` draw them, and `save(folder)` writes the tables, the figures and
+    report.html.
+
+    Attributes
+    ----------
+    findings, warnings, account
+        Sentences on the results, on what is doubtful, and on the files that were read.
+    tables, files
+        DataFrames by the names of their CSV files, and whatever else is saved.
+    converged
+        False if a fit cannot be trusted.
+    method, settings, simulated, credit, layout
+        What was run, and how its page is labelled.
+
+    Examples
+    --------
+    >>> results = ipm.estimate_mother_offspring("ckmr-study")
+    >>> list(results.figures())
+    ['pairs']
     """
 
     method: str

@@ -33,10 +33,25 @@ _PARTS = "-"  # between the two parts of a fingerprint: the study's, then the St
 
 @dataclass(frozen=True)
 class Runner:
-    """Where and how refits run.
+    """Where and how refits, and the rules of `evaluate`, run.
 
-    `scheduler` is the address of a Dask scheduler; without one, fits run on `cores` local cores.
-    With `lengthen`, the chains of an unconverged fit go on, or take smaller steps.
+    Parameters
+    ----------
+    sampler
+        `SamplerOptions`, or None for the defaults.
+    scheduler
+        The address of a Dask scheduler. Without one, the work runs here.
+    cores
+        The local cores to use. By default, all.
+    lengthen
+        Whether the chains of an unconverged fit go on, or take smaller steps.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Examples
+    --------
+    >>> ipm.Runner(cores=1).lengthen
+    True
     """
 
     sampler: SamplerOptions | None = None

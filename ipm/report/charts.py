@@ -44,6 +44,14 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+class _ShownFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook would show a plain figure only after pyplot has been loaded."""
+        with house_style():
+            self.savefig(buffer := io.BytesIO(), format="png")
+        return buffer.getvalue()
+
+
 @dataclass(frozen=True, eq=False)
 class Chart:
     """A figure, its caption and text alternative, and the numbers that it draws."""
@@ -84,7 +92,9 @@ def panels(
     panels the automatic layout, which takes longer than drawing it."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(WIDTH, height * rows + 0.3), layout=None if gaps else "constrained")
+    figure = _ShownFigure(
+        figsize=(WIDTH, height * rows + 0.3), layout=None if gaps else "constrained"
+    )
     if gaps:
         left, between = gaps
         tall = figure.get_figheight()

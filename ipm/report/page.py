@@ -46,10 +46,28 @@ def write_report(
     *results: Result,
     progress: Progress | bool = False,
 ) -> Path:
-    """Write report.html, and each figure as PNG, SVG and CSV under figures/.
+    """Write report.html, and each figure as PNG, SVG and CSV. With `Advice`, advice.html too.
 
-    `results` are any of Checks, Forecast, Advice and Comparison. Checks are made if not given.
-    With Advice, the one-page advice.html is written too.
+    Parameters
+    ----------
+    fit
+        A `Fit`, or the folder or file in which one is saved.
+    folder
+        Where to write them.
+    results
+        Any of what `check`, `forecast`, `advise`, `evaluate` and the refits return. Checks are made
+        if they are needed and not given.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    The path of the report.
+
+    Examples
+    --------
+    >>> ipm.write_report("run", "pages").name
+    'report.html'
     """
     fit = as_fit(fit)
     tables = _gather(fit, results)
@@ -62,14 +80,51 @@ def write_report(
 
 @public
 def figures(fit: FitLike, *results: Result) -> dict[str, Figure]:
-    """The figures of `write_report`, by name."""
+    """All the figures of the report.
+
+    Parameters
+    ----------
+    fit
+        A `Fit`, or the folder or file in which one is saved.
+    results
+        Any of what `check`, `forecast`, `advise`, `evaluate` and the refits return. Checks are made
+        if they are needed and not given.
+
+    Returns
+    -------
+    A dict of Matplotlib figures by name.
+
+    Examples
+    --------
+    >>> list(ipm.figures("run"))[:3]
+    ['data', 'abundance', 'growth']
+    """
     fit = as_fit(fit)
     return figures_of(sections(fit, _gather(fit, results)), _heading(fit, {}))
 
 
 @public
 def figure(fit: FitLike, name: str, *results: Result) -> Figure:
-    """One figure of the report."""
+    """One figure of the report.
+
+    Parameters
+    ----------
+    fit
+        A `Fit`, or the folder or file in which one is saved.
+    name
+        As in the folder figures/ of a run.
+    results
+        Any of what `check`, `forecast`, `advise`, `evaluate` and the refits return. Checks are made
+        if they are needed and not given.
+
+    Returns
+    -------
+    A Matplotlib figure.
+
+    Examples
+    --------
+    >>> ipm.figure("run", "abundance").savefig("abundance.pdf")
+    """
     fit = as_fit(fit)
 
     def outline() -> Iterator[tuple[str, Iterator[Block]]]:

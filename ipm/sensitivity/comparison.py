@@ -37,7 +37,7 @@ class Comparison(Displayed):
     tables: dict[str, pd.DataFrame]
 
     def _title(self) -> str:
-        return f"Comparison of {len(self.refits)} fits"
+        return f"Comparison of refits: {', '.join(refit.name for refit in self.refits)[:60]}"
 
     def _main_table(self) -> pd.DataFrame:
         return self.tables.get("advice_effect", self.tables["refits"])
@@ -70,10 +70,34 @@ def refit_variants(
     runner: Runner | None = None,
     progress: Progress | bool = False,
 ) -> Comparison:
-    """Fit each variant into `folder`/NAME, and compare all that the folder then holds.
+    """Fit a study under other assumptions, and compare each fit with the base.
 
-    `variants` maps names to changes of study.toml, or is a TOML file of them. By default, the
-    eleven published ones are run.
+    Parameters
+    ----------
+    study
+        A `Study`, or its folder.
+    folder
+        Each variant is fitted into a folder of its name here. All that it holds are compared.
+    variants
+        Changes of study.toml by name, or a TOML file of them. By default, the eleven published.
+    only
+        The names of the variants to fit.
+    base
+        A fit of the study itself. Without it, one is made.
+    runner
+        Where and how the fits run; see `Runner`.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    A comparison, with the `base` fit, what became of the `refits`, and `tables` by name.
+
+    Examples
+    --------
+    >>> short = ipm.Runner(ipm.SamplerOptions(chains=2, warmup=50, draws=50), lengthen=False)
+    >>> ipm.refit_variants("study", "variants", only=["year-effects"], base="run", runner=short)
+    <Comparison of refits: year-effects>
     """
     study, base = as_study(study), None if base is None else as_fit(base)
     folder, studies = Path(folder), variant_studies(study, variants, only)

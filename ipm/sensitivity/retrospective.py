@@ -56,7 +56,34 @@ def retrospective(
     runner: Runner | None = None,
     progress: Progress | bool = False,
 ) -> Comparison:
-    """Fit without the last 1 to `peels` years, each into `folder`/peel-N."""
+    """Refit without the last years, to see whether assessments keep being revised the same way.
+
+    Parameters
+    ----------
+    study
+        A `Study`, or its folder.
+    folder
+        Where the fits are kept.
+    peels
+        The most years to remove.
+    base
+        A fit of the study itself. Without it, one is made.
+    runner
+        Where and how the fits run; see `Runner`.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    A comparison, with the `base` fit, what became of the `refits`, and `tables` by name.
+
+    Examples
+    --------
+    >>> short = ipm.Runner(ipm.SamplerOptions(chains=2, warmup=50, draws=50), lengthen=False)
+    >>> peeled = ipm.retrospective("study", "peels", peels=1, base="run", runner=short)
+    >>> peeled.tables["mohns_rho"]["quantity"][0]
+    'population'
+    """
     study, base = as_study(study), None if base is None else as_fit(base)
     surveyed = rough_abundance(study.settings, study.counts)[0]
     most = study.years[-1] - surveyed[_LEAST_SURVEYS - 1] if len(surveyed) >= _LEAST_SURVEYS else 0

@@ -62,11 +62,27 @@ class Simulation(Displayed):
 def simulate(
     like: StudyLike | None = None, *, truth: Mapping[str, float] | None = None, seed: int = 1
 ) -> Simulation:
-    """Simulate new observations for the years, ice, quotas and sample sizes of `like`.
+    """Simulate a study whose true values are known.
 
-    `truth` replaces default parameter values, by names such as "adult_survival" or
-    "effort[north]". Without `like`, the plan is that of the example study; on the published
-    defaults, if `truth` names a birth trend or a carrying capacity.
+    Parameters
+    ----------
+    like
+        The study whose years, ice, quotas and sample sizes are kept. By default it is the example,
+        which takes the published defaults if `truth` names a birth trend or a carrying capacity.
+    truth
+        True values, by names such as "adult_survival" or "effort[north]".
+    seed
+        Of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    A simulation, with its `study`, its `truth` and `save(folder)`.
+
+    Examples
+    --------
+    >>> simulated = ipm.simulate("study", truth={"adult_survival": 0.93})
+    >>> simulated.truth["adult_survival"].item()
+    0.93
     """
     plan = as_study(like) if like else example_plan()
     named = (PARAMETERS.get(name.partition("[")[0]) for name in truth or {})

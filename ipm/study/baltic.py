@@ -117,7 +117,22 @@ SETTINGS: dict[str, Any] = {
 
 @public
 def import_baltic(archive: str | os.PathLike[str] | None = None) -> Study:
-    """Read the archive from a folder, or download its pinned files."""
+    """The Bothnian Bay ringed seal data of Ersalman et al. (2025).
+
+    Parameters
+    ----------
+    archive
+        The archive's data folder. Without it, the pinned files are downloaded.
+
+    Returns
+    -------
+    A `Study`, with the published settings.
+
+    Examples
+    --------
+    >>> ipm.import_baltic("ringed_seal_data")
+    <Study 'Bothnian Bay ringed seal', 1988-2023>
+    """
     raw = ARCHIVE.read(Path(archive) if archive else None)
     surveys, ice, records = raw["surveys"], raw["ice"], raw["swedish_records"]
     tables = {

@@ -17,7 +17,22 @@ StudyLike = Study | str | os.PathLike[str]
 
 @public
 def load_study(path: str | os.PathLike[str]) -> Study:
-    """Read a study folder. Raises InputError with every problem that it finds."""
+    """Read a study folder, and report all its problems at once.
+
+    Parameters
+    ----------
+    path
+        The folder, with study.toml and the tables.
+
+    Returns
+    -------
+    A `Study`.
+
+    Examples
+    --------
+    >>> ipm.load_study("study").years[-1].item()
+    2025
+    """
     folder = Path(path)
     folder = folder.parent if folder.name == SETTINGS_FILE else folder
     if not (folder / SETTINGS_FILE).is_file():

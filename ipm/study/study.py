@@ -36,10 +36,28 @@ from ipm.study.validation import check_span, find_problems, match_names
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Displayed):
-    """The data of one population.
+    """The data of one population, checked and counted.
 
-    `tables` holds every record as it was read, `counts` what the model sees of them, and
-    `left_out` how many records each rule kept from each use.
+    If you edit `tables`, they are checked and counted again when the study is next fitted or saved.
+
+    Attributes
+    ----------
+    settings
+        What study.toml says.
+    tables
+        Every record as it was read, as a DataFrame for each table.
+    counts
+        What the model sees of them.
+    left_out
+        How many records each rule kept from each use.
+    warnings, account
+        What was odd about the data, and which files and columns were read.
+
+    Examples
+    --------
+    >>> study = ipm.load_study("study")
+    >>> list(study.tables["surveys"])
+    ['year', 'count', 'cv']
     """
 
     settings: Settings
@@ -58,7 +76,28 @@ class Study(Displayed):
     def from_tables(
         cls, tables: Mapping[str, pd.DataFrame], settings: Mapping[str, Any] | None = None
     ) -> "Study":
-        """Make a study of data frames, with the checks that files get."""
+        """Make a study of data frames, with all the checks that files get.
+
+        Messages number the rows as a spreadsheet would, with the first record in row 2.
+
+        Parameters
+        ----------
+        tables
+            A DataFrame for each table, by its name in the study format.
+        settings
+            What study.toml would say, as a dict.
+
+        Returns
+        -------
+        A `Study`.
+
+        Examples
+        --------
+        >>> surveys = pd.DataFrame({"year": [2023, 2024, 2025], "count": [510, 560, 540]})
+        >>> settings = {"name": "Lake", "model": {"defaults": "general"}}
+        >>> ipm.Study.from_tables({"surveys": surveys}, settings)
+        <Study 'Lake', 2023-2025>
+        """
         stated = plain_python(dict(settings or {}), depth=9)
         if isinstance(options := stated.get("input", {}), dict):
             stated["input"] = {"decimal": "."} | options
@@ -76,7 +115,25 @@ class Study(Displayed):
 
     @public
     def with_settings(self, changes: Mapping[str, Any], source: str = "settings") -> "Study":
-        """A copy with changes laid over study.toml. Rules in `leave_out` add to the study's."""
+        """A copy with changes laid over study.toml.
+
+        Parameters
+        ----------
+        changes
+            Settings as a dict. Rules in `leave_out` add to the study's own.
+        source
+            What messages call the changes.
+
+        Returns
+        -------
+        A `Study`.
+
+        Examples
+        --------
+        >>> study = ipm.load_study("study").with_settings({"model": {"bag_cv": 0.1}})
+        >>> study.settings.model.bag_cv
+        0.1
+        """
         current = self.settings.model_dump(exclude_none=True)
         _check_changes(changes, self.settings, source)
         merged = _merge(current, changes) | {
@@ -91,7 +148,19 @@ class Study(Displayed):
 
     @public
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write study.toml and the tables as clean CSV files."""
+        """Write study.toml and the tables as clean CSV files.
+
+        Parameters
+        ----------
+        folder
+            Where to write them.
+        overwrite
+            Whether to replace what ipm saved there before.
+
+        Examples
+        --------
+        >>> ipm.load_study("study").save("copy")
+        """
         kind = SIMULATED_STUDY if self.settings.simulated else STUDY
         with new_folder(Path(folder), kind, overwrite=overwrite) as staging:
             up_to_date(self).write_into(staging)

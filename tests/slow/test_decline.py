@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from ordinary_studies import LAST_YEAR, Stock, with_falling_counts
 from replicates import SHORT, each
 from scipy import stats
 
 import ipm
+from benchmarks.ordinary_studies import LAST_YEAR, Stock, with_falling_counts
 from ipm.checks.alarm import ALARM_LEVEL, alarm
 
 pytestmark = pytest.mark.slow

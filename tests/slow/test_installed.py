@@ -1,6 +1,7 @@
 """Installed outside the checkout, with no compiler on the path. IPM_PYTHON picks the Python."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +13,7 @@ ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_example_is_assessed(source, tmp_path):
+def test_the_example_is_assessed_and_the_tutorial_runs(source, tmp_path):
     tools, target = tmp_path / "venv" / "bin", f"git+{ROOT.as_uri()}"
     subprocess.run(
         [os.environ.get("IPM_PYTHON", sys.executable), "-m", "venv", tools.parent], check=True
@@ -29,3 +30,7 @@ def test_the_example_is_assessed(source, tmp_path):
     done = subprocess.run([tools / "ipm", "assess", "study", "--out", "run", *short], **options)
     assert done.returncode == 3
     assert "Decision table" in (tmp_path / "run" / "report.html").read_text()
+    subprocess.run([tools / "pip", "install", "-q", "arviz", "ipykernel", "nbclient"], check=True)
+    notebook = shutil.copy(ROOT / "docs" / "tutorial.ipynb", tmp_path)
+    subprocess.run([tools / "jupyter-execute", "--inplace", notebook], check=True, **options)
+    assert Path(notebook).read_text().count('"image/png"') == 4

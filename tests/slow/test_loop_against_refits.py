@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from ordinary_studies import LAST_YEAR, Stock
 from replicates import SHORT, each
 
 import ipm
+from benchmarks.ordinary_studies import LAST_YEAR, Stock
 from ipm.inference.posterior import dynamics_of
 from ipm.management.forecasting import evenly_picked
 from ipm.management.loop.assessment import Filter

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from conftest import TESTS
 from kin_simulations import GRADUAL_MATURITY, pairs_against_expected
-from other_studies import WATCHED, harp_like
 from replicates import SHORT, each
 
 import ipm
+from benchmarks.other_studies import WATCHED, harp_like
 
 pytestmark = pytest.mark.slow
 REPLICATES = range(1, 21)

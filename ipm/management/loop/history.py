@@ -9,7 +9,27 @@ from ipm.model.index import StudyIndex
 
 @dataclass(frozen=True)
 class History:
-    """What a rule of your own is given."""
+    """What a quota rule of your own is given: all that a manager would have, in one future.
+
+    Each array has a value for each of `years`, and NaN where it is unknown.
+
+    Attributes
+    ----------
+    year, years
+        The year that the quota is for, and all those before it.
+    counts, stock_estimates
+        The surveys, and each over the share of seals that a survey is believed to see on its ice.
+    ice_km2, quotas, bags
+        The ice, and the total quota and reported bag of all countries.
+
+    Examples
+    --------
+    >>> def as_landed(history: ipm.History) -> float:
+    ...     return history.bags[-1]
+    >>> found = ipm.evaluate("run", rules=[as_landed], worlds=["as-fitted"], years=4, futures=20)
+    >>> found.tables["performance"]["rule"][0]
+    'as_landed'
+    """
 
     year: int
     years: np.ndarray

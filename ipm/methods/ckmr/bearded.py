@@ -78,7 +78,22 @@ _CORRECTED_AGES = {"EB15PH003": 2, "EB13PH016": 7, "EB19PH024": 6}
 
 @public
 def import_bearded(archive: str | os.PathLike[str] | None = None) -> CkmrStudy:
-    """Read the archive from a folder, or download its pinned files."""
+    """The Alaskan bearded seal data of Conn (2023).
+
+    Parameters
+    ----------
+    archive
+        The archive's data folder. Without it, the pinned files are downloaded.
+
+    Returns
+    -------
+    A study for `fit_ckmr`, which has `tables` and `save(folder)`.
+
+    Examples
+    --------
+    >>> len(ipm.import_bearded("bearded_data").tables["genotyped"])
+    1460
+    """
     raw = ARCHIVE.read(Path(archive) if archive else None)
     seals, cleaning = _clean(raw["samples"], raw["pups"])
     ids = raw["samples"].set_index("Record")["Our_sample"]

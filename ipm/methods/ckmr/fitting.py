@@ -72,10 +72,38 @@ def fit_ckmr(
     report_from: int | EllipsisType | None = ...,
     progress: Progress | bool = False,
 ) -> Results:
-    """Fit the age-structured close-kin model, by "bayes" or by "ml".
+    """Fit the age-structured close-kin model.
 
-    Further arguments replace settings under [ckmr], such as `plod_threshold`, `growth`,
-    `male_heterogeneity` and `grandparents`.
+    The settings from `census_month` on replace those under [ckmr] in the study, if they are given.
+    docs/close-kin.md explains them.
+
+    Parameters
+    ----------
+    study
+        A close-kin study, its folder, or a dict of its tables as DataFrames.
+    method
+        "bayes", or "ml" for the maximum.
+    sampler, cores
+        `SamplerOptions`, and the cores to use.
+    census_month, max_age, growth, report_from
+        The population and its years.
+    grandparents, male_heterogeneity
+        Whether to allow for these.
+    plod_threshold, plod_mean, plod_sd
+        Which second-order pairs count.
+    hazard_medians, hazard_sds, recruits_median, recruits_sd
+        The priors.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    `Results`.
+
+    Examples
+    --------
+    >>> ipm.fit_ckmr("ckmr-study", method="ml").converged
+    True
     """
     model = {k: v for k, v in locals().items() if k in CkmrModel.model_fields and v is not ...}
     if method not in ("bayes", "ml"):

@@ -44,7 +44,41 @@ def evaluate(
     runner: Runner | None = None,
     progress: Progress | bool = False,
 ) -> Results:
-    """Test quota rules in a closed loop, and tune each to stay safe in every world."""
+    """Test quota rules in a closed loop, and tune each to stay safe in every world.
+
+    docs/closed-loop.md explains the rules, the worlds and the goal.
+
+    Parameters
+    ----------
+    fit
+        A `Fit`, or the folder or file in which one is saved.
+    folder
+        Where finished work is kept, so that a second call resumes. By default, none is kept.
+    trials
+        A trials file, or what it would say as a dict.
+    rules, worlds
+        Names or dicts, which replace all others. A rule may also be a function of a `History`.
+    refits
+        A folder of `refit_variants`. Each refit in it becomes a world.
+    years, futures
+        Years past the last census (30), and futures of each world (500).
+    seed
+        Of the random numbers. The same seed gives the same result.
+    runner
+        Where and how the fits run; see `Runner`.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    `Results`, whose main tables are "performance" and "tuned".
+
+    Examples
+    --------
+    >>> found = ipm.evaluate("run", rules=["survey"], worlds=["die-off"], years=8, futures=40)
+    >>> found.tables["tuned"]["setting"][0]
+    'rate'
+    """
     fit, runner = as_fit(fit), runner or Runner()
     study = fit.study
     if not study.settings.hunts:

@@ -104,8 +104,38 @@ def find_kin(
 ) -> Results:
     """Score all pairs of seals, and call duplicates, parents and half-siblings.
 
-    Give `error_rate`, or `error_model="microsatellite"`. The other options are those of
-    `ipm ckmr kin`. With `samples`, the results hold the table of the seals that were compared.
+    Parameters
+    ----------
+    genotypes
+        A DataFrame, a table, or a Genepop, GenAlEx, PLINK .raw or VCF file.
+    samples
+        A table of the seals' id, sex, year and age. The results then hold those that were compared.
+    frequencies
+        A table of locus, allele and frequency. By default they are counted.
+    error_model, error_rate
+        "genotype", which needs the share that is misread, or "microsatellite".
+    miscall, miscall_decay, dropout, dropout_slope
+        The errors of microsatellites.
+    false_negative, least_typed
+        The share of true parents to miss, and the share of loci that a seal needs.
+    ratios
+        Likelihood ratios to report, such as "half-sibling/unrelated".
+    ignore, id_column
+        Columns that are not loci, and the column of the labels.
+    seed
+        Of the random numbers. The same seed gives the same result.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    `Results`, with the table "kin_pairs".
+
+    Examples
+    --------
+    >>> genotypes = pd.read_csv("ckmr-study/genotypes.csv").iloc[:60, :100]
+    >>> list(ipm.find_kin(genotypes, error_rate=0.01).tables["kin_pairs"])[:3]
+    ['first', 'second', 'kind']
     """
     chosen = chosen_options(_Options, locals())
     with (

@@ -47,10 +47,35 @@ def design_genotyping(
     seed: int = _DEFAULT.seed,
     progress: Progress | bool = False,
 ) -> Results:
-    """Simulate kin counts for the specimen bank and new samples, and reweight the fit's draws.
+    """How far genotyping the bank and new seals would narrow a fit's abundance and critical
+    harvest.
 
-    The options are those of `ipm design genotyping`: `per_year` and `years` are lists, and
-    `scenario` names one of `scenarios`, by default the first.
+    Parameters
+    ----------
+    fit
+        A `Fit`, or the folder or file in which one is saved.
+    scenarios, scenario
+        As for `forecast`, and the name of the one to follow. By default, the first.
+    per_year, years
+        The numbers of new seals a year, and of years, to try.
+    half_siblings_called
+        The share of half-siblings that the genetics would find.
+    datasets
+        To simulate for each plan.
+    seed
+        Of the random numbers. The same seed gives the same result.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    `Results`, with the table "design".
+
+    Examples
+    --------
+    >>> found = ipm.design_genotyping("run", per_year=[20], years=[3], datasets=10)
+    >>> found.tables["design"]["year"].unique().tolist()
+    [2025, 2027]
     """
     chosen, fit = chosen_options(_Options, locals()), as_fit(fit)
     study = fit.study

@@ -118,10 +118,44 @@ def design_ickmr(
     seed: int = _DEFAULT.seed,
     progress: Progress | bool = False,
 ) -> Results:
-    """The CVs of adult female abundance under plans of sex, year, age, lethal and n.
+    """The CV of the number of adult females that plans of biopsies and kills would give.
 
-    It needs `adults`, `reference_year` and `years`. The other options are those of
-    `ipm design ickmr`, such as `trend`, `target_cv` and `simulate`.
+    Parameters
+    ----------
+    plans
+        One table or several, of sex, year, age, lethal and n.
+    adults, reference_year, years
+        The adult females to assume, their year, and the years to report.
+    trend, adult_survival, juvenile_survival, pregnant_after_calf, pregnant_after_rest
+        The log growth rate and the yearly rates. The defaults are the Pacific walrus's.
+    adult_age, settled_age
+        The age at the first calf, and that from which fecundity is average.
+    missed_half_sibs, longest_gap, first_cohort
+        The share of half-siblings that are missed, the most years between them, and the earliest
+        birth year that is compared.
+    variant, known
+        "exact" or "paper"; and the rates to take as given.
+    adjust, drop_offspring
+        Whether to allow for animals that recur in many pairs, and to add the authors' biased second
+        step.
+    target_cv, scale_from
+        Find the least effort that reaches this CV, changing it from this year on.
+    simulate, population
+        Check the design on this many surveys, of "model" or of the walruses "D0" to "D3".
+    seed
+        Of the random numbers. The same seed gives the same result.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    `Results`, with the table "design".
+
+    Examples
+    --------
+    >>> found = ipm.design_ickmr("survey/plan.csv", adults=2e4, reference_year=2020, years=[2020])
+    >>> list(found.tables["design"]["method"])
+    ['ickmr', 'imr']
     """
     chosen = chosen_options(_Options, locals())
     sources = [plans] if isinstance(plans, str | os.PathLike | pd.DataFrame) else list(plans)

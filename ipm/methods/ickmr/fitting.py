@@ -70,9 +70,35 @@ def fit_ickmr(
     adjust: bool = _DEFAULT.adjust,
     drop_offspring: bool = _DEFAULT.drop_offspring,
 ) -> Results:
-    """Adult female abundance from a folder of genotyped samples and pairs, recaptures included.
+    """The number of adult females, from recaptures and kin. The rates are starting values.
 
-    It needs `reference_year`. The other options are those of `ipm ckmr ickmr`.
+    Parameters
+    ----------
+    study
+        A folder with the tables genotyped and kin_pairs, or a dict of those two DataFrames.
+    adults, reference_year, years
+        A first guess, its year, and the years to report.
+    trend, adult_survival, juvenile_survival, pregnant_after_calf, pregnant_after_rest
+        The log growth rate and the yearly rates. The defaults are the Pacific walrus's.
+    adult_age, settled_age
+        The age at the first calf, and that from which fecundity is average.
+    missed_half_sibs, longest_gap, first_cohort
+        The share of half-siblings that are missed, the most years between them, and the earliest
+        birth year that is compared.
+    variant, known
+        "exact" or "paper"; and the rates to take as given.
+    adjust, drop_offspring
+        Whether to allow for animals that recur in many pairs, and to add the authors' biased second
+        step.
+
+    Returns
+    -------
+    `Results`, with the table "estimates".
+
+    Examples
+    --------
+    >>> ipm.fit_ickmr("survey", reference_year=2020).tables["estimates"]["quantity"][0]
+    'adults[2020]'
     """
     chosen, read = chosen_options(_Options, locals()), read_kin(study, recaptures=True)
     data, warnings = _observe(read, chosen)

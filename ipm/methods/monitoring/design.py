@@ -53,7 +53,36 @@ def design_monitoring(
     seed: int = 1,
     progress: Progress | bool = False,
 ) -> Results:
-    """Rank kinds of new data by how far they would narrow abundance and the solved quota."""
+    """Rank kinds of new data by how far they would narrow abundance and the solved quota.
+
+    Parameters
+    ----------
+    fit
+        A `Fit`, or the folder or file in which one is saved.
+    scenarios
+        The plan whose horizon and goal the quota is solved for.
+    haulout_se, pup_survival_se, adult_survival_se, bycatch_cv
+        The precisions to try for each kind of study. An empty list leaves it out.
+    per_year
+        The numbers of seals to genotype a year, beside the bank.
+    years
+        Years of marking, and of genotyping.
+    datasets
+        To simulate for each study.
+    seed
+        Of the random numbers. The same seed gives the same result.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    `Results`, with the table "monitoring".
+
+    Examples
+    --------
+    >>> ipm.design_monitoring("run", per_year=[], datasets=10).tables["monitoring"]["study"][0]
+    'haul-out from telemetry'
+    """
     chosen, fit = chosen_options(_Options, locals()), as_fit(fit)
     settings = fit.study.settings
     plan, dynamics = resolve_plan(scenarios, fit.study), dynamics_of(fit)

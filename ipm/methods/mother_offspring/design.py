@@ -58,10 +58,37 @@ def design_mother_offspring(
     seed: int = _DEFAULT.seed,
     progress: Progress | bool = False,
 ) -> Results:
-    """Simulate sampling that adds to a specimen bank, a table of year, sex and age.
+    """The mother-offspring pairs, and the spread of the estimates, that more samples would give.
 
-    It needs `abundance` (a list), `reference_year`, `per_year` (a list) and `years`. The other
-    options are those of `ipm design mother-offspring`.
+    Parameters
+    ----------
+    bank
+        A table of the banked seals' year, sex and age.
+    abundance, reference_year, trend
+        The numbers of seals to assume, their year, and the log growth rate.
+    per_year, years
+        The numbers of new seals a year to try, and the years to report.
+    first_year, like_from
+        When new samples begin, and the first banked year that they are like.
+    maturity_age, lag, female_share
+        A mother's least age at the birth, the least years from it to her sampling, and the share of
+        mature females among all seals.
+    replicates
+        Studies to simulate.
+    seed
+        Of the random numbers. The same seed gives the same result.
+    progress
+        True shows a bar. A function is called with a label, the steps done and the steps in all.
+
+    Returns
+    -------
+    `Results`, with the table "design".
+
+    Examples
+    --------
+    >>> plan = {"abundance": [8000], "reference_year": 2025, "per_year": [50], "years": [2030]}
+    >>> len(ipm.design_mother_offspring("ckmr-study/genotyped.csv", **plan).tables["design"])
+    1
     """
     chosen, table = chosen_options(_Options, locals()), read_loose_table(bank, "bank", BANK)
     seals = table.assign(age=pd.to_numeric(table["age"], errors="coerce")).dropna()

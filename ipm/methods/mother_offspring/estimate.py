@@ -61,9 +61,28 @@ def estimate_mother_offspring(
     most_abundance: float = _DEFAULT.most_abundance,
     max_growth: float = _DEFAULT.max_growth,
 ) -> Results:
-    """Maximum-likelihood and Bayesian abundance, from a folder with genotyped seals and pairs.
+    """Abundance from mother-offspring pairs alone, by maximum likelihood and by Bayes.
 
-    The options are those of `ipm ckmr mother-offspring`, such as `year` and `trend`.
+    Parameters
+    ----------
+    study
+        A folder with the tables genotyped and kin_pairs, or a dict of those two DataFrames.
+    maturity_age, lag, female_share
+        A mother's least age at the birth, the least years from it to her sampling, and the share of
+        mature females among all seals.
+    year, trend
+        The year to report, by default the last sampled; and the log growth rate, if it is known.
+    least_abundance, most_abundance, max_growth
+        The bounds of the priors.
+
+    Returns
+    -------
+    `Results`, with the table "estimates".
+
+    Examples
+    --------
+    >>> ipm.estimate_mother_offspring("ckmr-study", trend=0).tables["estimates"]["method"][0]
+    'known trend'
     """
     chosen, data = chosen_options(_Options, locals()), read_kin(study)
     pool = Pool(data.seals, data.pairs, data.rules)

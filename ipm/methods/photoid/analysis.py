@@ -63,10 +63,35 @@ def photo_id(
     draws: int = _DEFAULT.draws,
     seed: int = _DEFAULT.seed,
 ) -> Results:
-    """Abundance by area in the target `year`, with movement and confidence limits.
+    """Abundance by area from photographs of marked seals, with movement and confidence limits.
 
-    `random_seals` holds the pattern classes of seals chosen at random. The options are those of
-    `ipm photo-id`, such as `survival`, `pattern_factor` and `miss_rate`.
+    Parameters
+    ----------
+    sightings
+        A table of seal, side, date, area, trip, session and grade.
+    random_seals
+        A table of the pattern classes of seals chosen at random.
+    year
+        The target year. By default, the last.
+    survival, survival_low, survival_high
+        The yearly survival of marks, if it is known, and its range for the wide limits.
+    pattern_factor, pattern_cv
+        The correction for favouring well-marked seals, if it is known, and its CV.
+    miss_rate, correct_missed
+        The chance that two photographs of a seal fail to match, and whether to correct for it.
+    level, draws
+        Of the limits, and the simulations behind them.
+    seed
+        Of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    `Results`, with the table "abundance".
+
+    Examples
+    --------
+    >>> ipm.photo_id("photos/sightings.csv", draws=100).tables["abundance"]["area"].iloc[-1]
+    'total'
     """
     chosen = chosen_options(_Options, locals())
     table, warnings = read_sightings(sightings)
