@@ -33,7 +33,7 @@ The examples need `import ipm`, `import pandas as pd`, and these simulated folde
 
 def documented() -> dict[str, object]:
     found = {}
-    for name in sorted(ipm.__all__, key=str.casefold):
+    for name in sorted(vars(ipm)["__all__"], key=str.casefold):
         found[name] = thing = getattr(ipm, name)
         found |= {f"{name}.{method}": getattr(thing, method) for method in METHODS.get(name, ())}
     return found

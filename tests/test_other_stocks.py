@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose
 import ipm
 from benchmarks.ordinary_studies import Stock
 from benchmarks.other_studies import WATCHED, harp_like
+from ipm.core.bundled import KIN_STUDY
 from ipm.inference.posterior import dynamics_of
 from ipm.management.scenarios import AdviceSettings
 from ipm.management.solver import QuotaTrials
@@ -19,6 +21,7 @@ from ipm.model.harvest_limit import TypicalHunt
 from ipm.model.index import StudyIndex
 from ipm.sensitivity.variants import variant_studies
 from ipm.simulation.studies import _true_values
+from ipm.study.study import assemble
 
 SHORT = {"chains": 2, "warmup": 100, "draws": 150}
 
@@ -168,3 +171,24 @@ def test_bad_input_exits_2_with_its_place(cli, tiny_folder, file, text, expected
         (tiny_folder / file).unlink()
     done = cli("data", "check", tiny_folder)
     assert (done.code, file in done.err, expected in done.err) == (2, True, True), done.err
+
+
+def test_a_stock_without_surveys_can_be_peeled_and_planned_for(open_sea, tmp_path):
+    short = ipm.Runner(ipm.SamplerOptions(chains=1, warmup=40, draws=40), lengthen=False)
+    peeled = ipm.retrospective(open_sea.study, tmp_path, peels=1, base=open_sea, runner=short)
+    assert (len(peeled.tables["mohns_rho"]), len(peeled.tables["hindcasts"])) == (3, 0)
+    assert "retrospective" in ipm.figures(open_sea, peeled)
+    loop = ipm.evaluate(open_sea, rules=["assessment"], worlds=["die-off"], years=5, futures=20)
+    assert loop.tables["tuned"]["next_quota"][0] > 0
+    assert any("has no surveys" in text for text in loop.warnings)
+    assert len(ipm.design_monitoring(open_sea, per_year=[], datasets=10).tables["monitoring"]) == 5
+
+
+def test_kin_alone_give_the_level(kin_example):
+    general = kin_example.with_settings(
+        {"model": {"defaults": "general"}, "years": {"first": 2011, "last": 2025}}
+    )
+    study = assemble(general.settings, {**general.tables, "surveys": None})
+    truth = pd.read_csv(KIN_STUDY / "truth.csv", index_col=0)["value"]["population[2022]"]
+    lower, upper = ipm.fit(study, **SHORT).estimates.loc["population[2022]", ["lower", "upper"]]
+    assert truth / 2 < lower < truth < upper < 2 * truth

@@ -83,6 +83,11 @@ def test_close_kin_methods_take_frames(tmp_path):
     )
 
 
+def test_a_lone_scenario_and_none_for_a_default_are_taken(short_fit):
+    found = ipm.forecast(short_fit, ipm.Scenario(name="one"), years=2, draws=20, seed=None)
+    assert found.draws["scenario"].values.tolist() == ["one"]
+
+
 def test_paths_and_numpy_numbers_are_taken(short_fit, saved_run):
     found = ipm.forecast(str(saved_run), years=np.int8(3), draws=np.float64(20), seed=np.int64(2))
     xr.testing.assert_equal(found.draws, ipm.forecast(short_fit, years=3, draws=20, seed=2).draws)

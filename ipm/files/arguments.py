@@ -8,7 +8,7 @@ from functools import wraps
 from types import EllipsisType, NoneType, UnionType
 from typing import Annotated, Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from ipm.core.errors import InputError, suggest
 from ipm.core.progress import listening
@@ -68,6 +68,8 @@ def _taken(function: str, parameter: inspect.Parameter, value: Any) -> Any:
     if parameter.annotation is parameter.empty or value is parameter.default:
         return value
     kinds, place = _kinds(parameter.annotation), f'{function}, argument "{parameter.name}"'
+    if value is None and NoneType not in kinds and parameter.default is not parameter.empty:
+        return parameter.default
     if Mapping in kinds or not any(
         isinstance(value, kind) for kind in kinds if kind not in (*_PLAIN, Sequence)
     ):
@@ -79,7 +81,7 @@ def _taken(function: str, parameter: inspect.Parameter, value: Any) -> Any:
     if Sequence in kinds:  # its items are checked where they are used
         return (
             list(value)
-            if isinstance(value, Iterable) and not isinstance(value, Mapping)
+            if isinstance(value, Iterable) and not isinstance(value, Mapping | BaseModel)
             else [value]
         )
     for kind in (kind for kind in _PLAIN if kind in kinds and not isinstance(value, bool)):

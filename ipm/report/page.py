@@ -36,7 +36,7 @@ from ipm.report.wording import listed
 
 class Result(Protocol):
     @property
-    def tables(self) -> dict[str, pd.DataFrame]: ...
+    def tables(self) -> Mapping[str, pd.DataFrame]: ...
 
 
 @public

@@ -149,6 +149,8 @@ def _hindcasts(fit: Fit, peel: int) -> list[tuple]:
     dynamics = dynamics_of(fit)
     surveys, census = predict_surveys(dynamics), fit.study.years[-1] - peel
     years = fit.study.years[dynamics.index.where("survey")[0]]
+    if not (years <= census).any():
+        return []
     limits = interval(surveys.replicate(np.random.default_rng(peel)))
     last_seen = surveys.observed[years <= census][-1]
     return [

@@ -1,141 +1,33 @@
-"""Rough readings of the data that shape the sampler's coordinates and starting values.
+"""The sampler's coordinates and starting values, from rough readings of the data.
 
 They steer the sampler only: a poor reading makes it slow, and leaves the posterior unchanged.
 """
 
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri, polygamma
 
 from ipm.core.life_cycle import LifeCycle
+from ipm.inference.sampler.survey_reading import (
+    CLEAR_STEP,
+    PUP_SHARE,
+    SurveyReading,
+    counts_pups,
+    curve_is_in_doubt,
+)
 from ipm.model.index import StudyIndex
-from ipm.model.rates import shares
 from ipm.model.stan_inputs import UNBOUNDED
-from ipm.study.defaults import rough_abundance, rough_estimates
 from ipm.study.parameters import PARAMETERS
 from ipm.study.priors import Prior
 from ipm.study.streams import SIGN_COUNTS
 
 # stan/coordinates/ derives these from their coordinates and other parameters.
 _DERIVED = {name for name, p in PARAMETERS.items() if not p.may_be_bounded} | {"adult_survival"}
-_HEAVY_HUNT, _MOST_COMPOUNDED = 0.3, 4.0  # the sum of the yearly shares of the stock that are shot
-_PUP_WORTH = 0.6  # to growth, against an average seal
-_CLEAR_STEP = 4.5  # the t statistic from which the surveys place the haul-out step
 # A rough stable population, by which samples that say little are read.
-_PUP_SHARE, _YEARLING_SHARE, _YEARLY_LOSS = 0.09, 0.06, 0.01
+_FEMALE_PUPS, _YEARLING_SHARE, _YEARLY_LOSS = PUP_SHARE / 2, 0.06, 0.01
 _OLDER_SHARE, _OLDER_KEPT = 0.04, 0.9
 _PRIOR_SAMPLES = 6  # what that structure is worth, in seals
-
-
-@dataclass(frozen=True)
-class SurveyReading:
-    level: float
-    trend: float
-    level_weight: np.ndarray
-    trend_weight: np.ndarray
-    threshold: float
-    threshold_gap: float
-    # The t statistic of the step in log counts at the threshold: positive if higher below it.
-    step_evidence: float
-    pups_spared: float = 1.0  # by the hunts that take pups alone
-
-
-def curve_is_in_doubt(index: StudyIndex) -> bool:
-    """Whether both the surveys and the prior leave open where, and which way, haul-out changes."""
-    spread = np.ptp(index.prior("haulout_threshold").quantile(np.array([0.25, 0.75])))
-    return bool(
-        index.has_ice and spread > 2 and abs(read_surveys(index).step_evidence) < _CLEAR_STEP
-    )
-
-
-def read_surveys(index: StudyIndex) -> SurveyReading:
-    """Without any, the outside estimates stand in."""
-    years = index.where("survey")[0][index.included("survey")]
-    counts = index.counts["survey_count"].to_numpy()[years]
-    if not (is_counted := bool(len(years))):
-        years = np.unique(index.where("abundance")[0][index.included("abundance")])
-        counts = rough_estimates(index.counts)[years]
-    years, log_counts = years[counts > 0], np.log(counts[counts > 0])
-    level_weight = np.bincount(years, minlength=len(index.years)) / max(len(years), 1)
-    no_weight = np.zeros(len(index.years))
-    if len(years) < 3:
-        first = np.log(index.prior("initial_population").quantile(0.5))
-        level = log_counts.mean() if len(years) else first
-        return SurveyReading(float(level), 0.04, level_weight, no_weight, 0.0, 0.0, 0.0)
-    centred = years - years.mean()
-    slope_weights = centred / (centred @ centred)
-    trend_weight = (np.arange(len(index.years))[:, None] <= years) @ slope_weights
-    threshold, gap, evidence = (
-        _best_ice_step(index, years, log_counts) if is_counted else (0.0, 0.0, 0.0)
-    )
-    trend = float(slope_weights @ log_counts)
-    reading = SurveyReading(
-        float(log_counts.mean()), trend, level_weight, trend_weight, threshold, gap, evidence
-    )
-    return _under_hunting(index, reading, years)
-
-
-def _counts_pups(index: StudyIndex) -> bool:
-    """Whether counts of pups alone give the level."""
-    units = index.points.query("included and stream in ('survey', 'abundance')")["unit"]
-    return set(units) == {"pups"}
-
-
-def _hunted_shares(index: StudyIndex, hunts: np.ndarray) -> np.ndarray:
-    """By census, roughly the share of the stock that these hunts took in the year before."""
-    years, seals = rough_abundance(index.settings, index.counts)
-    per_seal = shares(index.bag_hunts * 1.0) @ (hunts / index.landed_shares)
-    bags = np.nan_to_num(index.counts["bag"].to_numpy()) @ per_seal
-    return np.append(0, np.minimum(bags / np.interp(index.years, years, seals), 0.15)[:-1])
-
-
-def _under_hunting(index: StudyIndex, reading: SurveyReading, years: np.ndarray) -> SurveyReading:
-    """Bags are fixed, so they take more of a smaller stock, and an early loss compounds."""
-    of_pups = np.array([hunt.ages == [0] for hunt in index.hunts], bool)
-    pups, others = _hunted_shares(index, of_pups), _hunted_shares(index, ~of_pups)
-    if (hunted := others + _PUP_WORTH * pups).sum() < _HEAVY_HUNT:
-        return reading
-    compounded = np.exp(np.minimum(np.cumsum(hunted), _MOST_COMPOUNDED))
-    # By count and year: how that year's growth moves the log count.
-    moved = (np.arange(len(hunted)) <= years[:, None]) * compounded[years, None] / compounded
-    trend_weight = np.linalg.pinv(np.column_stack([moved[:, 0], moved.sum(axis=1)]))[1] @ moved
-    in_level = moved[:, 0] @ moved / (moved[:, 0] @ moved[:, 0])
-    # With a capacity, the growth that is sampled must be the one that the prior's cut bounds.
-    is_apart = not index.settings.has_capacity
-    growth = reading.trend + trend_weight @ (others if is_apart else hunted)
-    return replace(
-        reading,
-        level=reading.level - reading.trend * (years.mean() + 1) + growth * in_level.sum(),
-        trend=growth,
-        level_weight=-np.diff(in_level, append=0),
-        trend_weight=trend_weight,
-        pups_spared=float(np.clip(1 - is_apart * trend_weight @ pups / (2 * _PUP_SHARE), 0.2, 1)),
-    )
-
-
-def _best_ice_step(
-    index: StudyIndex, years: np.ndarray, log_counts: np.ndarray
-) -> tuple[float, float, float]:
-    """Where in the ice a step explains the counts beside a trend: centre, half-width, evidence."""
-    ice = index.scaled_ice(index.ice[years])
-    levels = np.unique(ice)
-    if not index.has_ice or len(years) < 8 or len(levels) < 3:
-        return 0.0, 0.0, 0.0
-    smooth = np.column_stack([np.ones(len(years)), years - years.mean(), ice])
-    evidence, log_weights = np.zeros((2, len(levels) - 1))
-    for at, below in enumerate(levels[:-1]):
-        terms = np.column_stack([ice <= below, smooth])
-        covariance = np.linalg.pinv(terms.T @ terms)
-        effects = covariance @ terms.T @ log_counts
-        variance = np.sum((log_counts - terms @ effects) ** 2) / (len(years) - 4) + 1e-6
-        evidence[at] = effects[0] / np.sqrt(variance * covariance[0, 0] + 1e-12)
-        log_weights[at] = -0.5 * (len(years) - 4) * np.log(variance)
-    gaps, middles = np.diff(levels), (levels[1:] + levels[:-1]) / 2
-    weights = gaps * np.exp(log_weights - log_weights.max())
-    best = int(weights.argmax())
-    return float(-middles[best]), float(gaps[best] / 2), float(evidence[best])
 
 
 def mapping(index: StudyIndex, name: str, prior: Prior) -> tuple[str, float, float]:
@@ -172,7 +64,7 @@ def core_size(index: StudyIndex) -> int:
 def threshold_map(index: StudyIndex, reading: SurveyReading) -> dict[str, float]:
     """With a doubt of 0, the threshold's coordinate sharpens as the step steepens."""
     prior = index.prior("haulout_threshold")
-    if prior.family == "normal" and abs(reading.step_evidence) < _CLEAR_STEP:
+    if prior.family == "normal" and abs(reading.step_evidence) < CLEAR_STEP:
         # So wide a unit is nearly linear, as a prior without heavy tails needs.
         centre, gap, doubt = prior.arguments[0], 0.0, 8 * prior.arguments[1]
     else:
@@ -227,7 +119,7 @@ def coordinate_data(index: StudyIndex, reading: SurveyReading) -> dict[str, Any]
             "count_weight": reading.level_weight * index.included("survey").any(),
             "trend_weight": reading.trend_weight,
             "pups_spared": reading.pups_spared,
-            "counts_pups": int(_counts_pups(index)),
+            "counts_pups": int(counts_pups(index)),
             "birth_weight": _birth_weight(index),
             **threshold_map(index, reading),
         }
@@ -252,9 +144,9 @@ def _birth_weight(index: StudyIndex) -> np.ndarray:
 def _typical_structure(life: LifeCycle) -> np.ndarray:
     later = _YEARLING_SHARE - _YEARLY_LOSS * np.arange(life.oldest_age - 1)
     young = np.append(
-        _PUP_SHARE, np.maximum(later, _OLDER_SHARE * _OLDER_KEPT ** np.arange(len(later)))
+        _FEMALE_PUPS, np.maximum(later, _OLDER_SHARE * _OLDER_KEPT ** np.arange(len(later)))
     )
-    return np.tile(np.append(young, max(0.5 - young.sum(), _PUP_SHARE)), 2)
+    return np.tile(np.append(young, max(0.5 - young.sum(), _FEMALE_PUPS)), 2)
 
 
 def _pooled_mix(index: StudyIndex) -> np.ndarray:
@@ -339,7 +231,7 @@ def plausible_core(index: StudyIndex, reading: SurveyReading) -> np.ndarray:
             core.append(np.log(relative))
         else:
             core.append(np.arcsinh(relative) if kind == "line" else 0.0)
-    pup_share = 2 * _PUP_SHARE if _counts_pups(index) else 1
+    pup_share = PUP_SHARE if counts_pups(index) else 1
     core[index.first_row["initial_population"]] = reading.level + np.log(pup_share)
     least_trend = 0.0 if index.settings.has_capacity else -0.1
     core[index.first_row["pup_survival_ratio"]] = 100 * float(

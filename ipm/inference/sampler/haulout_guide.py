@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from ipm.inference.sampler.coordinates import mapped, mapping, read_surveys, threshold_map
+from ipm.inference.sampler.coordinates import mapped, mapping, threshold_map
 from ipm.inference.sampler.proposals import Mixture, learnt_component
+from ipm.inference.sampler.survey_reading import read_surveys
 from ipm.inference.sampler.warmup import Tuning
 from ipm.model.index import StudyIndex
 

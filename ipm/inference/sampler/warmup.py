@@ -14,13 +14,8 @@ from ipm.core.errors import SamplingError
 from ipm.engines.embedded import LONGEST_ADAPTATION, Density
 from ipm.engines.protocol import Advance, Arrays, Chains, Output
 from ipm.inference.options import SamplerOptions
-from ipm.inference.sampler.coordinates import (
-    coordinate_data,
-    core_size,
-    curve_is_in_doubt,
-    plausible_core,
-    read_surveys,
-)
+from ipm.inference.sampler.coordinates import coordinate_data, core_size, plausible_core
+from ipm.inference.sampler.survey_reading import curve_is_in_doubt, read_surveys
 from ipm.model.index import StudyIndex
 from ipm.model.stan_inputs import model_data
 
