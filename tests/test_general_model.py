@@ -249,3 +249,11 @@ def test_priors_whose_draws_overflow_are_checked(example):
     )
     points = prior_predictive(StudyIndex(study.settings, study.counts), 1).points
     assert np.isfinite(points[["lower", "median", "upper"]]).all(axis=None)
+
+
+def test_a_simulated_sample_holds_no_seal_twice():
+    """Where the whole bag is sampled, its pups vary as a binomial count does, not twice as much."""
+    plan = Stock(20_000, 0, 50, bag=30, samples=30).simulate(1, model={"year_effects": []})
+    samples = plan.study.counts["samples"].to_numpy()[:-1, 0, :12]
+    expected = samples.sum(axis=1, keepdims=True) * samples.sum(axis=0) / samples.sum()
+    assert np.mean((samples - expected) ** 2 / expected) == pytest.approx(11 / 12, abs=0.2)

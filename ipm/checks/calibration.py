@@ -124,12 +124,13 @@ def calibrate(
     runner = runner or Runner()
     runner = replace(runner, sampler=runner.sampler or SamplerOptions(seed=seed))
     refits = run_refits({n: s.study for n, s in simulations.items()}, Path(folder), runner)
+    rng = np.random.default_rng(seed)
     ranks: list[tuple] = []
     alarms: list[tuple] = []
     for name, refit in refits.items():
         if refit.status != "failed":
             fit = refit.load()
-            ranks += [(name, *row) for row in _ranks(fit, simulations[name].truth)]
+            ranks += [(name, *row) for row in _ranks(fit, simulations[name].truth, rng)]
             tests = posterior_predictive(dynamics_of(fit), seed).streams
             alarms += zip(tests["stream"], tests["flagged"], strict=True)
     table = pd.DataFrame(ranks, columns=["study", "quantity", "truth", "median", "rank"])
@@ -166,14 +167,21 @@ def _simulate(plan: Study, seed: int, number: int) -> Simulation:
     return simulate_from(plan, take(drawn.values, slice(1)), int(rng.integers(2**31)))
 
 
-def _ranks(fit: Fit, truth: pd.Series) -> list[tuple[str, float, float, float]]:
-    """The share of draws under the truth."""
+def _ranks(
+    fit: Fit, truth: pd.Series, rng: np.random.Generator
+) -> list[tuple[str, float, float, float]]:
+    """The share of draws under the truth. Ties, as at a critical harvest of 0, split at random."""
     years = fit.study.years
     names = [f"population[{years[0]}]", *headline_quantities(dynamics_of(fit).index, truth.index)]
     names += ["intrinsic_growth_percent", "haulout_baseline", "survey_noise"]
     names += [name for name in truth.index if name.startswith(("year_sd[", "effect["))]
     return [
-        (name, truth[name], float(np.median(draws)), float(np.mean(draws < truth[name])))
+        (
+            name,
+            truth[name],
+            float(np.median(draws)),
+            rng.uniform(np.mean(draws < truth[name]), np.mean(draws <= truth[name])),
+        )
         for name in names
         if name in truth
         for draws in [fit.draws(name)]

@@ -15,6 +15,8 @@ from ipm.study.seals import SIGNS, describe_seals
 from ipm.study.streams import STREAMS, Stream
 from ipm.study.study import Study
 
+_LARGE_BAG = 1000  # times its sample, from which a seal is as good as never drawn twice
+
 
 def simulate_tables(plan: Study, dynamics: Dynamics, rng: np.random.Generator) -> Tables:
     index, units = dynamics.index, plan.settings.bag_units
@@ -90,6 +92,10 @@ def _redraw_seals(
                 index.reach[origin] if 0 <= origin < len(index.hunts) else 1
             )
         classes[rows] = rng.choice(life.n_classes, rows.sum(), p=mix / mix.sum())
+        # The published likelihood itself draws with replacement, from the realised kill.
+        if index.settings.model.noise is not True:
+            shot = values["killed"][0, (index.seasons[0] == year) & (index.seasons[1] == origin)]
+            classes[rows] = _each_once(shot.sum(axis=0), mix, classes[rows], rng)
     female, age = life.is_female[classes], life.age[classes]
     age = age + (age == life.oldest_age) * np.minimum(rng.geometric(0.12, len(seals)) - 1, 35)
     limit = index.settings.samples.length_limit_cm
@@ -114,6 +120,20 @@ def _redraw_seals(
         pregnant=np.where(examined("pregnant"), pregnant, np.nan),
         corpus_albicans=np.where(signs, np.isin(outcome, [1, 3, 4]), np.nan),
         placental_scar=np.where(signs & (outcome < 4), outcome >= 2, np.nan),
+    )
+
+
+def _each_once(
+    shot: np.ndarray, mix: np.ndarray, drawn: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """The classes of a sample that holds no seal twice. `drawn` is one that may, and it makes up
+    the number where a bag was reported too high."""
+    if not 0 < shot @ (mix > 0) < _LARGE_BAG * len(drawn):
+        return drawn
+    seals = np.repeat(np.arange(len(shot)), (shot * (mix > 0)).astype(int))
+    chances, size = mix[seals] / shot[seals], min(len(drawn), len(seals))
+    return np.append(
+        rng.choice(seals, size, replace=False, p=chances / chances.sum()), drawn[size:]
     )
 
 

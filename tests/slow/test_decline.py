@@ -24,6 +24,7 @@ def test_intervals_cover_under_the_general_defaults(work):
     found = ipm.calibrate(work / "general-calibration", like=plan, studies=200, runner=short)
     print(f"\n{found.coverage.to_string()}\n{found.false_alarms}")
     assert (found.coverage["failed"] == 0).all()
+    assert (found.false_alarms["flagged"] <= stats.binom.ppf(0.99, 200, 0.05)).all()
     for level in (50, 90):
         least, most = stats.binom.interval(1 - 0.05 / (2 * len(found.coverage)), 200, level / 100)
         assert found.coverage[f"covered_{level}"].between(least, most).all()
