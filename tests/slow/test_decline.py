@@ -58,7 +58,10 @@ def after_a_rise_in_mortality(seed):
 def test_year_effects_and_the_alarm_see_a_lasting_rise_in_mortality():
     found = each(after_a_rise_in_mortality, range(1, 41))
     print(f"\n{found.mean().round(3)}")
-    assert found["varying: covered"].sum() > found["constant: covered"].sum()
+    # Both cover, since the haul-out prior makes the intervals wide. The medians tell them apart.
+    assert found["varying: covered"].sum() >= stats.binom.ppf(0.01, len(found), 0.9)
+    assert abs(found["varying: over truth"].mean() - 1) < found["constant: over truth"].mean() - 1
+    assert found["varying: sees a fall"].sum() > found["constant: sees a fall"].sum()
     assert found["alarm"].sum() > stats.binom.ppf(0.999, len(found), ALARM_LEVEL)
 
 
