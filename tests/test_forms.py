@@ -165,3 +165,13 @@ def test_any_name_is_a_name_and_too_many_scenarios_are_refused(cli, run_folder, 
     plan.write_text("".join(f'[[scenarios]]\nname = "{at}"\n' for at in range(50_000)))
     done = cli("forecast", run_folder, "--scenarios", plan)
     assert (done.code, "50,000 scenarios pass the limit" in done.err) == (2, True)
+
+
+def test_an_accent_is_the_same_however_a_workbook_stores_it(tiny_folder):
+    for name in ("study.toml", "quotas.csv"):
+        text = (tiny_folder / name).read_text().replace("hunts.main", 'hunts."main"')
+        (tiny_folder / name).write_text(text.replace("main", "\u00c5land"), encoding="utf-8")
+    bags = pd.read_csv(tiny_folder / "harvest.csv").assign(hunt="A\u030aland")
+    bags.to_excel(tiny_folder / "harvest.xlsx", index=False)
+    (tiny_folder / "harvest.csv").unlink()
+    assert ipm.load_study(tiny_folder).counts["bag"].sum() == 96

@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -142,6 +143,7 @@ def year(usual_half: Half = "first") -> Parser:
 
 
 def text(cell: str, _conventions: Conventions) -> str:
+    cell = unicodedata.normalize("NFC", cell)  # macOS may store an accent apart from its letter
     # The apostrophe is what keeps a name such as =1+1 text in a spreadsheet.
     return cell[1:] if re.match(r"'[=+\-@]", cell) else cell
 
