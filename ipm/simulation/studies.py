@@ -30,6 +30,8 @@ from ipm.study.parameters import LABELLED, PARAMETERS, parameter_of
 from ipm.study.study import Study, assemble
 from ipm.study.tables import SIMULATED_STUDY
 
+# At which the example's spring hunts leave part of their quotas, as real ones do.
+_EXAMPLE_EFFORT = {"effort[north]": 0.4, "effort[south_spring]": 0.002, "effort[south_fall]": 0.002}
 _LONG_BY_AGE = (0.1, 0.45, 0.65, 0.75, 0.85, 0.92)
 # Log selectivity of pups, the other young and adults.
 _PREFERENCE = {"on ice": (0.6, -0.3, 0.0), "at sea": (-0.8, -0.4, 0.0), "bycatch": (1.2, 0.0, 0.0)}
@@ -88,6 +90,8 @@ def simulate(
     named = (PARAMETERS.get(name.partition("[")[0]) for name in truth or {})
     if like is None and any(p and plan.settings.switches_off(p) for p in named):
         plan = published_plan()
+    if like is None:
+        truth = _EXAMPLE_EFFORT | dict(truth or {})
     year_noise = draw_year_noise(
         StudyIndex(plan.settings, plan.counts), 1, np.random.default_rng([seed, 2])
     )
