@@ -3,11 +3,14 @@
 With COMMIT, that version of the package is measured too, in turn with this one.
 """
 
+import shutil
 import sys
+import tomllib
 from itertools import product
 from pathlib import Path
 
 import pandas as pd
+import tomli_w
 import xarray as xr
 
 from benchmarks.measure import ROOT, baltic_study, checkout, ipm, machine
@@ -27,8 +30,17 @@ def measure(study: Path, run: Path, seed: int, package: Path, *flags: object) ->
     }
 
 
+def as_first_released(study: Path) -> Path:
+    """A copy without [status], which release 0.1 does not know and which changes no fit."""
+    copy = Path(shutil.copytree(study, study.with_name("baltic-0.1"), dirs_exist_ok=True))
+    settings = tomllib.loads((copy / "study.toml").read_text("utf-8"))
+    settings.pop("status", None)
+    (copy / "study.toml").write_text(tomli_w.dumps(settings), "utf-8")
+    return copy
+
+
 def main(work: Path, commit: str | None) -> None:
-    study, rows = baltic_study(work), {}
+    study, rows = as_first_released(baltic_study(work)), {}
     with checkout(commit) as versions:
         for seed, (name, package) in product((1, 2, 3), versions.items()):
             run = work / f"run-{seed}" if package == ROOT else package / "run"

@@ -1,47 +1,57 @@
-"""The cost of a gradient on the real study: python -m benchmarks.gradient WORK_FOLDER [COMMIT]
+"""The cost of a gradient on the real study: python -m benchmarks.gradient [COMMIT]
 
-With COMMIT, that version of the package is measured too, in turn with this one.
+With COMMIT, that version's program is measured too. All run in one process, in short turns, since a
+shared machine changes its speed from one second to the next.
 """
 
+import pickle
 import statistics
 import subprocess
 import sys
+import timeit
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from benchmarks.measure import ROOT, baltic_study, checkout, machine
+import stanli
+
+from benchmarks.measure import ARCHIVE, checkout, machine
 
 # It runs in any release, whose modules may stand elsewhere.
-_TIMING = """
-import sys, timeit, numpy as np, ipm
-from ipm.engines.embedded import Density
+_INPUTS = """
+import pickle, sys, numpy as np, ipm, stanli
 try:
     from ipm.inference.sampler import warmup
     from ipm.model.index import StudyIndex
 except ImportError:
     from ipm.inference import warmup
     from ipm.model.design import Design as StudyIndex
-study = ipm.load_study(sys.argv[1])
+study, program = ipm.import_baltic(sys.argv[1]), warmup.PROGRAM
 data = warmup.stan_data(index := StudyIndex(study.settings, study.counts))
 tuning = warmup.start(index, data, 1, np.random.default_rng(1))
-density = Density(warmup.PROGRAM, tuning.data(data))
-point = density.flatten(tuning.positions[0])
-print(min(timeit.repeat(lambda: density.log_density(point), number=200, repeat=15)) / 200 * 1e6)
+point = np.concatenate([np.ravel(x, order="F") for x in tuning.positions[0].values()])
+mir = stanli.stan_to_mir(program.read_text(), include_paths=[program.parent], fast_math=True)
+pickle.dump((mir, tuning.data(data), point), sys.stdout.buffer)
 """
+_TURNS, _CALLS = 120, 30
 
 
-def microseconds(study: Path, package: Path = ROOT) -> float:
-    command = [sys.executable, "-c", _TIMING, str(study)]
-    return float(subprocess.run(command, cwd=package, capture_output=True, check=True).stdout)
+def gradient_of(package: Path) -> Callable[[], object]:
+    command = [sys.executable, "-c", _INPUTS, str(ARCHIVE)]
+    mir, data, point = pickle.loads(
+        subprocess.run(command, cwd=package, capture_output=True, check=True).stdout
+    )
+    return partial(stanli.Model(mir=mir, data=data, fast_math=True).log_prob_grad, point)
 
 
-def main(work: Path, commit: str | None) -> None:
-    study = baltic_study(work)
+def main(commit: str | None) -> None:
     with checkout(commit) as versions:
-        rounds = [[microseconds(study, folder) for folder in versions.values()] for _ in range(3)]
+        gradients = [gradient_of(folder) for folder in versions.values()]
+    turns = [[timeit.timeit(call, number=_CALLS) for call in gradients] for _ in range(_TURNS)]
     print(machine())
-    for name, times in zip(versions, zip(*rounds, strict=True), strict=True):
-        print(f"{name}: {statistics.median(times):.1f} microseconds a gradient")
+    for name, times in zip(versions, zip(*turns, strict=True), strict=True):
+        print(f"{name}: {1e6 * statistics.median(times) / _CALLS:.1f} microseconds a gradient")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve(), sys.argv[2] if len(sys.argv) > 2 else None)
+    main(sys.argv[1] if len(sys.argv) > 1 else None)

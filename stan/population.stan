@@ -133,7 +133,13 @@ transformed parameters {
         in_view .*= reach[ : , season_hunt];
       }
       matrix[n_classes, n_seasons] dying = yearly_mortality[ : , season_year];
-      exposure = in_view .* time_in_season(dying, season_opens, season_lasts);
+      if (mortality_varies) {
+        exposure = in_view .* time_in_season(dying, hunt_opens[ : , season_hunt],
+                                             hunt_lasts[ : , season_hunt]);
+      } else {
+        exposure = in_view .* time_in_season(rep_matrix(mortality, n_hunts), hunt_opens,
+                                             hunt_lasts)[ : , season_hunt];
+      }
       risk = in_view .* exp(-dying .* rep_matrix(kill_time, n_classes));
     }
     #include coordinates/effort.stan

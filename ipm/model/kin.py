@@ -96,9 +96,9 @@ class KinModel:
         """By term, the chance that the parent was mature whenever it bred."""
         kind, gap, age = (self._terms[0][name].to_numpy(int) for name in ("kind", "gap", "age"))
         mature = self.life.maturity_at
-        return np.where(
-            kind >= MATERNAL, mature(age) * mature(age + gap), mature(gap - (kind == FATHER))
-        )
+        # A father of two pups in one year needs to be mature only then.
+        both_times = mature(age) * np.where(gap > 0, mature(age + gap), 1)
+        return np.where(kind >= MATERNAL, both_times, mature(gap - (kind == FATHER)))
 
     def chances(self, seals: np.ndarray, survivors: np.ndarray, breeding: np.ndarray) -> np.ndarray:
         """By draw and term. Later years than the model's are ignored."""

@@ -54,5 +54,5 @@ int n_noisy_years = noise_kind == NO_NOISE ? 0 : n_years - 1;
 int n_noisy_seasons = noise_kind == NOISY_FATES ? n_seasons : 0;
 int n_noisy_hunted_years = noise_kind == NOISY_FATES ? n_hunted_years : 0;
 
-matrix[n_classes, n_seasons] season_opens = rep_matrix(to_row_vector(opens[season_hunt]), n_classes);
-matrix[n_classes, n_seasons] season_lasts = rep_matrix(to_row_vector(lasts[season_hunt]), n_classes);
+matrix[n_classes, n_hunts] hunt_opens = rep_matrix(to_row_vector(opens), n_classes);
+matrix[n_classes, n_hunts] hunt_lasts = rep_matrix(to_row_vector(lasts), n_classes);

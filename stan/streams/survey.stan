@@ -5,9 +5,14 @@ if (n_survey > 0) {
   for (k in 1:n_survey) {
     surveyed[ : , k] = seals[years[k]];
   }
-  surveyed .*= exp(-survey_time * yearly_mortality[ : , years]);
-  vector[n_survey] visible = (is_pup * surveyed)' .* pups_on_ice[years]
-                             + ((1 - is_pup) * surveyed)' .* older_on_ice[years];
+  row_vector[n_classes] alive = rep_row_vector(1, n_classes);  // at the survey
+  if (mortality_varies) {
+    surveyed .*= exp(-survey_time * yearly_mortality[ : , years]);
+  } else {
+    alive = exp(-survey_time * mortality');
+  }
+  vector[n_survey] visible = ((alive .* is_pup) * surveyed)' .* pups_on_ice[years]
+                             + ((alive .* (1 - is_pup)) * surveyed)' .* older_on_ice[years];
   log_lik[survey_points] = survey_log_lik(survey_count, visible,
                                           square(value[survey_noise_row]) + square(survey_cv));
 }
