@@ -12,6 +12,10 @@ _Item = TypeVar("_Item")
 _listener: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
+def no_progress(_label: str, _done: int, _total: int) -> None:
+    """As a listener, it is the same as False."""
+
+
 def tell_progress(label: str, done: int, total: int) -> None:
     """Library calls print nothing, unless their caller has asked through `listening`."""
     if listener := _listener.get():
@@ -42,7 +46,8 @@ def counter(label: str, total: int) -> Callable[[int], None]:
 def listening(progress: Progress | bool) -> Iterator[None]:
     """True shows bars, and False leaves the progress to whoever listens already."""
     bars = _Bars()
-    token = _listener.set(bars if progress is True else progress or _listener.get())
+    own = bars if progress is True else progress
+    token = _listener.set(own if own and own is not no_progress else _listener.get())
     try:
         yield
     finally:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ipm.core.bundled import whole_program
 from ipm.core.errors import InputError
-from ipm.core.progress import Progress, listening, tell_progress
+from ipm.core.progress import Progress, listening, no_progress, tell_progress
 from ipm.engines.choice import get_engine
 from ipm.files.output import locked, new_folder, require_replaceable
 from ipm.files.result_kinds import REFIT
@@ -58,7 +58,7 @@ class Runner:
     scheduler: str | None = None
     cores: int | None = None
     lengthen: bool = True
-    progress: Progress | bool = False
+    progress: Progress | bool = no_progress
 
     def __post_init__(self) -> None:
         if not isinstance(self.sampler, SamplerOptions | None):
