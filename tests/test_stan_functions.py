@@ -153,6 +153,12 @@ def test_expected_harvest():
     assert_allclose(found, 100 * MORTALITY * SEALS / (MORTALITY @ SEALS), rtol=1e-7)
 
 
+def test_within_reach():
+    share = call("within_reach", take=[10.0, 50, 100, 300], exposed=[100.0] * 4) / 100
+    assert_allclose(share[:2], [0.1, 0.5], rtol=5e-4)
+    assert 0.9 < share[2] < share[3] < 1
+
+
 def exact_gamma_like(shape, noise):
     return np.exp(special.digamma(shape) + np.sqrt(special.polygamma(1, shape)) * noise)
 
