@@ -49,7 +49,6 @@ def main(work: Path, with_refits: bool) -> None:
     for name in tables.keys() & TABLES:
         write_csv(tables[name], HERE / f"{name}.csv", digits=4)
     ipm.write_report(fit, work / "report", *results, loop)
-    shutil.copy(work / "report" / "advice.html", HERE)
     for figure in (work / "report" / "figures").glob("*.png"):
         if figure.stem in FIGURES:
             shutil.copy(figure, HERE / "figures")
@@ -66,8 +65,7 @@ def _year_effects(fit: ipm.Fit) -> None:
     tables = ipm.advise(fit).tables
     for name in ("advice", "harvest_limits", "thresholds"):
         write_csv(tables[name], folder / f"{name}.csv", digits=4)
-    for name in ("abundance", "survival_by_year"):
-        _save(ipm.figure(fit, name), folder / f"{name}.png")
+    _save(ipm.figure(fit, "survival_by_year"), folder / "survival_by_year.png")
 
 
 def _keep(results: ipm.Results, files: dict[str, str]) -> None:

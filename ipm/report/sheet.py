@@ -200,7 +200,8 @@ def _tuned_rules(tuned: pd.DataFrame | None, countries: list[str]) -> tuple[list
         for row in tuned.sort_values("next_quota", kind="stable")[:_MOST_RULES].to_dict("records")
     ]
     note = (
-        f"In every world tried, each rule gives {tuned['goal'].iloc[0]}. That holds only if the "
+        f"Each rule is tuned to give, in every world tried, {tuned['goal'].iloc[0]}. That holds "
+        "only if the "
         "rule is followed every year."
     )
     return rules, note + " More rules are in tuned.csv." * (len(tuned) > _MOST_RULES)
