@@ -3,12 +3,15 @@ import subprocess
 
 import numpy as np
 import pytest
+import stanli
 from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 from ipm.core.bundled import STAN
+from ipm.core.diagnostics import diagnose
 from ipm.engines import cmdstan
-from ipm.engines.embedded import Density, diagnose
+from ipm.engines.embedded import Density
 from ipm.engines.protocol import STATISTICS, Chains
 
 
@@ -72,6 +75,20 @@ def test_diagnostics_agree_with_arviz():
     found, by_quantity = diagnose(draws), np.moveaxis(draws, 2, 0)
     assert_allclose(found["r_hat"], array_stats.rhat(by_quantity), atol=1e-3)
     assert_allclose(found["ess_bulk"], array_stats.ess(by_quantity, method="bulk"), rtol=0.05)
+
+
+def test_diagnostics_are_stans_own():
+    """Rounding makes ties, as refused moves do."""
+    noise = np.random.default_rng(2).standard_t(3, size=(4, 750, 90))
+    draws = lfilter([1], [1, -0.6], noise, axis=1) + np.arange(4)[:, None, None] * 0.05
+    draws[..., :30] = draws[..., :30].round(1)
+    statistics = np.zeros((4, 750, len(stanli.SAMPLER_COLUMNS)))
+    stans = stanli.Fit([f"q{at}" for at in range(90)], draws, statistics, 10, 0).summary()
+    found = diagnose(draws)
+    assert_allclose(found["r_hat"], stans.r_hat, rtol=1e-10)
+    assert_allclose(found["ess_bulk"], stans.ess_bulk, rtol=1e-10)
+    assert_allclose(found["ess_tail"][30:], stans.ess_tail[30:], rtol=1e-10)
+    assert np.isnan(list(diagnose(np.ones((2, 50, 1))).values())).all()
 
 
 def test_ctrl_c_in_the_last_iteration_is_not_lost(tmp_path):

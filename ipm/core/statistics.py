@@ -20,13 +20,6 @@ def _arviz() -> Any:
     return array_stats
 
 
-def effective_draws(series: np.ndarray) -> float:
-    """For the mean of one series of draws, its chains end to end."""
-    if np.ptp(series * 1.0) == 0:
-        return float(len(series))
-    return min(float(_arviz().ess(series[None] * 1.0, method="mean")), len(series))
-
-
 def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
     """Pareto-smoothed importance weights that sum to 1, and their shape k."""
     if not np.isfinite(log_ratios).all():

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ipm.core.diagnostics import diagnose
 from ipm.core.display import Displayed
 from ipm.core.errors import InputError, UnknownQuantity, suggest
 from ipm.core.life_cycle import SEXES
@@ -81,8 +82,6 @@ class Fit(Displayed):
         if saved is not None and names.isin(saved.indexes["quantity"]).all():
             diagnostics = saved.to_dataset().to_dataframe().loc[names]
         else:
-            from ipm.engines.embedded import diagnose
-
             by_chain = draws.reshape(self.posterior.sizes["chain"], -1, len(names))
             diagnostics = pd.DataFrame(diagnose(by_chain), names)
         return pd.DataFrame(interval(draws).T, names, LIMITS).join(diagnostics[_DIAGNOSTICS])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from ipm.core.statistics import effective_draws
+from ipm.core.diagnostics import effective_draws
 from ipm.management.projection import project
 from ipm.management.quotas import apportion, quota_split
 from ipm.management.scenarios import AdviceSettings, Quota, Scenario

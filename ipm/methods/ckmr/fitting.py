@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, pdtr
 
+from ipm.core.diagnostics import diagnose
 from ipm.core.errors import InputError
 from ipm.core.progress import Progress
 from ipm.core.statistics import LIMITS, interval
-from ipm.engines.embedded import diagnose
 from ipm.engines.protocol import Arrays
 from ipm.files.arguments import public
 from ipm.files.config import validate
