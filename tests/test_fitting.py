@@ -13,8 +13,8 @@ import ipm
 from ipm.inference import lengthening
 from ipm.inference.convergence import judge
 from ipm.inference.sampler.coordinates import core_size
-from ipm.inference.sampler.jumps import Jumper
-from ipm.inference.sampler.warmup import Tuning
+from ipm.inference.sampler.jump_planning import plan_jumps
+from ipm.inference.sampler.tuning import Tuning
 from ipm.model.index import StudyIndex
 
 QUICK = ("--chains", 2, "--warmup", 30, "--draws", 20)
@@ -189,13 +189,18 @@ def test_jumps_keep_a_known_distribution_and_cross_between_its_modes(example):
     rng, density = np.random.default_rng(1), TwoModes()
     before = rng.normal(0, spread, (4000, size))
     before[:, slopes] = 0.5 * before[:, slopes] + rng.choice([1.5, -1.5], (4000, 2), p=[0.8, 0.2])
-    positions = [{"whitened_core": (core - 0.1) / 0.8} for core in before]
-    tuning = Tuning(np.full(size, 0.1), 0.8 * np.eye(size), np.ones(0), positions)
-    jumper = Jumper(index, density, tuning)
-    for draws in (*[1] * 9, 100):
-        heights = np.array([density.log_density(at["whitened_core"])[0] for at in positions])
-        positions = jumper.jump(positions, heights, draws, rng)
-    after = 0.1 + 0.8 * np.array([at["whitened_core"] for at in positions])
+    points = (before - 0.1) / 0.8
+    tuning = Tuning(
+        np.full(size, 0.1), 0.8 * np.eye(size), np.ones(0), [{"whitened_core": points[0]}]
+    )
+    rounds = 3
+    with np.errstate(all="ignore"):
+        jump = plan_jumps(index, density, tuning).prepare(
+            lambda point: density.log_density(point)[0], rounds * len(points), rng
+        )
+        for _ in range(rounds):
+            points = np.array([jump(point, density.log_density(point)[0]) for point in points])
+    after = 0.1 + 0.8 * points
     assert (np.sum(before[:, slopes] * after[:, slopes] < 0, axis=0) > 100).all()
     np.testing.assert_allclose((after[:, slopes] > 0).mean(axis=0), 0.8, atol=0.02)
     others = np.delete(after / spread, slopes, axis=1)

@@ -34,7 +34,7 @@ StartFrom = Annotated[
 ]
 Lengthen = Annotated[bool, Option(help="Let the chains of an unconverged refit go on.")]
 
-Engine = Annotated[str | None, _sampler("embedded (default) or cmdstan.")]
+Engine = Annotated[str | None, _sampler("embedded (default), embedded-nuts or cmdstan.")]
 Chains = Annotated[int | None, _sampler("Number of chains (4).")]
 Warmup = Annotated[int | None, _sampler("Warm-up iterations of each chain (200).")]
 Draws = Annotated[int | None, _sampler("Draws kept from each chain (750; fits go on if need be).")]

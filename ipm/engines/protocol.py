@@ -7,10 +7,13 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
-EngineName = Literal["embedded", "cmdstan"]
+EngineName = Literal["embedded", "embedded-nuts", "cmdstan"]
 Arrays = dict[str, np.ndarray]
 # Told of each batch of iterations as it ends.
 Advance = Callable[[int], None]
+LogDensity = Callable[[np.ndarray], float]
+# From a point and its log density to the next point: the very same array, if it stays.
+Jump = Callable[[np.ndarray, float], np.ndarray]
 
 # ArviZ's names for Stan's sampler columns.
 STATISTICS = {
@@ -24,9 +27,16 @@ STATISTICS = {
 }
 
 
+class Jumps(Protocol):
+    """Moves of another kind between draws, which leave the posterior as it is."""
+
+    def prepare(self, log_density: LogDensity, jumps: int, rng: np.random.Generator) -> Jump:
+        """For so many jumps of one chain."""
+
+
 @dataclass(frozen=True)
 class Chains:
-    """A run of NUTS with its tuning already done: no engine adapts it further."""
+    """A run with its tuning already done: no engine adapts it further."""
 
     starts: list[Arrays]
     draws: int
@@ -35,6 +45,9 @@ class Chains:
     inverse_metric: np.ndarray
     max_depth: int = 10
     cores: int = 1
+    # Stan's NUTS uses neither of these.
+    speed: np.ndarray | None = None  # of each coordinate along a path
+    jumps: Jumps | None = None
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import gzip
 import hashlib
 import io
+import math
 import re
 import signal
 import socket
@@ -21,7 +22,9 @@ import stanli
 from platformdirs import user_cache_path
 
 from ipm.core.bundled import whole_program
-from ipm.engines.protocol import STATISTICS, Advance, Output
+from ipm.core.errors import SamplingError
+from ipm.engines.hamiltonian import Paths, follow
+from ipm.engines.protocol import STATISTICS, Advance, Arrays, Output
 
 _PROGRESS = re.compile(r"Chain \[(\d+)\] Iteration: +(\d+)")
 
@@ -95,13 +98,55 @@ def _keeping_ctrl_c() -> Iterator[None]:
 
 
 class StanliModel:
+    """stanli's own calls convert their arguments anew each time, and give what the program computes
+    only with a draw of NUTS. So `_slope` and `_rows` call its C library."""
+
     def __init__(self, program: Path, data: Mapping[str, Any]) -> None:
         self._model = _Model(mir=translate(program), data=dict(data), fast_math=True)
+        self._point, self._gradient = np.empty((2, self._model.n_unconstrained))
+        self._height = np.empty(1)
+        self._buffers = tuple(map(stanli._dptr, (self._point, self._height, self._gradient)))
 
     def log_prob_grad(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        return self._model.log_prob_grad(point)
+        """Where the program rejects the point, minus infinity."""
+        height, gradient = self._slope(point)
+        if math.isfinite(height) and np.isfinite(gradient).all():
+            return height, gradient.copy()
+        return -math.inf, np.zeros(len(point))
 
-    def sample(self, options: Mapping[str, Any], advance: Advance) -> Output:
+    def _slope(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        self._point[:] = point
+        failed = stanli._lib.stanli_grad(self._model._m, *self._buffers)
+        return -math.inf if failed else self._height.item(), self._gradient
+
+    def _rows(self, points: np.ndarray) -> np.ndarray:
+        """All that the program computes, in CmdStan's columns."""
+        names, computes_more = self._model._column_names()
+        if not computes_more:
+            return points
+        rows = np.empty((len(points), len(names)))
+        for point, row in zip(np.ascontiguousarray(points), rows, strict=True):
+            if stanli._lib.stanli_wa_row(self._model._m, stanli._dptr(point), stanli._dptr(row)):
+                raise SamplingError("Stan could not compute the quantities of a draw.")
+        return rows
+
+    def variables(self, rows: np.ndarray) -> Arrays:
+        """By name, from rows along the last axis."""
+        return {name: rows[..., columns] for name, (_, columns) in self._variables.items()}
+
+    @cached_property
+    def _variables(self) -> dict[str, tuple[object, np.ndarray]]:
+        return stanli._group_variables(self._model._column_names()[0])
+
+    def evaluate(self, points: np.ndarray) -> Arrays:
+        return self.variables(self._rows(points))
+
+    def follow(self, chains: list[Paths]) -> list[tuple[np.ndarray, Arrays]]:
+        """Each chain's rows and statistics."""
+        runs = (follow(self._slope, paths) for paths in chains)
+        return [(self._rows(points), statistics) for points, statistics in runs]
+
+    def sample(self, options: Mapping[str, Any], advance: Advance = lambda _: None) -> Output:
         with _keeping_ctrl_c(), redirect_stdout(_ProgressReader(advance)):
             run = self._model.sample(**options, save_warmup=True, refresh=10)
         columns = dict(

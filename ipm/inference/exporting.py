@@ -67,7 +67,7 @@ def export(
     with new_folder(Path(folder), EXPORT, overwrite=overwrite, inputs=[source]) as staging:
         # A saved fit keeps only part of its tuning, so a short warm-up from it gives the rest.
         stated = fit.options.model_dump(include={"chains", "seed", "target_accept", "max_depth"})
-        options = sampler_options(is_warm=True, **stated)
+        options = sampler_options(is_warm=True, engine="embedded-nuts", **stated)
         tuning = Sampling(index, options, earlier=fit.tree["tuning"].to_dataset()).tuning
         data = tuning.data(stan_data(index))
         starts = {f"inits-{chain}.json": at for chain, at in enumerate(tuning.positions, start=1)}

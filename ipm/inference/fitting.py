@@ -40,7 +40,7 @@ def fit(
     study
         A `Study`, or its folder.
     engine
-        "embedded", or "cmdstan".
+        "embedded"; or "embedded-nuts" or "cmdstan", which both sample with Stan's slower NUTS.
     chains, warmup, draws
         The number of chains, and the iterations (200) and kept draws (750) of each.
     seed

@@ -6,9 +6,10 @@ They steer the sampler only: a poor reading makes it slow, and leaves the poster
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri, polygamma
+from scipy.special import ndtri, polygamma
 
 from ipm.core.life_cycle import LifeCycle
+from ipm.inference.sampler.maps import Map, ThresholdMap
 from ipm.inference.sampler.survey_reading import (
     CLEAR_STEP,
     PUP_SHARE,
@@ -30,26 +31,25 @@ _OLDER_SHARE, _OLDER_KEPT = 0.04, 0.9
 _PRIOR_SAMPLES = 6  # what that structure is worth, in seals
 
 
-def mapping(index: StudyIndex, name: str, prior: Prior) -> tuple[str, float, float]:
-    """The kind of map from a coordinate to its parameter, with the map's origin and unit."""
+def mapping(index: StudyIndex, name: str, prior: Prior) -> Map:
     lower, upper = prior.bounds
     if name == "birth_rate_max":
         lower = max(lower, index.settings.least_viable_birth_rate)
-        return "derived", lower, upper - lower
+        return Map("derived", lower, upper - lower)
     low, middle, high = prior.quantile(np.array([0.25, 0.5, 0.75]))
     if prior.family == "fixed":
-        return "fixed", lower, 0.0
+        return Map("fixed", lower, 0.0)
     if name in _DERIVED:
-        return "derived", 0.0, middle
+        return Map("derived", 0.0, middle)
     if np.isfinite(lower) and np.isfinite(upper):
-        return "interval", lower, upper - lower
+        return Map("interval", lower, upper - lower)
     if np.isfinite(upper):
-        return "half_line", upper, (middle - upper) / 1.5
+        return Map("half_line", upper, (middle - upper) / 1.5)
     if np.isfinite(lower):
         if PARAMETERS[name].log_scale:
-            return "positive", lower, middle - lower
-        return "half_line", lower, (middle - lower) / 1.5
-    return "line", middle, (high - low) * (8 if prior.family == "normal" else 0.5)
+            return Map("positive", lower, middle - lower)
+        return Map("half_line", lower, (middle - lower) / 1.5)
+    return Map("line", middle, (high - low) * (8 if prior.family == "normal" else 0.5))
 
 
 def year_terms(index: StudyIndex) -> int:
@@ -61,35 +61,12 @@ def core_size(index: StudyIndex) -> int:
     return len(index.rows) + year_terms(index) + (index.life.n_classes - 1) * (len(index.hunts) + 1)
 
 
-def threshold_map(index: StudyIndex, reading: SurveyReading) -> dict[str, float]:
-    """With a doubt of 0, the threshold's coordinate sharpens as the step steepens."""
+def threshold_map(index: StudyIndex, reading: SurveyReading) -> ThresholdMap:
     prior = index.prior("haulout_threshold")
     if prior.family == "normal" and abs(reading.step_evidence) < CLEAR_STEP:
         # So wide a unit is nearly linear, as a prior without heavy tails needs.
-        centre, gap, doubt = prior.arguments[0], 0.0, 8 * prior.arguments[1]
-    else:
-        centre, gap, doubt = (
-            reading.threshold,
-            reading.threshold_gap,
-            0.25 * curve_is_in_doubt(index),
-        )
-    return {"threshold_centre": centre, "threshold_gap": gap, "threshold_doubt": doubt}
-
-
-def mapped(
-    kind: str, origin: float, unit: float, core: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The values and log Jacobians of stan/coordinates/bounds.stan, up to a constant."""
-    if kind == "interval":
-        return origin + unit * ndtr(core), -0.5 * core**2
-    if kind == "positive":
-        return origin + unit * np.exp(core), core
-    if kind == "half_line":
-        above = ndtr(-core)
-        return origin + unit * (1 / above - above), np.log1p(above**-2) - 0.5 * core**2
-    if kind == "line":
-        return origin + unit * np.sinh(core), np.log(np.cosh(core))
-    return np.full(core.shape, origin), -0.5 * core**2
+        return ThresholdMap(prior.arguments[0], 0.0, 8 * prior.arguments[1])
+    return ThresholdMap(reading.threshold, reading.threshold_gap, 0.25 * curve_is_in_doubt(index))
 
 
 def coordinate_data(index: StudyIndex, reading: SurveyReading) -> dict[str, Any]:
@@ -120,15 +97,21 @@ def coordinate_data(index: StudyIndex, reading: SurveyReading) -> dict[str, Any]
             "trend_weight": reading.trend_weight,
             "pups_spared": reading.pups_spared,
             "counts_pups": int(counts_pups(index)),
-            "birth_weight": _birth_weight(index),
-            **threshold_map(index, reading),
+            "birth_weight": birth_weight(index),
+            **{f"threshold_{k}": x for k, x in threshold_map(index, reading)._asdict().items()},
         }
         | _read_bags(index)
     )
 
 
-def _birth_weight(index: StudyIndex) -> np.ndarray:
-    """Each year's share of the examined females, scaled to how they move the peak birth rate."""
+def birth_weight(index: StudyIndex) -> np.ndarray:
+    """By year: how a lack of recovery moves the coordinate of the peak birth rate."""
+    lower, upper = index.prior("birth_rate_max").bounds
+    return 3 / max(upper - lower, 0.5) * examined_shares(index)
+
+
+def examined_shares(index: StudyIndex) -> np.ndarray:
+    """Each year's share of the examined females. If they are few, these sum to less than 1."""
     females = np.zeros(len(index.years))
     tallies = {
         "pregnancy": index.examined("pregnancy"),
@@ -137,8 +120,7 @@ def _birth_weight(index: StudyIndex) -> np.ndarray:
     for stream, counts in tallies.items():
         years = index.where(stream)[0][index.included(stream)]
         females[years] += counts[years].sum(axis=(1, 2))
-    lower, upper = index.prior("birth_rate_max").bounds
-    return 3 / max(upper - lower, 0.5) * females / (females.sum() + 30)
+    return females / (females.sum() + 30)
 
 
 def _typical_structure(life: LifeCycle) -> np.ndarray:
@@ -239,7 +221,7 @@ def plausible_core(index: StudyIndex, reading: SurveyReading) -> np.ndarray:
     )
     if "birth_curve" in index.parts:
         core[index.first_row["recovery_intercept"]] = 0.5
-    core[index.first_row["birth_rate_max"]] -= 0.1 * _birth_weight(index).sum()
+    core[index.first_row["birth_rate_max"]] -= 0.1 * birth_weight(index).sum()
     log_mix = np.log(_pooled_mix(index))
     return np.concatenate(
         [core, np.zeros(year_terms(index)), (log_mix[:, :-1] - log_mix[:, -1:]).ravel()]

@@ -1,11 +1,17 @@
-"""The distribution from which jumps draw their candidates."""
+"""What a jump proposes, and the distribution from which it draws its candidates."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 _TAILS = 8
+
+
+class Offer(NamedTuple):
+    core: np.ndarray
+    log_ratio: float  # by which the offer favours this core, and which its acceptance must undo
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +41,3 @@ class Mixture:
     @cached_property
     def _log_volumes(self) -> np.ndarray:
         return np.linalg.slogdet(self.factors)[1]
-
-
-def learnt_component(
-    centre: np.ndarray, factor: np.ndarray, rows: list[int]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The posterior of these rows as the warm-up saw it, a little widened."""
-    return centre[rows], 1.2 * np.linalg.cholesky(factor[rows] @ factor[rows].T)

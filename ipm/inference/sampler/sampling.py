@@ -1,5 +1,6 @@
 """Run the population model's chains: warm them up, draw, and draw on."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,13 +8,17 @@ import xarray as xr
 
 from ipm.core.progress import available_cores, counter
 from ipm.engines.choice import get_engine
-from ipm.engines.embedded import Density
-from ipm.engines.protocol import Output
+from ipm.engines.embedded import EmbeddedEngine
+from ipm.engines.path_sampler import PathEngine
+from ipm.engines.protocol import Jumps, Output, Sampler
 from ipm.inference.options import SamplerOptions
 from ipm.inference.sampler import warmup
-from ipm.inference.sampler.jumps import Jumper
+from ipm.inference.sampler.jump_planning import plan_jumps
 from ipm.inference.sampler.warm_start import warm_start
 from ipm.model.index import StudyIndex
+
+_UNBROKEN_RUN = 50  # draws between two looks at the divergences, where there are no jumps
+_NUTS_DRAWS_A_JUMP = 25  # where a run is longer, several jumps follow it
 
 
 class Sampling:
@@ -27,9 +32,11 @@ class Sampling:
         earlier: xr.Dataset | None = None,
     ) -> None:
         self.index, self.options = index, options
-        self._engine = get_engine(options.engine)
-        self._engine.prepare(warmup.PROGRAM)
         self._cores = max(1, min(cores or available_cores(), options.chains))
+        self._engine = (
+            PathEngine(self._cores) if options.engine == "embedded" else get_engine(options.engine)
+        )
+        self._engine.prepare(warmup.PROGRAM)
         self._rng, self._data = np.random.default_rng(options.seed), warmup.stan_data(index)
         self._runs: list[Output] = []
         self.gradients = 0  # since the warm-up
@@ -58,28 +65,40 @@ class Sampling:
 
     def draw(self, count: int, most_divergent: float = np.inf) -> None:
         """Add `count` draws to each chain, or give up once over `most_divergent` have diverged."""
-        options, jumper = self.options, self._jumper
-        advance = counter("Sampling", options.chains * count)
-        longest, divergent = max(self._engine.shortest_run, jumper.interval), self._divergent
+        options, engine = self.options, self._engine
+        advance, divergent = counter("Sampling", options.chains * count), self._divergent
+        longest = engine.shortest_run if self._jumps else max(engine.shortest_run, _UNBROKEN_RUN)
         for done in range(0, count, longest):
             if divergent > most_divergent:
                 return
-            if self._runs:
-                self._jump()
             length, seed = min(longest, count - done), int(self._rng.integers(2**31))
+            if self._jumps and not isinstance(engine, PathEngine):
+                self._jump(self._jumps)
             chains = self.tuning.chains(length, seed, options.max_depth, self._cores)
-            self._runs.append(run := self._sampler.sample(chains, advance))
+            run = self._sampler.sample(replace(chains, jumps=self._jumps), advance)
+            self._runs.append(run)
             self.tuning = self.tuning.after(run)
             self.gradients += int(run.statistics["n_steps"].sum())
             divergent += run.statistics["diverging"].sum()
 
-    def _jump(self) -> None:
-        heights, spent = self._runs[-1].statistics["lp"], self._jumper.gradients
-        jumped = self._jumper.jump(
-            self.tuning.positions, heights[:, -1], heights.shape[1], self._rng
-        )
-        self.tuning = replace(self.tuning, positions=jumped)
-        self.gradients += self._jumper.gradients - spent
+    def _jump(self, jumps: Jumps) -> None:
+        """Between two runs of Stan's NUTS, which takes no jumps itself."""
+
+        def log_density(point: np.ndarray) -> float:
+            self.gradients += 1
+            return self._density.log_density(point)[0]
+
+        positions, count = [], math.ceil(self._engine.shortest_run / _NUTS_DRAWS_A_JUMP)
+        with np.errstate(all="ignore"):
+            for at in self.tuning.positions:
+                point, jump = (
+                    self._density.flatten(at),
+                    jumps.prepare(log_density, count, self._rng),
+                )
+                for _ in range(count):
+                    point = jump(point, log_density(point))
+                positions.append(at | {"whitened_core": point[: len(self.tuning.centre)]})
+        self.tuning = replace(self.tuning, positions=positions)
 
     def take_smaller_steps(self) -> None:
         """The draws so far become warm-up, since divergences may have biased them."""
@@ -94,13 +113,16 @@ class Sampling:
     def _warm_up(self) -> None:
         options = self.options
         advance = counter("Warm-up", options.chains * options.warmup)
-        self.tuning = tuning = warmup.warm_up(
-            self.tuning, self._data, options, self._cores, self._rng, advance
+        tuner = self._engine if isinstance(self._engine, EmbeddedEngine) else EmbeddedEngine()
+        self.tuning, self._density = warmup.warm_up(
+            self.index, self.tuning, tuner, self._data, options, self._cores, self._rng, advance
         )
-        data = tuning.data(self._data)
-        self._sampler = sampler = self._engine.load(warmup.PROGRAM, data)
-        density = sampler if isinstance(sampler, Density) else Density(warmup.PROGRAM, data)
-        self._jumper = Jumper(self.index, density, tuning)
+        self._jumps = plan_jumps(self.index, self._density, self.tuning)
+        self._sampler: Sampler = (
+            self._density
+            if tuner is self._engine
+            else self._engine.load(warmup.PROGRAM, self.tuning.data(self._data))
+        )
 
 
 def _joined(runs: list[Output]) -> Output:

@@ -4,68 +4,39 @@ Stan's own warm-up learns a diagonal metric for each chain alone. Here the chain
 and gradients, which gives a full covariance for the core parameters from a short run.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ipm.core.bundled import STAN
 from ipm.core.errors import SamplingError
-from ipm.engines.embedded import LONGEST_ADAPTATION, Density
-from ipm.engines.protocol import Advance, Arrays, Chains, Output
+from ipm.engines.embedded import LONGEST_ADAPTATION, Density, EmbeddedEngine
+from ipm.engines.path_sampler import PathSampler
+from ipm.engines.protocol import Advance, Arrays, Output
 from ipm.inference.options import SamplerOptions
 from ipm.inference.sampler.coordinates import coordinate_data, core_size, plausible_core
+from ipm.inference.sampler.jump_planning import plan_jumps
 from ipm.inference.sampler.survey_reading import curve_is_in_doubt, read_surveys
+from ipm.inference.sampler.tuning import Tuning
 from ipm.model.index import StudyIndex
 from ipm.model.stan_inputs import model_data
 
 PROGRAM = STAN / "population.stan"
-# Each stage's share of the warm-up, its share that adapts the step size, and its tree depth.
-_STAGES = ((0.3, 0.45, 4), (0.45, 0.2, 6), (0.25, 1.0, 10))
-_WARM_STAGES = ((0.55, 0.25, 4), (0.45, 1.0, 10))
 
 
-@dataclass(frozen=True)
-class Tuning:
-    """Where the chains stand, and the coordinates and step in which they move."""
+class _Stage(NamedTuple):
+    share: float  # of the warm-up
+    adapting: float  # its share in which the step size adapts; if less than 1, the metric follows
+    depth: int
+    is_search: bool = False  # NUTS finds its way from a poor start better than a path does
 
-    centre: np.ndarray
-    factor: np.ndarray
-    pressure_variance: np.ndarray
-    positions: list[Arrays]
-    step_size: float = 0.1
-    gradients: int = 0
-    is_warm: bool = False
 
-    def data(self, base: dict[str, Any]) -> dict[str, Any]:
-        return base | {"core_centre": self.centre, "core_factor": self.factor}
-
-    @property
-    def inverse_metric(self) -> np.ndarray:
-        metric = np.ones(sum(array.size for array in self.positions[0].values()))
-        metric[len(self.centre) :][: len(self.pressure_variance)] = self.pressure_variance
-        return metric
-
-    def chains(self, draws: int, seed: int, max_depth: int, cores: int) -> Chains:
-        return Chains(
-            self.positions, draws, seed, self.step_size, self.inverse_metric, max_depth, cores
-        )
-
-    def after(self, run: Output) -> "Tuning":
-        positions = [
-            {name: run.variables[name][chain, -1] if x.size else x for name, x in at.items()}
-            for chain, at in enumerate(self.positions)
-        ]
-        return replace(self, positions=positions)
-
-    def moved(self, shift: np.ndarray, stretch: np.ndarray) -> "Tuning":
-        """The same positions, in core coordinates with this origin and these axes."""
-        positions = [
-            at | {"whitened_core": np.linalg.solve(stretch, at["whitened_core"] - shift)}
-            for at in self.positions
-        ]
-        centre, factor = self.centre + self.factor @ shift, self.factor @ stretch
-        return replace(self, centre=centre, factor=factor, positions=positions)
+_STAGES = (_Stage(0.2, 0.45, 4, is_search=True), _Stage(0.6, 0.1, 6), _Stage(0.2, 1.0, 10))
+_WARM_STAGES = (_Stage(0.55, 0.25, 4, is_search=True), _Stage(0.45, 1.0, 10))
+# A path is about half a turn, which suits the coordinates that are far from normal, but would only
+# change the sign of a normal one. Those turn more slowly, from the higher correlation on.
+_CORRELATIONS, _SPEEDS = (0.7, 0.85), (1.0, 0.6)
 
 
 def stan_data(index: StudyIndex) -> dict[str, Any]:
@@ -130,20 +101,25 @@ def start(index: StudyIndex, data: dict[str, Any], chains: int, rng: np.random.G
 
 
 def warm_up(
+    index: StudyIndex,
     tuning: Tuning,
+    engine: EmbeddedEngine,
     data: dict[str, Any],
     options: SamplerOptions,
     cores: int,
     rng: np.random.Generator,
     advance: Advance,
-) -> Tuning:
+) -> tuple[Tuning, Density]:
+    """The tuning, and the program in its coordinates."""
     stages = _WARM_STAGES if tuning.is_warm else _STAGES
-    ends = np.round(np.cumsum([share for share, _, _ in stages]) * options.warmup).astype(int)
-    for length, (_, adapting, depth) in zip(np.diff(ends, prepend=0), stages, strict=True):
-        warmup = int(np.clip(adapting * length, 1, min(length - 1, LONGEST_ADAPTATION)))
-        seed, depth = int(rng.integers(2**31)), min(depth, options.max_depth)
-        density = Density(PROGRAM, tuning.data(data))
+    ends = np.round(np.cumsum([stage.share for stage in stages]) * options.warmup).astype(int)
+    for length, stage in zip(np.diff(ends, prepend=0), stages, strict=True):
+        warmup = int(np.clip(stage.adapting * length, 1, min(length - 1, LONGEST_ADAPTATION)))
+        seed, depth = int(rng.integers(2**31)), min(stage.depth, options.max_depth)
+        density = (Density if stage.is_search else engine.load)(PROGRAM, tuning.data(data))
         chains = tuning.chains(int(length) - warmup, seed, depth, cores)
+        if isinstance(density, PathSampler):
+            chains = replace(chains, jumps=plan_jumps(index, density, tuning))
         output = density.sample(chains, advance, warmup, options.target_accept)
         steps = output.statistics["step_size"][:, -1]
         tuning = replace(
@@ -151,9 +127,9 @@ def warm_up(
             step_size=float(np.exp(np.median(np.log(steps)))),
             gradients=tuning.gradients + int(output.statistics["n_steps"].sum()),
         )
-        if adapting < 1:
+        if stage.adapting < 1:
             tuning = _learn_metric(tuning, density, output, warmup)
-    return tuning
+    return tuning, density
 
 
 def _learn_metric(tuning: Tuning, density: Density, output: Output, warmup: int) -> Tuning:
@@ -183,11 +159,23 @@ def _learn_metric(tuning: Tuning, density: Density, output: Output, warmup: int)
     inverse_root = np.linalg.inv(root)
     blend = inverse_root @ _power(root @ covariance(points[:, core]) @ root, 0.5) @ inverse_root
     variances = [np.diag(covariance(values[:, pressure])) for values in (points, gradients)]
+    stretch = _power(blend, 0.5)
+    moved = tuning.moved(points[:, core].mean(axis=0), stretch)
+    points[:, core] = np.linalg.solve(stretch, points[:, core].T).T
+    gradients[:, core] = gradients[:, core] @ stretch
     return replace(
-        tuning.moved(points[:, core].mean(axis=0), _power(blend, 0.5)),
+        moved,
         pressure_variance=np.sqrt(variances[0] / variances[1]),
+        speed=_speeds(points, gradients),
         gradients=tuning.gradients + len(points),
     )
+
+
+def _speeds(points: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+    """The gradient of a standard normal is minus its point, so their correlation tells one."""
+    points, gradients = points - points.mean(axis=0), gradients - gradients.mean(axis=0)
+    sds = np.maximum(points.std(axis=0) * gradients.std(axis=0), 1e-300)
+    return np.interp(-(points * gradients).mean(axis=0) / sds, _CORRELATIONS, _SPEEDS)
 
 
 def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:

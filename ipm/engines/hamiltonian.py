@@ -1,0 +1,152 @@
+"""Hamiltonian Monte Carlo for a posterior that is close to a standard normal.
+
+Most of the population model's coordinates are yearly noise, which the data hardly move. Each step
+therefore turns position and momentum exactly as a standard normal would, and only the rest of the
+gradient is approximated (Shahbaba et al. 2014). A draw is the end of its path, where NUTS uses
+about half of each. docs/sampling.md gives the method.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ipm.engines.protocol import Jump, Jumps
+
+# The log density and its gradient, which may be overwritten by the next call.
+Slope = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+# In radians of a normal coordinate's turn. With one length, some would always end where they began.
+_SHORTEST_PATH, _LONGEST_PATH = 2.0, 3.8
+# The range of energy that a path may cover, by the times its step has been halved. Past the last,
+# which is Stan's limit too, it has diverged.
+_ENERGY_RANGES = (5.0, 5.0, 5.0, 1000.0)
+_STEPS_A_JUMP = 18  # so that jumps take about a fifth of the time
+
+
+class _State(NamedTuple):
+    phase: np.ndarray  # position + i momentum, so that a turn is one product
+    force: np.ndarray  # the gradient, less that of a standard normal
+    log_density: float
+    energy: float
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """The next draws of one chain."""
+
+    start: np.ndarray
+    scale: np.ndarray  # of each coordinate
+    speed: np.ndarray  # of each coordinate
+    step_size: float
+    steps: np.ndarray  # by draw
+    seed: tuple[int, ...]
+    jumps: Jumps | None = None
+
+
+def path_steps(rng: np.random.Generator, draws: int, step_size: float, most: int) -> np.ndarray:
+    lengths = rng.uniform(_SHORTEST_PATH, _LONGEST_PATH, draws)
+    return np.clip(np.round(lengths / step_size), 1, most).astype(int)
+
+
+def follow(slope: Slope, paths: Paths) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The draws, and their statistics by ArviZ's names."""
+    chain, rows = _Chain(slope, paths), []
+    points = np.empty((len(paths.steps), len(paths.start)))
+    jumps_before = np.diff(np.cumsum(paths.steps) // _STEPS_A_JUMP, prepend=0)
+    with np.errstate(all="ignore"):
+        if paths.jumps and jumps_before.any():
+            jump = paths.jumps.prepare(chain.log_density, jumps_before.sum(), chain.rng)
+        for draw, steps in enumerate(paths.steps):
+            for _ in range(jumps_before[draw] if paths.jumps else 0):
+                chain.take(jump)
+            rows.append(chain.move(int(steps)))
+            points[draw] = chain.point
+    return points, {name: np.array([row[name] for row in rows], float) for name in rows[0]}
+
+
+class _Chain:
+    def __init__(self, slope: Slope, paths: Paths) -> None:
+        self._slope, self._scale, self._step_size = slope, paths.scale, paths.step_size
+        self._speed, self._turns = paths.speed, dict[float, np.ndarray]()
+        self.rng, self._gradients = np.random.default_rng(paths.seed), 0
+        self._seen: list[tuple[np.ndarray, _State]] = []
+        self.log_density(paths.start)
+        self.state = self._seen.pop()[1]
+
+    @property
+    def point(self) -> np.ndarray:
+        return self.state.phase.real * self._scale
+
+    def log_density(self, point: np.ndarray) -> float:
+        """It keeps the gradient, for the path that begins there if a jump is accepted."""
+        position, (height, gradient) = point / self._scale, self._slope(point)
+        force = gradient * self._scale + position
+        self._gradients += 1
+        self._seen.append((point, _State(position + 0j, force, height, -height)))
+        return height if math.isfinite(height + force.sum()) else -math.inf
+
+    def take(self, jump: Jump) -> None:
+        end = jump(self.point, self.state.log_density)
+        self.state = next((state for point, state in self._seen if point is end), self.state)
+        self._seen.clear()
+
+    def move(self, steps: int) -> dict[str, float]:
+        phase, force, height, _ = self.state
+        momentum = self.rng.standard_normal(len(phase))
+        first = _State(
+            phase.real + 1j * momentum, force, height, float(momentum @ momentum) / 2 - height
+        )
+        last, halvings = self._steady_path(first, steps)
+        chance = 0.0 if last is None else math.exp(min(first.energy - last.energy, 0))
+        self.state = last if self.rng.random() < chance and last is not None else first
+        gradients, self._gradients = self._gradients, 0
+        return {
+            "lp": self.state.log_density,
+            "acceptance_rate": chance,
+            "halvings": halvings,
+            "step_size": self._step_size,
+            "tree_depth": steps.bit_length(),
+            "n_steps": gradients,
+            "diverging": halvings == len(_ENERGY_RANGES),
+            "energy": self.state.energy,
+        }
+
+    def _steady_path(self, first: _State, steps: int) -> tuple[_State | None, int]:
+        """Its end, or None if it is refused; and how often the step was halved.
+
+        Where the posterior narrows, the path is followed again in smaller steps. The way back must
+        need the same halvings, or the move would not be reversible.
+        """
+        for halvings in range(len(_ENERGY_RANGES)):
+            if last := self._path(first, steps, self._step_size, halvings):
+                back = (
+                    self._path(last, steps, -self._step_size, fewer) for fewer in range(halvings)
+                )
+                return None if any(back) else last, halvings
+        return None, len(_ENERGY_RANGES)
+
+    def _path(self, first: _State, steps: int, size: float, halvings: int) -> _State | None:
+        """None if it does not keep its energy."""
+        steps, size = steps * 2**halvings, size / 2**halvings
+        phase, half = first.phase.copy(), size / 2 * self._speed
+        if size not in self._turns:
+            self._turns[size] = np.exp(-2j * half)
+        turn = self._turns[size]
+        position, momentum, push = phase.real, phase.imag, half * first.force
+        least = most = first.energy
+        for _ in range(steps):
+            momentum += push
+            phase *= turn
+            height, gradient = self._slope(position * self._scale)
+            self._gradients += 1
+            force = gradient * self._scale + position
+            push = half * force
+            momentum += push
+            energy = momentum @ momentum / 2 - height
+            least, most = min(least, energy), max(most, energy)
+            if not math.isfinite(energy) or most - least > _ENERGY_RANGES[halvings]:
+                return None
+        return _State(phase, force, height, energy)
