@@ -1,10 +1,12 @@
-"""Default fits of the real study, three seeds: python -m benchmarks.fit WORK_FOLDER [COMMIT]
+"""Fits of the real study, five seeds: python -m benchmarks.fit WORK_FOLDER [COMMIT]
 
-With COMMIT, that version of the package is measured too, in turn with this one.
+Each seed times `ipm fit`, `ipm assess`, and a yearly update that starts from a fit of the year
+before. With COMMIT, that version of the package is measured too, in turn with this one.
 """
 
 import shutil
 import sys
+import tempfile
 import tomllib
 from itertools import product
 from pathlib import Path
@@ -13,44 +15,48 @@ import pandas as pd
 import tomli_w
 import xarray as xr
 
-from benchmarks.measure import ROOT, baltic_study, checkout, ipm, machine
+from benchmarks.measure import SEEDS, baltic_study, checkout, compared, ipm, machine
 
 
-def measure(study: Path, run: Path, seed: int, package: Path, *flags: object) -> dict[str, float]:
-    cost = ipm("fit", study, "--out", run, "--seed", seed, "--overwrite", *flags, folder=package)
-    least_ess = pd.read_csv(run / "estimates.csv")["ess_bulk"].min()
-    with xr.open_dataset(run / "fit.nc", engine="h5netcdf") as root:
-        gradients, in_warmup = root.attrs["gradients"], root.attrs["warmup_gradients"]
+def measure(study: Path, last_year: Path, seed: int, package: Path) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        run, flags = Path(folder) / "run", (study, "--seed", seed, "--out")
+        cost = ipm("fit", *flags, run, folder=package)
+        least_ess = pd.read_csv(run / "estimates.csv")["ess_bulk"].min()
+        with xr.open_dataset(run / "fit.nc", engine="h5netcdf") as root:
+            gradients = root.attrs["gradients"]
+        assess = ipm("assess", *flags, f"{run}-assessed", folder=package)
+        update = ipm("fit", *flags, f"{run}-updated", "--start-from", last_year, folder=package)
     return vars(cost) | {
         "least_ess": least_ess,
         "ess_per_cpu_second": least_ess / cost.cpu_seconds,
         "ess_per_1000_gradients": 1000 * least_ess / gradients,
-        "cpu_ms_per_gradient": 1000 * cost.cpu_seconds / gradients,
-        "warmup_gradients": in_warmup,
+        "assess_seconds": assess.seconds,
+        "assess_peak_gb": assess.peak_gb,
+        "update_seconds": update.seconds,
+        "update_over_fit": update.seconds / cost.seconds,
     }
 
 
-def as_first_released(study: Path) -> Path:
-    """A copy without [status], which release 0.1 does not know and which changes no fit."""
-    copy = Path(shutil.copytree(study, study.with_name("baltic-0.1"), dirs_exist_ok=True))
+def a_year_earlier(study: Path) -> Path:
+    copy = Path(shutil.copytree(study, study.with_name("baltic-2022"), dirs_exist_ok=True))
     settings = tomllib.loads((copy / "study.toml").read_text("utf-8"))
-    settings.pop("status", None)
+    settings["years"]["last"] = 2022
     (copy / "study.toml").write_text(tomli_w.dumps(settings), "utf-8")
     return copy
 
 
 def main(work: Path, commit: str | None) -> None:
-    study, rows = as_first_released(baltic_study(work)), {}
+    study = baltic_study(work, as_first_released=True)
     with checkout(commit) as versions:
-        for seed, (name, package) in product((1, 2, 3), versions.items()):
-            run = work / f"run-{seed}" if package == ROOT else package / "run"
-            rows[name, seed] = measure(study, run, seed, package)
-    warm = measure(study, work / "warm", 4, ROOT, "--start-from", work / "run-1")
-    table = pd.DataFrame(rows)
-    medians = table.T.groupby(level=0).median().T
-    if commit:
-        medians["ratio"] = medians["this"] / medians[commit]
-    print(machine(), table.round(2).to_string(), medians.assign(warm_start=warm).round(2), sep="\n")
+        for name, package in versions.items():
+            out = work / f"last-year-{name}"
+            ipm("fit", a_year_earlier(study), "--out", out, "--overwrite", folder=package)
+        rows = {
+            (name, seed): measure(study, work / f"last-year-{name}", seed, package)
+            for seed, (name, package) in product(SEEDS, versions.items())
+        }
+    print(machine(), compared(rows), sep="\n")
 
 
 if __name__ == "__main__":

@@ -2,18 +2,24 @@
 
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
+import tomli_w
+
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = Path(os.environ.get("IPM_REFERENCE_DATA", ROOT.parent / "shared" / "data"))
 ARCHIVE = REFERENCE / "baltic-ringed-seal" / "archive"
+SEEDS = (101, 102, 103, 104, 105)
 
 
 @dataclass(frozen=True)
@@ -46,12 +52,17 @@ def ipm(*arguments: object, folder: Path = ROOT) -> Cost:
     return python("-m", "ipm", *arguments, folder=folder)
 
 
-def baltic_study(work: Path) -> Path:
+def baltic_study(work: Path, as_first_released: bool = False) -> Path:
     study = work.resolve() / "baltic"
     if not study.exists():
         if not ARCHIVE.is_dir():
             sys.exit(f"Run `ipm data import-baltic {study}` first, or set IPM_REFERENCE_DATA.")
         ipm("data", "import-baltic", study, "--from", ARCHIVE)
+    if as_first_released:  # release 0.1 does not know [status], which changes no fit
+        study = Path(shutil.copytree(study, study.with_name("baltic-0.1"), dirs_exist_ok=True))
+        settings = tomllib.loads((study / "study.toml").read_text("utf-8"))
+        settings.pop("status", None)
+        (study / "study.toml").write_text(tomli_w.dumps(settings), "utf-8")
     return study
 
 
@@ -64,6 +75,15 @@ def baltic_run(work: Path) -> Path:
 
 def machine() -> str:
     return f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def compared(rows: dict[tuple[str, int], dict[str, float]]) -> str:
+    """From figures by version and seed: all of them, then each version's medians."""
+    table = pd.DataFrame(rows)
+    medians = table.T.groupby(level=0, sort=False).median().T
+    if medians.shape[1] == 2:
+        medians["ratio"] = medians.iloc[:, 0] / medians.iloc[:, 1]
+    return f"{table.round(2).to_string()}\n{medians.round(2).to_string()}"
 
 
 @contextmanager

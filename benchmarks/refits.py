@@ -1,22 +1,41 @@
-"""The eleven published refits of the real study: python -m benchmarks.refits WORK_FOLDER"""
+"""The eleven published refits: python -m benchmarks.refits WORK_FOLDER [COMMIT [SEEDS]]
 
-import shutil
+It times `ipm sensitivity` on the real study, with its comparison and report. With COMMIT, that
+version is measured too, in turn with this one. SEEDS is how many of the five seeds to run.
+"""
+
 import sys
 import tempfile
+from itertools import product
 from pathlib import Path
 
-from benchmarks.measure import baltic_run, baltic_study, ipm, machine
+import pandas as pd
+
+from benchmarks.measure import SEEDS, baltic_study, checkout, compared, ipm, machine
+
+
+def measure(study: Path, seed: int, package: Path) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        base, out, flags = Path(folder) / "base", Path(folder) / "refits", (study, "--seed", seed)
+        ipm("fit", *flags, "--out", base, folder=package)
+        cost = ipm("sensitivity", *flags, "--base", base, "--out", out, folder=package)
+        refits = pd.read_csv(out / "refits.csv")
+    print(f"seed {seed} in {package}: {cost}", flush=True)
+    return vars(cost) | {
+        "lengthened": refits["detail"].notna().sum(),
+        "converged": (refits["status"] == "converged").sum(),
+    }
+
+
+def main(work: str, commit: str | None = None, seeds: str = "5") -> None:
+    study = baltic_study(Path(work), as_first_released=True)
+    with checkout(commit) as versions:
+        rows = {
+            (name, seed): measure(study, seed, package)
+            for seed, (name, package) in product(SEEDS[: int(seeds)], versions.items())
+        }
+    print(machine(), compared(rows), sep="\n")
+
 
 if __name__ == "__main__":
-    work = Path(sys.argv[1]).resolve()
-    study, base, out = baltic_study(work), baltic_run(work), work / "sensitivity"
-    if out.exists():
-        sys.exit(f"{out} holds finished refits, which would not be timed. Remove it.")
-    arguments = ("sensitivity", study, "--base", base, "--out")
-    print(machine())
-    print("eleven refits and their comparison:", ipm(*arguments, out), flush=True)
-    print("comparing the eleven again:", ipm(*arguments, out), flush=True)
-    largest = max(out.glob("*/fit.nc"), key=lambda file: file.stat().st_size).parent
-    with tempfile.TemporaryDirectory() as alone:
-        shutil.copytree(largest, Path(alone) / largest.name)
-        print("comparing the largest alone:", ipm(*arguments, alone, "--only", largest.name))
+    main(*sys.argv[1:])

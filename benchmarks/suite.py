@@ -4,8 +4,9 @@ Each seed simulates its own data. The three invented cases and the real study ke
 real study is also fitted with year effects, as it stands and with three invented falling counts.
 """
 
+import gc
+import os
 import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -33,13 +34,19 @@ def studies(work: Path, seed: int) -> Iterator[tuple[str, ipm.Study]]:
         yield name, stock.simulate(seed).study
 
 
+def cpu_seconds() -> float:
+    """With those of the chains' helper processes, which count once they have ended."""
+    gc.collect()
+    return sum(os.times()[:4])
+
+
 def main(work: Path) -> None:
     rows = []
     for seed in SEEDS:
         for name, study in studies(work, seed):
-            started = time.process_time()
+            started = cpu_seconds()
             fit = ipm.fit(study, seed=seed)
-            rows.append((name, fit.converged, time.process_time() - started, fit.options.draws))
+            rows.append((name, fit.converged, cpu_seconds() - started, fit.options.draws))
             print(seed, *rows[-1], fit.lengthening, flush=True)
     table = pd.DataFrame(rows, columns=["study", "converged", "cpu_seconds", "draws"])
     summary = table.groupby("study", sort=False).agg(
