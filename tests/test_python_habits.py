@@ -201,7 +201,7 @@ from ipm.cli import main
 
 if __name__ == "__main__":
     multiprocessing.set_start_method("spawn")
-    import ipm.report.forking as forking
+    import ipm.core.forking as forking
     forking.sys = type("sys", (), {"platform": "win32"})
     main()
 """

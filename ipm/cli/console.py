@@ -5,6 +5,7 @@ import os
 import shlex
 import subprocess
 import sys
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -101,19 +102,29 @@ def progress_bars() -> Iterator[None]:
         bars.MofNCompleteColumn(),
         bars.TimeElapsedColumn(),
     )
-    console = _console(stderr=True)
-    with bars.Progress(*columns, console=console, redirect_stdout=False) as display:
-        tasks: dict[str, bars.TaskID] = {}
+    display = bars.Progress(*columns, console=_console(stderr=True), redirect_stdout=False)
+    tasks: dict[str, bars.TaskID] = {}
 
-        def update(label: str, done: int, total: int) -> None:
-            if label not in tasks:
-                tasks[label] = display.add_task(label, total=total)
-            elif display.tasks[tasks[label]].finished and done < total:
-                display.reset(tasks[label])
-            display.update(tasks[label], completed=done, total=total)
+    def update(label: str, done: int, total: int) -> None:
+        if label not in tasks:
+            tasks[label] = display.add_task(label, total=total)
+        display.update(tasks[label], completed=done, total=total)
+        display.start()
+        if display.finished:
+            # The thread that redraws the bars would keep the next step from forking.
+            redrawing = [thread for thread in threading.enumerate() if "rich" in thread.__module__]
+            display.stop()
+            for thread in redrawing:
+                thread.join(1)
+            while tasks:
+                display.remove_task(tasks.popitem()[1])
 
+    try:
         with listening(update):
             yield
+    finally:
+        if tasks:
+            display.stop()
 
 
 def command_line(*words: object) -> str:

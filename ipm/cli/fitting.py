@@ -7,8 +7,11 @@ from ipm.cli import options as o
 from ipm.cli.console import Interruption, command_line, exit_unless, progress_bars, say, show, warn
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ipm.files.result_kinds import Kind
     from ipm.inference.posterior import Fit
+    from ipm.management.scenarios import Plan
     from ipm.study.study import Study
 
 
@@ -52,11 +55,9 @@ def assess(
     """Fit, check, forecast, advise and write the report."""
     arguments = dict(locals())
     from ipm.checks.alarm import alarm_in_words
-    from ipm.checks.checking import check, offer_wider_bounds
     from ipm.files.csv_files import write_tables
     from ipm.files.output import adding_to, locked
     from ipm.files.result_kinds import RUN
-    from ipm.management.advice import advise
     from ipm.management.scenarios import resolve_plan
     from ipm.report.html import REPORT_FILE
     from ipm.report.page import render, render_sheet
@@ -73,10 +74,8 @@ def assess(
         Interruption.note += " To finish, run: " + "; ".join(command_line(*step) for step in steps)
         with adding_to(out, RUN) as staging:
             say("Checking, forecasting and writing the report...")
-            checks = check(fitted)
-            tables = checks.tables | advise(fitted, plan).tables
+            tables = _check_and_advise(fitted, plan, staging)
             write_tables(tables, staging)
-            offer_wider_bounds(fitted, checks, staging)
             render_sheet(fitted, tables, staging)
             render(fitted, tables, staging)
         Interruption.note = f"All results are saved in {out}."
@@ -88,6 +87,20 @@ def assess(
         f"The advice is {(out / SHEET_FILE).resolve()}\nThe report is "
         f"{(out / REPORT_FILE).resolve()}",
     )
+
+
+def _check_and_advise(fitted: "Fit", plan: "Plan", staging: Path) -> dict[str, "pd.DataFrame"]:
+    from ipm.checks.checking import check, offer_wider_bounds
+    from ipm.core.forking import forked_map
+    from ipm.management.advice import advise
+
+    def checked() -> dict[str, "pd.DataFrame"]:
+        offer_wider_bounds(fitted, checks := check(fitted), staging)
+        return checks.tables
+
+    steps = [checked, lambda: advise(fitted, plan).tables]
+    checks, advice = forked_map(lambda step: step(), steps, "Checks and advice")
+    return checks | advice
 
 
 def _fit_and_save(study: "Study", arguments: dict[str, Any], kind: "Kind") -> "Fit":

@@ -55,6 +55,11 @@ def listening(progress: Progress | bool) -> Iterator[None]:
         bars.close()
 
 
+def stop_listening() -> None:
+    """In a forked process, which must leave the bars to its parent."""
+    _listener.set(None)
+
+
 class _Bars:
     """One after another, as plain text, which a notebook shows as well as a console does."""
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ipm.core.display import Displayed
-from ipm.core.progress import Progress, counted
+from ipm.core.forking import forked_map
+from ipm.core.progress import Progress
 from ipm.core.statistics import LIMITS, interval
 from ipm.files.arguments import public
 from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
@@ -210,10 +211,8 @@ def _risk_curve(fit: Fit, projected: Forecast, limits: pd.DataFrame, seed: int) 
         )(quota)
         return {"effort": effort, "quota": quota, **_consequences(outcome, plan.advice)}
 
-    rows = [
-        row(*case)
-        for case in counted(list(product(EFFORTS, np.arange(0, reach + step, step))), "Risk curve")
-    ]
+    cases = list(product(EFFORTS, np.arange(0, reach + step, step)))
+    rows = forked_map(lambda case: row(*case), cases, "Risk curve")
     return pd.DataFrame(rows).assign(split=limits["split"].iloc[0])
 
 

@@ -1,11 +1,12 @@
 """How many seals can be taken: the solved quota, the critical harvest and PBR."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from ipm.core.progress import counted
+from ipm.core.forking import forked_map
 from ipm.core.statistics import interval
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.demography import demography
@@ -44,36 +45,31 @@ def harvest_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.Da
         return pd.DataFrame([_pbr(fit, plan.advice, 1.0)], columns=_COLUMNS).assign(
             scenario="", split=""
         )
-    solved: dict[str, list[dict]] = {}
+    as_fitted = Scenario(name="as fitted")
+    # Scenarios that differ only in their quotas have one solution.
+    distinct = {s.conditions().model_dump_json(): s for s in [as_fitted, *plan.scenarios]}
+
+    def solve(case: tuple[str, str]) -> dict:
+        conditions, effort = case
+        trials = QuotaTrials(
+            dynamics, plan.years, seed, EFFORTS[effort], distinct[conditions], plan.advice.shares
+        )
+        basis = goal_in_words(plan.advice, index.years[-1], plan.years)
+        return {"method": f"{SOLVER}, {effort}", "basis": basis} | vars(trials.solve(plan.advice))
+
+    cases = list(product(distinct, EFFORTS))
+    solved = dict(zip(cases, forked_map(solve, cases, "Solving for quotas"), strict=True))
 
     def solutions(scenario: Scenario) -> list[dict]:
-        # Scenarios that differ only in their quotas have one solution.
-        if (key := scenario.conditions().model_dump_json()) not in solved:
-            solved[key] = [
-                {
-                    "method": f"{SOLVER}, {effort}",
-                    "basis": goal_in_words(plan.advice, index.years[-1], plan.years),
-                }
-                | vars(
-                    QuotaTrials(
-                        dynamics, plan.years, seed, full_take, scenario, plan.advice.shares
-                    ).solve(plan.advice)
-                )
-                for effort, full_take in EFFORTS.items()
-            ]
-        return solved[key]
+        return [solved[scenario.conditions().model_dump_json(), effort] for effort in EFFORTS]
 
     per_landed = TypicalHunt(dynamics_of(fit)).removals_per_landed
     rows = [
-        *solutions(Scenario(name="as fitted")),
+        *solutions(as_fitted),
         *_critical(fit, plan.advice, per_landed),
         _pbr(fit, plan.advice, per_landed),
     ]
-    rows += [
-        row | {"scenario": s.name}
-        for s in counted(plan.scenarios, "Solving for quotas")
-        for row in solutions(s)
-    ]
+    rows += [row | {"scenario": s.name} for s in plan.scenarios for row in solutions(s)]
     table = pd.DataFrame(rows, columns=_COLUMNS).fillna({"scenario": ""})
     if (bycatch := yearly_bycatch(fit, plan.advice)) is not None:
         table["bycatch"], table["all_removals"] = bycatch, table["removals"] + bycatch

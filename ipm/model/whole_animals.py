@@ -215,7 +215,8 @@ def _split(luck: Luck, hunt: int, bag: np.ndarray, weights: np.ndarray) -> np.nd
 def _within_quota(rng: np.random.Generator, drawn: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     """Spare the animals past the quota, picked at random among the hunted."""
     excess = total(drawn) - allowed
-    over = np.flatnonzero(excess > 0)
+    if not len(over := np.flatnonzero(excess > 0)):
+        return drawn
     hunted = np.minimum(drawn[over].T, _MOST_ANIMALS // drawn.shape[1]).astype(np.int64)
     others = hunted.sum(axis=0)
     to_spare, kept = np.minimum(excess[over], others).astype(np.int64), drawn.copy(order="K")

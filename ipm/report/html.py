@@ -13,9 +13,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ipm.core.errors import InputError, suggest
+from ipm.core.forking import forked_map
 from ipm.report import charts
 from ipm.report.charts import Chart
-from ipm.report.forking import forked_map
 from ipm.report.wording import column_text, spaced
 
 REPORT_FILE = "report.html"
@@ -114,17 +114,18 @@ def write_page(
     """The page, and each of its figures as PNG, SVG and CSV under figures/."""
     sections = list(outline)
 
-    def draw(at: int) -> list[dict]:
+    def draw(section: tuple[str, Iterable[Block]]) -> list[dict]:
         return [
             save_chart(block, folder, heading.stamp, heading.warning)
             if isinstance(block, Chart)
             else {"kind": type(block).__name__, "block": block}
-            for block in sections[at][1]
+            for block in section[1]
             if not (isinstance(block, Table) and block.frame.empty)
         ]
 
     with charts.house_style():
-        drawn = forked_map(draw, len(sections))
+        # The slowest sections are the last.
+        drawn = forked_map(draw, sections[::-1], "Drawing")[::-1]
     content = [(title, parts) for (title, _), parts in zip(sections, drawn, strict=True) if parts]
     page = page_text(
         heading=heading, sheet=sheet, findings=findings, checklist=checklist, sections=content

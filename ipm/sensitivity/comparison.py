@@ -11,6 +11,7 @@ import pandas as pd
 
 from ipm.core.display import Displayed
 from ipm.core.errors import InputError
+from ipm.core.forking import forked_map
 from ipm.core.progress import Progress
 from ipm.core.statistics import LIMITS, overlap
 from ipm.files.arguments import public
@@ -126,9 +127,13 @@ def _compare(base: Fit, refits: Mapping[str, Refit]) -> dict[str, pd.DataFrame]:
     reference = {name: base.draws(name) for name in names if name in base.estimates.index}
     parts = defaultdict(list)
     usable = [n for n, refit in refits.items() if n != BASE and refit.status.endswith("converged")]
-    for name in [BASE, *usable]:
-        # One fit at a time, so that memory does not grow with their number.
-        described = _describe(base if name == BASE else refits[name].load(), reference)
+    # Each process holds one fit at a time, so that memory does not grow with their number.
+    descriptions = forked_map(
+        lambda name: _describe(base if name == BASE else refits[name].load(), reference),
+        [BASE, *usable],
+        "Comparing",
+    )
+    for name, described in zip([BASE, *usable], descriptions, strict=True):
         for title, table in described.items():
             table.insert(0, "variant", name)
             parts[title].append(table)
