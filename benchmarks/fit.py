@@ -15,15 +15,16 @@ import pandas as pd
 import tomli_w
 import xarray as xr
 
-from benchmarks.measure import SEEDS, baltic_study, checkout, compared, ipm, machine
+from benchmarks.measure import ROOT, SEEDS, baltic_study, checkout, compared, ipm, machine
 
 
-def measure(study: Path, last_year: Path, seed: int, package: Path) -> dict[str, float]:
+def measure(work: Path, last_year: Path, seed: int, package: Path) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
-        run, flags = Path(folder) / "run", (study, "--seed", seed, "--out")
-        cost = ipm("fit", *flags, run, folder=package)
-        least_ess = pd.read_csv(run / "estimates.csv")["ess_bulk"].min()
-        with xr.open_dataset(run / "fit.nc", engine="h5netcdf") as root:
+        run, flags = Path(folder) / "run", (baltic_study(work, package), "--seed", seed, "--out")
+        kept = work / f"run-{seed}" if package == ROOT else run
+        cost = ipm("fit", *flags, kept, "--overwrite", folder=package)
+        least_ess = pd.read_csv(kept / "estimates.csv")["ess_bulk"].min()
+        with xr.open_dataset(kept / "fit.nc", engine="h5netcdf") as root:
             gradients = root.attrs["gradients"]
         assess = ipm("assess", *flags, f"{run}-assessed", folder=package)
         update = ipm("fit", *flags, f"{run}-updated", "--start-from", last_year, folder=package)
@@ -47,13 +48,12 @@ def a_year_earlier(study: Path) -> Path:
 
 
 def main(work: Path, commit: str | None) -> None:
-    study = baltic_study(work, as_first_released=True)
     with checkout(commit) as versions:
         for name, package in versions.items():
-            out = work / f"last-year-{name}"
+            out, study = work / f"last-year-{name}", baltic_study(work, package)
             ipm("fit", a_year_earlier(study), "--out", out, "--overwrite", folder=package)
         rows = {
-            (name, seed): measure(study, work / f"last-year-{name}", seed, package)
+            (name, seed): measure(work, work / f"last-year-{name}", seed, package)
             for seed, (name, package) in product(SEEDS, versions.items())
         }
     print(machine(), compared(rows), sep="\n")

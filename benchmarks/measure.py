@@ -19,7 +19,7 @@ import tomli_w
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = Path(os.environ.get("IPM_REFERENCE_DATA", ROOT.parent / "shared" / "data"))
 ARCHIVE = REFERENCE / "baltic-ringed-seal" / "archive"
-SEEDS = (101, 102, 103, 104, 105)
+SEEDS = (1, 2, 3, 4, 5)
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,13 @@ def ipm(*arguments: object, folder: Path = ROOT) -> Cost:
     return python("-m", "ipm", *arguments, folder=folder)
 
 
-def baltic_study(work: Path, as_first_released: bool = False) -> Path:
+def baltic_study(work: Path, package: Path = ROOT) -> Path:
     study = work.resolve() / "baltic"
     if not study.exists():
         if not ARCHIVE.is_dir():
             sys.exit(f"Run `ipm data import-baltic {study}` first, or set IPM_REFERENCE_DATA.")
         ipm("data", "import-baltic", study, "--from", ARCHIVE)
-    if as_first_released:  # release 0.1 does not know [status], which changes no fit
+    if package != ROOT:  # release 0.1 does not know [status], which changes no fit
         study = Path(shutil.copytree(study, study.with_name("baltic-0.1"), dirs_exist_ok=True))
         settings = tomllib.loads((study / "study.toml").read_text("utf-8"))
         settings.pop("status", None)

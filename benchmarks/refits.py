@@ -11,12 +11,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.measure import SEEDS, baltic_study, checkout, compared, ipm, machine
+from benchmarks.measure import ROOT, SEEDS, baltic_study, checkout, compared, ipm, machine
 
 
-def measure(study: Path, seed: int, package: Path) -> dict[str, float]:
+def measure(work: Path, seed: int, package: Path) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
-        base, out, flags = Path(folder) / "base", Path(folder) / "refits", (study, "--seed", seed)
+        base, out = Path(folder) / "base", Path(folder) / "refits"
+        flags = (baltic_study(work, package), "--seed", seed)
+        if (package, seed) == (ROOT, 1) and not (work / "sensitivity").exists():
+            out = work / "sensitivity"  # where the reports and the slow tests will find them
         ipm("fit", *flags, "--out", base, folder=package)
         cost = ipm("sensitivity", *flags, "--base", base, "--out", out, folder=package)
         refits = pd.read_csv(out / "refits.csv")
@@ -28,10 +31,9 @@ def measure(study: Path, seed: int, package: Path) -> dict[str, float]:
 
 
 def main(work: str, commit: str | None = None, seeds: str = "5") -> None:
-    study = baltic_study(Path(work), as_first_released=True)
     with checkout(commit) as versions:
         rows = {
-            (name, seed): measure(study, seed, package)
+            (name, seed): measure(Path(work).resolve(), seed, package)
             for seed, (name, package) in product(SEEDS[: int(seeds)], versions.items())
         }
     print(machine(), compared(rows), sep="\n")

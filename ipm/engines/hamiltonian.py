@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipm.engines.protocol import Jump, Jumps
+from ipm.engines.protocol import Arrays, Jump, Jumps
 
 # The log density and its gradient, which may be overwritten by the next call.
 Slope = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -23,7 +23,7 @@ _SHORTEST_PATH, _LONGEST_PATH = 2.0, 3.8
 # The range of energy that a path may cover, by the times its step has been halved. Past the last,
 # which is Stan's limit too, it has diverged.
 _ENERGY_RANGES = (5.0, 5.0, 5.0, 1000.0)
-_STEPS_A_JUMP = 18  # so that jumps take about a fifth of the time
+_STEPS_A_JUMP = 18  # so that jumps take about a quarter of the time
 
 
 class _State(NamedTuple):
@@ -51,7 +51,7 @@ def path_steps(rng: np.random.Generator, draws: int, step_size: float, most: int
     return np.clip(np.round(lengths / step_size), 1, most).astype(int)
 
 
-def follow(slope: Slope, paths: Paths) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def follow(slope: Slope, paths: Paths) -> tuple[np.ndarray, Arrays]:
     """The draws, and their statistics by ArviZ's names."""
     chain, rows = _Chain(slope, paths), []
     points = np.empty((len(paths.steps), len(paths.start)))

@@ -41,17 +41,10 @@ class PathSampler(Density):
         for number, (first, end) in enumerate(zip([0, *ends], ends, strict=False)):
             # With the same steps in every chain, no process waits long for another.
             steps = path_steps(rng, end - first, step_size, 2**chains.max_depth - 1)
+            seed = (chains.seed, number)
             rows, statistics = self._follow(
                 [
-                    Paths(
-                        start,
-                        scale,
-                        speed,
-                        step_size,
-                        steps,
-                        (chains.seed, number, chain),
-                        chains.jumps,
-                    )
+                    Paths(start, scale, speed, step_size, steps, (*seed, chain), chains.jumps)
                     for chain, start in enumerate(starts)
                 ]
             )

@@ -30,7 +30,7 @@ _PROGRESS = re.compile(r"Chain \[(\d+)\] Iteration: +(\d+)")
 
 
 def _remember_columns() -> None:
-    """stanli works out its thousands of columns again for each run, and a fit has hundreds."""
+    """stanli works out its thousands of columns again for each run, and a fit by NUTS has 150."""
     group = lru_cache(maxsize=4)(stanli._group_variables)
     stanli._group_variables = lambda names: group(tuple(names))
 

@@ -22,6 +22,7 @@ SHAPE = (
     "survey_noise",
 )
 _CANDIDATES = 60  # for each jump
+_JUMPS_AT_ONCE = 100  # whose candidates are drawn together
 _PUP_SHARE = 0.15  # as in stan/coordinates/constants.stan
 
 
@@ -88,8 +89,10 @@ class HauloutGuide:
 
     def candidates(self, jumps: int, rng: np.random.Generator) -> Iterator[Shapes]:
         """Fresh shapes for each of so many jumps."""
-        drawn = self.shapes(self.proposals.draw(rng, jumps * _CANDIDATES))
-        return map(Shapes, *(np.split(array, jumps) for array in drawn))
+        for done in range(0, jumps, _JUMPS_AT_ONCE):
+            count = min(jumps - done, _JUMPS_AT_ONCE)
+            drawn = self.shapes(self.proposals.draw(rng, count * _CANDIDATES))
+            yield from map(Shapes, *(np.split(array, count) for array in drawn))
 
     def offer(self, core: np.ndarray, fresh: Shapes, rng: np.random.Generator) -> Offer | None:
         """None, if the old shape is chosen.
