@@ -244,3 +244,20 @@ def test_bad_trials_exit_2(cli, run, tmp_path, text, expected):
     done = cli("evaluate", run, "--out", tmp_path / "out", "--trials", tmp_path / "trials.toml")
     assert (done.code, [part for part in expected if part not in done.err]) == (2, []), done.err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_refit_named_like_a_usual_world_gets_none_of_its_settings(fit):
+    trials = resolve_trials(QUICK, fit.study, ["die-off"], {"worlds": ["as-fitted"]})
+    stage = stage_of(fit, None, trials, {"die-off": dynamics_of(fit)}, 1)
+    risks = Bench(stage, False).performance(Rule(name="constant"), 100).set_index("world")
+    assert risks.loc["die-off"].equals(risks.loc["as-fitted"])
+
+
+def test_the_variable_world_varies_adults_too_when_the_fit_varies_only_pups(fit):
+    study = fit.study.with_settings({"model": {"year_effects": ["pup_mortality"]}})
+    fitted = dynamics_of(ipm.fit(study, chains=1, warmup=50, draws=100))
+    truth = living.true_draws(fitted, World(name="variable"), 1)
+    before, after = fitted.past_shifts(5), truth.past_shifts(5)
+    assert not before["mortality"].any()
+    assert 0.2 < after["mortality"].std() < 0.45  # the prior's root mean square is 0.32
+    assert_allclose(after["pup_mortality"], before["pup_mortality"])

@@ -68,13 +68,13 @@ class Dynamics:
         """By rate, for one year's z by draw and rate, and its scaled covariate of each effect."""
         settings, shifts = self.index.settings, {rate: np.zeros(len(self)) for rate in RATES}
         for at, rate in enumerate(settings.model.varying_rates):
-            shifts[rate] += self["year_sd"][:, at] * (series[:, at] - self._series_mean[:, at])
+            shifts[rate] += self["year_sd"][:, at] * (series[:, at] - self.series_mean[:, at])
         for at, effect in enumerate(settings.effects):
             shifts[effect.rate] += self["effect"][:, at] * covariates[at]
         return shifts
 
     @cached_property
-    def _series_mean(self) -> np.ndarray:
+    def series_mean(self) -> np.ndarray:
         """Over the transitions, so that the survival parameters are those of a typical year."""
         if "series_mean" in self.values:
             return self["series_mean"]
@@ -94,7 +94,7 @@ class Dynamics:
         states = {
             "seals": self["seals"][:, : t + 1],
             "killed": self["killed"][:, self.index.seasons[0] < t],
-            "series_mean": self._series_mean,
+            "series_mean": self.series_mean,
         }
         if "year_noise" in self.values:
             states["year_noise"] = self["year_noise"][..., : t + 1]

@@ -10,7 +10,6 @@ from ipm.management.loop.trials import World
 from ipm.management.projection import Census, project, surveyed
 from ipm.management.quotas import apportion
 from ipm.management.scenarios import Scenario
-from ipm.model.draws import draw_year_noise
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
 from ipm.model.rates import total
@@ -32,13 +31,20 @@ class Lives:
 def true_draws(posterior: Dynamics, world: World, seed: int) -> Dynamics:
     index, values = posterior.index, posterior.values
     values = values | {"seals": world.abundance_factor * values["seals"]}
-    if world.year_effects and not index.settings.model.varying_rates:
-        model = index.settings.model.model_copy(update={"year_effects": ["mortality"]})
+    rates = index.settings.model.varying_rates
+    if world.year_effects and "mortality" not in rates:
+        model = index.settings.model.model_copy(update={"year_effects": [*rates, "mortality"]})
         index = StudyIndex(index.settings.model_copy(update={"model": model}), index.counts)
         rng, size = np.random.default_rng(seed), len(posterior)
-        values |= draw_year_noise(index, size, rng) | {
+        added = {
+            "year_noise": rng.normal(size=(size, 1, len(index.years))),
             "year_sd": index.prior("year_sd", "mortality").quantile(rng.random((size, 1))),
             "series_mean": np.zeros((size, 1)),
+        }
+        own = values | {"series_mean": posterior.series_mean} if rates else {}
+        values |= {
+            name: np.concatenate([own[name], array], axis=1) if own else array
+            for name, array in added.items()
         }
     return Dynamics(index, values)
 

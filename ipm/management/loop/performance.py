@@ -32,7 +32,8 @@ class Stage:
 
     @property
     def worlds(self) -> list[World]:
-        return [*self.trials.worlds, *(World(name=name, survey_every=1) for name in self.refits)]
+        # A refit may have any name, even that of a usual world, whose settings it must not get.
+        return [*self.trials.worlds, *(World.model_construct(name=name) for name in self.refits)]
 
     @property
     def counted_worlds(self) -> list[World]:
