@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 from rich.console import Console
 
+from ipm.core.display import ORIGIN_COLUMNS
 from ipm.core.errors import InputWarning
 from ipm.core.progress import listening
 
@@ -82,7 +83,7 @@ def complain(problems: list[str]) -> None:
 def show(table: "pd.DataFrame", title: str = "") -> None:
     from ipm.report.wording import column_text
 
-    if len(table := table.drop(columns=["fit_id", "plan_id"], errors="ignore")):
+    if len(table := table.drop(columns=ORIGIN_COLUMNS, errors="ignore")):
         columns = [[str(name), *column_text(table[name])] for name in table]
         widths = [max(map(len, column)) for column in columns]
         pads = [str.rjust if kind.kind in "fi" else str.ljust for kind in table.dtypes]

@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_ROWS = 20
+# Columns that say which fit and plan a table came from. Files keep them, and displays do not.
+ORIGIN_COLUMNS = ["fit_id", "plan_id"]
 
 
 class Displayed:
@@ -24,7 +26,7 @@ class Displayed:
     def _repr_html_(self) -> str:
         table = self._main_table()
         warning = max(table["warning"], default="") if "warning" in table else ""
-        shown = table.drop(columns=["warning", "fit_id", "plan_id"], errors="ignore")
+        shown = table.drop(columns=["warning", *ORIGIN_COLUMNS], errors="ignore")
         body = shown.to_html(
             index=False,
             max_rows=_MOST_ROWS,

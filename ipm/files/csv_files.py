@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ipm.core.display import ORIGIN_COLUMNS
 from ipm.core.errors import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -42,8 +43,7 @@ def read_result(path: Path) -> pd.DataFrame:
             "status",
             "note",
             "warning",
-            "fit_id",
-            "plan_id",
+            *ORIGIN_COLUMNS,
             "indicator",
         ),
         str,

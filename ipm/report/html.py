@@ -12,6 +12,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ipm.core.display import ORIGIN_COLUMNS
 from ipm.core.errors import InputError, suggest
 from ipm.core.forking import forked_map
 from ipm.report import charts
@@ -35,7 +36,7 @@ class Table:
 
     @cached_property
     def shown(self) -> pd.DataFrame:
-        return self.frame.drop(columns=["warning", "fit_id", "plan_id", "goal"], errors="ignore")
+        return self.frame.drop(columns=["warning", "goal", *ORIGIN_COLUMNS], errors="ignore")
 
     @cached_property
     def headings(self) -> list[str]:

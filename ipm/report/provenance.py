@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 from markupsafe import escape
 
+from ipm.core.display import ORIGIN_COLUMNS
 from ipm.files.csv_files import read_result, write_csv
 from ipm.files.output import own_files
 from ipm.files.result_kinds import ADVICE, FORECAST
@@ -18,8 +19,7 @@ _HEADER = "<header>\n"
 def origin_of(table: pd.DataFrame) -> tuple[str, str]:
     """Its fit and its plan. Either is empty where the table does not say."""
     fit, plan = (
-        str(table[name].iloc[0]) if name in table and len(table) else ""
-        for name in ("fit_id", "plan_id")
+        str(table[name].iloc[0]) if name in table and len(table) else "" for name in ORIGIN_COLUMNS
     )
     return fit, plan
 

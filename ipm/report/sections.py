@@ -9,6 +9,7 @@ import pandas as pd
 
 from ipm.checks.alarm import alarm_in_words
 from ipm.checks.predictive import FALSE_ALARM_RATE
+from ipm.core.display import ORIGIN_COLUMNS
 from ipm.core.statistics import LIMITS
 from ipm.files.config import toml_text
 from ipm.inference.posterior import Fit, dynamics_of
@@ -163,9 +164,9 @@ def _advice(fit: Fit, tables: Tables) -> Iterator[Block]:
     if len(curve):
         yield Slider(
             json.loads(
-                curve.drop(
-                    columns=["warning", "split", "fit_id", "plan_id"], errors="ignore"
-                ).to_json(orient="records")
+                curve.drop(columns=["warning", "split", *ORIGIN_COLUMNS], errors="ignore").to_json(
+                    orient="records"
+                )
             )
         )
     indicators = tables["thresholds"].query("indicator != ''")

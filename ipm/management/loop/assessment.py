@@ -19,6 +19,10 @@ _CURVE_TERMS = 2  # for the doubt in how many seals a survey sees, and how that 
 _NUDGE = 1e-5
 _MOST_KILLED = 0.95  # of a class
 _LEAST_SEALS = 1e-3
+_MOST_PRESSURE = 50  # of crowding, at which there are no births
+# Roughly the variance that births and deaths add by chance, times the number of seals: to log
+# growth, and to the log of a class of pups.
+_LUCK_IN_GROWTH, _LUCK_IN_PUPS = 0.2, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,10 @@ class _Rates:
         shift = state[:, n, None] + state[:, -len(self.reached) :] @ self.reached
         return np.exp(-self.mortality * np.exp(np.clip(shift, -5, 5)))
 
+    def birth_rate(self, log_crowding: np.ndarray, population: np.ndarray) -> np.ndarray:
+        pressure = np.minimum(self.crowding * np.exp(log_crowding) * population, _MOST_PRESSURE)
+        return self.sparse_birth_rate * np.exp(-self.failure * np.expm1(pressure))
+
     def next_census(self, state: np.ndarray, bags: np.ndarray) -> np.ndarray:
         """The log of each class."""
         n = self.life.n_classes
@@ -48,8 +56,7 @@ class _Rates:
         census = age_one_year(
             seals * (1 - np.minimum(killed, _MOST_KILLED)) * self.survival(state), self.life
         )
-        pressure = np.minimum(self.crowding * np.exp(state[:, n + 1]) * total(seals), 50)
-        birth_rate = self.sparse_birth_rate * np.exp(-self.failure * np.expm1(pressure))
+        birth_rate = self.birth_rate(state[:, n + 1], total(seals))
         census[:, self.life.is_pup] = (self.life.adult_females(census) * birth_rate / 2)[:, None]
         return np.log(census + _LEAST_SEALS)
 
@@ -102,9 +109,7 @@ class AssessmentModel:
             / max(rates.crowding * rates.failure, 1e-300)
         )
         crowding = np.clip(crowding, -3, 3)
-        births = rates.sparse_birth_rate * np.exp(
-            -rates.failure * np.expm1(rates.crowding * np.exp(crowding) * population)
-        )
+        births = rates.birth_rate(crowding, population)
         low, high = np.full((2, len(seals)), 3.0) * [[-1], [1]]
         for _ in range(20):
             level = (low + high) / 2
@@ -189,14 +194,14 @@ class Filter:
         before = np.exp(self._mean[..., :n])
         in_growth = (shares(seals)[..., None, :] @ slopes[..., :n, :])[..., 0, :]
         in_growth[..., :n] -= shares(before)
-        growth_sd = np.sqrt(self._variance_of(in_growth) + 0.2 / total(before))
+        growth_sd = np.sqrt(self._variance_of(in_growth) + _LUCK_IN_GROWTH / total(before))
         self.chance_of_decline = (
             self._weights * ndtr(np.log(total(before) / total(seals)) / growth_sd)
         ).sum(axis=0)
 
         luck = np.zeros_like(self._mean)
         dying = np.roll(1 - model.rates.survival(states), 1, axis=1).reshape(seals.shape)
-        luck[..., :n] = np.where(model.rates.life.is_pup, 0.6, dying) / (seals + 1)
+        luck[..., :n] = np.where(model.rates.life.is_pup, _LUCK_IN_PUPS, dying) / (seals + 1)
         luck[..., effects] = (1 - model.correlation**2) * model.year_variances[:, None]
         self._covariance = slopes @ self._covariance @ slopes.swapaxes(2, 3)
         self._covariance[..., np.arange(size), np.arange(size)] += luck
