@@ -193,7 +193,7 @@ def test_jumps_keep_a_known_distribution_and_cross_between_its_modes(example):
     tuning = Tuning(
         np.full(size, 0.1), 0.8 * np.eye(size), np.ones(0), [{"whitened_core": points[0]}]
     )
-    rounds = 3
+    rounds = 10
     with np.errstate(all="ignore"):
         jump = plan_jumps(index, density, tuning).prepare(
             lambda point: density.log_density(point)[0], rounds * len(points), rng
