@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import PUBLISHED_EXAMPLE
 from scipy import stats
 
 import ipm
 from ipm.checks.predictive import FALSE_ALARM_RATE, posterior_predictive
-from ipm.core.bundled import EXAMPLE_STUDY
 from ipm.inference.posterior import dynamics_of
 from ipm.model.continuous import run_process
 from ipm.model.draws import take
@@ -53,7 +53,7 @@ def test_a_prior_only_run_gives_the_stated_priors(example):
 
 def test_the_example_converges_and_recovers_its_truth(example):
     fit = ipm.fit(example)
-    truth = pd.read_csv(EXAMPLE_STUDY / "truth.csv", index_col=0)["value"][fit.estimates.index]
+    truth = pd.read_csv(PUBLISHED_EXAMPLE / "truth.csv", index_col=0)["value"][fit.estimates.index]
     inside = truth.between(fit.estimates["lower"], fit.estimates["upper"])
     print(f"\n{inside.sum()} of {len(inside)} true values are within their 95% interval")
     assert fit.converged
