@@ -86,6 +86,13 @@ def test_the_eleven_refits(baltic, real_fit, reference, work):
         assert used.max() <= 1
 
 
+def test_five_peels_converge(baltic, real_fit, work):
+    """The last two know the Swedish hunts almost by their joint bags alone."""
+    peeled = ipm.retrospective(baltic, work / "retrospective", base=real_fit())
+    print(f"\n{peeled.tables['mohns_rho']}\n{peeled.tables['peeled_quotas']}")
+    assert [refit.status for refit in peeled.refits] == ["converged"] * 5
+
+
 def test_power_scaling_agrees_with_a_refit_under_the_scaled_prior(baltic, real_fit, work):
     """A beta(4, 4) density to the power 2 is beta(7, 7)."""
     prior = {"family": "beta", "alpha": 7, "beta": 7, "lower": 0.4, "upper": 0.9}

@@ -28,6 +28,8 @@ _DERIVED = {name for name, p in PARAMETERS.items() if not p.may_be_bounded} | {"
 # A rough stable population, by which samples that say little are read.
 _FEMALE_PUPS, _YEARLING_SHARE, _YEARLY_LOSS = PUP_SHARE / 2, 0.06, 0.01
 _OLDER_SHARE, _OLDER_KEPT = 0.04, 0.9
+_BAGS_TO_PIN_EFFORT = 3
+_LOOSE_PRECISION = 4.0  # of a log pressure
 _PRIOR_SAMPLES = 6  # what that structure is worth, in seals
 
 
@@ -181,7 +183,7 @@ def _read_bags(index: StudyIndex) -> dict[str, np.ndarray]:
     above_usual = np.log(pressure) - same_hunt @ np.log(pressure) / np.maximum(same_hunt.sum(1), 1)
     firm = np.maximum(precision, np.minimum(precision * np.exp(3 * (above_usual - 0.5)), 100))
     tightness = np.where(sheared, 1 / (bag_variance * pressure_per_bag**2), precision)
-    return {
+    coordinates = {
         "pressure_guess": np.log(pressure)[np.where(joint, first, np.arange(len(years)))],
         # A joint bag says nothing of one hunt's effort, so its sum is given no slack.
         "pressure_precision": np.select([joint & leading, skew > 0], [1e12, firm], precision),
@@ -192,6 +194,20 @@ def _read_bags(index: StudyIndex) -> dict[str, np.ndarray]:
         "quota_left_shear": (sheared & follows) * pressure_per_bag,
         "bag_noise_shear": (loadings * (sheared * pressure_per_bag)[:, None]).T,
         "first_of_joint_bag": np.where(joint, first + 1, 0),
+    }
+    # Until a hunt has a few bags of its own, the spread of its effort may be near zero. The split
+    # of a joint bag is then a narrow funnel, so its seasons keep a loose coordinate each.
+    has_few = np.bincount(hunts, leading & ~joint)[hunts] < _BAGS_TO_PIN_EFFORT
+    is_loose = joint & (same_bag @ has_few)
+    loose = {
+        "pressure_guess": coordinates["pressure_guess"] - np.log(np.maximum(same_bag.sum(1), 1)),
+        **dict.fromkeys(
+            ("pressure_precision", "effort_precision", "bag_tightness"), _LOOSE_PRECISION
+        ),
+        **dict.fromkeys(("pressure_skew", "first_of_joint_bag"), 0),
+    }
+    return coordinates | {
+        name: np.where(is_loose, value, coordinates[name]) for name, value in loose.items()
     }
 
 
