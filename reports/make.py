@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 
 import ipm
 from benchmarks.measure import baltic_run
+from ipm.checks.checking import EXACT_LOO_FOLDER
+from ipm.checks.loo import refit_flagged
 from ipm.files.csv_files import write_csv
 from ipm.management.loop.running import MANAGERS_FIT
 from ipm.report.charts import house_style
@@ -21,13 +23,14 @@ HERE = Path(__file__).parent
 TABLES = (
     "loo", "fit_by_stream", "prior_posterior", "prior_dependence", "forecast", "advice",
     "harvest_limits", "thresholds", "risk_curve", "demography", "comparison", "advice_effect",
-    "convergence_by_variant", "slope_signs", "refits", "alarm",
+    "convergence_by_variant", "slope_signs", "refits", "alarm", "loo_points",
 )  # fmt: skip
 FIGURES = (
     "abundance", "growth", "age_structure", "survival", "birth_rate", "haulout", "harvest",
     "selectivity", "critical_harvest", "forecast_growth", "risk_curve", "forest",
-    "abundance_by_variant", "growth_parts",
+    "abundance_by_variant", "growth_parts", "retrospective",
 )  # fmt: skip
+RETROSPECTIVE_TABLES = ("retrospective", "mohns_rho", "hindcast_skill", "peeled_quotas")
 LOOP_TABLES = ("tuned", "performance", "tuned_performance", "safe_values", "survey_worth")
 
 
@@ -35,18 +38,23 @@ def main(work: Path, with_refits: bool) -> None:
     fit = ipm.load_fit(baltic_run(work))
     loop = ipm.evaluate(fit, work / "evaluation")
     varying = ipm.load_fit(work / "evaluation" / MANAGERS_FIT)
-    results: list[Result] = [ipm.check(fit), ipm.advise(fit)]
-    converged = fit.converged and varying.converged
+    results: list[Result] = [ipm.advise(fit)]
+    converged, exact = fit.converged and varying.converged, baltic_run(work) / EXACT_LOO_FOLDER
     if with_refits:
+        peeled = ipm.retrospective(fit.study, work / "retrospective", base=fit)
         compared = ipm.refit_variants(fit.study, work / "sensitivity", base=fit)
-        converged &= all(refit.status == "converged" for refit in compared.refits)
-        results.append(compared)
+        converged &= all(refit.status == "converged" for refit in compared.refits + peeled.refits)
+        results += [peeled, compared]
+        # An unconverged one is marked in the tables of cross-validation.
+        refit_flagged(fit, exact, ipm.Runner(fit.options))
+    results.append(ipm.check(fit, refits=exact))
+    kept = set() if with_refits else {"loo", "loo_points"}
     if not converged:
         sys.exit(f"Not every fit in {work} has converged, so the reports are left as they were.")
     tables = {name: table for result in results for name, table in result.tables.items()}
     write_csv(fit.estimates.reset_index(), HERE / "estimates.csv")
     write_csv(fit.numbers, HERE / "numbers.csv")
-    for name in tables.keys() & TABLES:
+    for name in tables.keys() & {*TABLES, *RETROSPECTIVE_TABLES} - kept:
         write_csv(tables[name], HERE / f"{name}.csv", digits=4)
     ipm.write_report(fit, work / "report", *results, loop)
     for figure in (work / "report" / "figures").glob("*.png"):
