@@ -207,3 +207,19 @@ def test_no_command_changes_a_users_files(cli, tiny_folder, saved_run, tmp_path,
         assert done.code in (0, 2, 3) and "Usage" not in done.err, done.err
         assert state(out).items() >= mine.items()
         assert list(out.parent.iterdir()) == [out]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such signals")
+@pytest.mark.parametrize(("ctrl_c", "code"), [("SIG_IGN", -15), ("default_int_handler", 130)])
+def test_kill_ends_a_fit_even_where_ctrl_c_is_ignored(tiny_folder, tmp_path, ctrl_c, code):
+    script = f"import signal as s; s.signal(s.SIGINT, s.{ctrl_c}); from ipm.cli import main; main()"
+    command = [sys.executable, "-c", script, "fit", tiny_folder, "--draws", "50000", "--out"]
+    with subprocess.Popen([*command, tmp_path / "run"], stderr=subprocess.DEVNULL) as process:
+        try:
+            while process.poll() is None and not (tmp_path / "run" / moving.PARTIAL).exists():
+                time.sleep(0.05)
+            process.terminate()
+            assert process.wait(30) == code
+        finally:
+            process.kill()
+    assert not (tmp_path / "run" / "fit.nc").exists()

@@ -67,7 +67,9 @@ def main() -> None:
     tune_process()
     tolerate_any_name()
     Interruption.note = Interruption.NOTHING_SAVED
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    # A script's background job ignores Ctrl-C, and `kill` must end it all the same.
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
+        signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
         with plain_warnings():
             app(prog_name="ipm")
