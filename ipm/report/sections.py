@@ -251,7 +251,8 @@ def _fit_checks(fit: Fit, tables: Tables) -> Iterator[Block]:
     yield from check_charts.residual_chart(tables["posterior_predictive"])
     yield Table(
         "Leave-one-out cross-validation, one point a year. A year's own effort is fitted to its "
-        "bag, which makes harvest points unreliable unless they are refitted.",
+        "bag, which makes harvest points unreliable unless they are refitted. A refitted point "
+        "stays so if it is far from what the model expects.",
         tables["loo"],
     )
     yield from check_charts.pareto_chart(fit, tables["loo_points"])
