@@ -156,3 +156,13 @@ def test_runs_of_other_points_are_not_compared(tiny_folder):
         ipm.compare_loo({"base": base, "thinned": ipm.fit(thinned, **quick)})
     survey = ipm.compare_loo({"base": base, "noisy": ipm.fit(noisy, **quick)}).iloc[0]
     assert survey["elpd_difference"] < -3 * survey["se"]
+
+
+def test_weights_stay_proper_however_few_or_tied_the_draws():
+    """A refused move repeats its draw."""
+    rng = np.random.default_rng(1)
+    for size in (4, 5, 20, 40, 80):
+        for distinct in (2, 3, 6, 12, 20):
+            weights, k = smoothed_weights(rng.choice(rng.normal(size=distinct), size))
+            assert weights.sum() == pytest.approx(1)
+            assert not np.isnan(k)

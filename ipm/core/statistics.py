@@ -37,7 +37,9 @@ def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             log_weights, k = _arviz().psislw(-log_ratios)
-    except ValueError:  # too few draws, or too many ties, to fit a tail
+    except (ValueError, IndexError):
+        log_weights = None
+    if log_weights is None or np.isnan(log_weights).any():  # too few draws, or too many ties
         log_weights, k = log_ratios, np.inf
     weights = np.exp(log_weights - log_weights.max())
     return weights / weights.sum(), float(k) if np.isfinite(k) else np.inf
