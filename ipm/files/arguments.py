@@ -4,6 +4,7 @@ import inspect
 import os
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import wraps
 from types import EllipsisType, NoneType, UnionType
 from typing import Annotated, Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin
@@ -65,39 +66,45 @@ def _kinds(annotation: Any) -> list[Any]:
 
 
 def _taken(function: str, parameter: inspect.Parameter, value: Any) -> Any:
+    """The value as its annotation wants it."""
     if parameter.annotation is parameter.empty or value is parameter.default:
         return value
     kinds, place = _kinds(parameter.annotation), f'{function}, argument "{parameter.name}"'
     if value is None and NoneType not in kinds and parameter.default is not parameter.empty:
         return parameter.default
-    if Mapping in kinds or not any(
-        isinstance(value, kind) for kind in kinds if kind not in (*_PLAIN, Sequence)
-    ):
-        value = plain_python(value) if not hasattr(value, "columns") else value
+    value = _without_numpy(value, kinds)
     if isinstance(value, str) and Sequence in kinds and str not in kinds:
         return [value]
     if any(isinstance(value, kind) for kind in kinds if kind not in (int, float)):
         return value
     if Sequence in kinds:  # its items are checked where they are used
-        return (
-            list(value)
-            if isinstance(value, Iterable) and not isinstance(value, Mapping | BaseModel)
-            else [value]
-        )
-    for kind in (kind for kind in _PLAIN if kind in kinds and not isinstance(value, bool)):
-        try:
-            value = TypeAdapter(kind).validate_python(value)
-        except ValidationError:
-            continue
-        if parameter.name == "seed" and value < 0:
-            raise InputError(f"{place}: {value} is negative. Use 0 or more.")
+        is_many = isinstance(value, Iterable) and not isinstance(value, Mapping | BaseModel)
+        return list(value) if is_many else [value]
+    if (plain := _converted(value, kinds)) is None:
+        raise InputError(f"{place}: {reprlib.repr(value)} is not allowed. Give {_in_words(kinds)}.")
+    if parameter.name == "seed" and plain < 0:
+        raise InputError(f"{place}: {plain} is negative. Use 0 or more.")
+    return plain
+
+
+def _without_numpy(value: Any, kinds: list[Any]) -> Any:
+    """Data frames, and objects of a class that is asked for, stay as they are."""
+    is_wanted = any(isinstance(value, kind) for kind in kinds if kind not in (*_PLAIN, Sequence))
+    if hasattr(value, "columns") or (is_wanted and Mapping not in kinds):
         return value
-    is_path = os.PathLike in kinds
-    wanted = [
-        _WORDS.get(kind, f"a {kind.__name__}")
-        for kind in kinds
-        if kind not in (NoneType, EllipsisType) and not (is_path and kind is str)
-    ]
-    raise InputError(
-        f"{place}: {reprlib.repr(value)} is not allowed. Give {' or '.join(dict.fromkeys(wanted))}."
-    )
+    return plain_python(value)
+
+
+def _converted(value: Any, kinds: list[Any]) -> Any:
+    """To the first plain kind that can hold it, or else None. True and False are not numbers."""
+    for kind in _PLAIN:
+        if kind in kinds and not isinstance(value, bool):
+            with suppress(ValidationError):
+                return TypeAdapter(kind).validate_python(value)
+    return None
+
+
+def _in_words(kinds: list[Any]) -> str:
+    hidden = [NoneType, EllipsisType, *[str] * (os.PathLike in kinds)]
+    words = (_WORDS.get(kind, f"a {kind.__name__}") for kind in kinds if kind not in hidden)
+    return " or ".join(dict.fromkeys(words))
