@@ -1,6 +1,6 @@
 """Arrange a study's tables by year: everything that the model reads, as one dataset."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -121,28 +121,7 @@ def count_study(
         counts = counts.assign(covariate_counts(settings, tables, years))
     counts.attrs = _scales(settings, years, counts["ice_km2"].to_numpy())
     placed = {s.table: s.placed(tables[s.table], years) for s in STREAMS.values() if s.measured}
-    outside = [
-        (name, f"outside {years[0]}-{last}", int(toll))
-        for name, column, last in [
-            ("surveys", "count", years[-1]),
-            ("ice", "ice_km2", years[-1]),
-            ("quotas", "quota", years[-1]),
-            ("harvest", "bag", years[-2]),
-            *(
-                (s.table, s.measured.value, _years_of(s, years)[-1])
-                for s in STREAMS.values()
-                if s.measured
-            ),
-        ]
-        if (
-            toll := (
-                ~placed.get(name, tables[name])
-                .dropna(subset=column)["year"]
-                .between(years[0], last)
-            ).sum()
-        )
-    ]
-    left_out, warnings = outside + counter.left_out, []
+    left_out, warnings = [*_outside({**tables, **placed}, years), *counter.left_out], []
     for stream in STREAMS.values():
         if stream.measured and len(tables[stream.table]):
             counts = counts.assign(_measurements(stream, placed[stream.table], years))
@@ -157,6 +136,22 @@ def count_study(
         left_out += [("second-order pairs", "kin.half_siblings_called is 0", unused)] * bool(unused)
         warnings = pool.warnings
     return counts, pd.DataFrame(left_out, columns=["use", "rule", "records"]), warnings
+
+
+def _outside(tables: Tables, years: np.ndarray) -> Iterator[tuple[str, str, int]]:
+    """How many values of each table lie outside the study's years."""
+    ends = [
+        ("surveys", "count", years[-1]),
+        ("ice", "ice_km2", years[-1]),
+        ("quotas", "quota", years[-1]),
+        ("harvest", "bag", years[-2]),
+    ]
+    ends += [
+        (s.table, s.measured.value, _years_of(s, years)[-1]) for s in STREAMS.values() if s.measured
+    ]
+    for name, column, last in ends:
+        if toll := (~tables[name].dropna(subset=column)["year"].between(years[0], last)).sum():
+            yield name, f"outside {years[0]}-{last}", int(toll)
 
 
 def kin_variables(cells: pd.DataFrame) -> dict[str, tuple]:

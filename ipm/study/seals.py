@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ipm.core.life_cycle import SEXES
-from ipm.study.settings import BYCATCH, Settings
+from ipm.study.settings import Settings
 
 SIGNS = ["neither", "CA only", "scar only", "both", "CA, scar unassessed", "no CA, scar unassessed"]
 ANSWERS = ["yes", "no"]
@@ -96,7 +96,7 @@ class SealCounter:
             [unsexed + age, unaged + male],
             life.n_ages * male + age,
         )
-        shape = (len([*hunts, BYCATCH]), len(life.cells))
+        shape = (len(hunts) + 1, len(life.cells))
         return self._by_year(seals, shape, seals["origin"], cell)
 
     def pregnancy(self) -> np.ndarray:

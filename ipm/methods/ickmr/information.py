@@ -112,11 +112,11 @@ def quantities(chances: Chances, spread: np.ndarray, years: Sequence[int]) -> pd
     )
 
 
-def log_likelihood(data: Data, chances: Chances, kinds: Sequence[str] = KINDS) -> float:
+def log_likelihood(data: Data, chances: Chances) -> float:
     if chances.growth <= chances.rates[0]:
         return -np.inf
     total = 0.0
-    for kind in kinds:
+    for kind in KINDS:
         cells = data.cells[kind]
         total += np.log(chances.of(kind, data.pairs[kind])).sum() - cells["n"] @ chances.of(
             kind, cells
@@ -124,32 +124,32 @@ def log_likelihood(data: Data, chances: Chances, kinds: Sequence[str] = KINDS) -
     return float(total)
 
 
-def score(data: Data, chances: Chances, kinds: Sequence[str] = KINDS) -> np.ndarray:
-    return slopes(lambda at: np.array(log_likelihood(data, at, kinds)), chances)
+def score(data: Data, chances: Chances) -> np.ndarray:
+    return slopes(lambda at: np.array(log_likelihood(data, at)), chances)
 
 
-def maximise(data: Data, start: Chances, method: str = "ickmr") -> tuple[Chances, np.ndarray, bool]:
+def maximise(data: Data, start: Chances) -> tuple[Chances, np.ndarray, bool]:
     """By Fisher scoring: the maximum, its covariance, and whether it was reached.
 
     A rate that runs to 0 or 1 is held there, and gets no variance.
     """
-    kinds, free, at = list(METHODS[method]), free_parameters(start.life, method), start
-    spread = covariance(information(data.cells, at), METHODS[method], free)
+    weights, free, at = METHODS["ickmr"], free_parameters(start.life, "ickmr"), start
+    spread = covariance(information(data.cells, at), weights, free)
     for _ in range(100):
-        gradient = score(data, at, kinds)
+        gradient = score(data, at)
         step = spread @ gradient
         if not np.isfinite(step).all():
             break
         if gradient @ step < 1e-7:
             return at, spread, True
-        step, height = step / max(1, np.abs(step).max()), log_likelihood(data, at, kinds)
+        step, height = step / max(1, np.abs(step).max()), log_likelihood(data, at)
         tries = (replace(at, theta=at.theta + step / 2**halving) for halving in range(20))
-        better = next((x for x in tries if log_likelihood(data, x, kinds) > height), None)
+        better = next((x for x in tries if log_likelihood(data, x) > height), None)
         if better is None:
             break
         at, free = better, [k for k in free if k < 2 or abs(better.theta[k]) < EDGE]
         try:
-            spread = covariance(information(data.cells, at), METHODS[method], free)
+            spread = covariance(information(data.cells, at), weights, free)
         except (Unidentified, np.linalg.LinAlgError):
             break
     return at, spread, False
