@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from ipm.management.scenarios import HarvestRule, Scenario
 from ipm.model.dynamics import Dynamics
@@ -13,7 +12,8 @@ from ipm.model.rates import shares
 
 def latest_quotas(index: StudyIndex) -> np.ndarray:
     """Each country's most recent quota, or else its most recent bag, up to the last census."""
-    return pd.DataFrame(index.quotas_or_bags).ffill().fillna(0).to_numpy(float)[-1]
+    known = (column[~np.isnan(column)] for column in index.quotas_or_bags.T)
+    return np.array([column[-1] if len(column) else 0.0 for column in known])
 
 
 def country_shares(index: StudyIndex) -> np.ndarray:

@@ -9,14 +9,13 @@ _SEARCH_BELOW = 6.0  # the mean under which counting up from zero is fastest
 
 def binomial_quantile(uniform: np.ndarray, trials: np.ndarray, chance: np.ndarray) -> np.ndarray:
     """The least k with P(X <= k) >= uniform. SciPy's ppf agrees, and is many times slower."""
-    shape = np.broadcast_shapes(np.shape(uniform), np.shape(trials), np.shape(chance))
-    arrays = (uniform, trials, np.clip(chance, 0, 1))
-    u, n, p = (np.broadcast_to(x, shape).ravel(order="F") for x in arrays)
+    arrays = np.broadcast_arrays(uniform, trials, np.minimum(np.maximum(chance, 0), 1))
+    u, n, p = (x.ravel(order="F") for x in arrays)
     k = np.empty(len(u))
     for start in range(0, len(u), _BLOCK):
         block = slice(start, start + _BLOCK)
         k[block] = _quantiles(u[block], n[block], p[block])
-    return k.reshape(shape, order="F")
+    return k.reshape(arrays[0].shape, order="F")
 
 
 def _quantiles(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:
@@ -57,7 +56,7 @@ def _count_up(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:
 
 def _invert_expansion(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:
     """A Cornish-Fisher expansion, checked against the exact distribution where it is in doubt."""
-    z = ndtri(np.clip(u, 1e-300, 1 - 1e-16))
+    z = ndtri(u.clip(1e-300, 1 - 1e-16))
     square, spread = z * z, p * (1 - p)
     variance = n * spread
     sd = np.sqrt(variance)
@@ -66,7 +65,7 @@ def _invert_expansion(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray
     k = np.floor(position)
     margin = (0.05 + 0.01 * square * square) / variance + 1e-9
     doubtful = np.flatnonzero((np.abs(position - k - 0.5) > 0.5 - margin) | (k < 1) | (k >= n))
-    k = np.clip(k, 0, n)
+    k = k.clip(0, n)
     for direction in (1, -1):
         at = doubtful
         while len(at):

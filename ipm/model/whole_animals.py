@@ -206,9 +206,10 @@ def _split(luck: Luck, hunt: int, bag: np.ndarray, weights: np.ndarray) -> np.nd
     from_here_on = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
     chances = weights / np.where(from_here_on > 0, from_here_on, 1)
     drawn, left = np.zeros_like(weights), bag.copy()
-    for group in range(weights.shape[1]):
+    for group in range(weights.shape[1] - 1):
         drawn[:, group] = binomial_quantile(uniform[:, group], left, chances[:, group])
         left -= drawn[:, group]
+    drawn[:, -1] = left * chances[:, -1]  # all that are left, unless the hunt spares the class
     return drawn
 
 
