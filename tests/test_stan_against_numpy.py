@@ -145,8 +145,7 @@ def index(request):
 
 def test_states_and_likelihoods_agree(index):
     sampling = Sampling(index, SamplerOptions(chains=2, warmup=20, draws=10))
-    sampling.draw(10)
-    output = sampling.output
+    output = sampling._sampler.sample(sampling.tuning.chains(10, 1, 10, 2), lambda _: None)
     stan = {name: array.reshape(20, *array.shape[2:]) for name, array in output.variables.items()}
     parameters = name_table(index, stan["value"])
     parameters["selectivity"] = np.swapaxes(stan["selectivity"], 1, 2)

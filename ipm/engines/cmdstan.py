@@ -55,6 +55,7 @@ def installed_version() -> tuple[int, ...] | None:
 
 class CmdStanEngine:
     shortest_run = 150
+    takes_jumps = False
 
     def prepare(self, program: Path) -> None:
         _compile(program)

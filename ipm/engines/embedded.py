@@ -70,6 +70,7 @@ class Density:
 
 class EmbeddedEngine:
     shortest_run = 5
+    takes_jumps = False
 
     def prepare(self, program: Path) -> None:
         """It needs nothing that could be missing."""

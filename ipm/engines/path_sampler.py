@@ -83,6 +83,7 @@ def _adapted(step_size: float, statistics: Arrays, target_accept: float, number:
 
 class PathEngine(EmbeddedEngine):
     shortest_run = 50
+    takes_jumps = True
 
     def __init__(self, cores: int) -> None:
         self._helpers = [HelperProcess() for _ in range(cores - 1)]

@@ -67,6 +67,8 @@ class Sampler(Protocol):
 class Engine(Protocol):
     # The fewest draws that are worth the cost of starting a run.
     shortest_run: int
+    # Whether its sampler takes `Chains.jumps` itself.
+    takes_jumps: bool
 
     def prepare(self, program: Path) -> None:
         """Fail now, with a remedy, if `program` cannot be run."""

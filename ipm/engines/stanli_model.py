@@ -132,11 +132,8 @@ class StanliModel:
 
     def variables(self, rows: np.ndarray) -> Arrays:
         """By name, from rows along the last axis."""
-        return {name: rows[..., columns] for name, (_, columns) in self._variables.items()}
-
-    @cached_property
-    def _variables(self) -> dict[str, tuple[object, np.ndarray]]:
-        return stanli._group_variables(self._model._column_names()[0])
+        grouped = stanli._group_variables(self._model._column_names()[0])
+        return {name: rows[..., columns] for name, (_, columns) in grouped.items()}
 
     def evaluate(self, points: np.ndarray) -> Arrays:
         return self.variables(self._rows(points))

@@ -9,7 +9,6 @@ import xarray as xr
 from ipm.core.progress import available_cores, counter
 from ipm.engines.choice import get_engine
 from ipm.engines.embedded import EmbeddedEngine
-from ipm.engines.path_sampler import PathEngine
 from ipm.engines.protocol import Jumps, Output, Sampler
 from ipm.inference.options import SamplerOptions
 from ipm.inference.sampler import warmup
@@ -33,9 +32,7 @@ class Sampling:
     ) -> None:
         self.index, self.options = index, options
         self._cores = max(1, min(cores or available_cores(), options.chains))
-        self._engine = (
-            PathEngine(self._cores) if options.engine == "embedded" else get_engine(options.engine)
-        )
+        self._engine = get_engine(options.engine, self._cores)
         self._engine.prepare(warmup.PROGRAM)
         self._rng, self._data = np.random.default_rng(options.seed), warmup.stan_data(index)
         self._runs: list[Output] = []
@@ -72,12 +69,14 @@ class Sampling:
             if divergent > most_divergent:
                 return
             length, seed = min(longest, count - done), int(self._rng.integers(2**31))
-            if self._jumps and not isinstance(engine, PathEngine):
+            if self._jumps and not engine.takes_jumps:
                 self._jump(self._jumps)
             chains = self.tuning.chains(length, seed, options.max_depth, self._cores)
             run = self._sampler.sample(replace(chains, jumps=self._jumps), advance)
-            self._runs.append(run)
             self.tuning = self.tuning.after(run)
+            # The sampler's own coordinates are a third of a run's memory, and no fit holds them.
+            kept = {k: x for k, x in run.variables.items() if k not in self.tuning.positions[0]}
+            self._runs.append(Output(kept, run.statistics))
             self.gradients += int(run.statistics["n_steps"].sum())
             divergent += run.statistics["diverging"].sum()
 

@@ -12,7 +12,6 @@ import numpy as np
 from ipm.core.bundled import STAN
 from ipm.core.errors import SamplingError
 from ipm.engines.embedded import LONGEST_ADAPTATION, Density, EmbeddedEngine
-from ipm.engines.path_sampler import PathSampler
 from ipm.engines.protocol import Advance, Arrays, Output
 from ipm.inference.options import SamplerOptions
 from ipm.inference.sampler.coordinates import coordinate_data, core_size, plausible_core
@@ -118,7 +117,7 @@ def warm_up(
         seed, depth = int(rng.integers(2**31)), min(stage.depth, options.max_depth)
         density = (Density if stage.is_search else engine.load)(PROGRAM, tuning.data(data))
         chains = tuning.chains(int(length) - warmup, seed, depth, cores)
-        if isinstance(density, PathSampler):
+        if engine.takes_jumps and not stage.is_search:
             chains = replace(chains, jumps=plan_jumps(index, density, tuning))
         output = density.sample(chains, advance, warmup, options.target_accept)
         steps = output.statistics["step_size"][:, -1]

@@ -92,7 +92,9 @@ class Program:
     def sample(
         self, mode: np.ndarray, curvature: np.ndarray, options: SamplerOptions, cores: int | None
     ) -> Output:
-        engine, rng = get_engine(options.engine), np.random.default_rng(options.seed)
+        # So few parameters need no sampler of their own.
+        engine = get_engine("embedded-nuts" if options.engine == "embedded" else options.engine)
+        rng = np.random.default_rng(options.seed)
         engine.prepare(PROGRAM)
         variance = np.clip(np.abs(np.diag(np.linalg.pinv(curvature))), 1e-4, 25)
         starts = []
