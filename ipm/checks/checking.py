@@ -142,9 +142,9 @@ def _against_priors(fit: Fit, seed: int) -> pd.DataFrame:
     return prior_influence.compare_with_prior(dynamics_of(fit).index, *draws)
 
 
-def offer_wider_bounds(fit: Fit, checks: Checks, folder: Path) -> str:
+def offer_wider_bounds(fit: Fit, prior_posterior: pd.DataFrame, folder: Path) -> str:
     """Write a variant file if a posterior piles against a bound, and return its name."""
-    priors = prior_influence.wider_priors(dynamics_of(fit).index, checks.prior_posterior)
+    priors = prior_influence.wider_priors(dynamics_of(fit).index, prior_posterior)
     if not priors:
         return ""
     variants = {"variants": {"wider-bounds": {"priors": priors}}}

@@ -1,5 +1,8 @@
 """Commands that fit a study."""
 
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -7,11 +10,8 @@ from ipm.cli import options as o
 from ipm.cli.console import Interruption, command_line, exit_unless, progress_bars, say, show, warn
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from ipm.files.result_kinds import Kind
     from ipm.inference.posterior import Fit
-    from ipm.management.scenarios import Plan
     from ipm.study.study import Study
 
 
@@ -34,7 +34,9 @@ def fit(
     from ipm.files.result_kinds import FIT
     from ipm.study.loading import load_study
 
-    _conclude(_fit_and_save(load_study(study), arguments, FIT), f"The results are in {out}.")
+    with _fitting(load_study(study), arguments, FIT) as (fitted, save):
+        save()
+    _conclude(fitted, f"The results are in {out}.")
 
 
 def assess(
@@ -55,26 +57,37 @@ def assess(
     """Fit, check, forecast, advise and write the report."""
     arguments = dict(locals())
     from ipm.checks.alarm import alarm_in_words
+    from ipm.checks.checking import check, offer_wider_bounds
+    from ipm.core.forking import forked_map
     from ipm.files.csv_files import write_tables
     from ipm.files.output import adding_to, locked
     from ipm.files.result_kinds import RUN
+    from ipm.management.advice import advise
     from ipm.management.scenarios import resolve_plan
-    from ipm.report.html import REPORT_FILE
-    from ipm.report.page import render, render_sheet
-    from ipm.report.sheet import SHEET_FILE, quota_advice
     from ipm.study.loading import load_study
 
     loaded = load_study(study)
     plan = resolve_plan(scenarios, loaded)
-    with locked(out):
-        # Saved first, so that nothing after it can cost the fit.
-        fitted = _fit_and_save(loaded, arguments, RUN)
-        planned = ["--scenarios", scenarios] * bool(scenarios)
-        steps = [("check", out), ("advise", out, *planned), ("report", out)]
-        Interruption.note += " To finish, run: " + "; ".join(command_line(*step) for step in steps)
-        with adding_to(out, RUN) as staging:
+    with locked(out), _fitting(loaded, arguments, RUN) as (fitted, save):
+
+        def save_first() -> None:
+            """So that no failure of the later steps can cost the fit."""
+            save()
+            planned = ["--scenarios", scenarios] * bool(scenarios)
+            steps = [("check", out), ("advise", out, *planned), ("report", out)]
+            Interruption.note += " To finish, run: " + "; ".join(command_line(*s) for s in steps)
             say("Checking, forecasting and writing the report...")
-            tables = _check_and_advise(fitted, plan, staging)
+            import_module("ipm.report.page")  # Matplotlib is slow to load
+
+        work = [lambda: advise(fitted, plan).tables, lambda: check(fitted).tables]
+        advice, checks = forked_map(lambda step: step(), work, "Checks and advice", save_first)
+        from ipm.report.html import REPORT_FILE
+        from ipm.report.page import render, render_sheet
+        from ipm.report.sheet import SHEET_FILE, quota_advice
+
+        tables = checks | advice
+        with adding_to(out, RUN) as staging:
+            offer_wider_bounds(fitted, tables["prior_posterior"], staging)
             write_tables(tables, staging)
             render_sheet(fitted, tables, staging)
             render(fitted, tables, staging)
@@ -89,21 +102,11 @@ def assess(
     )
 
 
-def _check_and_advise(fitted: "Fit", plan: "Plan", staging: Path) -> dict[str, "pd.DataFrame"]:
-    from ipm.checks.checking import check, offer_wider_bounds
-    from ipm.core.forking import forked_map
-    from ipm.management.advice import advise
-
-    def checked() -> dict[str, "pd.DataFrame"]:
-        offer_wider_bounds(fitted, checks := check(fitted), staging)
-        return checks.tables
-
-    steps = [checked, lambda: advise(fitted, plan).tables]
-    checks, advice = forked_map(lambda step: step(), steps, "Checks and advice")
-    return checks | advice
-
-
-def _fit_and_save(study: "Study", arguments: dict[str, Any], kind: "Kind") -> "Fit":
+@contextmanager
+def _fitting(
+    study: "Study", arguments: dict[str, Any], kind: "Kind"
+) -> Iterator[tuple["Fit", Callable[[], None]]]:
+    """The fit, and the call that saves it."""
     from ipm.files.output import new_folder
     from ipm.inference.fitting import sample_posterior
     from ipm.inference.posterior import load_fit
@@ -112,17 +115,25 @@ def _fit_and_save(study: "Study", arguments: dict[str, Any], kind: "Kind") -> "F
     inputs = [arguments.get(name) for name in ("study", "start_from", "scenarios")]
     earlier = load_fit(arguments["start_from"]) if arguments["start_from"] else None
     warn(study.warnings)
-    with new_folder(out, kind, overwrite=arguments["overwrite"], inputs=inputs) as staging:
+    with ExitStack() as writing:
+        staging = writing.enter_context(
+            new_folder(out, kind, overwrite=arguments["overwrite"], inputs=inputs)
+        )
         with progress_bars():
             fitted = sample_posterior(
                 study, options, options.leaves_length_open, arguments["cores"], earlier
             )
         fitted.tree.attrs["command"] = command_line()
-        fitted.write_into(staging)
-    Interruption.note = f"The fit is saved in {out}."
-    for design in ("genotyping", "monitoring"):
-        _mark_design(out / design)
-    return fitted
+
+        def save() -> None:
+            fitted.write_into(staging)
+            writing.close()
+            Interruption.note = f"The fit is saved in {out}."
+            for design in ("genotyping", "monitoring"):
+                _mark_design(out / design)
+
+        _ = fitted.verdict  # worked out once, before any process is forked
+        yield fitted, save
 
 
 def _mark_design(folder: Path) -> None:

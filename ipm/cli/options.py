@@ -5,7 +5,9 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
+
+from ipm.core.cores import using_cores
 
 if TYPE_CHECKING:
     from ipm.inference.options import SamplerOptions
@@ -14,6 +16,12 @@ if TYPE_CHECKING:
 
 def _sampler(text: str) -> Any:
     return Option(help=text, rich_help_panel="Sampler", show_default=False)
+
+
+def _limit_cores(context: Context, cores: int | None) -> int | None:
+    """For all that the command does."""
+    context.with_resource(using_cores(cores))
+    return cores
 
 
 StudyFolder = Annotated[Path, Argument(metavar="STUDY", help="Folder with study.toml and tables.")]
@@ -41,7 +49,10 @@ Draws = Annotated[int | None, _sampler("Draws kept from each chain (750; fits go
 SamplerSeed = Annotated[int | None, _sampler("The same seed gives the same draws (1).")]
 TargetAccept = Annotated[float | None, _sampler("Raise it against divergences (0.8).")]
 MaxDepth = Annotated[int | None, _sampler("Largest tree depth (10).")]
-Cores = Annotated[int | None, Option(min=1, help="Cores to use (all).", rich_help_panel="Sampler")]
+Cores = Annotated[
+    int | None,
+    Option(min=1, help="Cores to use (all).", rich_help_panel="Sampler", callback=_limit_cores),
+]
 
 
 def given_sampler(arguments: dict[str, Any]) -> "SamplerOptions":

@@ -57,7 +57,7 @@ def check(
             {"loo_comparison": loo.compare_loo(runs, saved)} if against else {}
         )
         write_tables(tables, staging)
-        offer = checking.offer_wider_bounds(fit, checks, staging)
+        offer = checking.offer_wider_bounds(fit, checks.prior_posterior, staging)
         if any(not refit.reused for refit in refits):
             mark(
                 folder,

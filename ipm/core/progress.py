@@ -1,6 +1,5 @@
-"""How long calls tell of their progress, and how many cores they may use."""
+"""How long calls tell of their progress."""
 
-import os
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -78,9 +77,3 @@ class _Bars:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -8,8 +8,8 @@ from typing import Any
 
 import cloudpickle
 
+from ipm.core.cores import available_cores
 from ipm.core.errors import InputError
-from ipm.core.progress import available_cores
 from ipm.refits.worker import Reply, Task, Workers, run_isolated
 
 _CONNECT_SECONDS = 10

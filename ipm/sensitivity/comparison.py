@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ipm.core.cores import using_cores
 from ipm.core.display import Displayed
 from ipm.core.errors import InputError
 from ipm.core.forking import forked_map
@@ -102,9 +103,10 @@ def refit_variants(
     """
     study, base = as_study(study), None if base is None else as_fit(base)
     folder, studies = Path(folder), variant_studies(study, variants, only)
-    with locked(folder):
+    runner = runner or Runner()
+    with locked(folder), using_cores(runner.cores):
         require_no_other_work(folder, SENSITIVITY)
-        base, refits = run_with_base(study, studies, base, folder, runner or Runner())
+        base, refits = run_with_base(study, studies, base, folder, runner)
         origin = fingerprint(study)
         for path in sorted(folder.glob("[!.]*")):
             if path.name not in {*refits, BASE} and (earlier := saved_refit(path)):

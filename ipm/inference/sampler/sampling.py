@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ipm.core.progress import available_cores, counter
+from ipm.core.cores import available_cores
+from ipm.core.progress import counter
 from ipm.engines.choice import get_engine
 from ipm.engines.embedded import EmbeddedEngine
 from ipm.engines.protocol import Jumps, Output, Sampler

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.optimize import least_squares, minimize
 
 from ipm.core.bundled import STAN
+from ipm.core.cores import available_cores
 from ipm.core.errors import InputError
-from ipm.core.progress import available_cores, counter
+from ipm.core.progress import counter
 from ipm.engines.choice import get_engine
 from ipm.engines.embedded import LONGEST_ADAPTATION, Density
 from ipm.engines.protocol import Arrays, Chains, Output
