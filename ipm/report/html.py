@@ -2,7 +2,7 @@
 
 import base64
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -111,23 +111,27 @@ def write_page(
     checklist: Sequence[Item],
     outline: Outline,
     sheet: object = None,
+    slowest: Collection[str] = (),
 ) -> None:
-    """The page, and each of its figures as PNG, SVG and CSV under figures/."""
-    sections = list(outline)
+    """The page, and each of its figures as PNG, SVG and CSV under figures/.
 
-    def draw(section: tuple[str, Iterable[Block]]) -> list[dict]:
+    The `slowest` sections are begun first, so that no core is left with one at the end.
+    """
+    sections = dict(outline)
+
+    def draw(title: str) -> list[dict]:
         return [
             save_chart(block, folder, heading.stamp, heading.warning)
             if isinstance(block, Chart)
             else {"kind": type(block).__name__, "block": block}
-            for block in section[1]
+            for block in sections[title]
             if not (isinstance(block, Table) and block.frame.empty)
         ]
 
+    order = sorted(sections, key=lambda title: title not in slowest)
     with charts.house_style():
-        # The slowest sections are the last.
-        drawn = forked_map(draw, sections[::-1], "Drawing")[::-1]
-    content = [(title, parts) for (title, _), parts in zip(sections, drawn, strict=True) if parts]
+        drawn = dict(zip(order, forked_map(draw, order, "Drawing"), strict=True))
+    content = [(title, drawn[title]) for title in sections if drawn[title]]
     page = page_text(
         heading=heading, sheet=sheet, findings=findings, checklist=checklist, sections=content
     )

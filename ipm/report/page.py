@@ -29,7 +29,7 @@ from ipm.report.html import (
     write_page,
 )
 from ipm.report.provenance import origin_of
-from ipm.report.sections import result_sections, sections
+from ipm.report.sections import SLOWEST, result_sections, sections
 from ipm.report.sheet import SHEET_FILE, advice_sheet
 from ipm.report.wording import listed
 
@@ -139,7 +139,7 @@ def render(fit: Fit, tables: Tables, folder: Path, outdated: Sequence[str] = ())
     heading = replace(_heading(fit, tables), outdated=outdated)
     opening = list(findings(fit, tables)), list(checklist(fit, tables))
     sheet = advice_sheet(fit, tables) if "harvest_limits" in tables else None
-    write_page(folder, heading, *opening, sections(fit, tables), sheet)
+    write_page(folder, heading, *opening, sections(fit, tables), sheet, SLOWEST)
 
 
 def render_sheet(fit: Fit, tables: Tables, folder: Path) -> None:

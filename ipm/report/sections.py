@@ -30,11 +30,17 @@ from ipm.study.priors import StatedSelectivity
 from ipm.study.settings import Settings
 from ipm.study.study import Study
 
+_POPULATION, _FIT, _PRIORS = SLOWEST = (
+    "The population",
+    "Does the model fit?",
+    "What do the priors decide?",
+)
+
 
 def result_sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Block]]]:
     """Those that need no checks."""
     yield "Data", _data(fit)
-    yield "The population", _population(fit)
+    yield _POPULATION, _population(fit)
     yield "Seals on the ice", haulout_chart(fit)
     yield "Hunting and bycatch", hunting_charts(fit)
     yield "Close kin", _kin(fit, tables)
@@ -45,8 +51,8 @@ def result_sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Bl
 
 def sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Block]]]:
     yield from result_sections(fit, tables)
-    yield "Does the model fit?", _fit_checks(fit, tables)
-    yield "What do the priors decide?", _priors(fit, tables)
+    yield _FIT, _fit_checks(fit, tables)
+    yield _PRIORS, _priors(fit, tables)
     yield "Priors, settings and versions", _record(fit, tables)
 
 
