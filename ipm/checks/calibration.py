@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,10 @@ import pandas as pd
 from scipy import stats
 
 from ipm.checks.predictive import posterior_predictive
+from ipm.core.cores import using_cores
 from ipm.core.display import Displayed
 from ipm.core.errors import InputError
+from ipm.core.forking import forked_map
 from ipm.core.progress import Progress
 from ipm.files.arguments import public
 from ipm.files.output import require_no_other_work
@@ -120,19 +123,26 @@ def calibrate(
         raise InputError(f"--studies: {studies} is outside 1 to 2,000. Choose a number within.")
     require_no_other_work(Path(folder), CALIBRATION)
     plan = _narrowed(as_study(like) if like else small_plan())
-    simulations = {f"study-{n:03}": _simulate(plan, seed, n) for n in range(1, studies + 1)}
     runner = runner or Runner()
     runner = replace(runner, sampler=runner.sampler or SamplerOptions(seed=seed))
-    refits = run_refits({n: s.study for n, s in simulations.items()}, Path(folder), runner)
+    with using_cores(runner.cores):
+        drawn = forked_map(partial(_simulate, plan, seed), range(1, studies + 1), "Simulating")
+        simulations = {f"study-{n:03}": found for n, found in enumerate(drawn, start=1)}
+        refits = run_refits({n: s.study for n, s in simulations.items()}, Path(folder), runner)
+        fitted = [name for name, refit in refits.items() if refit.status != "failed"]
+        scores = forked_map(
+            lambda name: _score(refits[name].load(), simulations[name].truth, seed),
+            fitted,
+            "Ranking the truths",
+        )
     rng = np.random.default_rng(seed)
-    ranks: list[tuple] = []
-    alarms: list[tuple] = []
-    for name, refit in refits.items():
-        if refit.status != "failed":
-            fit = refit.load()
-            ranks += [(name, *row) for row in _ranks(fit, simulations[name].truth, rng)]
-            tests = posterior_predictive(dynamics_of(fit), seed).streams
-            alarms += zip(tests["stream"], tests["flagged"], strict=True)
+    # Ties, as at a critical harvest of 0, split at random.
+    ranks = [
+        (name, *row, rng.uniform(under, not_over))
+        for name, (rows, _) in zip(fitted, scores, strict=True)
+        for *row, under, not_over in rows
+    ]
+    alarms = [alarm for _, flags in scores for alarm in flags]
     table = pd.DataFrame(ranks, columns=["study", "quantity", "truth", "median", "rank"])
     by_stream = pd.DataFrame(alarms, columns=["stream", "flagged"]).groupby("stream", sort=False)
     false_alarms = by_stream["flagged"].agg(studies="size", flagged="sum").reset_index()
@@ -167,10 +177,13 @@ def _simulate(plan: Study, seed: int, number: int) -> Simulation:
     return simulate_from(plan, take(drawn.values, slice(1)), int(rng.integers(2**31)))
 
 
-def _ranks(
-    fit: Fit, truth: pd.Series, rng: np.random.Generator
-) -> list[tuple[str, float, float, float]]:
-    """The share of draws under the truth. Ties, as at a critical harvest of 0, split at random."""
+def _score(fit: Fit, truth: pd.Series, seed: int) -> tuple[list[tuple], list[tuple]]:
+    tests = posterior_predictive(dynamics_of(fit), seed).streams
+    return _ranks(fit, truth), list(zip(tests["stream"], tests["flagged"], strict=True))
+
+
+def _ranks(fit: Fit, truth: pd.Series) -> list[tuple[str, float, float, float, float]]:
+    """Each truth and median, with the shares of draws under the truth and not over it."""
     years = fit.study.years
     names = [f"population[{years[0]}]", *headline_quantities(dynamics_of(fit).index, truth.index)]
     names += ["intrinsic_growth_percent", "haulout_baseline", "survey_noise"]
@@ -180,7 +193,8 @@ def _ranks(
             name,
             truth[name],
             float(np.median(draws)),
-            rng.uniform(np.mean(draws < truth[name]), np.mean(draws <= truth[name])),
+            np.mean(draws < truth[name]),
+            np.mean(draws <= truth[name]),
         )
         for name in names
         if name in truth
