@@ -66,7 +66,7 @@ def test_the_example_converges_and_recovers_its_truth(example):
 def test_intervals_cover_and_sound_studies_are_seldom_flagged(work):
     found = ipm.calibrate(
         work / "calibration",
-        studies=120,
+        studies=300,
         runner=ipm.Runner(ipm.SamplerOptions(chains=2, warmup=150, draws=400), lengthen=False),
     )
     print(
@@ -75,7 +75,7 @@ def test_intervals_cover_and_sound_studies_are_seldom_flagged(work):
     assert (found.coverage["failed"] == 0).all()
     tests = 2 * len(found.coverage)
     for level in (50, 90):
-        least, most = stats.binom.interval(1 - 0.05 / tests, 120, level / 100)
+        least, most = stats.binom.interval(1 - 0.05 / tests, 300, level / 100)
         assert found.coverage[f"covered_{level}"].between(least, most).all()
     checked, flagged = found.false_alarms[["studies", "flagged"]].sum()
     assert flagged <= stats.binom.ppf(0.975, checked, FALSE_ALARM_RATE)
