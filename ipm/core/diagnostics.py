@@ -1,4 +1,4 @@
-"""Rank-normalised split R-hat and effective sample sizes (Vehtari et al. 2021), as Stan gives them.
+"""Rank-normalised split R-hat and effective sample sizes, as Stan gives them.
 
 All quantities are worked on together, which takes a sixth of the time of Stan's own summary.
 """
@@ -74,7 +74,7 @@ def _r_hat(halves: np.ndarray) -> np.ndarray:
 
 
 def _ess(halves: np.ndarray) -> np.ndarray:
-    """Autocorrelations are summed in pairs, for as long as those are positive (Geyer 1992)."""
+    """Autocorrelations are summed in pairs, for as long as those are positive."""
     count, chains, length = halves.shape
     means, padded = halves.mean(axis=2), fft.next_fast_len(2 * length, real=True)
     waves = fft.rfft(halves - means[..., None], padded)

@@ -2,8 +2,8 @@
 
 Most of the population model's coordinates are yearly noise, which the data hardly move. Each step
 therefore turns position and momentum exactly as a standard normal would, and only the rest of the
-gradient is approximated (Shahbaba et al. 2014). A draw is the end of its path, where NUTS uses
-about half of each. docs/sampling.md gives the method.
+gradient is approximated. A draw is the end of its path, where NUTS uses about
+half of each. docs/sampling.md gives the method.
 """
 
 import math
