@@ -30,7 +30,7 @@ def without_ice(study):
 
 
 @pytest.mark.parametrize("hunted", [True, False])
-def test_each_kind_matches_the_block(hunted):
+def test_each_kind_is_as_common_as_the_model_expects(hunted):
     table = pairs_against_expected(range(100), hunted)
     table["z"] = (table["observed"] - table["expected"]) / table["error"]
     print(f"\nhunted: {hunted}\n{table.round(1)}")
