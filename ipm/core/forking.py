@@ -9,12 +9,14 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import ExitStack, suppress
-from multiprocessing.synchronize import Semaphore
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from ipm.core.cores import available_cores, stated_cores
 from ipm.core.errors import SamplingError
 from ipm.core.progress import counted, stop_listening
+
+if TYPE_CHECKING:  # the import fails on a system without semaphores
+    from multiprocessing.synchronize import Semaphore
 
 _MOST_PROCESSES = 4
 _Item = TypeVar("_Item")
@@ -23,7 +25,7 @@ _Result = TypeVar("_Result")
 
 class _Job(NamedTuple):
     work: Callable[[int], Any]
-    cores: Semaphore  # shared by all processes of nested maps, which take one while they work
+    cores: "Semaphore"  # shared by all processes of nested maps, which take one while they work
 
 
 # In a forked process, its job. It has one thread too, which only waits, and so may fork again.
@@ -47,7 +49,7 @@ def forked_map(
     cores = None
     with ExitStack() as stack:
         if sys.platform == "linux" and is_alone and processes > 1:
-            with suppress(OSError):  # the system may have no memory or locks to spare
+            with suppress(OSError, ImportError):  # no memory to spare, or no semaphores
                 cores, results = _fork(lambda at: work(items[at]), len(items), processes, stack)
         meanwhile()
         if cores:  # this process now only waits
@@ -66,7 +68,7 @@ def forked_map(
 
 def _fork(
     work: Callable[[int], Any], count: int, processes: int, stack: ExitStack
-) -> tuple[Semaphore, Iterator[Any]]:
+) -> tuple["Semaphore", Iterator[Any]]:
     context = multiprocessing.get_context("fork")
     # Without a stated limit, the system shares the cores out more evenly than turns would.
     most = stated_cores() or _MOST_PROCESSES**2
