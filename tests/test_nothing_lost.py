@@ -2,10 +2,12 @@
 
 import os
 import shutil
+import signal
 import stat
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ from ipm.core.errors import SavingError
 from ipm.files import moving
 from ipm.files.output import new_folder
 from ipm.files.result_kinds import kind
+from ipm.inference.sampler import warmup
 
 QUICK = ["--chains", 2, "--warmup", 20, "--draws", 20]
 TABLES = kind("run", "a b c")
@@ -222,4 +225,23 @@ def test_kill_ends_a_fit_even_where_ctrl_c_is_ignored(tiny_folder, tmp_path, ctr
             assert process.wait(30) == code
         finally:
             process.kill()
+    assert not (tmp_path / "run" / "fit.nc").exists()
+
+
+def test_an_interrupt_that_a_library_swallows_still_ends_the_fit(
+    cli, tiny_folder, tmp_path, monkeypatch
+):
+    def swallowing_start(*arguments):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        return start(*arguments)
+
+    start = warmup.start
+    monkeypatch.setattr(warmup, "start", swallowing_start)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        done = cli("fit", tiny_folder, "--draws", 10, "--out", tmp_path / "run")
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert done.code == 130
     assert not (tmp_path / "run" / "fit.nc").exists()

@@ -1,6 +1,5 @@
 """The `ipm` command. Commands import the package only when they run, to keep --help quick."""
 
-import signal
 import sys
 from typing import Annotated
 
@@ -13,6 +12,7 @@ from ipm.cli.console import (
     INTERRUPTED,
     Interruption,
     complain,
+    heeding_signals,
     plain_warnings,
     say,
     tolerate_any_name,
@@ -67,11 +67,8 @@ def main() -> None:
     tune_process()
     tolerate_any_name()
     Interruption.note = Interruption.NOTHING_SAVED
-    # A script's background job ignores Ctrl-C, and `kill` must end it all the same.
-    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
-        signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
-        with plain_warnings():
+        with heeding_signals(), plain_warnings():
             app(prog_name="ipm")
     except InputError as error:
         complain(error.problems)

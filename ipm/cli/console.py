@@ -3,6 +3,7 @@
 import io
 import os
 import shlex
+import signal
 import subprocess
 import sys
 import threading
@@ -45,6 +46,31 @@ class Interruption:
 
     NOTHING_SAVED = "Nothing new was saved, and what was saved before is unchanged."
     note = NOTHING_SAVED
+    is_asked = False
+
+
+@contextmanager
+def heeding_signals() -> Iterator[None]:
+    """Ctrl-C and `kill` both interrupt. Python drops an interrupt that lands in a finaliser, and
+    so may a library, so it is noted too, and the next step of progress raises it again."""
+
+    def interrupt(*_: object) -> None:
+        Interruption.is_asked = True
+        raise KeyboardInterrupt
+
+    def pass_on(*_: object) -> None:
+        Interruption.is_asked = True  # stanli may have put its own handler in place of ours
+        signal.raise_signal(signal.SIGINT)
+
+    # A script's background job ignores Ctrl-C, and `kill` must end it all the same.
+    if (previous := signal.getsignal(signal.SIGINT)) is not signal.SIG_IGN:
+        signal.signal(signal.SIGINT, interrupt)
+        signal.signal(signal.SIGTERM, pass_on)
+    try:
+        yield
+    finally:
+        Interruption.is_asked = False
+        signal.signal(signal.SIGINT, previous)
 
 
 def say(text: object = "") -> None:
@@ -107,6 +133,8 @@ def progress_bars() -> Iterator[None]:
     tasks: dict[str, bars.TaskID] = {}
 
     def update(label: str, done: int, total: int) -> None:
+        if Interruption.is_asked and threading.current_thread() is threading.main_thread():
+            raise KeyboardInterrupt
         if label not in tasks:
             tasks[label] = display.add_task(label, total=total)
         display.update(tasks[label], completed=done, total=total)
