@@ -1,6 +1,7 @@
 """What the package shows to users' programs, in the form that the release fixtures hold."""
 
 import dataclasses
+import hashlib
 import inspect
 from pathlib import Path
 
@@ -13,6 +14,17 @@ from ipm.cli import app
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RELEASE = FIXTURES / "release-0.1"
+RELEASE_0_2 = FIXTURES / "release-0.2"
+# The columns that say what a row is about, and do not depend on the draws.
+ROW_LABELS = (
+    "quantity", "stream", "measure", "parameter", "kind", "component", "scenario", "method", "rule",
+    "world", "variant", "name", "peel", "year", "sex", "age", "survey_every",
+)  # fmt: skip
+# Which rows these hold does depend on the draws.
+DRAWN_ROWS = (
+    "prior_dependence", "risk_curve", "chains", "catch_and_risk", "futures", "tuned", "safe_values",
+    "loo_points", "pareto_k", "advice_effect",
+)  # fmt: skip
 
 
 def arguments(function):
@@ -64,6 +76,18 @@ def columns(folder):
     }
 
 
+def outputs(folder):
+    """By CSV file: its columns and, unless they are drawn, its number of rows and their digest."""
+    found = {}
+    for file, names in columns(folder).items():
+        found[file] = {"columns": names}
+        if Path(file).stem not in DRAWN_ROWS:
+            table = pd.read_csv(folder / file, dtype=str)
+            labels = table[[name for name in names if name in ROW_LABELS]].to_csv()
+            found[file]["rows"] = [len(table), hashlib.sha256(labels.encode()).hexdigest()[:12]]
+    return found
+
+
 # Each is run in turn, in a folder that holds the fixture of format 2.
 COMMANDS = [
     "check run --against run",
@@ -75,4 +99,17 @@ COMMANDS = [
     "data example photos --kind photo-id",
     "photo-id photos/sightings.csv --random-seals photos/random_seals.csv --draws 200 --out photo",
     "simulate --like study --out simulated",
+]
+
+_SHORT = "--chains 1 --warmup 40 --draws 30 --no-lengthen"
+# The same, in a copy of the fixtures of release 0.2.
+COMMANDS_0_2 = [
+    "check run",
+    "advise run --years 4 --draws 40",
+    "report run",
+    "compare run run --out changes",
+    "evaluate run --out loop --years 4 --futures 20",
+    f"retrospective watched --out peels --peels 1 --base run {_SHORT}",
+    f"sensitivity watched --out variants --only without-survival --base run {_SHORT}",
+    "simulate --like watched --out simulated",
 ]

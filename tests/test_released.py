@@ -1,4 +1,7 @@
-"""Hold the package to release 0.1 (commit 108e188). Never regenerate its fixtures."""
+"""Hold the package to its releases: 0.1 (commit 108e188) and 0.2 (commit b847089).
+
+Never regenerate their fixtures. All their data are simulated.
+"""
 
 import json
 import shutil
@@ -8,7 +11,7 @@ import pandas as pd
 import pytest
 import released
 from numpy.testing import assert_allclose
-from released import FIXTURES, RELEASE
+from released import FIXTURES, RELEASE, RELEASE_0_2
 
 import ipm
 from ipm.core.bundled import KIN_STUDY
@@ -16,14 +19,25 @@ from ipm.engines.embedded import Density
 from ipm.inference.sampler import warmup
 from ipm.model.index import StudyIndex
 
-SURFACE = json.loads((RELEASE / "surface.json").read_text())
-# "bare" has neither ice nor hunts.
-STUDIES = {"example": RELEASE / "example", "kin": KIN_STUDY, "bare": RELEASE / "bare"}
+SURFACES = {
+    release.name: json.loads((release / "surface.json").read_text())
+    for release in (RELEASE, RELEASE_0_2)
+}
+STUDIES = {
+    "example": (RELEASE, RELEASE / "example"),
+    "kin": (RELEASE, KIN_STUDY),
+    "bare": (RELEASE, RELEASE / "bare"),  # with neither ice nor hunts
+    **{
+        name: (RELEASE_0_2, RELEASE_0_2 / name)
+        for name in ("varying", "free-hunts", "watched", "watched-published")
+    },
+}
 
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_study_keeps_its_log_density_and_gradient(name):
-    study, saved = ipm.load_study(STUDIES[name]), np.load(RELEASE / "densities.npz")
+    release, folder = STUDIES[name]
+    study, saved = ipm.load_study(folder), np.load(release / "densities.npz")
     centre = saved[f"{name}_centre"]
     data = warmup.stan_data(StudyIndex(study.settings, study.counts))
     density = Density(
@@ -36,15 +50,22 @@ def test_a_study_keeps_its_log_density_and_gradient(name):
         assert_allclose(gradient, expected, rtol=0, atol=1e-10 * np.abs(expected).max())
 
 
-def test_a_saved_run_keeps_its_estimates():
-    saved = pd.read_csv(RELEASE / "estimates.csv", index_col=0)
-    found = ipm.load_fit(FIXTURES / "format-2" / "run").estimates
+@pytest.mark.parametrize(
+    ("release", "run"),
+    [(RELEASE, FIXTURES / "format-2" / "run"), (RELEASE_0_2, RELEASE_0_2 / "run")],
+)
+def test_a_saved_run_keeps_its_estimates(release, run):
+    saved = pd.read_csv(release / "estimates.csv", index_col=0)
+    found = ipm.load_fit(run).estimates
     assert_allclose(found.loc[saved.index, saved.columns], saved, rtol=1e-8)
 
 
-@pytest.mark.parametrize("name", SURFACE["python"])
-def test_a_call_that_worked_still_works(name):
-    before, now = SURFACE["python"][name], released.python_surface()[name]
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(release, name) for release, surface in SURFACES.items() for name in surface["python"]],
+)
+def test_a_call_that_worked_still_works(release, name):
+    before, now = SURFACES[release]["python"][name], released.python_surface()[name]
 
     def positional(arguments):
         return [key for key, (kind, _) in arguments.items() if kind.startswith("POSITIONAL")]
@@ -64,9 +85,10 @@ OPTIONS = {
 }
 
 
-def test_every_command_keeps_its_arguments_and_flags():
+@pytest.mark.parametrize("release", SURFACES)
+def test_every_command_keeps_its_arguments_and_flags(release):
     now = released.commands()
-    for name, before in SURFACE["commands"].items():
+    for name, before in SURFACES[release]["commands"].items():
         assert now[name]["arguments"] == before["arguments"], name
         assert set(before["flags"]) <= set(now[name]["flags"]), name
         assert set(now[name]["required"]) <= set(before["required"]), name
@@ -78,5 +100,18 @@ def test_every_output_keeps_its_columns(cli, tmp_path, monkeypatch):
         done = cli(*command.split())
         assert done.code == 0, done.err
     now = released.columns(folder)
-    lost = {file: set(names) - set(now.get(file, ())) for file, names in SURFACE["columns"].items()}
+    before = SURFACES[RELEASE.name]["columns"]
+    lost = {file: set(names) - set(now.get(file, ())) for file, names in before.items()}
     assert {file: names for file, names in lost.items() if names} == {}
+
+
+def test_every_output_keeps_its_rows_and_gains_columns_only_at_its_end(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(folder := shutil.copytree(RELEASE_0_2, tmp_path / "work"))
+    for command in released.COMMANDS_0_2:
+        done = cli(*command.split())
+        assert done.code in (0, 3), done.err
+    before = SURFACES[RELEASE_0_2.name]["outputs"]
+    now = released.outputs(folder)
+    for file, output in before.items():
+        now[file]["columns"] = now[file]["columns"][: len(output["columns"])]
+    assert {file: now[file] for file in before} == before
