@@ -29,6 +29,7 @@ class Column:
     required: bool = False
     may_be_empty: bool = True
     is_amount: bool = False  # it adds up, so one merged cell cannot stand for several rows
+    stand_in: str = ""  # in a table that has this other column, it may be absent or empty
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,10 @@ class Sheet:
     records: dict[int, list[str]]  # by row number
     problems: list[str]
     delimiter: str
+
+
+def has_stand_in(column: Column, names: Sequence[str]) -> bool:
+    return bool(column.stand_in) and column.stand_in in names
 
 
 class _Names:
@@ -179,7 +184,11 @@ def _check_header(
     columns: Sequence[Column],
     top: Sequence[Sequence[str]],
 ) -> None:
-    missing = [column for column in columns if column.required and column.name not in header]
+    missing = [
+        column
+        for column in columns
+        if column.required and column.name not in header and not has_stand_in(column, header)
+    ]
     years = [
         sum(bool(re.fullmatch(r"(1[89]|2[01])\d\d(/\d+)?", cell)) for cell in line) for line in top
     ]

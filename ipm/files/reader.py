@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from ipm.core.errors import rows_in_words
 from ipm.files import cells
 from ipm.files.finding import Location, header_key, nearest_name
-from ipm.files.layout import Column, Sheet, drop_remarks, read_sheet
+from ipm.files.layout import Column, Sheet, drop_remarks, has_stand_in, read_sheet
 from ipm.files.opening import Formula
 from ipm.files.reading_log import doubt, record
 
@@ -48,6 +49,10 @@ def parse_sheet(
     sheet: Sheet, location: Location, columns: Sequence[Column], conventions: cells.Conventions
 ) -> tuple[pd.DataFrame, list[str]]:
     records, problems = drop_remarks(sheet, location, columns), list(sheet.problems)
+    columns = [
+        replace(column, may_be_empty=True) if has_stand_in(column, sheet.names) else column
+        for column in columns
+    ]
     places = {
         column: sheet.names.index(column.name) for column in columns if column.name in sheet.names
     }
