@@ -53,6 +53,28 @@ class WatchedStock(Stock):
 WATCHED = WatchedStock(5000, 2, 15, bag=60, samples=20)
 
 
+def three_series(ice: bool = False) -> Study:
+    """The plan of fifteen hunted years, with two moult counts a year, an index of pups in every
+    second year, and an outside estimate in every fifth."""
+    plan = Stock(5000, 2, 15, ice=ice, bag=60).plan()
+    years = plan.years
+    dates = [f"{year}-06-{day}" for year in years for day in ("01", "16")]
+    moult = pd.DataFrame({"date": dates, "series": "moult", "count": 2500, "cv": 0.05})
+    pupping = pd.DataFrame({"year": years[::2], "series": "pupping", "count": 300})
+    tables = {
+        "surveys": pd.concat([moult, pupping], ignore_index=True),
+        "abundance_estimates": pd.DataFrame({"year": years[4::5], "estimate": 5000, "cv": 0.15}),
+    }
+    settings = plan.settings.model_dump(exclude_unset=True, exclude_none=True) | {
+        "format": 2,
+        "series": {
+            "moult": {"group": "older"},
+            "pupping": {"group": "pups", "seen": "unknown", "after_months": 0.5},
+        },
+    }
+    return assemble(validate(Settings, settings, "the plan"), {**plan.tables, **tables})
+
+
 def harp_like(years: int = 70, oldest_age: int = 19, seed: int = 1) -> Simulation:
     """A million seals, a free hunt of pups and one of older seals, eight pup counts, no surveys."""
     calendar = np.arange(-years, 0) + LAST_YEAR + 1

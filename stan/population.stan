@@ -31,7 +31,8 @@ data {
   array[n_survival] int survival_points;
   array[n_bycatch] int bycatch_points;
   #include data/points.stan
-  #include data/survey.stan
+  #include data/series.stan
+  #include data/haulout.stan
   #include data/harvest.stan
   #include data/samples.stan
   #include data/reproduction.stan
@@ -213,6 +214,7 @@ transformed parameters {
     }
 
     // Observations (Eq. 16-23).
+    #include steps/counts.stan
     #include streams/survey.stan
     #include streams/harvest.stan
     #include streams/samples.stan

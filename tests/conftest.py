@@ -12,6 +12,7 @@ os.environ["STANLI_NO_INTERPRETER"] = "1"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import ipm
+from benchmarks.measure import washington_study
 from ipm.cli import main
 from ipm.core.bundled import EXAMPLE_STUDY, KIN_STUDY
 
@@ -65,6 +66,11 @@ def reference_data():
 @pytest.fixture(scope="session")
 def reference(reference_data):
     return reference_data("baltic-ringed-seal")
+
+
+@pytest.fixture(scope="session")
+def washington(reference_data, tmp_path_factory):
+    return washington_study(tmp_path_factory.mktemp("real"), reference_data("washington-harbour"))
 
 
 @pytest.fixture(scope="session")

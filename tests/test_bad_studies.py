@@ -105,6 +105,6 @@ def test_bad_sampler_options(cli, tiny_folder, tmp_path, flags, expected):
 
 
 def test_a_study_of_a_newer_format_asks_for_a_newer_ipm(tiny_folder):
-    (tiny_folder / "study.toml").write_text("format = 2\nnew_setting = 1\n")
+    (tiny_folder / "study.toml").write_text("format = 3\nnew_setting = 1\n")
     with pytest.raises(ipm.InputError, match="Install a newer ipm"):
         ipm.load_study(tiny_folder)

@@ -16,6 +16,7 @@ from ipm.management.loop.rules import decisions
 from ipm.management.loop.running import stage_of
 from ipm.management.loop.trials import Rule, World, resolve_trials
 from ipm.management.loop.tuning import evaluate_rule
+from ipm.model.count_reader import Count
 from ipm.refits.runner import run_refits
 
 QUICK = {"years": 8, "futures": 100}
@@ -53,7 +54,11 @@ def test_a_constant_quota_as_fitted_is_the_forecast(short_fit):
 @pytest.mark.parametrize(("rule", "value"), [("survey", 0.03), ("pbr", 0.5), ("assessment", 0.03)])
 def test_a_rule_cannot_see_the_truth(fit, monkeypatch, rule, value):
     counts = np.random.default_rng(1).poisson(4000, (8, 100)).astype(float)
-    monkeypatch.setattr(living, "surveyed", lambda census, *_: counts[census.year - 2026])
+
+    def as_planted(_due, _dynamics, _seals, ice, luck, _bias):
+        return [Count("survey", counts[luck.year - 2026], 0.0, 1.5, ice)]
+
+    monkeypatch.setattr(living, "future_counts", as_planted)
     monkeypatch.setattr("ipm.management.projection._reported_bags", lambda _: np.array([80.0]))
     on = bench(fit, fit)
     usual, doubled = (
@@ -99,11 +104,9 @@ def test_the_filter_covers_the_truth_as_often_as_it_claims(fit):
     deciding = decisions(Rule(name="assessment"), 0.02, on.stage.belief, records)
     found = living.live(dynamics_of(fit), world, deciding, records, on.stage.split, 20, 1)
     assessed = Filter(on.stage.belief.model, 400)
-    for bags, counts, ice in zip(
-        records.bags[14:], records.counts[15:], records.ice[15:], strict=False
-    ):
+    for bags, counts in zip(records.bags[14:], records.counts[15:], strict=False):
         assessed.live(bags)
-        assessed.observe(counts, ice)
+        assessed.observe(counts)
     mean, sd = assessed.log_stock()
     errors = (np.log(found.population[-2]) - mean) / sd
     assert_allclose([errors.mean(), errors.std()], [0, 1], atol=0.2)

@@ -12,6 +12,7 @@ from ipm.management.forecasting import futures
 from ipm.management.projection import project
 from ipm.management.quotas import Manager
 from ipm.management.scenarios import HarvestRule
+from ipm.model.count_reader import Count, CountReader
 from ipm.model.dynamics import Dynamics
 from ipm.model.rates import growth_rate, stable_structure
 
@@ -136,9 +137,11 @@ def test_ice_from_a_table_or_a_trend(cli, short_fit, run_folder, tmp_path):
 
 def test_a_rule_sees_only_surveys_with_their_delay(short_fit):
     manager = Manager(
-        HarvestRule(rate=0.1, limit=5000, delay=2, surveys=1), dynamics_of(short_fit), 2
+        HarvestRule(rate=0.1, limit=5000, delay=2, surveys=1),
+        CountReader(dynamics_of(short_fit)),
+        2,
     )
-    manager.observe(2026, np.array([10_000, 1000]), np.array([30.0, 30.0]))
+    manager.observe(2026, [Count("survey", np.array([10_000, 1000]), 0, 1.5, np.full(2, 30.0))])
     before, after = manager.quotas(2027).sum(axis=1), manager.quotas(2028).sum(axis=1)
     assert before[0] == before[1]
     assert 1500 < after[0] < 2400, "a tenth of 10,000 over the visible share"

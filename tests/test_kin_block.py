@@ -122,7 +122,7 @@ def test_every_simulated_seal_born_within_the_study_has_a_mother():
 def log_density(study):
     index = StudyIndex(study.settings, study.counts)
     data = warmup.stan_data(index)
-    centre = warmup.plausible_core(index, warmup.read_surveys(index))
+    centre = warmup.plausible_core(index, warmup.read_counts(index))
     density = Density(
         warmup.PROGRAM, data | {"core_centre": centre, "core_factor": np.eye(len(centre))}
     )

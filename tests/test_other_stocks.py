@@ -176,11 +176,11 @@ def test_bad_input_exits_2_with_its_place(cli, tiny_folder, file, text, expected
 def test_a_stock_without_surveys_can_be_peeled_and_planned_for(open_sea, tmp_path):
     short = ipm.Runner(ipm.SamplerOptions(chains=1, warmup=40, draws=40), lengthen=False)
     peeled = ipm.retrospective(open_sea.study, tmp_path, peels=1, base=open_sea, runner=short)
-    assert (len(peeled.tables["mohns_rho"]), len(peeled.tables["hindcasts"])) == (3, 0)
+    assert (len(peeled.tables["mohns_rho"]), len(peeled.tables["hindcasts"])) == (3, 1)
     assert "retrospective" in ipm.figures(open_sea, peeled)
     loop = ipm.evaluate(open_sea, rules=["assessment"], worlds=["die-off"], years=5, futures=20)
     assert loop.tables["tuned"]["next_quota"][0] > 0
-    assert any("has no surveys" in text for text in loop.warnings)
+    assert "estimates of pups every 2 years" in " ".join(loop.findings)
     assert len(ipm.design_monitoring(open_sea, per_year=[], datasets=10).tables["monitoring"]) == 5
 
 

@@ -22,7 +22,7 @@ OVERFLOWING = """[...document.querySelectorAll('html, body *')]
 FIGURES = {
     "data", "abundance", "growth", "age_structure", "survival", "birth_rate", "haulout", "harvest",
     "critical_harvest", "selectivity", "forecast_population", "forecast_growth", "forecast_harvest",
-    "growth_parts", "survival_correlation", "chains",
+    "growth_parts", "survival_correlation", "chains", "series",
     "risk_curve", "residuals", "pareto_k", "prior_posterior",
     *(f"{kind}_predictive_{name}" for kind in ("prior", "posterior")
       for name in ("totals", "samples", "reproduction")),

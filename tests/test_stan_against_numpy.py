@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ipm
-from benchmarks.other_studies import WATCHED, harp_like
+from benchmarks.other_studies import WATCHED, harp_like, three_series
 from ipm.engines.embedded import Density
 from ipm.inference.options import SamplerOptions
 from ipm.inference.sampler import warmup
@@ -92,6 +92,40 @@ def free_hunts():
     return harp_like(years=12, oldest_age=9).study
 
 
+@pytest.fixture
+def series():
+    """Every group and share seen, on ice, with repeats and each kind of extra error."""
+    plan = ipm.simulate(three_series(ice=True)).study
+    watched = WATCHED.simulate(1).study.tables
+    more = {
+        "year": [2013, 2013, 2020],
+        "count": [2500, 700, 150],
+        "series": [None, "mothers", "reef"],
+    }
+    tables = {
+        **plan.tables,
+        "surveys": pd.concat([plan.tables["surveys"], pd.DataFrame(more)], ignore_index=True),
+        **{
+            name: pd.concat([watched[name]] * 2, ignore_index=True)
+            for name in ("haulout", "survival_estimates")
+        },
+        "bycatch": watched["bycatch"],
+    }
+    stated = plan.settings.model_dump(exclude_unset=True, exclude_none=True)
+    stated["series"] |= {
+        "mothers": {"group": "adult_females", "seen": "all", "extra_cv": 0.2},
+        "reef": {"seen": "unknown", "after_months": 7},
+        "total": {"extra_cv": 0},
+    }
+    stated["priors"] = {"share_seen[reef]": {"family": "beta", "alpha": 2, "beta": 30}}
+    return ipm.Study.from_tables(tables, stated)
+
+
+@pytest.fixture
+def series_with_constant_survival():
+    return ipm.simulate(three_series()).study.with_settings({"model": {"year_effects": []}})
+
+
 def with_effects(study, **model):
     years = np.arange(study.years[0] - 2, study.years[-1] + 1)
     food = pd.DataFrame({"year": years, "food": np.sin(years), "storms": years % 3})
@@ -133,6 +167,8 @@ def general(kin_example):
         "general",
         "every_stream",
         "free_hunts",
+        "series",
+        "series_with_constant_survival",
     ]
 )
 def index(request):

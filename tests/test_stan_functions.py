@@ -399,6 +399,10 @@ def test_estimates_log_lik():
     assert_allclose(call("estimates_log_lik", estimates=estimates, truth=truth, cv=cv), expected)
 
 
+def test_whole_cv():
+    assert_allclose(call("whole_cv", own=[0.3, 0.1], extra=[0.4, 0.0]), [0.5, 0.1])
+
+
 def test_run_sums():
     assert_allclose(call("run_sums", x=np.arange(1.0, 6), bounds=[1, 3, 3, 6]), [3, 0, 12])
 

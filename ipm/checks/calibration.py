@@ -159,6 +159,9 @@ def _narrowed(plan: Study) -> Study:
                 float(index.prior("initial_population").quantile(0.5)), 0.3
             )
         }
+    if "share_seen" not in settings.priors:
+        for row in (row for row in index.rows if row.name == "share_seen"):
+            priors[f"share_seen[{row.label}]"] = _lognormal(float(row.prior.quantile(0.5)), 1.0)
     if "effort" not in settings.priors:
         for name, hunt in settings.hunts.items():
             scale = 2 if hunt.on_ice and not settings.model.is_general else 1
@@ -187,7 +190,11 @@ def _ranks(fit: Fit, truth: pd.Series) -> list[tuple[str, float, float, float, f
     years = fit.study.years
     names = [f"population[{years[0]}]", *headline_quantities(dynamics_of(fit).index, truth.index)]
     names += ["intrinsic_growth_percent", "haulout_baseline", "survey_noise"]
-    names += [name for name in truth.index if name.startswith(("year_sd[", "effect["))]
+    names += [
+        name
+        for name in truth.index
+        if name.startswith(("year_sd[", "effect[", "extra_cv[", "share_seen["))
+    ]
     return [
         (
             name,

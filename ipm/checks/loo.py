@@ -51,11 +51,20 @@ def yearly_points(index: StudyIndex) -> Iterator[Point]:
             for unit in [*settings.bag_units, BYCATCH]:
                 members = points["unit"].isin([unit, *settings.hunts_of(unit)])
                 groups[stream_name(name, unit)] = own & members
+        elif stream.seen and _goes_by_series(index, stream.name):
+            for unit in points["unit"][own].unique():
+                groups[stream_name(name, unit)] = own & (points["unit"] == unit)
         else:
             groups[name] = own | groups.get(name, False)
     for name, members in groups.items():
         for year, rows in points[members].groupby("year"):
             yield Point(name, int(str(year)), tuple(rows.index))
+
+
+def _goes_by_series(index: StudyIndex, stream: str) -> bool:
+    """Format 1 leaves out a year's unnamed series together, and so keeps the rows of its tables."""
+    own = [series for series in index.series.values() if series.stream == stream]
+    return index.settings.format > 1 or any(series.is_named for series in own)
 
 
 def loo_points(fit: Fit, refits: Path | None = None) -> pd.DataFrame:
@@ -168,10 +177,10 @@ def _differing_points(first: Fit, second: Fit) -> str:
         dynamics = dynamics_of(fit)
         streams = predictions(Dynamics(dynamics.index, take(dynamics.values, slice(1))))
         observed = [value.tolist() for stream in streams.values() for value in stream.observed]
-        points = dynamics.index.points.itertuples()
+        points, labels = dynamics.index.points.itertuples(), dynamics.index.point_labels
         return {
-            f"{p.stream} {p.unit} {p.year}".replace("  ", " "): value
-            for p, value in zip(points, observed, strict=True)
+            f"{p.stream} {label}": value
+            for p, label, value in zip(points, labels, observed, strict=True)
             if p.included
         }
 

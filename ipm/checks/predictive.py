@@ -71,7 +71,8 @@ def _check(dynamics: Dynamics, rehunted: Dynamics, rng: np.random.Generator) -> 
                 found += _yearly_tests(model, table, draws)
             tables = [table.assign(stream=name) for table, _ in series]
             points += tables
-            tests.append(_conclude(name, len(fitted), pd.concat(tables), found))
+            years = rows["year"][fitted].nunique()
+            tests.append(_conclude(name, years, pd.concat(tables), found))
     columns = ["stream", "measure", "year", "out_of", "observed", *LIMITS, "residual", "fitted"]
     everything = pd.concat(points, ignore_index=True) if points else pd.DataFrame(columns=columns)
     return Predictive(everything[columns], pd.DataFrame(tests, columns=_TEST_COLUMNS))

@@ -89,7 +89,7 @@ def check(study: o.StudyFolder) -> None:
     """Report every problem in a study, then what will be fitted."""
     from ipm.files.loose_tables import NearbySettings
     from ipm.files.reading_log import reading_log
-    from ipm.model.summary import data_by_stream
+    from ipm.model.summary import data_by_stream, series_table, site_totals
     from ipm.study.loading import load_study
 
     with reading_log():  # each loader gives its own account
@@ -104,7 +104,9 @@ def check(study: o.StudyFolder) -> None:
     if loaded.settings.simulated:
         say("These data are simulated.")
     say("\nWhat was read\n  " + "\n  ".join(loaded.account))
+    show(site_totals(loaded), "The yearly totals of the sites")
     show(data_by_stream(loaded), "To be fitted")
+    show(series_table(loaded), "How each series of counts is read")
     show(loaded.left_out, "Records left out of each use, by the first rule that they fail")
     say("\nThe study is ready to fit.")
 

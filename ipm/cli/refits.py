@@ -76,7 +76,7 @@ def retrospective(
     max_depth: o.MaxDepth = None,
     cores: o.Cores = None,
 ) -> None:
-    """Refit without the last years: Mohn's rho and the skill of survey hindcasts."""
+    """Refit without the last years: Mohn's rho and the skill of its hindcasts."""
     from ipm.files.result_kinds import RETROSPECTIVE
     from ipm.sensitivity import retrospective as peeling
 
@@ -84,7 +84,7 @@ def retrospective(
     for name, title in (
         ("mohns_rho", f"Mohn's rho. {peeling.RHO_IN_WORDS}"),
         ("peeled_quotas", "The solved quota, as it would have been advised"),
-        ("hindcast_skill", "Survey hindcasts"),
+        ("hindcast_skill", "Hindcasts of the counts"),
     ):
         if name in compared.tables:
             show(compared.tables[name].drop(columns="warning"), title)

@@ -28,9 +28,7 @@ def arviz_tree(saved: xr.DataTree, dynamics: Dynamics, seed: int) -> xr.DataTree
         model, fitted, axis = stream_model(stream), index.included(stream), f"{stream}_point"
         predicted = model.predict(rehunted if model.follows_effort else dynamics)
         points = index.points.query("stream == @stream and included")
-        labels = {
-            axis: (points["unit"] + " " + points["year"].astype(str)).str.strip().to_numpy(str)
-        }
+        labels = {axis: index.point_labels[points.index].to_numpy(str)}
         by_point = {
             "observed_data": _one_number(predicted.observed, model, index),
             "log_likelihood": saved["log_likelihood"][stream].to_numpy(),

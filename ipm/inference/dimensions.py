@@ -14,6 +14,8 @@ DIMENSIONS: dict[str | None, tuple[str, ...]] = {
     "hunt": ("hunt",),
     "rate": ("rate",),
     "effect": ("effect_of",),
+    "series": ("series",),
+    "index_series": ("index_series",),
     "class": _CLASS,
     "protocol": ("protocol", "length"),
 }
@@ -31,7 +33,7 @@ _STATES = {
 
 def row_labels(index: StudyIndex) -> dict[str, np.ndarray]:
     return {
-        DIMENSIONS[p.per][0]: np.array(index.settings.labels_of(p), dtype=str)
+        DIMENSIONS[p.per][0]: np.array(index.labels_of(p), dtype=str)
         for p in index.sampled.values()
         if p.per in LABELLED
     }

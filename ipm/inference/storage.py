@@ -9,14 +9,18 @@ import xarray as xr
 
 from ipm.core.errors import InputError
 from ipm.files.reader import complete
+from ipm.study.counts import with_observations
+from ipm.study.observations import Observations
 from ipm.study.settings import Settings
 from ipm.study.study import Study
-from ipm.study.tables import TABLES
+from ipm.study.tables import TABLES, columns_of
 
-# Earlier formats only lack things: 3 has one life cycle, and no telemetry, survival estimates or
-# bycatch totals; 2 no year effects, covariates or switches either; and 1 no kin or outside
-# estimates.
-FIT_FORMAT = 4
+# Format 4 holds its measurements by year and unit, and is given rows as it is opened. The others
+# also lack things: 3 has one life cycle, and no telemetry, survival estimates or bycatch totals;
+# 2 no year effects, covariates or switches either; and 1 no kin or outside estimates.
+FIT_FORMAT = 5
+_FIRST_WITH_ROWS = 5
+_UNIT_DIMENSIONS = ("haulout_unit", "survival_unit")
 FIT_FILE = "fit.nc"
 REFIT_REMEDY = "Name the folder that `ipm fit` wrote, or fit the study again."
 
@@ -57,16 +61,18 @@ def pack_study(study: Study) -> dict[str, xr.Dataset]:
 
 
 def unpack_study(tree: xr.DataTree) -> Study:
-    stored = tree["study"]
+    stored, settings = tree["study"], Settings.model_validate_json(tree.attrs["settings"])
+    tables = {}
+    for name in TABLES:
+        table = _unpack(stored[name]) if name in stored else None
+        tables[name] = complete(name, columns_of(name, table), table)
+    counts = tree["observed_data"].to_dataset()
+    if tree.attrs["ipm_format"] < _FIRST_WITH_ROWS:
+        # These rows come in the order in which that format saved their log-likelihoods.
+        counts = counts.drop_dims(_UNIT_DIMENSIONS, errors="ignore")
+        counts = with_observations(counts, Observations.of(settings, tables, None))
     return Study(
-        Settings.model_validate_json(tree.attrs["settings"]),
-        {
-            name: _unpack(stored[name]) if name in stored else complete(name, columns, None)
-            for name, columns in TABLES.items()
-        },
-        tree["observed_data"].to_dataset(),
-        _unpack(stored["left_out"]),
-        json.loads(stored.attrs["warnings"]),
+        settings, tables, counts, _unpack(stored["left_out"]), json.loads(stored.attrs["warnings"])
     )
 
 

@@ -18,6 +18,7 @@ from ipm.inference.options import MAX_TOTAL_DRAWS
 from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.management.projection import Census, project
 from ipm.management.scenarios import Plan, PlanLike, resolve_plan
+from ipm.model.counting import expected_survey
 from ipm.model.draws import take
 from ipm.model.dynamics import Dynamics
 from ipm.model.quantities import growth_percent
@@ -180,8 +181,9 @@ def _quantities(census: Census, population_before: np.ndarray) -> Values:
         "adult_share": structure @ dynamics.life.is_adult,
         "female_share": structure @ dynamics.life.is_female,
         "adult_females": dynamics.life.adult_females(census.seals),
-        "expected_count": dynamics.expected_count(census.seals, census.ice),
     }
+    if "plain_survey" in index.parts:
+        found["expected_count"] = expected_survey(dynamics, census.seals, census.ice)
     if census.outcome is None or census.quotas is None:
         return found
     # A scenario that lowers births is taken to lower conceptions alike.

@@ -8,13 +8,14 @@ import numpy as np
 
 from ipm.core.life_cycle import SEXES
 from ipm.management.environment import future_ice, future_shifts
+from ipm.management.monitoring import future_counts, programmes
 from ipm.management.quotas import Manager, apportion, planned_quotas
 from ipm.management.scenarios import Scenario
+from ipm.model.count_reader import CountReader
 from ipm.model.dynamics import Dynamics
 from ipm.model.harvest_limit import TypicalHunt, mean_kill_times
 from ipm.model.index import StudyIndex
 from ipm.model.rates import shares
-from ipm.model.streams.survey import draw_counts
 from ipm.model.whole_animals import Conditions, Luck, Year, live_one_year
 
 
@@ -39,7 +40,8 @@ def project(
 ) -> Iterator[Census]:
     index, size = dynamics.index, len(dynamics)
     last, seals = int(index.years[-1]), np.round(dynamics.values["seals"][:, -1])
-    manager = Manager(scenario.rule, dynamics, size) if scenario.rule else None
+    manager = Manager(scenario.rule, CountReader(dynamics), size) if scenario.rule else None
+    monitoring = programmes(index) if manager else []
     released, selectivity = (
         _quota_released(dynamics, scenario),
         _selectivity_factor(index, scenario),
@@ -56,7 +58,8 @@ def project(
             return
         quotas = np.tile(planned_quotas(index, scenario, year), (size, 1))
         if manager and has_begun:
-            manager.observe(year, surveyed(Census(year, seals, ice, now), seed), ice)
+            due = [programme for programme in monitoring if programme.is_due(year)]
+            manager.observe(year, future_counts(due, now, seals, ice, luck))
             quotas = manager.quotas(year)
         die_off = scenario.die_off
         spared = 1 - die_off.share if die_off and die_off.year == year else 1.0
@@ -89,13 +92,6 @@ def project(
         outcome = live_one_year(now, seals, conditions, luck)
         yield Census(year, seals, ice, now, conditions.quotas, outcome)
         seals = outcome.next_census
-
-
-def surveyed(census: Census, seed: int, bias: float = 1.0) -> np.ndarray:
-    """A count by draw. Its error is drawn first, so that runs with one seed share it."""
-    dispersion = np.maximum(census.dynamics["survey_noise"], 1e-6) ** -2
-    expected = bias * census.dynamics.expected_count(census.seals, census.ice)
-    return draw_counts(Luck(seed, census.year).stream("survey"), expected, dispersion)
 
 
 def _reported_bags(dynamics: Dynamics) -> np.ndarray:

@@ -1,11 +1,12 @@
-"""The quotas of each forecast year: set in advance, or by a rule that sees only surveys."""
+"""The quotas of each forecast year: set in advance, or by a rule that sees only counts."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
+from ipm.core.stock_estimate import Reading, estimate_stock
 from ipm.management.scenarios import HarvestRule, Scenario
-from ipm.model.dynamics import Dynamics
+from ipm.model.count_reader import Count, CountReader, recent_readings
 from ipm.model.index import StudyIndex
 from ipm.model.rates import shares
 
@@ -63,40 +64,30 @@ def planned_quotas(index: StudyIndex, scenario: Scenario, year: int) -> np.ndarr
 class Manager:
     """Applies a rule. It is told counts and ice, and never the number of seals."""
 
-    def __init__(self, rule: HarvestRule, posterior: Dynamics, futures: int) -> None:
-        index = posterior.index
-        self.rule, self.futures = rule, futures
+    def __init__(self, rule: HarvestRule, reader: CountReader, futures: int) -> None:
+        index = reader.index
+        self.rule, self.reader, self.futures = rule, reader, futures
         stated = [rule.shares.get(country, 0.0) for country in index.settings.countries]
         self.shares = shares(np.array(stated)) if rule.shares else country_shares(index)
         self.last_open_quota = np.full(futures, latest_quotas(index).sum())
-        self.ice_grid = np.linspace(0, 1.5 * index.ice.max(), 300)
-        self.visible = _mean_visible_share(posterior, self.ice_grid)
-        self.surveys: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        for t in index.where("survey")[0][index.included("survey")]:
-            count = index.counts["survey_count"].to_numpy()[t]
-            self.observe(int(index.years[t]), np.asarray(count), np.asarray(index.ice[t]))
+        self.readings = dict(reader.past)
 
-    def observe(self, year: int, count: np.ndarray, ice: np.ndarray) -> None:
-        self.surveys[year] = (
-            count * np.ones(self.futures),
-            self.visible_at(ice) * np.ones(self.futures),
-        )
+    def observe(self, year: int, counts: list[Count]) -> None:
+        self.readings[year] = self.reader.read(counts)
 
-    def visible_at(self, ice: np.ndarray) -> np.ndarray:
-        return np.maximum(np.interp(ice, self.ice_grid, self.visible), 1e-9)
+    def recent_readings(self, year: int) -> list[Reading]:
+        """Those that the rule goes by when it sets the quota of `year`."""
+        return recent_readings(self.readings, year - self.rule.delay, self.rule.surveys)
 
-    def recent_stock(self, year: int) -> np.ndarray | None:
-        """From the surveys that are known when the quota of `year` is set, if there are any."""
-        known = [self.surveys[y] for y in sorted(self.surveys) if y <= year - self.rule.delay]
-        if not known:
-            return None
-        counted, visible = np.sum(known[-self.rule.surveys :], axis=0)
-        return counted / visible
+    def recent_stock(self, year: int) -> np.ndarray:
+        """By future. With no count to go by, it is today's estimate."""
+        readings = self.recent_readings(year)
+        stock = estimate_stock(readings).stock if readings else self.reader.stock
+        return np.broadcast_to(stock, self.futures)
 
     def quotas(self, year: int) -> np.ndarray:
         rule, before = self.rule, self.last_open_quota
-        if (stock := self.recent_stock(year)) is None:
-            return apportion(before, self.shares)
+        stock = self.recent_stock(year)
         total = rule.rate * stock
         if rule.max_change is not None:
             capped = np.clip(total, before * (1 - rule.max_change), before * (1 + rule.max_change))
@@ -105,10 +96,3 @@ class Manager:
         total = np.where(stock < rule.limit, 0, np.round(total))
         self.last_open_quota = np.where(total > 0, total, before)
         return apportion(total, self.shares)
-
-
-def _mean_visible_share(posterior: Dynamics, ice: np.ndarray) -> np.ndarray:
-    """The correction that today's assessment would give a manager, by ice cover."""
-    thinned = posterior.thinned(500)
-    structure = shares(thinned.values["seals"][:, -1])
-    return np.array([thinned.expected_count(structure, cover).mean() for cover in ice])

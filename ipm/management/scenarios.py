@@ -73,7 +73,7 @@ class Quota(Section):
 
 
 class HarvestRule(Section):
-    """Set the total quota to a share of the stock, as estimated from surveys."""
+    """Set the total quota to a share of the stock, as estimated from recent counts."""
 
     rate: float = Field(ge=0, le=1)
     limit: Seals = 0

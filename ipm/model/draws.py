@@ -13,7 +13,7 @@ def name_table(index: StudyIndex, table: np.ndarray) -> Values:
     """Split an array whose last axis follows `index.rows`."""
     values = {}
     for name, parameter in index.sampled.items():
-        first, size = index.first_row[name], len(index.settings.labels_of(parameter))
+        first, size = index.first_row[name], len(index.labels_of(parameter))
         values[name] = table[..., first : first + size] if parameter.per else table[..., first]
         if parameter.per == "protocol":
             values[name] = values[name].reshape(

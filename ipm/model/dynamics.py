@@ -53,6 +53,10 @@ class Dynamics:
     def __len__(self) -> int:
         return len(self.values["adult_survival"])
 
+    def __reduce__(self) -> tuple[type, tuple]:
+        """Pickled without all that it has worked out since."""
+        return Dynamics, (self.index, self.values, self.shifts, self.usual)
+
     def thinned(self, most: int) -> "Dynamics":
         step = 1 + len(self) // most
         return Dynamics(self.index, {name: array[::step] for name, array in self.values.items()})
@@ -198,10 +202,6 @@ class Dynamics:
         baseline = np.array([older * self["haulout_pup_ratio"], older])
         return (baseline / (baseline + (1 - baseline) * odds))[1 - self.life.is_pup].T
 
-    def expected_count(self, seals: np.ndarray, ice: np.ndarray | float) -> np.ndarray:
-        until_survey = self._surviving(self.index.settings.model.survey_after_months / 12)
-        return total(self.hauled_out(ice) * seals * until_survey)
-
     def hunt_weights(
         self, hunt: int, ice: np.ndarray | float, kill_time: float
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -212,7 +212,7 @@ class Dynamics:
         if season.on_ice and self.index.has_ice:
             cover = np.reshape(ice, (-1, 1))
             in_view = in_view * self.hauled_out(ice) / np.where(cover > LEAST_ICE, cover, np.inf)
-        return in_view * self._season_survival[hunt], in_view * self._surviving(kill_time)
+        return in_view * self._season_survival[hunt], in_view * self.surviving(kill_time)
 
     @cached_property
     def _selectivity(self) -> list[np.ndarray]:
@@ -238,14 +238,14 @@ class Dynamics:
     def _season_survival(self) -> list[np.ndarray]:
         """For each hunt, the time within its season that a seal can expect to be alive."""
         return [
-            self._surviving(hunt.opens_after_months / 12)
+            self.surviving(hunt.opens_after_months / 12)
             * -np.expm1(-self.mortality * hunt.lasts_months / 12)
             / self.mortality
             for hunt in self.index.hunts
         ]
 
     @cached_property
-    def _surviving(self) -> Callable[[float], np.ndarray]:
+    def surviving(self) -> Callable[[float], np.ndarray]:
         """The chance of being alive, hunting aside, this many years after the census."""
         mortality = self.mortality
         return lru_cache(maxsize=16)(lambda time: np.exp(-mortality * time))
@@ -265,15 +265,8 @@ class Dynamics:
         return -quota * np.expm1(-pressure) if self.index.hunts[hunt].quota else pressure
 
     @cached_property
-    def expected_counts(self) -> np.ndarray:
-        """By draw and year, like the next."""
-        by_year = enumerate(self.index.ice)
-        return np.column_stack(
-            [self.in_year(t).expected_count(self["seals"][:, t], ice) for t, ice in by_year]
-        )
-
-    @cached_property
     def pregnancy_rates(self) -> np.ndarray:
+        """By draw and transition."""
         population, years = self["seals"].sum(axis=2), enumerate(self.index.years[:-1])
         return np.column_stack(
             [self.in_year(t).pregnancy_rate(year, population[:, t]) for t, year in years]

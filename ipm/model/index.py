@@ -12,10 +12,12 @@ from ipm.core.life_cycle import LifeCycle
 from ipm.model.kin import KinModel
 from ipm.study.defaults import prior_of
 from ipm.study.kin.comparisons import CELL_COLUMNS
-from ipm.study.parameters import PARAMETERS, Parameter
+from ipm.study.observations import count_rows, points_of, rows_of_stream
+from ipm.study.parameters import OF_SERIES, PARAMETERS, Parameter
 from ipm.study.priors import Prior
+from ipm.study.series import Series, series_labels, series_of
 from ipm.study.settings import Hunt, Settings
-from ipm.study.streams import STREAMS
+from ipm.study.streams import MEASURED
 
 # Stands in for no ice at all, where the haul-out formulas would divide by zero.
 LEAST_ICE = 1e-6
@@ -154,7 +156,46 @@ class StudyIndex:
     @cached_property
     def parts(self) -> set[str]:
         """The optional parts of the model, and the streams, that this study has."""
-        return self.settings.parts | set(self.streams) | ({"ice"} if self.has_ice else set())
+        series = self.series.values()
+        # Format 1 has the parameters of the published survey, whether or not it has one.
+        is_format_1 = self.settings.format == 1
+        switches = {
+            "ice": self.has_ice,
+            "plain_survey": is_format_1 or any(one.is_plain_survey for one in series),
+            "hauling_out": is_format_1 or self.sees_haulout,
+            "extra_errors": series_labels(series, "series"),
+            "index_series": series_labels(series, "index_series"),
+        }
+        on = {name for name, is_on in switches.items() if is_on}
+        return self.settings.parts | set(self.streams) | on
+
+    @cached_property
+    def sees_haulout(self) -> bool:
+        """Whether anything in the study depends on the share of seals that haul out."""
+        return bool(self.hauled_out_series) or self.has_ice or "haulout" in self.streams
+
+    @cached_property
+    def series(self) -> dict[str, Series]:
+        return series_of(self.counts)
+
+    @cached_property
+    def hauled_out_series(self) -> list[str]:
+        return [name for name, series in self.series.items() if series.seen == "haulout"]
+
+    @cached_property
+    def count_rows(self) -> pd.DataFrame:
+        """The rows of all series that count living seals, with their `stream` and whether they are
+        `included`."""
+        return count_rows(self.settings, self.counts)
+
+    def labels_of(self, parameter: Parameter) -> list[str]:
+        """One for each of the parameter's rows."""
+        if parameter.per in OF_SERIES:
+            return series_labels(self.series.values(), parameter.per)
+        return self.settings.labels_of(parameter)
+
+    def row_of(self, name: str, label: str = "") -> int:
+        return self.first_row[name] + self.labels_of(PARAMETERS[name]).index(label)
 
     @cached_property
     def sampled(self) -> dict[str, Parameter]:
@@ -205,13 +246,13 @@ class StudyIndex:
         return [
             Row(name, label, self.prior(name, label))
             for name, parameter in self.sampled.items()
-            for label in self.settings.labels_of(parameter)
+            for label in self.labels_of(parameter)
         ]
 
     @cached_property
     def first_row(self) -> dict[str, int]:
         """Of each parameter. Those that are not sampled follow `rows`, and have one each."""
-        sizes = {name: len(self.settings.labels_of(p)) for name, p in self.sampled.items()}
+        sizes = {name: len(self.labels_of(p)) for name, p in self.sampled.items()}
         sizes |= {name: 1 for name in PARAMETERS if name not in sizes}
         return dict(zip(sizes, np.cumsum([0, *sizes.values()]).tolist(), strict=False))
 
@@ -222,36 +263,37 @@ class StudyIndex:
 
     @cached_property
     def points(self) -> pd.DataFrame:
-        """One row for each stream, unit and year with data, in Stan's order."""
-        rows = [
-            (name, self.settings.units_of(stream)[u], int(self.years[t]), t, u)
-            for name, stream in STREAMS.items()
-            if stream.has_points
-            for u, t in zip(*np.nonzero(~np.isnan(stream.sizes(self.counts).T)), strict=True)
-        ]
-        points = pd.DataFrame(rows, columns=["stream", "unit", "year", "t", "u"])
-        points["included"] = [self.settings.includes(*row[:3]) for row in rows]
-        return points.astype({"year": int, "t": int, "u": int, "included": bool})
+        """One row for each observation, in Stan's order."""
+        return points_of(self.settings, self.counts)
+
+    @cached_property
+    def point_labels(self) -> pd.Series:
+        """Each point's unit and year, and its number if several share them."""
+        points = self.points
+        labels = (points["unit"].astype(str) + " " + points["year"].astype(str)).str.strip()
+        number = points.groupby(["stream", "unit", "year"]).cumcount() + 1
+        return labels.where(number == 1, labels + " (" + number.astype(str) + ")")
 
     @cached_property
     def streams(self) -> list[str]:
         """Those with a point."""
         return list(self.points["stream"].unique())
 
+    @cached_property
+    def measured(self) -> dict[str, pd.DataFrame]:
+        """The rows of each stream of measurements, a row for each of its points."""
+        return {name: rows_of_stream(self.counts, name) for name in MEASURED}
+
     def measurements(self, stream: str) -> np.ndarray:
-        """The values and the errors of a stream of plain measurements, each by point."""
-        years, units = self.where(stream)
-        return STREAMS[stream].measurements(self.counts)[:, years, units]
+        """The values and the errors of a stream of measurements, each by point."""
+        return self.measured[stream][["value", "error"]].to_numpy(float).T
 
     def detail(self, stream: str, name: str) -> np.ndarray:
         """One of `Measured.details`, by point."""
-        years, units = self.where(stream)
-        return (
-            self.counts[f"{stream}_{name}"].to_numpy()[years, units] if len(years) else np.zeros(0)
-        )
+        return self.measured[stream][name].to_numpy(float)
 
     def where(self, stream: str) -> tuple[np.ndarray, np.ndarray]:
-        """The year and the unit, by position, of each observation of a stream."""
+        """The year of each observation of a stream and, for a tally, its unit, by position."""
         own = self.points["stream"].to_numpy() == stream
         return self.points["t"].to_numpy()[own], self.points["u"].to_numpy()[own]
 

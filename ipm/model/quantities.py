@@ -5,6 +5,7 @@ from collections.abc import Container, Iterable
 import numpy as np
 
 from ipm.core.life_cycle import by_sex
+from ipm.model.counting import expected_survey
 from ipm.model.dynamics import Dynamics
 from ipm.model.harvest_limit import TypicalHunt
 from ipm.model.index import StudyIndex
@@ -35,7 +36,7 @@ def parameters_in_use(dynamics: Dynamics) -> Values:
     for name, label, prior in index.rows:
         is_idle = PARAMETERS[name].idle_without not in (None, *index.parts)
         if name in dynamics.values and not is_idle and prior.family != "fixed":
-            column = index.settings.labels_of(PARAMETERS[name]).index(label)
+            column = index.labels_of(PARAMETERS[name]).index(label)
             draws = dynamics[name].reshape(len(dynamics), -1)[:, column]
             found[f"{name}[{label}]" if label else name] = draws
     return found
@@ -66,9 +67,6 @@ def _yearly(dynamics: Dynamics) -> Values:
     index = dynamics.index
     seals, birth_rate, years = dynamics.values["seals"], dynamics.values["birth_rate"], index.years
     population, structure = seals.sum(axis=2), shares(seals)
-    visible = [
-        (dynamics.hauled_out(ice) * structure[:, t]).sum(1) for t, ice in enumerate(index.ice)
-    ]
     pregnancy = dynamics.pregnancy_rates
     found = (
         _labelled("population", years, population)
@@ -81,9 +79,18 @@ def _yearly(dynamics: Dynamics) -> Values:
         | _labelled(
             "pregnancy_loss", years[:-1], 1 - birth_rate[:, 1:] / np.maximum(pregnancy, 1e-300)
         )
-        | _labelled("visible_share", years, np.column_stack(visible))
-        | _labelled("expected_count", years, dynamics.expected_counts)
     )
+    if "hauling_out" in index.parts:
+        visible = [
+            (dynamics.hauled_out(ice) * structure[:, t]).sum(1) for t, ice in enumerate(index.ice)
+        ]
+        found |= _labelled("visible_share", years, np.column_stack(visible))
+    if "plain_survey" in index.parts:
+        counts = [
+            expected_survey(dynamics.in_year(t), seals[:, t], ice)
+            for t, ice in enumerate(index.ice)
+        ]
+        found |= _labelled("expected_count", years, np.column_stack(counts))
     if index.settings.mortality_varies:
         survival = np.stack([dynamics.in_year(t).survival for t in range(len(years) - 1)], axis=1)
         found |= _labelled("yearly_pup_survival", years[:-1], survival[..., 0])
@@ -104,17 +111,19 @@ def _vital_rates(dynamics: Dynamics) -> Values:
     index, values, survival = dynamics.index, dynamics.values, dynamics.survival
     highest, at_capacity = dynamics.healthy_birth_rate, stable_structure(survival, 1.0)
     still_to_lose = 1 - index.settings.model.loss_before_sampling
-    typical_haulout = dynamics.hauled_out(float(np.median(index.ice)))
     found = _labelled("survival", dynamics.life.labels, survival) | {
         "intrinsic_growth_percent": 100 * (growth_rate(survival, highest, index.life) - 1),
         "net_reproduction": dynamics.net_reproduction,
         "birth_rate_at_capacity": birth_rate_at_capacity(survival, index.life),
         "pregnancy_rate_max": highest * np.exp(still_to_lose * dynamics.failure),
         "background_failure_rate": dynamics.failure,
-        "haulout_baseline_pup": values["haulout_baseline"] * values["haulout_pup_ratio"],
-        "visible_share_typical_ice": (typical_haulout * shares(values["seals"][:, -1])).sum(axis=1),
-        "survey_dispersion": np.maximum(values["survey_noise"], 1e-150) ** -2,
     }
+    if "hauling_out" in index.parts:
+        visible = dynamics.hauled_out(float(np.median(index.ice))) * shares(values["seals"][:, -1])
+        found["haulout_baseline_pup"] = values["haulout_baseline"] * values["haulout_pup_ratio"]
+        found["visible_share_typical_ice"] = visible.sum(axis=1)
+    if "plain_survey" in index.parts:
+        found["survey_dispersion"] = np.maximum(values["survey_noise"], 1e-150) ** -2
     if index.settings.has_capacity:
         found["pup_share_at_capacity"] = at_capacity @ dynamics.life.is_pup
         found["adult_share_at_capacity"] = at_capacity @ dynamics.life.is_adult

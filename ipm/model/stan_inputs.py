@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ipm.model.counting import extra_error_parameter
 from ipm.model.index import StudyIndex
 from ipm.model.streams.distributions import log_coefficient
 from ipm.model.streams.record import stream_model
@@ -17,7 +18,7 @@ UNBOUNDED = 1e300
 
 
 def model_data(index: StudyIndex) -> dict[str, Any]:
-    return _process(index) | _observations(index) | _priors(index)
+    return _process(index) | _observations(index) | _series(index) | _priors(index)
 
 
 def _process(index: StudyIndex) -> dict[str, Any]:
@@ -81,12 +82,40 @@ def _observations(index: StudyIndex) -> dict[str, Any]:
         "weight_points": len(points) + np.arange(len(weights)) + 1,
         "n_points": len(coefficient),
         "point_year": np.pad(points["t"] + 1, (0, len(weights))),
-        "point_unit": np.pad(points["u"] + 1, (0, len(weights))),
         "measured": measured,
         "measured_error": errors,
         "log_coefficient": coefficient,
         # Records that inform the sampling weights are left out when they are counted.
         "include": np.concatenate([points["included"], np.ones(len(weights))]),
+    }
+
+
+def _series(index: StudyIndex) -> dict[str, Any]:
+    """What each count of living seals sees, and the extra error of each point of a series."""
+    rows = index.count_rows
+    series = [index.series[name] for name in rows["series"]]
+    members = [one.members(index.life) for one in series]
+    is_on_ice = np.array([one.seen == "haulout" for one in series], bool)
+    indexes = index.labels_of(PARAMETERS["share_seen"])
+    extra_rows = {
+        name: index.row_of(*parameter) + 1
+        for name, one in index.series.items()
+        if (parameter := extra_error_parameter(one))
+    }
+    points = index.points["series"]
+    return {
+        "n_counts": len(rows),
+        "count_year": rows["t"].to_numpy(int) + 1,
+        "count_time": rows["after_months"].to_numpy(float) / 12,
+        "count_members": np.reshape(members, (len(rows), index.life.n_classes)).T,
+        "count_view": np.where(is_on_ice, rows["t"].to_numpy(int), len(index.years)) + 1,
+        "n_indexes": len(indexes),
+        "count_index": np.array(
+            [indexes.index(one.name) + 2 if one.is_index else 1 for one in series], int
+        ),
+        "n_dated_points": len(points),
+        "extra_cv_of": np.array([extra_rows.get(name, 1) for name in points], int),
+        "has_extra_cv": np.array([name in extra_rows for name in points], float),
     }
 
 

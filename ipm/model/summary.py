@@ -2,18 +2,32 @@
 
 import pandas as pd
 
+from ipm.model.counting import extra_error_parameter
 from ipm.model.index import StudyIndex
-from ipm.study.streams import STREAMS, stream_name, stream_of
+from ipm.study.counts import SITE_REGIONS, SITE_TOTALS
+from ipm.study.series import Series
+from ipm.study.stored_tables import stored_table
+from ipm.study.streams import stream_name, stream_of
 from ipm.study.study import Study
+
+GROUP_LABELS = {
+    "total": "all seals",
+    "adult_females": "adult females",
+    "pups": "pups",
+    "older": "seals aged 1 or more",
+}
+_SEEN_LABELS = {
+    "haulout": "those that haul out",
+    "all": "all of them",
+    "unknown": "an unknown share",
+}
 
 
 def data_by_year(study: Study) -> pd.DataFrame:
-    """For each stream and year with data: the seals behind it, and whether it is fitted."""
-    index, counts = StudyIndex(study.settings, study.counts), study.counts
-    sizes = {name: STREAMS[name].sizes(counts) for name in index.streams}
+    """For each observation: its stream and year, the seals behind it, and whether it is fitted."""
     rows = [
-        (stream_name(stream, unit), year, int(sizes[stream][t, u]), included)
-        for stream, unit, year, t, u, included in index.points.itertuples(index=False)
+        (stream_name(point.stream, point.unit), point.year, int(point.size), point.included)
+        for point in StudyIndex(study.settings, study.counts).points.itertuples()
     ]
     return pd.DataFrame(rows, columns=["stream", "year", "seals", "fitted"])
 
@@ -22,13 +36,46 @@ def data_by_stream(study: Study) -> pd.DataFrame:
     rows = [
         {
             "stream": stream,
-            "span": f"{years['year'].min()}-{years['year'].max()}",
-            "years": len(years),
-            "left out": int((~years["fitted"]).sum()),
-            "seals": ""
-            if stream_of(str(stream)).timing == "census" or stream_of(str(stream)).measured
-            else f"{years['seals'].sum():,}",
+            "span": f"{own['year'].min()}-{own['year'].max()}",
+            "years": own["year"].nunique(),
+            "left out": int((~own["fitted"]).sum()),
+            "seals": "" if stream_of(str(stream)).measured else f"{own['seals'].sum():,}",
+            "rows": len(own),
         }
-        for stream, years in data_by_year(study).groupby("stream", sort=False)
+        for stream, own in data_by_year(study).groupby("stream", sort=False)
     ]
     return pd.DataFrame(rows)
+
+
+def series_table(study: Study) -> pd.DataFrame:
+    """How each series of counts is read."""
+    index = StudyIndex(study.settings, study.counts)
+    rows = [
+        {
+            "series": name,
+            "counts": GROUP_LABELS[series.group],
+            "sees": _SEEN_LABELS[series.seen],
+            "months after census": round(float(own["after_months"].mean()), 1),
+            "extra error": _extra_error(index, series),
+        }
+        for name, own in index.count_rows.groupby("series", sort=False)
+        for series in [index.series[str(name)]]
+    ]
+    return pd.DataFrame(rows)
+
+
+def _extra_error(index: StudyIndex, series: Series) -> str:
+    if (parameter := extra_error_parameter(series)) is None:
+        return "none"
+    prior = index.prior(*parameter)
+    return f"{prior.value:g}" if prior.family == "fixed" else "estimated"
+
+
+def site_totals(study: Study) -> pd.DataFrame:
+    """The total of each series of site counts in each year. It is empty for a study with none."""
+    return stored_table(study.counts, SITE_TOTALS)
+
+
+def site_regions(study: Study) -> pd.DataFrame:
+    """The same, for all seals of each region."""
+    return stored_table(study.counts, SITE_REGIONS)

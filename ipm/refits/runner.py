@@ -116,7 +116,9 @@ def fingerprint(study: Study, *extras: object) -> str:
     digest = hashlib.sha256(f"{settings}{extras}".encode())
     digest.update(json.dumps({k: float(v) for k, v in sorted(study.counts.attrs.items())}).encode())
     for name in ["year", *sorted(map(str, study.counts))]:
-        digest.update(repr(study.counts[name].to_numpy().astype(float).tolist()).encode())
+        values = study.counts[name].to_numpy()
+        is_text = values.dtype.kind in "UO"
+        digest.update(repr((values if is_text else values.astype(float)).tolist()).encode())
     program = hashlib.sha256(whole_program(PROGRAM).encode())
     return f"{digest.hexdigest()}{_PARTS}{program.hexdigest()}"
 

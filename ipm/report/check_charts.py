@@ -42,7 +42,7 @@ def predictive_charts(points: pd.DataFrame, kind: str) -> Iterator[Chart]:
             c.observed(axes, rows["year"], rows["observed"])
             if is_share:
                 axes.set_ylim(-0.04, 1.04)
-            elif kind == "prior" and stream == "survey":
+            elif kind == "prior" and stream_of(str(stream)).seen:
                 axes.set_yscale("log")
                 axes.yaxis.set_minor_locator(NullLocator())
                 axes.yaxis.set_major_locator(LogLocator(numticks=4))

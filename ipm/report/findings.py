@@ -32,7 +32,7 @@ _TESTS = {
 }
 STEADY_GROWTH = (
     "Survival is taken to be the same in every year, so steady growth is assumed, not found: the "
-    "model can put a fall in the last counts down to survey error."
+    "model can put a fall in the last counts down to errors of counting."
 )
 
 
@@ -123,7 +123,7 @@ def checklist(fit: Fit, tables: Tables) -> Iterator[Item]:
                 alarm_in_words(tables["alarm"]),
             )
         else:
-            passed.append("the last surveys are as the earlier ones predict")
+            passed.append("the last counts are as the earlier ones predict")
     streams = tables["fit_by_stream"].query("years > 0")
     for row in streams[streams["flagged"]].to_dict("records"):
         worst = pd.Series({text: row[test] for test, text in _TESTS.items()}).idxmin()

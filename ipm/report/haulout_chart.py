@@ -10,6 +10,7 @@ from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.rates import shares
 from ipm.report import charts as c
 from ipm.report.charts import Chart
+from ipm.report.count_charts import count_table
 from ipm.report.wording import listed
 
 _FEW_SURVEYS = 6
@@ -28,19 +29,16 @@ def haulout_chart(fit: Fit) -> Iterator[Chart | str]:
     curve = c.limits_table(100 * interval(visible), ice_km2=1000 * grid)
     by_year = c.yearly(fit.estimates, "visible_share", years)
     by_year[LIMITS] *= 100
-    seen = (
-        100
-        * fit.study.counts["survey_count"]
-        / c.yearly(fit.estimates, "population", years)["median"].to_numpy()
-    )
+    counts = _counts_on_the_ice(fit)
+    seen = 100 * counts["stock"] / counts["population"] * counts["visible"]
     figure, (left, right) = c.panels(2, 2, share_y=True)
     c.band(left, grid, curve, label="expected")
-    c.observed(left, ice, seen, "survey count over the median population")
-    few = _surveys_behind_step(fit)
+    if len(counts):
+        c.observed(left, ice[counts["t"]], seen, "as each count suggests")
+    few = _years_behind_step(fit, counts)
     for t in few:
-        left.annotate(
-            str(years[t]), (ice[t], seen[t]), (4, 3), textcoords="offset points", fontsize=7
-        )
+        at = (ice[t], seen[counts["t"] == t].mean())
+        left.annotate(str(years[t]), at, (4, 3), textcoords="offset points", fontsize=7)
     c.label_axes(left, "Seals on the ice (%)", "Ice cover (1000 km²)", from_zero=True)
     c.whiskers(right, years, by_year)
     c.label_axes(right, "")
@@ -59,18 +57,30 @@ def haulout_chart(fit: Fit) -> Iterator[Chart | str]:
     if len(few):
         yield (
             f"The step in haul-out rests on {len(few)} of the "
-            f"{dynamics.index.included('survey').sum()} "
+            f"{counts['t'][counts['fitted']].nunique()} "
             f"surveys, which lie beyond it: {listed([str(year) for year in years[few]])}. Had "
             "something other than the ice changed those counts, the model would still put it down "
             "to the ice."
         )
 
 
-def _surveys_behind_step(fit: Fit) -> np.ndarray:
+def _counts_on_the_ice(fit: Fit) -> pd.DataFrame:
+    """With their year's median population, and its median share on the ice."""
+    counts, years = count_table(fit), fit.study.years
+    counts = counts[counts["series"].isin(dynamics_of(fit).index.hauled_out_series)]
+    t = counts["year"].to_numpy(int) - years[0]
+    population, visible = (
+        c.yearly(fit.estimates, name, years)["median"].to_numpy()[t]
+        for name in ("population", "visible_share")
+    )
+    return counts.assign(t=t, population=population, visible=visible)
+
+
+def _years_behind_step(fit: Fit, counts: pd.DataFrame) -> np.ndarray:
     """The years, by position, on the thinly surveyed side of a clear step."""
     dynamics = dynamics_of(fit)
     index, rises = dynamics.index, (dynamics["haulout_slope"] > 0).mean()
-    surveyed = index.where("survey")[0][index.included("survey")]
+    surveyed = np.unique(counts["t"][counts["fitted"]])
     below = index.scaled_ice(index.ice[surveyed]) < -np.median(dynamics["haulout_threshold"])
     few = min(surveyed[below], surveyed[~below], key=len)
     return few if max(rises, 1 - rises) > _CLEAR_SIGN and len(few) <= _FEW_SURVEYS else few[:0]

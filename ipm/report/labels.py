@@ -1,8 +1,11 @@
 """Quantities, parameters and streams in plain words."""
 
+from ipm.model.index import StudyIndex
+from ipm.model.summary import GROUP_LABELS
 from ipm.report.wording import spaced
 from ipm.study.model_options import ICE, RATE_LABELS
 from ipm.study.parameters import PARAMETERS
+from ipm.study.series import Series
 from ipm.study.settings import BYCATCH
 from ipm.study.streams import stream_of
 
@@ -36,6 +39,25 @@ def quantity_label(quantity: str) -> str:
     if name in PARAMETERS:
         return PARAMETERS[name].label + f" ({spaced(label)})" * bool(label)
     return spaced(quantity)
+
+
+def is_of_absent_data(index: StudyIndex, quantity: str) -> bool:
+    """Format 1 keeps the rows of a survey in its tables even if it has none. Its pages need not."""
+    name = quantity.partition("[")[0]
+    if name in ("survey_noise", "survey_dispersion", "expected_count"):
+        return not any(series.is_plain_survey for series in index.series.values())
+    if name == "visible_share_typical_ice":
+        return not index.has_ice
+    return name.startswith(("haulout_", "visible_share")) and not index.sees_haulout
+
+
+def series_label(series: Series) -> str:
+    """In the plural, as in "estimates of pups"."""
+    if series.is_plain_survey and series.group == "total":
+        return "survey counts"
+    kind = "counts" if series.stream == "survey" else "estimates"
+    label = f"{kind} of {GROUP_LABELS[series.group]}"
+    return f"{label} ({spaced(series.name)})" if series.is_named else label
 
 
 def stream_label(name: str) -> str:

@@ -13,6 +13,7 @@ from ipm.model.rates import shares
 from ipm.model.summary import data_by_year
 from ipm.report import charts as c
 from ipm.report.charts import Chart
+from ipm.report.count_charts import abundance_chart, count_table, series_chart
 from ipm.report.wording import with_interval
 
 _MOST_DOTS = 1000
@@ -44,9 +45,12 @@ def data_chart(fit: Fit) -> Iterator[Chart]:
 
 
 def population_charts(fit: Fit) -> Iterator[Chart]:
+    counts = count_table(fit)
+    yield abundance_chart(fit, counts)
+    yield _growth(fit)
+    if len(counts):
+        yield series_chart(fit, counts)
     yield from (
-        _abundance(fit),
-        _growth(fit),
         _growth_parts(fit),
         _age_structure(fit),
         _survival(fit),
@@ -55,25 +59,6 @@ def population_charts(fit: Fit) -> Iterator[Chart]:
     if fit.study.settings.mortality_varies:
         yield _yearly_survival(fit)
     yield _births(fit)
-
-
-def _abundance(fit: Fit) -> Chart:
-    years = fit.study.years
-    seals, counts = (
-        c.yearly(fit.estimates, name, years) for name in ("population", "expected_count")
-    )
-    figure, (axes,) = c.panels(height=3.6)
-    c.band(axes, years, seals, label="population at the census")
-    c.whiskers(axes, years, counts, c.ORANGE, "expected survey count", "s")
-    c.observed(axes, years, fit.study.counts["survey_count"], "survey count")
-    c.label_axes(axes, "Seals", from_zero=True)
-    axes.legend()
-    alt = (
-        f"The population goes from {with_interval(seals.iloc[0])} in {years[0]} to "
-        f"{with_interval(seals.iloc[-1])} in {years[-1]}."
-    )
-    caption = "Abundance, and the part of it that a survey should see. Medians and 95% intervals."
-    return Chart("abundance", figure, caption, alt, pd.concat([seals, counts]))
 
 
 def _growth(fit: Fit) -> Chart:

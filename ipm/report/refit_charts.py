@@ -117,12 +117,10 @@ def hindcast_chart(hindcasts: pd.DataFrame) -> Iterator[Chart]:
         table["year"], table["naive"], "_", color=c.RED, markersize=12, label="the count before"
     )
     c.observed(axes, table["year"], table["observed"])
-    c.label_axes(axes, "Seals counted", from_zero=True)
+    measure = table["measure"].iloc[0] if "measure" in table else "seals counted"
+    c.label_axes(axes, capitalised(measure), from_zero=True)
     c.legend(figure, axes)
-    caption = (
-        "Survey counts predicted from the years before them, given the ice: medians and "
-        "95% intervals."
-    )
+    caption = "Each year's counts, as the years before predict them: medians and 95% intervals."
     inside = table["observed"].between(table["lower"], table["upper"]).sum()
     yield Chart(
         "hindcasts",

@@ -14,13 +14,15 @@ from ipm.core.statistics import LIMITS
 from ipm.files.config import toml_text
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.quantities import headline_quantities
+from ipm.model.summary import series_table
 from ipm.report import advice_charts, check_charts, population_charts, refit_charts
 from ipm.report.charts import Tables
 from ipm.report.findings import prior_dependence
 from ipm.report.haulout_chart import haulout_chart
 from ipm.report.html import Block, Listing, Slider, Table
 from ipm.report.hunting_charts import hunting_charts
-from ipm.report.labels import quantity_label
+from ipm.report.labels import is_of_absent_data, quantity_label
+from ipm.report.site_charts import site_section
 from ipm.report.wording import capitalised
 from ipm.sensitivity.retrospective import RHO_IN_WORDS
 from ipm.study.kin.pooling import NO_PAIRS
@@ -40,6 +42,7 @@ _POPULATION, _FIT, _PRIORS = SLOWEST = (
 def result_sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Block]]]:
     """Those that need no checks."""
     yield "Data", _data(fit)
+    yield "Counts by site", site_section(fit)
     yield _POPULATION, _population(fit)
     yield "Seals on the ice", haulout_chart(fit)
     yield "Hunting and bycatch", hunting_charts(fit)
@@ -58,6 +61,7 @@ def sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Block]]]:
 
 def _data(fit: Fit) -> Iterator[Block]:
     yield from population_charts.data_chart(fit)
+    yield Table("How each series of counts is read", series_table(fit.study))
     yield Table(
         "Records left out of each use, by the first rule that they fail", fit.study.left_out, True
     )
@@ -65,13 +69,16 @@ def _data(fit: Fit) -> Iterator[Block]:
 
 
 def _population(fit: Fit) -> Iterator[Block]:
-    main = headline_quantities(dynamics_of(fit).index, fit.estimates.index)
-    main += ["intrinsic_growth_percent", "net_reproduction", "visible_share_typical_ice"]
+    index = dynamics_of(fit).index
+    main = headline_quantities(index, fit.estimates.index)
+    main += ["intrinsic_growth_percent", "net_reproduction"]
+    if any(index.series[name].group == "total" for name in index.hauled_out_series):
+        main.append("visible_share_typical_ice")
     named = fit.estimates.loc[main, LIMITS].rename(lambda name: capitalised(quantity_label(name)))
     yield Table("Main estimates, with 95% intervals", named.reset_index())
     yield from population_charts.population_charts(fit)
-    shown = fit.estimates.drop([] if fit.study.has_ice else ["visible_share_typical_ice"])
-    yield Table("All estimates", shown.reset_index(), folded=True)
+    shown = [name for name in fit.estimates.index if not is_of_absent_data(index, name)]
+    yield Table("All estimates", fit.estimates.loc[shown].reset_index(), folded=True)
 
 
 def _kin(fit: Fit, tables: Tables) -> Iterator[Block]:
@@ -233,7 +240,7 @@ def _retrospective(tables: Tables) -> Iterator[Block]:
             )
         yield from refit_charts.hindcast_chart(tables["hindcasts"])
         yield Table(
-            "Skill of survey hindcasts: MASE under 1 beats the last count", tables["hindcast_skill"]
+            "Skill of the hindcasts: MASE under 1 beats the last count", tables["hindcast_skill"]
         )
         yield Table("What became of each refit", tables["refits"], folded=True)
 
@@ -264,10 +271,17 @@ def _fit_checks(fit: Fit, tables: Tables) -> Iterator[Block]:
     yield from check_charts.pareto_chart(fit, tables["loo_points"])
 
 
+def _priors_in_use(fit: Fit, tables: Tables) -> pd.DataFrame:
+    priors, index = tables["prior_posterior"], dynamics_of(fit).index
+    return priors[~priors["parameter"].map(partial(is_of_absent_data, index))]
+
+
 def _priors(fit: Fit, tables: Tables) -> Iterator[Block]:
     yield from prior_dependence(tables["prior_dependence"])
-    yield from check_charts.prior_chart(fit, tables["prior_posterior"])
-    scaling = tables["power_scaling"]
+    yield from check_charts.prior_chart(fit, _priors_in_use(fit, tables))
+    scaling, index = tables["power_scaling"], dynamics_of(fit).index
+    is_idle = scaling["component"].map(partial(is_of_absent_data, index))
+    scaling = scaling[~is_idle | (scaling["kind"] == "data")]
     notable = scaling[
         (scaling["kind"] == "prior")
         & ~scaling["finding"].str.match("insensitive|not testable|within")
@@ -292,7 +306,7 @@ def _is_stated(settings: Settings, parameter: str) -> bool:
 
 
 def _record(fit: Fit, tables: Tables) -> Iterator[Block]:
-    priors = tables["prior_posterior"]
+    priors = _priors_in_use(fit, tables)
     meanings = priors["parameter"].map(lambda name: PARAMETERS.get(name.partition("[")[0]))
     stated = priors.assign(
         meaning=meanings.map(lambda p: p.meaning if p else "selectivity of a class")

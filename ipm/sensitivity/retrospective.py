@@ -15,16 +15,19 @@ from ipm.files.result_kinds import RETROSPECTIVE
 from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.management.advice import peeled_quota
 from ipm.management.scenarios import Plan
-from ipm.model.streams.survey import predict_surveys
+from ipm.model.count_reader import yearly_stock
 from ipm.refits.runner import Runner, refit_table
 from ipm.sensitivity.comparison import Comparison, run_with_base
-from ipm.study.defaults import rough_abundance
 from ipm.study.loading import StudyLike, as_study
+from ipm.study.rough_stock import rough_rows, stock_by_year
 from ipm.study.streams import STREAMS
 from ipm.study.study import Study
 
 QUANTITIES = ("population", "growth_percent", "birth_rate")
-_LEAST_SURVEYS = 3
+_LEAST_COUNTED = 3  # years
+# What the hindcasts are in: the counts themselves if the study has one series, else the stock.
+_COUNTED, _STOCK = "seals counted", "stock by the year's counts"
+_DECIMALS = 3
 # A common rule of thumb in fisheries, for the abundance of a long-lived species.
 SOUND_RHO = (-0.15, 0.2)
 RHO_IN_WORDS = (
@@ -34,9 +37,9 @@ RHO_IN_WORDS = (
 
 
 def peeled(study: Study, peel: int) -> Study:
-    """As known at an earlier census: its survey is in, and its year's bags and seals are not.
+    """As known at an earlier census: its counts are in, and its year's bags and seals are not.
 
-    Later ice and quotas stay, so the fit also predicts the surveys that it has not seen.
+    Later ice and quotas stay, so the fit also predicts the counts that it has not seen.
     """
     census = int(study.years[-1]) - peel
     rules = [
@@ -85,12 +88,12 @@ def retrospective(
     'population'
     """
     study, base = as_study(study), None if base is None else as_fit(base)
-    surveyed = rough_abundance(study.settings, study.counts)[0]
-    most = study.years[-1] - surveyed[_LEAST_SURVEYS - 1] if len(surveyed) >= _LEAST_SURVEYS else 0
+    counted = stock_by_year(rough_rows(study.settings, study.counts))[0]
+    most = study.years[-1] - counted[_LEAST_COUNTED - 1] if len(counted) >= _LEAST_COUNTED else 0
     if not 1 <= peels <= most:
         raise InputError(
-            f"--peels: {peels} is outside 1 to {most}, the most that leaves {_LEAST_SURVEYS} "
-            "surveys to fit. Choose a number within."
+            f"--peels: {peels} is outside 1 to {most}, the most that leaves {_LEAST_COUNTED} "
+            "years with counts to fit. Choose a number within."
         )
     studies = {f"peel-{peel}": peeled(study, peel) for peel in range(1, peels + 1)}
     with locked(Path(folder)):
@@ -109,11 +112,12 @@ def retrospective(
         trajectories = pd.concat(paths, ignore_index=True)
         columns = ["peel", "year", "years_ahead", "observed", *LIMITS, "naive"]
         predicted = pd.DataFrame(hindcasts, columns=columns)
+        measure = _COUNTED if _has_one_series(base) else _STOCK
         warning = max(trajectories["warning"])
         tables |= {
             "retrospective": trajectories,
             "mohns_rho": mohns_rho(trajectories).assign(warning=warning),
-            "hindcasts": predicted.assign(warning=warning),
+            "hindcasts": predicted.assign(warning=warning, measure=measure),
             "hindcast_skill": hindcast_skill(predicted).assign(warning=warning),
         }
         if quotas:
@@ -145,16 +149,24 @@ def _paths(fit: Fit, peel: int) -> pd.DataFrame:
     return table.assign(warning=fit.verdict.warning)
 
 
+def _has_one_series(fit: Fit) -> bool:
+    return dynamics_of(fit).index.count_rows["series"].nunique() == 1
+
+
 def _hindcasts(fit: Fit, peel: int) -> list[tuple]:
-    dynamics = dynamics_of(fit)
-    surveys, census = predict_surveys(dynamics), fit.study.years[-1] - peel
-    years = fit.study.years[dynamics.index.where("survey")[0]]
-    if not (years <= census).any():
+    dynamics, census = dynamics_of(fit), fit.study.years[-1] - peel
+    rows = dynamics.index.count_rows
+    # Before the peel, only fitted rows say what the last count was.
+    is_read = (rows["included"] | (rows["year"] > census)).to_numpy()
+    if not (rows["year"][is_read] <= census).any():
         return []
-    limits = interval(surveys.replicate(np.random.default_rng(peel)))
-    last_seen = surveys.observed[years <= census][-1]
+    stock = yearly_stock(dynamics, is_read, np.random.default_rng(peel))
+    scale = stock.seen if _has_one_series(fit) else 1
+    years, observed = stock.years, (stock.observed * scale).round(_DECIMALS)
+    limits = interval(stock.replicated * scale).round(_DECIMALS)
+    last_seen = observed[years <= census][-1]
     return [
-        (peel, years[at], years[at] - census, surveys.observed[at], *limits[:, at], last_seen)
+        (peel, years[at], years[at] - census, observed[at], *limits[:, at], last_seen)
         for at in np.flatnonzero(years > census)
     ]
 

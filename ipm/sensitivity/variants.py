@@ -10,10 +10,12 @@ from ipm.core.errors import InputError, suggest
 from ipm.files.config import Section, read_toml, validate
 from ipm.files.loose_tables import SETTINGS_FILE
 from ipm.files.reading_log import doubt
-from ipm.study.streams import STREAMS
+from ipm.study.series import living_series
+from ipm.study.streams import STREAMS, stream_name
 from ipm.study.study import Study
 
 BASE = "base"
+_LONGEST_NAME = 60
 Changes = Mapping[str, Any]
 
 
@@ -51,6 +53,8 @@ class _Variant(Section):
     hunts: dict[str, Any] = {}
     samples: dict[str, Any] = {}
     kin: dict[str, Any] = {}
+    series: dict[str, Any] = {}
+    sites: dict[str, Any] = {}
     effects: list[Any] = []
     leave_out: list[Any] = []
 
@@ -59,13 +63,29 @@ class _VariantFile(Section):
     variants: dict[str, _Variant]
 
 
+def _without_each_series(study: Study, taken: Mapping[str, Changes]) -> dict[str, Changes]:
+    """Of those that leave the study another to give its number of seals."""
+    series, found = list(living_series(study.counts)), dict[str, Changes]()
+    if study.settings.format == 1 and not any(one.is_named for one in series):
+        return found
+    for one in series:
+        has_level = any(other is not one and not other.is_index for other in series)
+        is_alone = sum(other.stream == one.stream for other in series) == 1
+        if has_level and not (is_alone and f"without-{one.stream}" in taken):
+            name = "-".join(["without", *re.findall(r"[^\W_]+", one.name.lower())])[:_LONGEST_NAME]
+            while name in taken or name in found:
+                name += "-2"
+            found[name] = _without(stream_name(one.stream, one.unit))
+    return found
+
+
 def variant_studies(
     study: Study,
     variants: Mapping[str, Changes] | str | os.PathLike[str] | None,
     only: Sequence[str] = (),
 ) -> dict[str, Study]:
     """The user's variants if any are given, else the published ones, and one without each
-    extra stream that the study has. `only` picks from both, and from "year-effects" and
+    extra stream or series that the study has. `only` picks from both, and from "year-effects" and
     "earlier-maturity"."""
     source, stated = "variants", {"variants": variants or {}}
     if isinstance(variants, str | os.PathLike):
@@ -82,6 +102,7 @@ def variant_studies(
         for name, stream in STREAMS.items()
         if stream.is_extra and len(study.tables[stream.table])
     }
+    usual |= _without_each_series(study, usual)
     varying = {*study.settings.model.varying_rates, "mortality"}
     first = study.settings.life.first_birth_age
     earlier = {first - 1: study.settings.life.maturity[first] / 2} | (

@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ipm.files.config import validate
-from ipm.study.settings import Settings
+from ipm.study.observations import rows_of_stream
+from ipm.study.series import series_of
+from ipm.study.series_options import SeriesOptions, SiteOptions
+from ipm.study.settings import STUDY_FORMAT, Settings
 from ipm.study.study import Study, assemble
 
 _YEARS = np.arange(1990, 2026)
@@ -55,7 +58,7 @@ def example_plan() -> Study:
         name: {k: v for k, v in hunt.items() if k != "effort_scale"}
         for name, hunt in _HUNTS.items()
     }
-    stated = _SETTINGS | {"hunts": hunts, "model": {"defaults": "general"}}
+    stated = _SETTINGS | {"format": STUDY_FORMAT, "hunts": hunts}
     return assemble(validate(Settings, stated, "the example"), plan.tables)
 
 
@@ -117,6 +120,33 @@ def with_genotyping(plan: Study, dead: int = 80, alive: int = 20, years: int = 8
     return plan.with_settings(
         {"kin": {"half_siblings_called": plan.settings.kin.half_siblings_called or 0.9}}
     )
+
+
+def with_site_totals(plan: Study) -> Study:
+    """With the yearly totals of any site counts as rows of surveys. The model has no sites."""
+    if plan.tables["site_counts"].empty:
+        return plan
+    in_surveys = set(plan.tables["surveys"]["series"])
+    stated = {
+        name: plan.settings.series.get(name, SeriesOptions()).model_copy(
+            update={"group": one.group, "seen": one.seen, "after_months": one.after_months}
+        )
+        for name, one in series_of(plan.counts).items()
+        if one.stream == "survey" and one.is_named and name not in in_surveys
+    }
+    rows = rows_of_stream(plan.counts, "survey").query("series in @stated")
+    totals = rows[["year", "series"]].assign(count=rows["value"], cv=rows["error"])
+    surveys = pd.concat([part for part in (plan.tables["surveys"], totals) if len(part)])
+    kept = {
+        name: one for name, one in plan.settings.series.items() if name in series_of(plan.counts)
+    }
+    settings = plan.settings.model_copy(update={"series": kept | stated, "sites": SiteOptions()})
+    tables = {
+        **plan.tables,
+        "surveys": surveys.reset_index(drop=True),
+        "site_counts": pd.DataFrame(),
+    }
+    return assemble(settings, tables)
 
 
 def small_plan() -> Study:

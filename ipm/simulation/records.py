@@ -9,19 +9,25 @@ from ipm.model.streams.birth_signs import sign_chances
 from ipm.model.streams.harvest import predict_bags
 from ipm.model.streams.record import stream_model
 from ipm.model.streams.samples import sample_mix
-from ipm.model.streams.survey import predict_surveys
-from ipm.study.counts import Tables
+from ipm.study.columns import Tables
+from ipm.study.observations import Observations
 from ipm.study.seals import SIGNS, describe_seals
-from ipm.study.streams import STREAMS, Stream
+from ipm.study.streams import MEASURED, STREAMS
 from ipm.study.study import Study
 
+_MOST_SEALS = 1e8  # that a table may hold
 _LARGE_BAG = 1000  # times its sample, from which a seal is as good as never drawn twice
 
 
 def simulate_tables(plan: Study, dynamics: Dynamics, rng: np.random.Generator) -> Tables:
+    """`plan` has no site counts."""
     index, units = dynamics.index, plan.settings.bag_units
-    surveyed = index.years[index.where("survey")[0]]
-    counts = dict(zip(surveyed, predict_surveys(dynamics).replicate(rng)[0], strict=True))
+    rows = Observations.of(plan.settings, plan.tables, None).within(index.years).rows
+    # A row with no count stays, since it may mark the first or the last census.
+    surveys = plan.tables["surveys"].assign(count=np.nan)
+    if "survey" in index.streams:
+        drawn = stream_model("survey").predict(dynamics).replicate(rng)[0]
+        surveys.loc[rows["survey"].index, "count"] = np.minimum(drawn, _MOST_SEALS)
     bags = np.zeros((len(index.years), len(units)))
     bags[index.where("harvest")] = predict_bags(dynamics).replicate(rng)[0]
     harvest = plan.tables["harvest"]
@@ -42,35 +48,32 @@ def simulate_tables(plan: Study, dynamics: Dynamics, rng: np.random.Generator) -
     seals = _redraw_seals(seals, dynamics, rng)
     seals = seals.assign(
         id=[f"SIM-{number}" for number in range(1, len(seals) + 1)],
-        hunt=plan.tables["samples"]["hunt"],
+        hunt=plan.tables["samples"]["hunt"][seals.index],
+        year=seals["calendar_year"],
     )
-    surveys = plan.tables["surveys"]
     return dict(plan.tables) | {
-        "surveys": surveys.assign(count=surveys["year"].map(counts)),
+        "surveys": surveys,
         "harvest": harvest,
         "samples": seals.reset_index(drop=True),
         "hunting_records": _redraw_sampling(plan.tables["hunting_records"], dynamics, rng),
         **{
-            stream.table: _redraw_measurements(stream, plan.tables[stream.table], dynamics, rng)
-            for stream in map(STREAMS.__getitem__, index.streams)
-            if stream.measured
+            table: _redraw_measurements(
+                name, plan.tables[table].loc[rows[name].index], dynamics, rng
+            )
+            for name in index.streams
+            if name in MEASURED and (table := STREAMS[name].table) != "surveys"
         },
     }
 
 
 def _redraw_measurements(
-    stream: Stream, table: pd.DataFrame, dynamics: Dynamics, rng: np.random.Generator
+    stream: str, table: pd.DataFrame, dynamics: Dynamics, rng: np.random.Generator
 ) -> pd.DataFrame:
-    index, measured = dynamics.index, stream.measured
-    assert measured
-    placed = stream.placed(table, index.years)
-    units = placed[measured.unit] if measured.unit else [""] * len(table)
-    row_of = dict(zip(zip(placed["year"], units, strict=True), table.index, strict=True))
-    points = zip(*index.where(stream.name), strict=True)
-    table = table.loc[[row_of[index.years[t], stream.units[u]] for t, u in points]]
-    drawn = stream_model(stream.name).predict(dynamics).replicate(rng)[0]
+    """`table` has the stream's rows in the order of its points."""
+    measured = MEASURED[stream]
+    drawn = stream_model(stream).predict(dynamics).replicate(rng)[0]
     if measured.is_count:
-        return table.assign(**{measured.value: np.maximum(drawn.round(), 1)})
+        return table.assign(**{measured.value: drawn.round().clip(1, _MOST_SEALS)})
     # The error is the plan's on the logit scale, where the noise was drawn.
     drawn, planned = drawn.clip(1e-4, 1 - 1e-4), table[measured.value]
     error = table[measured.error] * drawn * (1 - drawn) / (planned * (1 - planned))

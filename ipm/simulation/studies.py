@@ -23,10 +23,11 @@ from ipm.model.quantities import reported_quantities
 from ipm.model.rates import Values
 from ipm.model.whole_animals import run_history
 from ipm.simulation.kin import simulate_kin
-from ipm.simulation.plans import example_plan, published_plan
+from ipm.simulation.plans import example_plan, published_plan, with_site_totals
 from ipm.simulation.records import simulate_tables
 from ipm.study.loading import StudyLike, as_study
 from ipm.study.parameters import LABELLED, PARAMETERS, parameter_of
+from ipm.study.settings import Years
 from ipm.study.study import Study, assemble
 from ipm.study.tables import SIMULATED_STUDY
 
@@ -100,6 +101,7 @@ def simulate(
 
 def simulate_from(plan: Study, parameters: Values, seed: int) -> Simulation:
     """`parameters` holds one draw."""
+    plan = with_site_totals(plan)
     index = StudyIndex(plan.settings, plan.counts)
     dynamics = Dynamics(index, parameters)
     if plan.settings.has_capacity and not dynamics.net_reproduction[0] > 1:
@@ -121,6 +123,9 @@ def simulate_from(plan: Study, parameters: Values, seed: int) -> Simulation:
     labels = {"simulated": True, "name": f"{name} (simulated)"}
     labels["credit"] = f"Simulated by ipm with seed {seed}. No real seal is behind these data."
     study = assemble(plan.settings.model_copy(update=labels), tables)
+    if not np.array_equal(study.years, plan.years):  # the plan's last rows could not be simulated
+        span = Years(first=plan.years[0], last=plan.years[-1])
+        study = assemble(study.settings.model_copy(update={"years": span}), tables)
     truth = {name: float(value[0]) for name, value in reported_quantities(dynamics).items()}
     return Simulation(study, pd.Series(truth, name="value").rename_axis("quantity"))
 
@@ -170,6 +175,11 @@ def _plausible_entries(index: StudyIndex) -> dict[str, float]:
     """Where one value would not suit every hunt, class or length."""
     settings = index.settings
     entries = {f"effort[{name}]": plausible_effort(index, name) for name in settings.hunts}
+    entries |= {
+        f"share_seen[{label}]": float(prior.quantile(0.5))
+        for name, label, prior in index.rows
+        if name == "share_seen"
+    }
     long = np.take(_LONG_BY_AGE, settings.life.age, mode="clip")
     entries |= {f"long_share[{c}]": x for c, x in zip(settings.life.labels, long, strict=True)}
     for protocol in settings.protocols:

@@ -1,33 +1,27 @@
-"""Arrange a study's tables by year: everything that the model reads, as one dataset."""
+"""Everything that the model reads of a study's tables, as one dataset."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ipm.core.life_cycle import SEXES
+from ipm.study.columns import Tables
 from ipm.study.covariates import covariate_counts
 from ipm.study.kin.comparisons import CELL_COLUMNS, kin_cells
 from ipm.study.kin.pooling import UNUSED, Pool
 from ipm.study.kin.samples import describe_genotyped
+from ipm.study.observations import Observations
 from ipm.study.seals import ANSWERS, SIGNS, SealCounter
+from ipm.study.series_options import GROUPS, PLAIN_SURVEY
 from ipm.study.settings import BYCATCH, LENGTHS, Settings
-from ipm.study.streams import SIGN_COUNTS, STREAMS, Stream
+from ipm.study.sites.reduction import REGION_COLUMNS, TOTAL_COLUMNS, ReducedSites
+from ipm.study.stored_tables import as_variables
+from ipm.study.streams import SIGN_COUNTS, STREAMS
 
-Tables = Mapping[str, pd.DataFrame]
-
-
-def census_years(settings: Settings, tables: Tables) -> np.ndarray:
-    """Those of the surveys and the ice; without surveys, of whatever else tells of the stock."""
-    starts = ends = tables["surveys"]["year"].dropna()
-    if starts.empty:
-        lived = pd.concat([tables[name]["year"] for name in ("harvest", "genotyped")]).dropna()
-        starts = pd.concat([tables["abundance_estimates"]["year"].dropna(), lived])
-        ends = pd.concat([starts, lived + 1])
-    first = settings.years.first or starts.min()
-    last = settings.years.last or pd.concat([ends, tables["ice"]["year"]]).max()
-    return np.arange(0) if pd.isna(first + last) else np.arange(int(first), int(last) + 1)
+# The dimensions of the two tables of site counts.
+SITE_TOTALS, SITE_REGIONS = "site_total", "site_region"
 
 
 def by_year(table: pd.DataFrame, column: str, years: np.ndarray) -> np.ndarray:
@@ -73,10 +67,14 @@ def hunting_by_year(settings: Settings, tables: Tables, years: np.ndarray) -> xr
 
 
 def count_study(
-    settings: Settings, tables: Tables, seals: pd.DataFrame
+    settings: Settings,
+    tables: Tables,
+    years: np.ndarray,
+    seals: pd.DataFrame,
+    observations: Observations,
+    sites: ReducedSites | None,
 ) -> tuple[xr.Dataset, pd.DataFrame, list[str]]:
     """The model's data, how many records each rule left out, and warnings."""
-    years = census_years(settings, tables)
     hunting = hunting_by_year(settings, tables, years)
     hunt_open = hunting["hunt_open"].to_numpy()
     counter = SealCounter(seals, settings, years)
@@ -90,8 +88,6 @@ def count_study(
             {name: (("year", outcomes[name]), x.sum(axis=1)) for name, x in examined.items()}
         )
         .assign(
-            survey_count=("year", by_year(tables["surveys"], "count", years)),
-            survey_cv=("year", np.nan_to_num(by_year(tables["surveys"], "cv", years))),
             samples=(("year", "source", "cell"), samples),
             kill_time=(("year", "hunt"), counter.kill_times(hunt_open)),
             long=(("sex", "age", "answer"), counter.lengths()),
@@ -120,11 +116,14 @@ def count_study(
     if settings.effects:
         counts = counts.assign(covariate_counts(settings, tables, years))
     counts.attrs = _scales(settings, years, counts["ice_km2"].to_numpy())
-    placed = {s.table: s.placed(tables[s.table], years) for s in STREAMS.values() if s.measured}
-    left_out, warnings = [*_outside({**tables, **placed}, years), *counter.left_out], []
-    for stream in STREAMS.values():
-        if stream.measured and len(tables[stream.table]):
-            counts = counts.assign(_measurements(stream, placed[stream.table], years))
+    counts = with_observations(counts, observations)
+    left_out = [*_outside(tables, observations, years), *counter.left_out]
+    warnings = []
+    if sites:
+        counts = counts.assign(as_variables(SITE_TOTALS, sites.totals[list(TOTAL_COLUMNS)]))
+        counts = counts.assign(as_variables(SITE_REGIONS, sites.regions[list(REGION_COLUMNS)]))
+        left_out += sites.left_out
+        warnings += sites.warnings
     if len(tables["genotyped"]):
         genotyped = describe_genotyped(tables["genotyped"], settings.model.census_month)
         pool = Pool(genotyped, tables["kin_pairs"], settings.kin)
@@ -134,49 +133,62 @@ def count_study(
             left_out += [(f"{kind} pairs", rule, pairs)] * bool(pairs)
         unused = int((pool.fates == UNUSED).sum())
         left_out += [("second-order pairs", "kin.half_siblings_called is 0", unused)] * bool(unused)
-        warnings = pool.warnings
+        warnings += pool.warnings
     return counts, pd.DataFrame(left_out, columns=["use", "rule", "records"]), warnings
 
 
-def _outside(tables: Tables, years: np.ndarray) -> Iterator[tuple[str, str, int]]:
+def with_observations(counts: xr.Dataset, observations: Observations) -> xr.Dataset:
+    years = counts["year"].to_numpy()
+    within = observations.within(years)
+    return counts.assign(within.variables()).assign(_yearly_means(within, years))
+
+
+def _yearly_means(observations: Observations, years: np.ndarray) -> dict[str, tuple]:
+    """The unnamed series by year, which users' programs read. The model reads the rows."""
+
+    def means(stream: str, series: str, column: str) -> np.ndarray:
+        rows = observations.rows[stream]
+        by_year = rows[rows["series"] == series].groupby("year")[column].mean()
+        return by_year.reindex(years).to_numpy(float)
+
+    variables: dict[str, tuple] = {
+        "survey_count": ("year", means("survey", PLAIN_SURVEY, "value")),
+        "survey_cv": ("year", np.nan_to_num(means("survey", PLAIN_SURVEY, "error"))),
+    }
+    groups = GROUPS[: 3 if (observations.rows["abundance"]["series"] == "pups").any() else 2]
+    for stream, dimension, names in [
+        ("abundance", "estimated_group", groups),
+        ("bycatch", "bycatch_unit", [BYCATCH]),
+    ]:
+        if len(observations.rows[stream]):
+            for name, column in {"estimate": "value", "cv": "error"}.items():
+                table = np.column_stack([means(stream, series, column) for series in names])
+                variables[f"{stream}_{name}"] = (("year", dimension), table)
+    return variables
+
+
+def _outside(
+    tables: Tables, observations: Observations, years: np.ndarray
+) -> Iterator[tuple[str, str, int]]:
     """How many values of each table lie outside the study's years."""
-    ends = [
-        ("surveys", "count", years[-1]),
+    given = {
+        STREAMS[name].table: (rows["year"].dropna(), STREAMS[name].years_within(years)[-1])
+        for name, rows in observations.rows.items()
+    }
+    for name, column, last in [
         ("ice", "ice_km2", years[-1]),
         ("quotas", "quota", years[-1]),
         ("harvest", "bag", years[-2]),
-    ]
-    ends += [
-        (s.table, s.measured.value, _years_of(s, years)[-1]) for s in STREAMS.values() if s.measured
-    ]
-    for name, column, last in ends:
-        if toll := (~tables[name].dropna(subset=column)["year"].between(years[0], last)).sum():
+    ]:
+        given[name] = tables[name].dropna(subset=column)["year"], last
+    for name in filter(given.__contains__, tables):
+        own_years, last = given[name]
+        if toll := (~own_years.between(years[0], last)).sum():
             yield name, f"outside {years[0]}-{last}", int(toll)
 
 
 def kin_variables(cells: pd.DataFrame) -> dict[str, tuple]:
     return {f"kin_{name}": ("kin_cell", cells[name].to_numpy()) for name in CELL_COLUMNS}
-
-
-def _years_of(stream: Stream, years: np.ndarray) -> np.ndarray:
-    return years if stream.timing == "census" else years[:-1]
-
-
-def _measurements(stream: Stream, table: pd.DataFrame, years: np.ndarray) -> dict[str, tuple]:
-    measured = stream.measured
-    assert measured
-    table = table[table["year"].isin(_years_of(stream, years))]
-    units = [table[table[measured.unit] == u] for u in stream.units] if measured.unit else [table]
-    # Units that came later are stored only when used, so that a study keeps the counts of its fits.
-    while len(units) > 2 and units[-1].empty:
-        units.pop()
-    return {
-        f"{stream.name}_{column}": (
-            ("year", measured.dimension or f"{stream.name}_unit"),
-            np.column_stack([by_year(rows, column, years) for rows in units]),
-        )
-        for column in (measured.value, measured.error, *measured.details)
-    }
 
 
 def _labels(**names: list[str]) -> dict[str, np.ndarray]:

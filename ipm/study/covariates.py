@@ -21,6 +21,21 @@ def _series(effect: Effect, tables: Mapping[str, pd.DataFrame], years: np.ndarra
     return values.reindex(years.astype(float)).to_numpy(float)
 
 
+def last_covered_census(
+    settings: Settings, tables: Mapping[str, pd.DataFrame], known: int
+) -> float:
+    """Going on from the census `known`, the last for which every effect has its value."""
+    last = np.inf
+    for effect in settings.effects:
+        table = _table_of(effect, tables)
+        given = set(table["year"][table[effect.column].notna()]) if effect.column in table else ()
+        census = known
+        while census + 1 - effect.lag in given:
+            census += 1
+        last = min(last, census)
+    return last
+
+
 def covariate_problems(
     settings: Settings, tables: Mapping[str, pd.DataFrame], years: np.ndarray
 ) -> Iterator[str]:

@@ -7,11 +7,11 @@ import xarray as xr
 from scipy import stats
 
 from ipm.study.priors import Prior, make_prior
+from ipm.study.rough_stock import ROUGH_SHARES, rough_abundance, rough_rows, stock_by_year
+from ipm.study.series import series_of
 from ipm.study.settings import Settings
-from ipm.study.streams import STREAMS
 
 _FOLLOWING = ("initial_population", "haulout_half_saturation", "effort")
-_ROUGH_SHARES = (1, 0.25, 0.18)  # of all seals, for each group of an outside estimate
 _USUAL_TAKE = 0.02  # of the stock
 _FIRST_COUNTS = 3
 _FAR = 0.01  # a prior is far from the data if it has less than this on their far side
@@ -21,6 +21,10 @@ _USE_GENERAL = 'Add defaults = "general" under [model]'
 
 
 def prior_of(settings: Settings, counts: xr.Dataset, name: str, label: str = "") -> Prior:
+    if name == "share_seen" and label and settings.stated_prior(name, label) is None:
+        # So wide, and centred so, that it says next to nothing of the number of seals.
+        seen = rough_rows(settings, counts).query("series == @label")["seen"].iloc[0]
+        return _around(seen / ROUGH_SHARES[series_of(counts)[label].group], 2.0)
     # The published prior of effort is for a hunt with a quota.
     is_free = name == "effort" and label and not settings.hunts[label].quota
     if (
@@ -52,7 +56,7 @@ def _usual_effort(
     """At which a season lands about two thirds of its quota, or a free hunt its usual bag."""
     hunt, life = settings.hunts[name], settings.life
     pups, older = (hunt.takes(life)[these].mean() for these in (life.is_pup, ~life.is_pup))
-    reached = older + _ROUGH_SHARES[-1] * (pups - older)
+    reached = older + ROUGH_SHARES["pups"] * (pups - older)
     met = stock * reached / life.n_classes * hunt.lasts_months / 12
     if hunt.on_ice and ice > 0:
         met *= settings.prior("haulout_baseline").quantile(0.5) / ice
@@ -71,25 +75,8 @@ def _rounded(value: float) -> float:
     return float(f"{value:.2g}")
 
 
-def rough_abundance(settings: Settings, counts: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    """The years with a count above zero, and the counts over the prior's share hauled out.
-
-    Without surveys, the outside estimates stand in.
-    """
-    seals = counts["survey_count"].to_numpy() / settings.prior("haulout_baseline").quantile(0.5)
-    if not (seals > 0).any():
-        seals = rough_estimates(counts)
-    return counts["year"].to_numpy()[seals > 0], seals[seals > 0]
-
-
-def rough_estimates(counts: xr.Dataset) -> np.ndarray:
-    """By year, all seals as the outside estimates suggest; NaN where there is none."""
-    estimates = STREAMS["abundance"].measurements(counts)[0]
-    return np.fmax.reduce(estimates / _ROUGH_SHARES[: estimates.shape[1]], axis=1)
-
-
 def unsuitable_priors(settings: Settings, counts: xr.Dataset) -> Iterator[str]:
-    years, seals = rough_abundance(settings, counts)
+    years, seals = stock_by_year(rough_rows(settings, counts))
     if not len(seals):
         return
     first, size = (

@@ -53,7 +53,8 @@ def _changes(name: str, old: Study, new: Study) -> Iterator[tuple[str, object, s
 
     def key(record: dict[str, object]) -> str:
         parts = [record[column] for column in FORMS[name].key]
-        return "" if None in parts else " ".join(map(_text, parts))
+        finer = [record[column] for column in FORMS[name].finer_key if record[column] is not None]
+        return "" if None in parts or not parts else " ".join(map(_text, [*finer, *parts]))
 
     def in_full(record: dict[str, object]) -> str:
         return ", ".join(

@@ -10,34 +10,44 @@ from ipm.core.life_cycle import MAX_OLDEST_AGE, LifeCycle
 from ipm.files import cells
 from ipm.files.layout import Column
 from ipm.files.reader import place
-from ipm.study.columns import YEAR, TableForm, needed
+from ipm.study.columns import (
+    CENSUS_YEAR,
+    COUNT_DATE,
+    REPLICATE,
+    SERIES,
+    YEAR,
+    TableForm,
+    needed,
+    whole_seals,
+)
+from ipm.study.series_options import MOST_CV
 
 _FRACTION = "Give a fraction: 0.15, not 15."
-HAULOUT_UNITS = ("older", "pups", "older_baseline", "pups_baseline")
-SURVIVAL_SEXES = ("both", "females", "males")
-SURVIVAL_UNITS = tuple(
-    f"{sex}_from_{age}" for age in range(MAX_OLDEST_AGE + 1) for sex in SURVIVAL_SEXES
-)
 
 
 def _no_problems(_table: pd.DataFrame, _years: np.ndarray, _life: LifeCycle) -> Iterator[str]:
     yield from ()
 
 
+def _as_it_is(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(unit="", rank=0)
+
+
 @dataclass(frozen=True)
 class Measured:
-    """A value and its error, for each year and unit."""
+    """A table in which each row is one value with its error."""
 
     form: TableForm
     value: str
     error: str
-    unit: str | None = None  # the column that names it; an empty cell is the first
-    dimension: str | None = None  # of the units, in a saved fit
     is_count: bool = True  # of seals, and not a rate or a share
-    # From the table and the censuses: the table with each row's year, unit and `details`.
-    placed: Callable[[pd.DataFrame, np.ndarray], pd.DataFrame] = lambda table, _years: table
+    # The table with each row's `year` and `details`, the `unit` under which results list it, and
+    # that unit's `rank` among the others.
+    placed: Callable[[pd.DataFrame], pd.DataFrame] = _as_it_is
     details: tuple[str, ...] = ()  # further numbers that the model reads
     problems: Callable[[pd.DataFrame, np.ndarray, LifeCycle], Iterator[str]] = _no_problems
+    year_column: str = "year"
+    years_to_census: int = 0  # from a row's year to the last census that it needs
 
 
 def _share(name: str, meaning: str) -> Column:
@@ -52,43 +62,74 @@ def _age(name: str, meaning: str) -> Column:
 _CV = needed(Column("cv", cells.number(0.001, 5, hint=_FRACTION), "its coefficient of variation"))
 _SE = needed(Column("se", cells.number(0.0001, 0.5, hint=_FRACTION), "its standard error"))
 
+_GROUP = Column(
+    "group",
+    cells.choice({"total": ("all",), "adult_females": (), "pups": ("pup",), "older": ()}),
+    "total (the default), pups, older or adult_females",
+    numeric=False,
+)
+_SERIES_KEY = ("series", "group", "date", "replicate")
+
+SURVEYS = Measured(
+    TableForm(
+        "Needed, unless another table gives the number of seals. One row for each count.",
+        ("year",),
+        (
+            replace(CENSUS_YEAR, stand_in="date"),
+            whole_seals("count", "seals counted; empty in a year without a survey"),
+            Column(
+                "cv",
+                cells.number(0, MOST_CV, hint=_FRACTION),
+                "the survey's own coefficient of variation",
+            ),
+            SERIES,
+            _GROUP,
+            COUNT_DATE,
+            REPLICATE,
+        ),
+        _SERIES_KEY,
+    ),
+    "count",
+    "cv",
+)
+
 ABUNDANCE = Measured(
     TableForm(
         "Optional. Abundance by another method, such as photo-ID or a pup count.",
-        ("group", "year"),
+        ("year",),
         (
-            needed(YEAR),
+            replace(needed(YEAR), stand_in="date"),
             needed(
                 Column("estimate", cells.number(1, 1e8), "seals at the census, by another method")
             ),
             _CV,
-            Column(
-                "group",
-                cells.choice({"total": ("all",), "adult_females": (), "pups": ("pup",)}),
-                "total (the default), adult_females or pups",
-                numeric=False,
-            ),
+            _GROUP,
+            SERIES,
+            COUNT_DATE,
+            REPLICATE,
         ),
+        _SERIES_KEY,
     ),
     "estimate",
     "cv",
-    "group",
-    "estimated_group",
 )
 
 
-def _place_haulout(table: pd.DataFrame, years: np.ndarray) -> pd.DataFrame:
-    """A baseline has no year of its own, and stands with the first census."""
-    group, is_dated = table["group"].fillna(HAULOUT_UNITS[0]), table["year"].notna()
+def _place_haulout(table: pd.DataFrame) -> pd.DataFrame:
+    group, is_baseline = table["group"].fillna("older").astype(str), table["year"].isna()
+    is_of_pups = group == "pups"
     return table.assign(
-        group=group.where(is_dated, group + "_baseline"), year=table["year"].fillna(years[0])
+        unit=group.mask(is_baseline, group + "_baseline"),
+        rank=2 * is_baseline + is_of_pups,
+        is_baseline=is_baseline,
+        is_of_pups=is_of_pups,
     )
 
 
 HAULOUT = Measured(
     TableForm(
         "Optional. The share of seals that haul out during a survey, from telemetry.",
-        ("year", "group"),
+        (),
         (
             replace(
                 YEAR, meaning="year of the survey; empty for the share when nothing hinders them"
@@ -105,20 +146,22 @@ HAULOUT = Measured(
     ),
     "share",
     "se",
-    "group",
     is_count=False,
     placed=_place_haulout,
+    details=("is_baseline", "is_of_pups"),
 )
 
 
-def _place_survival(table: pd.DataFrame, _years: np.ndarray) -> pd.DataFrame:
+def _place_survival(table: pd.DataFrame) -> pd.DataFrame:
+    has_females, has_males = table["sex"] != "m", table["sex"] != "f"
     sexes = table["sex"].map({"f": "females", "m": "males"}).fillna("both")
     return table.assign(
         year=table["last_year"],
-        classes=[
-            f"{sex}_from_{age:.0f}" for sex, age in zip(sexes, table["from_age"], strict=True)
-        ],
+        unit=[f"{sex}_from_{age:.0f}" for sex, age in zip(sexes, table["from_age"], strict=True)],
+        rank=3 * table["from_age"] + np.select([~has_males, ~has_females], [1, 2]),
         to_age=table["to_age"].fillna(MAX_OLDEST_AGE),
+        has_females=has_females,
+        has_males=has_males,
     )
 
 
@@ -149,7 +192,7 @@ def _survival_problems(table: pd.DataFrame, years: np.ndarray, life: LifeCycle) 
 SURVIVAL = Measured(
     TableForm(
         "Optional. Yearly survival, from marked seals.",
-        ("classes", "last_year"),
+        (),
         (
             needed(replace(YEAR, name="first_year", meaning="the first year that it covers")),
             needed(
@@ -169,22 +212,24 @@ SURVIVAL = Measured(
     ),
     "survival",
     "se",
-    "classes",
     is_count=False,
     placed=_place_survival,
-    details=("first_year", "to_age", "includes_hunting"),
+    details=("first_year", "from_age", "to_age", "has_females", "has_males", "includes_hunting"),
     problems=_survival_problems,
+    year_column="last_year",
+    years_to_census=1,
 )
 
 
 def counts_with_cv(purpose: str, column: str, meaning: str) -> Measured:
-    """One number of seals a year."""
+    """Numbers of seals, each for a year."""
     seals = needed(Column(column, cells.number(0.1, 1e8), meaning))
-    return Measured(TableForm(purpose, ("year",), (needed(YEAR), seals, _CV)), column, "cv")
+    columns = (needed(YEAR), seals, _CV, REPLICATE)
+    return Measured(TableForm(purpose, ("year",), columns, ("replicate",)), column, "cv")
 
 
 BYCATCH_TOTALS = counts_with_cv(
-    "Optional. All seals that died in fishing gear. One row a year.",
+    "Optional. All seals that died in fishing gear. Each row is a whole year's total.",
     "estimate",
     "seals bycaught in the year",
 )

@@ -4,6 +4,7 @@ from functools import cache
 from itertools import pairwise
 from typing import Literal, Self, get_args
 
+import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from ipm.core.errors import suggest
@@ -16,6 +17,7 @@ RATES: tuple[str, ...] = get_args(Rate)
 RATE_LABELS = {"mortality": "mortality", "pup_mortality": "pup mortality", "births": "births"}
 ICE = "ice_km2"
 _LEAST_BIRTH_AGE = 2
+_PUBLISHED_CENSUS_MONTH = 3
 _life_cycle = cache(LifeCycle)  # each keeps its arrays
 Noise = bool | Literal["births_and_deaths"]
 
@@ -40,7 +42,7 @@ class ModelOptions(Section):
     male_mortality: Literal["step", "curve"] = "step"
     pregnancy_loss: Literal["late", "early"] = "late"
     haulout: Literal["full", "simple"] = "full"
-    census_month: Month = 3
+    census_month: Month = _PUBLISHED_CENSUS_MONTH
     survey_after_months: float = Field(1.5, ge=0, le=12)
     gestation_at_sampling: float = Field(0.5, ge=0, le=1)
     bag_cv: float = Field(0.05, gt=0, le=1)
@@ -119,6 +121,12 @@ class ModelOptions(Section):
         if self.demographic_noise is None:
             return "births_and_deaths" if self.is_general else True
         return self.demographic_noise
+
+    def census_years(self, calendar_years: pd.Series, months: pd.Series) -> pd.Series:
+        """The year of the census before each record. The published model goes by the calendar."""
+        if not self.is_general and self.census_month == _PUBLISHED_CENSUS_MONTH:
+            return calendar_years
+        return calendar_years - (months < self.census_month)
 
     @property
     def loss_before_sampling(self) -> float:

@@ -9,10 +9,12 @@ import xarray as xr
 from ipm.core.errors import grouped
 from ipm.core.life_cycle import USUAL_ADULT_AGE
 from ipm.files.reader import place
-from ipm.study.counts import Tables, census_years, hunting_by_year
+from ipm.study.columns import Tables
+from ipm.study.counts import hunting_by_year
 from ipm.study.model_options import ICE
+from ipm.study.observations import placed_rows, points_of
 from ipm.study.settings import Settings
-from ipm.study.streams import STREAMS
+from ipm.study.streams import MEASURED, STREAMS
 from ipm.study.tables import FORMS
 from ipm.study.validation import rows_of, short_bags
 
@@ -21,33 +23,33 @@ _FAR_YEARS = 15
 _FAR_RATIO = 50
 
 
-def oddities(settings: Settings, tables: Tables, seals: pd.DataFrame) -> list[str]:
-    hunting = hunting_by_year(settings, tables, census_years(settings, tables))
+def oddities(
+    settings: Settings, tables: Tables, years: np.ndarray, seals: pd.DataFrame
+) -> list[str]:
+    hunting = hunting_by_year(settings, tables, years)
     return grouped(
         [
             *_odd_years(tables, seals),
-            *_odd_values(tables),
+            *_odd_values(settings, tables),
             *_odd_hunting(settings, tables, hunting),
             *_odd_seals(settings, tables["samples"], seals),
             *(
                 f"{text} That is within the bag's error, so both are fitted."
                 for _, text in short_bags(settings, tables, seals, hunting)
             ),
-            *_odd_priors(settings, tables),
+            *_odd_priors(settings, tables, seals),
         ]
     )
 
 
 def idle_rules(settings: Settings, counts: xr.Dataset) -> Iterator[str]:
     """Rules of `leave_out` that match no observation."""
-    years = counts["year"].to_numpy()
-    observed = [
-        (name, settings.units_of(stream)[u], int(years[t]))
-        for name, stream in STREAMS.items()
-        if stream.has_points and settings.leave_out
-        for t, u in zip(*np.nonzero(~np.isnan(stream.sizes(counts))), strict=True)
-    ]
-    observed += [("sampling_weights", "", int(year)) for year in years if settings.protocols]
+    if not settings.leave_out:
+        return
+    points = points_of(settings, counts)[["stream", "unit", "year", "series"]]
+    observed = list(points.itertuples(index=False, name=None))
+    if settings.protocols:
+        observed += [("sampling_weights", "", int(year)) for year in counts["year"]]
     for number, rule in enumerate(settings.leave_out, start=1):
         alone = settings.model_copy(update={"leave_out": [rule]})
         if all(alone.includes(*point) for point in observed):
@@ -74,11 +76,12 @@ def _odd_years(tables: Tables, seals: pd.DataFrame) -> Iterator[str]:
             )
 
 
-def _odd_priors(settings: Settings, tables: Tables) -> Iterator[str]:
+def _odd_priors(settings: Settings, tables: Tables, seals: pd.DataFrame) -> Iterator[str]:
     most_ice = tables["ice"]["ice_km2"].max()
     slips = {
         "haulout_half_saturation": (most_ice / 20, "It is in thousands of km2."),
         "survey_noise": (3, "It is a fraction: 0.15, not 15."),
+        "extra_cv": (3, "It is a fraction: 0.15, not 15."),
     }
     for name, (most, unit) in slips.items():
         if name in settings.priors and (median := settings.prior(name).quantile(0.5)) > most:
@@ -92,9 +95,7 @@ def _odd_priors(settings: Settings, tables: Tables) -> Iterator[str]:
                 f'study.toml, setting "effects[{number}].below": no year has less ice than '
                 f"{effect.below:g} km2, so the effect rests on its prior. Check its unit."
             )
-    known = set(tables["samples"]["year"].dropna()) | set(
-        pd.to_datetime(tables["samples"]["date"], format="%Y-%m-%d").dt.year.dropna()
-    )
+    known = set(seals["year"].dropna())
     for name in ("ignored_years", "ageing_unfinished"):
         if idle := [str(year) for year in getattr(settings.samples, name) if year not in known]:
             yield (
@@ -103,15 +104,19 @@ def _odd_priors(settings: Settings, tables: Tables) -> Iterator[str]:
             )
 
 
-def _odd_values(tables: Tables) -> Iterator[str]:
-    amounts = {"surveys": "count", "ice": "ice_km2", "quotas": "quota", "harvest": "bag"}
-    amounts |= {
-        s.table: s.measured.value for s in STREAMS.values() if s.measured and s.measured.is_count
+def _odd_values(settings: Settings, tables: Tables) -> Iterator[str]:
+    amounts = {
+        name: (tables[name], column, [key for key in FORMS[name].key if key != "year"])
+        for name, column in {"ice": "ice_km2", "quotas": "quota", "harvest": "bag"}.items()
     }
-    for name, column in amounts.items():
-        table = tables[name].sort_values("year")
-        table = table[table[column] > 0]
-        units = [table[key].fillna("") for key in FORMS[name].key if key != "year"]
+    for name, measured in MEASURED.items():
+        stream = STREAMS[name]
+        if measured.is_count and len(tables[stream.table]):
+            rows = placed_rows(settings, stream, tables[stream.table])
+            amounts[stream.table] = (rows, measured.value, ["series"])
+    for name, (table, column, keys) in amounts.items():
+        table = table[table[column] > 0].sort_values("year")
+        units = [table[key].fillna("") for key in keys]
         for _, values in table[column].groupby(units or np.zeros(len(table))):
             ratio = values / values.rolling(7, center=True, min_periods=1).median()
             # A hunt may well take next to nothing in a poor year.
@@ -156,7 +161,7 @@ def _odd_seals(settings: Settings, samples: pd.DataFrame, seals: pd.DataFrame) -
         return (f"{place(samples, row, column)}: {what}" for row in seals.index[odd])
 
     dates = pd.to_datetime(seals["date"], format="%Y-%m-%d")
-    differs = (dates.dt.year != seals["year"]) | (dates.dt.month != seals["month"])
+    differs = (dates.dt.year != seals["calendar_year"]) | (dates.dt.month != seals["month"])
     yield from warn(
         dates.notna() & differs,
         "date",

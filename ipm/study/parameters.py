@@ -11,7 +11,8 @@ _POSITIVE = (0.0, math.inf)
 _LEAST_MASS = 1e-9
 _REAL = (-math.inf, math.inf)
 # The kinds of row that each take a prior of their own, as in "effort[north]".
-LABELLED = ("hunt", "rate", "effect")
+OF_SERIES = ("series", "index_series")
+LABELLED = ("hunt", "rate", "effect", *OF_SERIES)
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,11 @@ class Parameter:
     default: Prior = _UNIFORM
     domain: tuple[float, float] = (0.0, 1.0)
     general: Prior | None = None  # under the general defaults, if it is not `default`
-    # It has a row for each hunt, rate with year effects, effect, class, or length of a protocol.
-    per: Literal["hunt", "rate", "effect", "class", "protocol"] | None = None
+    # It has a row for each hunt, rate with year effects, effect, class, length of a protocol,
+    # series with an extra error, or series whose share seen is unknown.
+    per: Literal["hunt", "rate", "effect", "class", "protocol", "series", "index_series"] | None = (
+        None
+    )
     # The part of the model, or the stream, without which it is neither sampled nor reported.
     part: str | None = None
     # Its value where a model lacks it, as in fits saved before it existed.
@@ -162,11 +166,15 @@ PARAMETERS: dict[str, Parameter] = {
         0.63,
         make_prior("beta", 4, 4, lower=0.4, upper=0.9),
         general=make_prior("beta", 4, 4, lower=0.4, upper=0.95),
+        part="hauling_out",
+        absent=1.0,
     ),
     "haulout_pup_ratio": Parameter(
         "how often pups haul out",
         "pups' haul-out baseline over that of older seals",
         0.55,
+        part="hauling_out",
+        absent=1.0,
         general=make_prior("beta", 2, 2),
     ),
     "haulout_floor": Parameter(
@@ -218,6 +226,8 @@ PARAMETERS: dict[str, Parameter] = {
         start=0.2,
         log_scale=True,
         general=make_prior("lognormal", 0.15, 0.7),
+        part="plain_survey",
+        absent=0.0,
     ),
     "scar_detection": Parameter(
         "the detection of scars",
@@ -329,6 +339,28 @@ PARAMETERS: dict[str, Parameter] = {
         per="effect",
         part="effects",
         absent=0.0,
+    ),
+    "extra_cv": Parameter(
+        "the extra error",
+        "coefficient of variation that a series has beyond that of its rows",
+        0.1,
+        make_prior("lognormal", 0.1, 0.7),
+        _POSITIVE,
+        per="series",
+        part="extra_errors",
+        absent=0.0,
+        log_scale=True,
+    ),
+    "share_seen": Parameter(
+        "the share seen",
+        "count of a series for each seal of its group",
+        0.3,
+        make_prior("lognormal", 0.3, 2),
+        _POSITIVE,
+        per="index_series",
+        part="index_series",
+        absent=1.0,
+        log_scale=True,
     ),
 }
 

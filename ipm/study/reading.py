@@ -1,6 +1,6 @@
 """Read a study's settings and tables, and account for everything in its folder."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,14 +12,17 @@ from ipm.core.errors import InputError, suggest
 from ipm.files.cells import Conventions, InputOptions
 from ipm.files.config import validate
 from ipm.files.finding import Location, account_for_others, find_table
-from ipm.files.layout import read_sheet
+from ipm.files.layout import Column, read_sheet
 from ipm.files.loose_tables import SETTINGS_FILE, missing_table
 from ipm.files.reader import empty_table, parse_sheet, read_table
-from ipm.files.reading_log import reading_log
-from ipm.study.counts import Tables
+from ipm.files.reading_log import doubt, reading_log
+from ipm.study.columns import Tables
 from ipm.study.model_options import series_key
 from ipm.study.settings import Settings
 from ipm.study.tables import TABLES, series_column
+
+# Their column "date" was once ignored, so a study of format 1 may keep any note in it.
+_DATED_LATER = ("surveys", "abundance_estimates")
 
 
 def read_study(folder: Path, stated: Mapping[str, Any]) -> tuple[Settings, Tables, list[str]]:
@@ -43,6 +46,10 @@ def read_study(folder: Path, stated: Mapping[str, Any]) -> tuple[Settings, Table
                 if name == "covariates":
                     tables[name], bad_cells = _read_covariates(
                         location, options.conventions(name), settings
+                    )
+                elif name in _DATED_LATER and settings and settings.format == 1:
+                    tables[name], bad_cells = _read_perhaps_dated(
+                        location, columns, options.conventions(name)
                     )
                 else:
                     tables[name], bad_cells = read_table(
@@ -87,6 +94,26 @@ def _unknown_in_mapping(options: InputOptions) -> Iterator[str]:
             f'{SETTINGS_FILE}, setting "input.split_year": "{key}" is not a table. '
             f"{suggest(key, TABLES)}"
         )
+
+
+def _read_perhaps_dated(
+    location: Location, columns: Sequence[Column], conventions: Conventions
+) -> tuple[pd.DataFrame, list[str]]:
+    sheet = read_sheet(location, columns, conventions)
+    if {"date", "year"} <= set(sheet.names):
+        undated = [column for column in columns if column.name != "date"]
+        with reading_log():  # a trial, which is left out of the account
+            has_notes = (
+                parse_sheet(sheet, location, columns, conventions)[1]
+                and not parse_sheet(sheet, location, undated, conventions)[1]
+            )
+        if has_notes:
+            doubt(
+                f'{location}, column "date": not all its cells are dates, so it is ignored. To use '
+                "it, write them as 2021-05-03."
+            )
+            columns = undated
+    return parse_sheet(sheet, location, columns, conventions)
 
 
 def _read_covariates(

@@ -13,11 +13,13 @@ ANSWERS = ["yes", "no"]
 
 
 def describe_seals(samples: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """Add each seal's hunt, least possible age, age class and kill time."""
+    """Add each seal's hunt, least possible age, age class and kill time. Its `year` becomes that of
+    its census."""
     seals = samples.copy()
     dates = pd.to_datetime(seals["date"], format="%Y-%m-%d")
-    seals["year"] = seals["year"].fillna(dates.dt.year)
+    calendar_year = seals["calendar_year"] = seals["year"].fillna(dates.dt.year)
     seals["month"] = seals["month"].fillna(dates.dt.month)
+    seals["year"] = settings.model.census_years(calendar_year, seals["month"])
 
     ages, oldest = seals["age"].fillna("nan").astype(str), settings.life.oldest_age
     years_old = ages.str.rstrip("+").astype(float)
@@ -36,7 +38,7 @@ def describe_seals(samples: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     seals["hunt"] = seals["hunt"].where(hunted)
 
     census_month = settings.model.census_month
-    census_year = (seals["year"] - (seals["month"] < census_month)).where(seals["month"].notna())
+    census_year = (calendar_year - (seals["month"] < census_month)).where(seals["month"].notna())
     census = pd.to_datetime(
         census_year.map(lambda year: f"{year:.0f}-{census_month}-1"),
         format="%Y-%m-%d",

@@ -1,11 +1,11 @@
 """What study.toml may say."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import combinations
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ModelWrapValidatorHandler, field_validator, model_validator
 
 from ipm.core.errors import suggest
 from ipm.core.life_cycle import LifeCycle
@@ -13,7 +13,7 @@ from ipm.files.cells import MISSING, InputOptions
 from ipm.files.config import Month, Section, Year
 from ipm.study.kin.settings import KinSettings
 from ipm.study.model_options import Effect, ModelOptions
-from ipm.study.parameters import LABELLED, PARAMETERS, Parameter, parameter_of
+from ipm.study.parameters import LABELLED, OF_SERIES, PARAMETERS, Parameter, parameter_of
 from ipm.study.priors import (
     GENERAL_SELECTIVITY,
     PUBLISHED_SELECTIVITY,
@@ -21,14 +21,23 @@ from ipm.study.priors import (
     SelectivityPrior,
     StatedSelectivity,
 )
+from ipm.study.series_options import (
+    GROUPS,
+    PLAIN_SURVEY,
+    PUPS_SUFFIX,
+    SITES,
+    UNSPLIT_SUFFIX,
+    SeriesOptions,
+    SiteOptions,
+)
 from ipm.study.streams import STREAMS, Stream, stream_name
 
-STUDY_FORMAT = 1
+STUDY_FORMAT = 2
 MAX_YEARS = 500
 BYCATCH = "bycatch"
 LENGTHS = ["short", "long"]
 _TREND_YEARS = 2021 - 2003
-_MOST_NAMED_UNITS = 10
+_LEAST_EXTRA_CV = 0.001  # the negative binomial of a count needs a little
 # How to switch on the part of the model that a parameter belongs to.
 _SWITCHES = {
     "birth_curve": "birth_trend = true under [model], or an effect on births",
@@ -41,7 +50,7 @@ _SWITCHES = {
 
 
 class Years(Section):
-    """The first and last census. By default, the span of the surveys and the ice."""
+    """The first and last census. By default, the span of the observations and the ice."""
 
     first: Year | None = None
     last: Year | None = None
@@ -158,7 +167,7 @@ class LeaveOut(Section):
 
 
 class Settings(Section):
-    format: int = STUDY_FORMAT
+    format: int = 1
     name: str = "Seal population"
     simulated: bool = False
     credit: str = ""
@@ -174,6 +183,18 @@ class Settings(Section):
     selectivity_prior: StatedSelectivity = StatedSelectivity()
     leave_out: list[LeaveOut] = []
     status: StatusSettings | None = None
+    series: dict[str, SeriesOptions] = Field({}, max_length=100)
+    sites: SiteOptions = SiteOptions()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _follow_the_format(cls, given: object, build: ModelWrapValidatorHandler[Self]) -> Self:
+        """From format 2 on, a study that names no set of defaults gets the general ones."""
+        if isinstance(given, Mapping) and given.get("format") in (2, "2"):
+            model = given.get("model", {})
+            if isinstance(model, Mapping):
+                given = {**given, "model": {"defaults": "general", **model}}
+        return build(given)
 
     @model_validator(mode="before")
     @classmethod
@@ -249,10 +270,23 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
+    def _check_series_names(self) -> Self:
+        own = {PLAIN_SURVEY, BYCATCH}
+        taken = {name.casefold() for name in self._stream_names() if name not in own}
+        for name in self.series:
+            if (key := name.strip().casefold()) in taken | MISSING:
+                raise ValueError(
+                    f'[series] "{name}" already has another meaning here. Rename the series.'
+                )
+            taken.add(key)
+        return self
+
+    @model_validator(mode="after")
     def _check_priors_and_streams(self) -> Self:
         problems = list(self._prior_problems())
+        usual = dict.fromkeys([*self._stream_names(), *self.series])
         problems += [
-            f'[[leave_out]] "{rule.stream}" is not a stream. {suggest(rule.stream, self.streams)}'
+            f'[[leave_out]] "{rule.stream}" is not a stream. {suggest(rule.stream, usual)}'
             for rule in self.leave_out
             if rule.stream not in self.streams
         ]
@@ -275,16 +309,18 @@ class Settings(Section):
             f"{name}[{label}]"
             for name, parameter in PARAMETERS.items()
             if parameter.per in LABELLED
-            for label in self.labels_of(parameter)
+            for label in (self.series if parameter.per in OF_SERIES else self.labels_of(parameter))
         ]
         for name, prior in self.priors.items():
             base = PARAMETERS.get(name.partition("[")[0])
+            label = name.removesuffix("]").partition("[")[2]
+            is_of_a_series = base and base.per in OF_SERIES and label in self.series_names
             if base and self.switches_off(base):
                 yield (
                     f'[priors] "{name}": this part of the model is off. It needs '
                     f"{_SWITCHES[str(base.part)]}. Set that, or remove the prior."
                 )
-            elif name not in known:
+            elif name not in known and not is_of_a_series:
                 yield f'[priors] "{name}" is not a parameter. {suggest(name, known)}'
             else:
                 try:
@@ -366,24 +402,37 @@ class Settings(Section):
     @property
     def streams(self) -> list[str]:
         """The names that `leave_out` accepts. Their order names the folders of exact LOO."""
+        counting = [name for name, stream in STREAMS.items() if stream.seen]
+        of_series = [stream_name(name, unit) for name in counting for unit in self.series_names]
+        return list(dict.fromkeys([*self._stream_names(), *self.series_names, *of_series]))
+
+    def _stream_names(self) -> list[str]:
         hunted = [*self.hunts, *self.countries]
         named = {"bags": hunted, "sources": [*hunted, BYCATCH]}
         names = ["all"]
         for stream in sorted(STREAMS.values(), key=lambda s: (s.is_extra, s.units != ("",))):
             units = named[stream.units] if isinstance(stream.units, str) else stream.units
-            is_listed = isinstance(stream.units, str) or len(units) <= _MOST_NAMED_UNITS
-            names += [
-                stream.group or stream.name,
-                *(stream_name(stream.name, u) for u in ["", *units * is_listed]),
-            ]
-        return list(dict.fromkeys(names))
+            names.append(stream.group or stream.name)
+            names += [stream_name(stream.name, unit) for unit in ["", *units]]
+        return names
+
+    @property
+    def series_names(self) -> list[str]:
+        """All that a series of this study could have. Its tables decide which it does."""
+        by_site = [
+            name + suffix
+            for name in [*self.series, SITES]
+            for suffix in ("", PUPS_SUFFIX, UNSPLIT_SUFFIX)
+        ]
+        surveys = [PLAIN_SURVEY, *(stream_name(PLAIN_SURVEY, group) for group in GROUPS[1:])]
+        return list(dict.fromkeys([*self.series, *surveys, *GROUPS, BYCATCH, *by_site]))
 
     def units_of(self, stream: Stream) -> list[str]:
         named = {"bags": self.bag_units, "sources": [*self.hunts, BYCATCH]}
         return named[stream.units] if isinstance(stream.units, str) else list(stream.units)
 
     def labels_of(self, parameter: Parameter) -> list[str]:
-        """One for each of the parameter's rows."""
+        """One for each of the parameter's rows. `StudyIndex.labels_of` knows the series too."""
         return {
             None: [""],
             "hunt": list(self.hunts),
@@ -408,6 +457,10 @@ class Settings(Section):
         stated = self.priors.get(f"{name}[{label}]") or self.priors.get(name)
         if self.model.haulout == "simple" and name in ("haulout_floor", "haulout_half_saturation"):
             return Prior(family="fixed", value=0)
+        if name in ("survey_noise", "extra_cv"):
+            extra_cv = self.series.get(label or PLAIN_SURVEY, SeriesOptions()).extra_cv
+            if isinstance(extra_cv, float):
+                return Prior(family="fixed", value=max(extra_cv, _LEAST_EXTRA_CV))
         if name == "male_breeding_share" and "male_breeding" not in self.parts:
             share = self.kin.male_breeding_share
             return Prior(family="fixed", value=1 if isinstance(share, str) else share)
@@ -423,9 +476,9 @@ class Settings(Section):
         default = parameter.general if self.model.is_general else None
         return self.stated_prior(name, label) or default or parameter.default
 
-    def includes(self, stream: str, unit: str, year: int) -> bool:
-        """Whether the observation of `stream` for a hunt, country or bycatch enters the fit."""
-        names = {"all", stream, f"{stream}_{unit}"}
+    def includes(self, stream: str, unit: str, year: int, series: str = "") -> bool:
+        """Whether an observation of `stream` enters the fit."""
+        names = {"all", stream, f"{stream}_{unit}", series}
         names |= {f"{stream}_{self.hunts[hunt].country}" for hunt in self.hunts_of(unit)}
         names.add(STREAMS[stream].group or stream)
         return not any(rule.stream in names and rule.covers(year) for rule in self.leave_out)

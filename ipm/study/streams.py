@@ -9,59 +9,44 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ipm.study.kin.comparisons import KINDS
-from ipm.study.measurements import (
-    ABUNDANCE,
-    BYCATCH_TOTALS,
-    HAULOUT,
-    HAULOUT_UNITS,
-    SURVIVAL,
-    SURVIVAL_UNITS,
-    Measured,
-)
+from ipm.study.measurements import ABUNDANCE, BYCATCH_TOTALS, HAULOUT, SURVEYS, SURVIVAL, Measured
+from ipm.study.series_options import GROUPS, Seen
 
 SIGN_COUNTS = ("birth_signs", "ca_only", "scar_only")
 
 
 @dataclass(frozen=True)
 class Stream:
+    """Its observations are either tallied from records, or given as rows of measurements."""
+
     name: str
     label: str  # in plain words
     table: str
     # Whether it is known at its year's census, or only once that year has ended.
     timing: Literal["census", "year"]
-    # "bags" are the hunts and the countries with several; "sources" the hunts and the bycatch.
+    # Those that `leave_out` can name beside the study's own series. "bags" are the hunts and the
+    # countries with several; "sources" the hunts and the bycatch.
     units: tuple[str, ...] | Literal["bags", "sources"] = ("",)
     # From a study's counts, the seals behind each observation by year and unit, or NaN.
     tally: Callable[[xr.Dataset], np.ndarray] | None = None
     measured: Measured | None = None
     group: str | None = None  # streams of one group are cross-validated together
     is_extra: bool = False  # a study that has it gets a refit without it
+    has_series: bool = False  # its rows belong to series, each with an extra error
+    # If it counts living seals: which of them its series see, unless they state otherwise.
+    seen: Seen | None = None
 
     @property
     def has_points(self) -> bool:
-        """Whether it gives the model one observation for each year and unit."""
+        """Whether it gives the model observations that each belong to a year."""
         return bool(self.tally or self.measured)
 
-    def placed(self, table: pd.DataFrame, years: np.ndarray) -> pd.DataFrame:
-        """Its table of measurements, with each row's year and unit."""
-        assert self.measured
-        table = self.measured.placed(table, years)
-        return table.fillna({self.measured.unit: self.units[0]}) if self.measured.unit else table
-
-    def measurements(self, counts: xr.Dataset) -> np.ndarray:
-        """The values and their errors, each by year and unit; NaN where there is none."""
-        assert self.measured
-        names = [f"{self.name}_{column}" for column in (self.measured.value, self.measured.error)]
-        if names[0] not in counts:
-            return np.full((2, counts.sizes["year"], len(self.units)), np.nan)
-        return np.array([counts[name] for name in names])
-
-    def sizes(self, counts: xr.Dataset) -> np.ndarray:
-        return self.tally(counts) if self.tally else self.measurements(counts)[0]
+    def years_within(self, censuses: np.ndarray) -> np.ndarray:
+        """The years for which it can be fitted."""
+        return censuses if self.timing == "census" else censuses[:-1]
 
 
 def _if_any(seals: np.ndarray) -> np.ndarray:
@@ -88,7 +73,9 @@ _DECLARED = (
         "survey counts",
         "surveys",
         "census",
-        tally=lambda counts: counts["survey_count"].to_numpy()[:, None],
+        measured=SURVEYS,
+        has_series=True,
+        seen="haulout",
     ),
     # The last census has no year behind it to hunt in.
     Stream(
@@ -131,16 +118,18 @@ _DECLARED = (
         "outside estimates of abundance",
         "abundance_estimates",
         "census",
-        ("total", "adult_females", "pups"),
+        GROUPS,
         measured=ABUNDANCE,
         is_extra=True,
+        has_series=True,
+        seen="all",
     ),
     Stream(
         "haulout",
         "haul-out from telemetry",
         "haulout",
         "census",
-        HAULOUT_UNITS,
+        ("older", "pups", "older_baseline", "pups_baseline"),
         measured=HAULOUT,
         is_extra=True,
     ),
@@ -149,13 +138,21 @@ _DECLARED = (
         "estimates of survival",
         "survival_estimates",
         "year",
-        SURVIVAL_UNITS,
         measured=SURVIVAL,
         is_extra=True,
     ),
-    Stream("bycatch", "bycatch totals", "bycatch", "year", measured=BYCATCH_TOTALS, is_extra=True),
+    Stream(
+        "bycatch",
+        "bycatch totals",
+        "bycatch",
+        "year",
+        measured=BYCATCH_TOTALS,
+        is_extra=True,
+        has_series=True,
+    ),
 )
 STREAMS = {stream.name: stream for stream in _DECLARED}
+MEASURED = {name: stream.measured for name, stream in STREAMS.items() if stream.measured}
 
 
 def stream_name(stream: str, unit: str) -> str:

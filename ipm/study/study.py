@@ -13,7 +13,7 @@ import xarray as xr
 from pydantic import TypeAdapter, ValidationError
 
 from ipm.core.display import Displayed
-from ipm.core.errors import InputError, suggest
+from ipm.core.errors import InputError, grouped, suggest
 from ipm.files.arguments import public
 from ipm.files.cells import InputOptions
 from ipm.files.config import plain_python, toml_text, validate
@@ -21,17 +21,29 @@ from ipm.files.loose_tables import SETTINGS_FILE, as_folder, write_table
 from ipm.files.output import new_folder
 from ipm.files.reader import complete
 from ipm.files.reading_log import reading_log
-from ipm.study.counts import Tables, count_study
+from ipm.study.columns import Tables
+from ipm.study.counts import count_study
 from ipm.study.defaults import unsuitable_priors
 from ipm.study.kin.settings import KinSettings
 from ipm.study.model_options import Effect, ModelOptions
+from ipm.study.observations import Observations
 from ipm.study.oddities import idle_rules, oddities
 from ipm.study.parameters import parameter_of
 from ipm.study.reading import needed_tables, read_study
 from ipm.study.seals import describe_seals
+from ipm.study.series_checks import (
+    match_series,
+    odd_rows,
+    row_problems,
+    series_problems,
+    trend_only,
+)
 from ipm.study.settings import Settings
+from ipm.study.sites.reduction import reduce_sites
+from ipm.study.sites.visits import site_problems
 from ipm.study.tables import SIMULATED_STUDY, STUDY, TABLES, columns_of
 from ipm.study.validation import check_span, find_problems, match_names
+from ipm.study.years import census_years, censuses_needed, odd_span
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +68,7 @@ class Study(Displayed):
     Examples
     --------
     >>> study = ipm.load_study("study")
-    >>> list(study.tables["surveys"])
+    >>> list(study.tables["surveys"])[:3]
     ['year', 'count', 'cv']
     """
 
@@ -203,38 +215,52 @@ def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -
         name: complete(name, columns_of(name, tables.get(name)), tables.get(name))
         for name in TABLES
     }
-    errors = [*problems, *match_names(settings, tables)]
+    errors = [*problems, *match_names(settings, tables), *match_series(settings, tables)]
     # A bad cell is held as missing, and the gap that it leaves is not a second fault.
     flawed = {
         name
         for name, table in tables.items()
         if any(e.startswith(f"{table.attrs['source']},") for e in errors)
     }
-    if span := check_span(settings, tables):
-        raise InputError(*errors, *span * (not flawed & {"surveys", "abundance_estimates"}))
+    errors += row_problems(settings, tables, flawed)
+    # Without the totals of its sites, a study has no years to check anything else against.
+    if "site_counts" in flawed:
+        raise InputError(*errors)
+    if about_sites := list(site_problems(settings, tables["site_counts"])):
+        raise InputError(*errors, *about_sites)
+    sites = reduce_sites(settings, tables["site_counts"])
+    observations = Observations.of(settings, tables, sites)
     seals = describe_seals(tables["samples"], settings)
-    impossible = find_problems(settings, tables, seals, flawed)
-    if errors or impossible:
-        raise InputError(*errors, *impossible)
-    counts, left_out, about_kin = count_study(settings, tables, seals)
-    return Study(
-        settings,
-        tables,
-        counts,
-        left_out,
-        [
-            *oddities(settings, tables, seals),
-            *about_kin,
-            *idle_rules(settings, counts),
-            *unsuitable_priors(settings, counts),
-        ],
+    needs = censuses_needed(settings, tables, observations, seals)
+    years = census_years(settings, tables, needs)
+    has_sound_counts = not flawed & {"surveys", "abundance_estimates"}
+    if span := check_span(settings, tables, observations, years):
+        raise InputError(*errors, *(span if has_sound_counts else []))
+    if has_sound_counts:
+        errors += series_problems(settings, tables, observations.series)
+        errors += trend_only(settings, tables, observations.within(years))
+    errors += find_problems(settings, tables, years, seals, observations, flawed)
+    if errors:
+        raise InputError(*errors)
+    counts, left_out, about_counts = count_study(
+        settings, tables, years, seals, observations, sites
     )
+    warnings = [
+        *oddities(settings, tables, years, seals),
+        *grouped(odd_span(settings, tables, needs, years, observations.count_years.max())),
+        *grouped(odd_rows(settings, tables, counts)),
+        *about_counts,
+        *idle_rules(settings, counts),
+        *unsuitable_priors(settings, counts),
+    ]
+    return Study(settings, tables, counts, left_out, warnings)
 
 
 def _check_changes(changes: Mapping[str, Any], settings: Settings, source: str) -> None:
     for name, kind in {
         "priors": Mapping,
         "hunts": Mapping,
+        "series": Mapping,
         "model": Mapping,
         "leave_out": list | tuple,
     }.items():

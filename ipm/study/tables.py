@@ -7,16 +7,19 @@ import pandas as pd
 from ipm.files import cells
 from ipm.files.layout import Column
 from ipm.files.result_kinds import study_kind
-from ipm.study.columns import MAX_AGE, YEAR, TableForm, needed
+from ipm.study.columns import (
+    CENSUS_YEAR,
+    COUNT_DATE,
+    MAX_AGE,
+    SERIES,
+    YEAR,
+    TableForm,
+    needed,
+    whole_seals,
+)
+from ipm.study.measurements import SURVEYS
 from ipm.study.streams import STREAMS
 
-
-def _count(name: str, meaning: str) -> Column:
-    return Column(name, cells.number(0, 1e8, whole=True), meaning, required=True, is_amount=True)
-
-
-# The winter of 2021/22 ends at the census of 2022.
-_CENSUS_YEAR = needed(replace(YEAR, parse=cells.year("second")))
 _COUNTRY = Column("country", cells.text, "a country named in study.toml", numeric=False)
 SEX = Column("sex", cells.sex, "f or m", numeric=False)
 _MONTH = Column("month", cells.number(1, 12, whole=True), "month of death, 1 to 12")
@@ -37,24 +40,12 @@ _LENGTH = Column(
 )
 
 FORMS: dict[str, TableForm] = {
-    "surveys": TableForm(
-        "Needed, unless outside estimates or kin pairs give the number of seals. One row a year.",
-        ("year",),
-        (
-            _CENSUS_YEAR,
-            _count("count", "seals estimated on the ice; empty in a year without a survey"),
-            Column(
-                "cv",
-                cells.number(0, 2, hint="Give a fraction: 0.15, not 15."),
-                "the survey's own coefficient of variation",
-            ),
-        ),
-    ),
+    "surveys": SURVEYS.form,
     "ice": TableForm(
         "Optional. If given it must cover every year.",
         ("year",),
         (
-            _CENSUS_YEAR,
+            CENSUS_YEAR,
             needed(Column("ice_km2", cells.number(0, 2e7), "ice cover at the survey, in km2")),
         ),
     ),
@@ -69,7 +60,7 @@ FORMS: dict[str, TableForm] = {
         (
             needed(YEAR),
             needed(_COUNTRY),
-            needed(_count("quota", "seals that may be landed, over all the country's hunts")),
+            needed(whole_seals("quota", "seals that may be landed, over all the country's hunts")),
         ),
     ),
     "harvest": TableForm(
@@ -80,7 +71,7 @@ FORMS: dict[str, TableForm] = {
             needed(
                 Column("hunt", cells.text, "a hunt, or a country for all its hunts", numeric=False)
             ),
-            _count("bag", "seals landed; empty if unknown"),
+            whole_seals("bag", "seals landed; empty if unknown"),
         ),
     ),
     "samples": TableForm(
@@ -150,6 +141,20 @@ FORMS: dict[str, TableForm] = {
         ),
     ),
 } | {stream.table: stream.measured.form for stream in STREAMS.values() if stream.measured}
+FORMS["site_counts"] = TableForm(
+    "Optional. One row for each visit to a site. They are reduced to one total a year.",
+    (),
+    (
+        replace(CENSUS_YEAR, stand_in="date"),
+        COUNT_DATE,
+        Column("region", cells.text, "the group of sites that it belongs to", numeric=False),
+        needed(Column("site", cells.text, "the name of the site", numeric=False)),
+        whole_seals("count", "all seals there, pups too; 0 if it was empty"),
+        replace(whole_seals("pups", "the pups among them"), required=False),
+        SERIES,
+        Column("replicate", cells.text, "a label of the round, if it has no date", numeric=False),
+    ),
+)
 TABLES = {name: form.columns for name, form in FORMS.items()}
 
 

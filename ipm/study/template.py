@@ -8,21 +8,32 @@ from ipm.study.tables import FORMS, TABLES
 _SETTINGS = """\
 # Lines that start with # are comments. Remove the # to use a setting.
 # When the tables are filled in, run: ipm data check FOLDER
-format = 1
+format = 2
 name = "My seal population"
 # credit = "Who collected the data; shown in the report"
 
-# [years]               # by default, the span of the surveys and the ice
+# [years]               # by default, the span of the observations and the ice
 # first = 2000
 
 [model]
-defaults = "general"          # for any seal; "published" is the model of the Baltic ringed seal
+# defaults = "published"      # the model of the Baltic ringed seal; by default it suits any seal
 # year_effects = ["mortality", "pup_mortality"]   # the rates that vary from year to year
 # birth_trend = true          # if births are recovering, as from contamination
 # census_month = 3            # the census is on the 1st, just after pupping
 # survey_after_months = 1.5   # from the census to the survey
 # oldest_age = 7              # the last class holds all seals of this age or more
 # maturity = { 4 = 0.3, 5 = 0.7, 6 = 1 }   # the share of females that are mature, by age
+
+# One block for each name in a column "series". Without that column, none is needed.
+# [series.moult]
+# group = "older"             # or "total", "pups" or "adult_females"
+# seen = "haulout"            # or "all"; or "unknown", which gives only a trend
+# after_months = 3            # from the census, for rows with no date
+# extra_cv = "estimate"       # or a number, added to each row's own cv
+
+# [sites]                     # with site_counts
+# between = ["07-17", "09-02"]   # the days that count, as month and day
+# absent = "empty"            # a site with no row had no seals; or "not_counted"
 
 # One block for each hunt. Remove it if there is no hunt.
 [hunts.main]

@@ -9,15 +9,16 @@ import xarray as xr
 
 from ipm.core.errors import suggest
 from ipm.files.reader import place
-from ipm.study.counts import Tables, census_years, hunting_by_year
+from ipm.study.columns import Tables
+from ipm.study.counts import hunting_by_year
 from ipm.study.covariates import covariate_problems
 from ipm.study.kin.samples import kin_problems
+from ipm.study.observations import NOT_A_ROW, Observations
 from ipm.study.settings import MAX_YEARS, Settings
-from ipm.study.streams import STREAMS
+from ipm.study.streams import MEASURED, STREAMS
 from ipm.study.tables import FORMS
 
 LEAST_PLAUSIBLE_ICE_KM2 = 100
-_OTHER_LEVELS = ("abundance_estimates", "genotyped")
 _BAG_ERRORS = 3  # the standard errors by which a bag may fall short of its samples
 
 
@@ -48,45 +49,57 @@ def match_names(settings: Settings, tables: Tables) -> list[str]:
     return problems
 
 
-def check_span(settings: Settings, tables: Tables) -> list[str]:
+def check_span(
+    settings: Settings, tables: Tables, observations: Observations, years: np.ndarray
+) -> list[str]:
     """The problems that leave a study without years to check anything else against."""
-    surveys, years = tables["surveys"], census_years(settings, tables)
-    is_measured = surveys["count"].notna().any() or any(len(tables[name]) for name in _OTHER_LEVELS)
+    surveys = tables["surveys"]
+    is_measured = len(observations.count_years) or len(tables["genotyped"])
+    counting = ["surveys", "site_counts", "abundance_estimates"]
+    source = next((tables[n] for n in counting if len(tables[n])), surveys).attrs["source"]
+    if len(tables["site_counts"]) and not is_measured:
+        return [
+            f"{tables['site_counts'].attrs['source']}: no year has counts that cover half the "
+            "seals. Add the missing counts, or sum them into surveys.csv."
+        ]
     if not is_measured and ("initial_population" not in settings.priors or not len(years)):
         lack = "no count" if len(surveys) else "no rows"
         return [
             f"{surveys.attrs['source']}: it has {lack}, and nothing else gives the number of "
-            f"seals. Add a row for each survey, or give outside estimates in "
+            f"seals. Add a row for each survey, or give site_counts.csv, outside estimates in "
             f"abundance_estimates.csv or genotyped seals in genotyped.csv."
         ]
     if 3 <= len(years) <= MAX_YEARS:
         return []
     return [
-        f"{surveys.attrs['source']}: the study spans {len(years)} years, outside the limits of 3 "
+        f"{source}: the study spans {len(years)} years, outside the limits of 3 "
         f"to {MAX_YEARS}. Correct the years here, or first and last under [years] in study.toml."
     ]
 
 
 def find_problems(
-    settings: Settings, tables: Tables, seals: pd.DataFrame, flawed: Collection[str]
+    settings: Settings,
+    tables: Tables,
+    years: np.ndarray,
+    seals: pd.DataFrame,
+    observations: Observations,
+    flawed: Collection[str],
 ) -> list[str]:
     """`flawed` tables have bad cells, so what they lack is not held against anything."""
-    years = census_years(settings, tables)
     hunting = hunting_by_year(settings, tables, years)
     needs_whole = {
         ("genotyped",): kin_problems(tables["genotyped"], tables["kin_pairs"]),
-        ("ice", "surveys"): _ice_errors(settings, tables, years),
+        ("ice", "surveys"): _ice_errors(settings, tables, observations, years),
         ("ice", "covariates", "surveys"): covariate_problems(settings, tables, years),
         ("ice", "quotas"): _bag_errors(settings, tables, hunting),
         ("samples",): _unplaced_seals(settings, tables["samples"], seals),
     }
     return [
-        *_repeats(tables, years),
+        *_repeats(tables),
         *(
-            p
-            for s in STREAMS.values()
-            if s.measured
-            for p in s.measured.problems(tables[s.table], years, settings.life)
+            problem
+            for name, measured in MEASURED.items()
+            for problem in measured.problems(tables[STREAMS[name].table], years, settings.life)
         ),
         *_needless_quotas(settings, tables["quotas"]),
         *_status_errors(settings, years),
@@ -104,15 +117,13 @@ def rows_of(table: pd.DataFrame) -> Iterator[Any]:
     return table.itertuples()
 
 
-def _repeats(tables: Tables, years: np.ndarray) -> Iterator[str]:
-    own = {stream.table: stream for stream in STREAMS.values() if stream.measured}
+def _repeats(tables: Tables) -> Iterator[str]:
+    # Measurements have checks of their own, and every close-kin method checks its tables alike.
+    checked = {"genotyped", "kin_pairs", *(STREAMS[name].table for name in MEASURED)}
     for name, form in FORMS.items():
-        # Every close-kin method checks its two tables alike.
-        if name in ("genotyped", "kin_pairs") or not (key := list(form.key)):
+        if name in checked or not (key := list(form.key)):
             continue
-        table = (own[name].placed(tables[name], years) if name in own else tables[name]).dropna(
-            subset=key
-        )
+        table = tables[name].dropna(subset=key)
         repeated = table[table.duplicated(key, keep=False)]
         for _, group in repeated.groupby(key):
             value = group[key[-1]].iloc[0]
@@ -134,8 +145,10 @@ def _status_errors(settings: Settings, years: np.ndarray) -> Iterator[str]:
             )
 
 
-def _ice_errors(settings: Settings, tables: Tables, years: np.ndarray) -> Iterator[str]:
-    ice, surveys = tables["ice"], tables["surveys"]
+def _ice_errors(
+    settings: Settings, tables: Tables, observations: Observations, years: np.ndarray
+) -> Iterator[str]:
+    ice = tables["ice"]
     if ice.empty:
         return
     if gaps := sorted(set(years.tolist()) - set(ice["year"])):
@@ -149,11 +162,17 @@ def _ice_errors(settings: Settings, tables: Tables, years: np.ndarray) -> Iterat
             f"{place(ice, ice['ice_km2'].idxmax(), 'ice_km2')}: the largest cover is "
             f"{ice['ice_km2'].max():g}, which looks like thousands of km2. Give it in km2."
         )
-    if settings.model.haulout == "full":
-        bare = surveys["year"].isin(ice.loc[ice["ice_km2"] == 0, "year"]) & (surveys["count"] > 0)
-        for row in surveys.index[bare]:
+    if settings.model.haulout == "simple":
+        return
+    for series in (series for series in observations.series if series.seen == "haulout"):
+        rows = observations.rows[series.stream].query("series == @series.name and value > 0")
+        table, column = tables[STREAMS[series.stream].table], MEASURED[series.stream].value
+        for row, year in rows["year"][rows["year"].isin(ice["year"][ice["ice_km2"] == 0])].items():
+            where = place(table, row, column)
+            if row == NOT_A_ROW:
+                where = f"{tables['site_counts'].attrs['source']}, year {year:.0f}"
             yield (
-                f"{place(surveys, row, 'count')}: seals were counted on the ice in a year with "
+                f"{where}: seals were counted on the ice in a year with "
                 "none. Correct the ice, or leave the count empty. If they lay on land, set "
                 'haulout = "simple" under [model], which lets seals haul out without ice.'
             )

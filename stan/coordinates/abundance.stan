@@ -1,7 +1,7 @@
 // Reads growth, growth_lost, female_mortality and the shares on the ice.
 // Defines initial_population, and rough_log_seals for the coordinates that follow.
 
-// Surveys pin the mean log count, which gives the first census by a rough trajectory.
+// The counts pin their mean log, which gives the first census by a rough trajectory.
 vector[n_years] rough_log_growth = cumulative_sum(log(growth) - growth_lost);
 vector[n_years] rough_on_ice = (1 - ROUGH_PUP_SHARE) * older_on_ice + ROUGH_PUP_SHARE * pups_on_ice;
 real log_first = core[initial_population_row]

@@ -13,6 +13,8 @@ vector[n_years] count_weight;
 vector[n_years] trend_weight;
 real<lower=0, upper=1> pups_spared;  // by hunts of pups alone
 int<lower=0, upper=1> counts_pups;
+matrix[n_indexes, n_counts] index_weight;
+vector[n_indexes] index_centre;
 vector[n_years] birth_weight;
 real threshold_centre;
 real threshold_gap;

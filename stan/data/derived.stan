@@ -42,6 +42,14 @@ for (s in 1:n_seasons) {
   }
 }
 
+matrix[n_classes, n_counts] minus_count_time = rep_matrix(-count_time, n_classes);
+int counts_are_alike = 1;  // in their time and their group, which spares work
+for (k in 2:n_counts) {
+  if (count_time[k] != count_time[1] || sum(square(count_members[ : , k] - count_members[ : , 1])) > 0) {
+    counts_are_alike = 0;
+  }
+}
+
 int MORTALITY = 1, PUP_MORTALITY = 2, BIRTHS = 3;
 array[3] int is_shifted = rep_array(0, 3);  // by year effects or covariates
 for (rate in append_array(varying_rate, effect_rate)) {

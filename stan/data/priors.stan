@@ -22,3 +22,4 @@ int effort_row, effort_sd_row;
 int long_share_row, sampling_rate_row;
 int male_breeding_share_row, bycatch_share_row;
 int year_sd_row, effect_row;
+int extra_cv_row, share_seen_row;

@@ -64,6 +64,11 @@ vector birth_signs_log_lik(matrix counts, vector birth_rate, real scar_detection
          + answers_log_lik(counts[ : , 7:8], ca) + answers_log_lik(counts[ : , 9:10], scar);
 }
 
+/** A row's own error, with the extra error of its series. */
+vector whole_cv(vector own, vector extra) {
+  return sqrt(square(own) + square(extra));
+}
+
 /** Estimates from outside the model, lognormal around the truth with their own CV. */
 vector estimates_log_lik(vector estimates, vector truth, vector cv) {
   vector[rows(cv)] variance = log1p(square(cv));

@@ -7,6 +7,8 @@ if (n_bycatch > 0) {
   for (k in 1:n_bycatch) {
     caught[k] = dot_product(bycaught_share, other_deaths[point_year[bycatch_points[k]]]);
   }
-  log_lik[bycatch_points] = estimates_log_lik(measured[bycatch_points], caught,
-                                              measured_error[bycatch_points]);
+  log_lik[bycatch_points] = estimates_log_lik(
+    measured[bycatch_points], caught,
+    whole_cv(measured_error[bycatch_points],
+             has_extra_cv[bycatch_points] .* value[extra_cv_of[bycatch_points]]));
 }

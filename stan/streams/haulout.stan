@@ -1,10 +1,13 @@
-// Telemetry. The units are older seals and pups in a year, then the baseline of each.
+// Telemetry: the share of older seals or of pups that hauled out in a year, or their baseline.
 if (n_haulout > 0) {
   vector[n_haulout] share;
   for (k in 1:n_haulout) {
     int t = point_year[haulout_points[k]];
-    share[k] = [older_on_ice[t], pups_on_ice[t], haulout_baseline,
-                haulout_baseline * haulout_pup_ratio][point_unit[haulout_points[k]]];
+    if (haulout_is_baseline[k]) {
+      share[k] = haulout_is_of_pups[k] ? haulout_baseline * haulout_pup_ratio : haulout_baseline;
+    } else {
+      share[k] = haulout_is_of_pups[k] ? pups_on_ice[t] : older_on_ice[t];
+    }
   }
   log_lik[haulout_points] = shares_log_lik(measured[haulout_points], share,
                                            measured_error[haulout_points]);

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from released import RELEASE
 
 import ipm
-from benchmarks.other_studies import WATCHED, harp_like
+from benchmarks.other_studies import WATCHED, harp_like, three_series
 from ipm.engines.embedded import Density
 from ipm.inference.sampler.warmup import PROGRAM
 from ipm.methods.ckmr import posterior
@@ -97,6 +97,7 @@ def test_the_exported_population_model(compiled, example, kin_example, general_e
         RELEASE / "bare",
         WATCHED.simulate(1).study,
         harp_like(12, 9).study,
+        ipm.simulate(three_series(ice=True)).study,
     ]
     folders = [
         ipm.export(ipm.fit(s, chains=1, warmup=40, draws=10), tmp_path / str(at))

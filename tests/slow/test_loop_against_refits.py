@@ -27,12 +27,11 @@ def extended(study, records, future, ahead):
         LAST_YEAR + np.arange(ahead + 1),
         slice(len(study.years) - 1, len(study.years) + ahead),
     )
-    counts, ice, bags = (
-        np.array(x)[new, future] for x in (records.counts, records.ice, records.bags)
-    )
+    ice, bags = (np.array(x)[new, future] for x in (records.ice, records.bags))
+    counts = [year[0].seals[future] for year in records.counts[new][1:]]
     hunt = {"year": years[:-1], "hunt": "coast", "bag": bags[:-1]}
     later = {
-        "surveys": {"year": years[1:], "count": counts[1:]},
+        "surveys": {"year": years[1:], "count": counts},
         "ice": {"year": years[1:], "ice_km2": 1000 * ice[1:]},
         "harvest": hunt,
         "quotas": {"year": years[1:], "country": "coast", "quota": np.round(1.6 * bags[1:])},
@@ -75,7 +74,7 @@ def test_the_filter_agrees_with_true_refits():
         assessed, known = Filter(stage.belief.model, FUTURES), len(fit.study.years) - 1
         for ahead in range(1, max(AHEAD) + 1):
             assessed.live(records.bags[known + ahead - 1])
-            assessed.observe(records.counts[known + ahead], records.ice[known + ahead])
+            assessed.observe(records.counts[known + ahead])
             cases += [
                 (
                     extended(fit.study, records, future, ahead),

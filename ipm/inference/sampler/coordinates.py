@@ -9,14 +9,14 @@ import numpy as np
 from scipy.special import ndtri, polygamma
 
 from ipm.core.life_cycle import LifeCycle
-from ipm.inference.sampler.maps import Map, ThresholdMap
-from ipm.inference.sampler.survey_reading import (
+from ipm.inference.sampler.count_reading import (
     CLEAR_STEP,
     PUP_SHARE,
-    SurveyReading,
+    CountReading,
     counts_pups,
     curve_is_in_doubt,
 )
+from ipm.inference.sampler.maps import Map, ThresholdMap
 from ipm.model.index import StudyIndex
 from ipm.model.stan_inputs import UNBOUNDED
 from ipm.study.parameters import PARAMETERS
@@ -63,7 +63,7 @@ def core_size(index: StudyIndex) -> int:
     return len(index.rows) + year_terms(index) + (index.life.n_classes - 1) * (len(index.hunts) + 1)
 
 
-def threshold_map(index: StudyIndex, reading: SurveyReading) -> ThresholdMap:
+def threshold_map(index: StudyIndex, reading: CountReading) -> ThresholdMap:
     prior = index.prior("haulout_threshold")
     if prior.family == "normal" and abs(reading.step_evidence) < CLEAR_STEP:
         # So wide a unit is nearly linear, as a prior without heavy tails needs.
@@ -71,7 +71,7 @@ def threshold_map(index: StudyIndex, reading: SurveyReading) -> ThresholdMap:
     return ThresholdMap(reading.threshold, reading.threshold_gap, 0.25 * curve_is_in_doubt(index))
 
 
-def coordinate_data(index: StudyIndex, reading: SurveyReading) -> dict[str, Any]:
+def coordinate_data(index: StudyIndex, reading: CountReading) -> dict[str, Any]:
     """The sampling coordinates of population.stan, all but the core's centre and factor."""
     absent = [
         ("absent", min(index.absent_value(name), UNBOUNDED), 0.0)
@@ -95,7 +95,7 @@ def coordinate_data(index: StudyIndex, reading: SurveyReading) -> dict[str, Any]
         data
         | {
             "level_weight": reading.level_weight,
-            "count_weight": reading.level_weight * index.included("survey").any(),
+            "count_weight": reading.level_weight * reading.haulout_weight,
             "trend_weight": reading.trend_weight,
             "pups_spared": reading.pups_spared,
             "counts_pups": int(counts_pups(index)),
@@ -103,7 +103,23 @@ def coordinate_data(index: StudyIndex, reading: SurveyReading) -> dict[str, Any]
             **{f"threshold_{k}": x for k, x in threshold_map(index, reading)._asdict().items()},
         }
         | _read_bags(index)
+        | _read_indexes(index)
     )
+
+
+def _read_indexes(index: StudyIndex) -> dict[str, np.ndarray]:
+    """The weight of each count in the mean log of its index, and the log seals behind that mean if
+    the share seen is its prior's median."""
+    rows, names = index.count_rows, index.labels_of(PARAMETERS["share_seen"])
+    weights, centres = np.zeros((len(names), len(rows))), np.zeros(len(names))
+    for at, name in enumerate(names):
+        prior = index.prior("share_seen", name)
+        own = ((rows["series"] == name) & rows["included"] & (rows["value"] > 0)).to_numpy()
+        # A share with bounds could not follow the seals wherever they go.
+        if own.any() and prior.bounds == (0, np.inf):
+            weights[at, own] = 1 / own.sum()
+            centres[at] = np.log(rows["value"][own] / prior.quantile(0.5)).mean()
+    return {"index_weight": weights, "index_centre": centres}
 
 
 def birth_weight(index: StudyIndex) -> np.ndarray:
@@ -211,8 +227,8 @@ def _read_bags(index: StudyIndex) -> dict[str, np.ndarray]:
     }
 
 
-def plausible_core(index: StudyIndex, reading: SurveyReading) -> np.ndarray:
-    """Core coordinates of a growing population that roughly fits the surveys and samples."""
+def plausible_core(index: StudyIndex, reading: CountReading) -> np.ndarray:
+    """Core coordinates of a growing population that roughly fits the counts and samples."""
     slope = float(np.clip(reading.step_evidence, -5, 5))
     core = []
     for name, _, prior in index.rows:
@@ -229,8 +245,12 @@ def plausible_core(index: StudyIndex, reading: SurveyReading) -> np.ndarray:
             core.append(np.log(relative))
         else:
             core.append(np.arcsinh(relative) if kind == "line" else 0.0)
-    pup_share = PUP_SHARE if counts_pups(index) else 1
-    core[index.first_row["initial_population"]] = reading.level + np.log(pup_share)
+    hauled_out = index.settings.prior("haulout_baseline").quantile(0.5)
+    core[index.first_row["initial_population"]] = (
+        reading.level
+        + reading.haulout_weight * np.log(hauled_out)
+        + counts_pups(index) * np.log(PUP_SHARE)
+    )
     least_trend = 0.0 if index.settings.has_capacity else -0.1
     core[index.first_row["pup_survival_ratio"]] = 100 * float(
         np.clip(reading.trend, least_trend, 0.07)

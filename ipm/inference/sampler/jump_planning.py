@@ -11,13 +11,15 @@ from ipm.inference.sampler.coordinates import (
     threshold_map,
     year_terms,
 )
+from ipm.inference.sampler.count_reading import read_counts, rows_on_the_ice
 from ipm.inference.sampler.haulout_guide import SHAPE, CountRegression, HauloutGuide, ShapePrior
 from ipm.inference.sampler.jumps import CurveJumps
 from ipm.inference.sampler.proposals import Mixture
 from ipm.inference.sampler.recovery_guide import CURVE, RecoveryGuide
-from ipm.inference.sampler.survey_reading import read_surveys
 from ipm.inference.sampler.tuning import Tuning
+from ipm.model.counting import extra_error_parameter
 from ipm.model.index import StudyIndex
+from ipm.study.priors import Prior
 
 # Roughly the default priors, as a centre and a spread in the sampler's coordinates.
 _ANY_RECOVERY = (np.array([0.0, 0.0, 0.5]), np.diag([1.3, 3.0, 1.0]))
@@ -64,9 +66,24 @@ def _learnt(tuning: Tuning, rows: list[int]) -> tuple[np.ndarray, np.ndarray]:
     return tuning.centre[rows], 1.2 * np.linalg.cholesky(factor @ factor.T)
 
 
-def _haulout_guide(index: StudyIndex, density: Density, tuning: Tuning) -> HauloutGuide:
-    reading = read_surveys(index)
-    priors = {name: index.prior(name) for name in (*SHAPE, "haulout_baseline", "haulout_pup_ratio")}
+def _noise_on_the_ice(index: StudyIndex) -> tuple[str, str] | None:
+    """The parameter that the guide takes for the noise of the counts, as its name and label."""
+    for name in [*rows_on_the_ice(index)["series"], *index.hauled_out_series]:
+        if parameter := extra_error_parameter(index.series[name]):
+            return parameter
+    return ("survey_noise", "") if "survey_noise" in index.sampled else None
+
+
+def _haulout_guide(index: StudyIndex, density: Density, tuning: Tuning) -> HauloutGuide | None:
+    """None if no count could tell one shape from another."""
+    if (noise := _noise_on_the_ice(index)) is None:
+        return None
+    reading = read_counts(index)
+    rows = index.first_row | {"survey_noise": index.row_of(*noise)}
+    priors = {
+        name: index.rows[rows[name]].prior
+        for name in (*SHAPE, "haulout_baseline", "haulout_pup_ratio")
+    }
     levels = ndtr(np.linspace(-6, 6, 241))
     tables = {
         name: (values, np.nan_to_num(priors[name].log_density(values), posinf=0, neginf=-1e9))
@@ -77,11 +94,11 @@ def _haulout_guide(index: StudyIndex, density: Density, tuning: Tuning) -> Haulo
     maps = {name: mapping(index, name, prior) for name, prior in priors.items()}
     prior = ShapePrior(maps, threshold_map(index, reading), tables)
     return HauloutGuide(
-        index.first_row,
+        rows,
         len(index.rows),
         prior,
         _regression(index, tuning, _usual_seals(index, density, tuning)),
-        _proposals(index, prior, tuning, reading.step_evidence),
+        _proposals(priors, rows, prior, tuning, reading.step_evidence),
     )
 
 
@@ -98,10 +115,9 @@ def _usual_seals(index: StudyIndex, density: Density, tuning: Tuning) -> np.ndar
 
 
 def _regression(index: StudyIndex, tuning: Tuning, usual_seals: np.ndarray) -> CountRegression:
-    years = index.where("survey")[0][index.included("survey")]
-    counts = index.counts["survey_count"].to_numpy()[years]
-    years, counts = years[counts > 0], counts[counts > 0]
-    own = index.counts["survey_cv"].to_numpy()[years] ** 2 + 1 / counts
+    rows = rows_on_the_ice(index)
+    years, counts = rows["t"].to_numpy(int), rows["value"].to_numpy()
+    own = rows["error"].to_numpy() ** 2 + 1 / counts
     line = np.vander(years.astype(float), 2)
     rest = np.linalg.svd(line)[0][:, 2:]
     effects = np.zeros((len(years), 0))
@@ -125,16 +141,20 @@ def _regression(index: StudyIndex, tuning: Tuning, usual_seals: np.ndarray) -> C
 
 
 def _proposals(
-    index: StudyIndex, prior: ShapePrior, tuning: Tuning, step_evidence: float
+    priors: dict[str, Prior],
+    rows: dict[str, int],
+    prior: ShapePrior,
+    tuning: Tuning,
+    step_evidence: float,
 ) -> Mixture:
     """Around the posterior so far, the prior, a curve that ice hardly limits, and a step."""
-    centre, factor = _learnt(tuning, [index.first_row[name] for name in SHAPE])
+    centre, factor = _learnt(tuning, [rows[name] for name in SHAPE])
     grid = np.linspace(-7, 7, 1401)
     values = {name: prior.maps[name](grid)[0] for name in SHAPE}
     values["haulout_threshold"] = prior.threshold(grid, np.ones(1))[0]
     low, middle, high = np.transpose(
         [
-            np.interp(index.prior(name).quantile(np.array([0.1, 0.5, 0.9])), x[order], grid[order])
+            np.interp(priors[name].quantile(np.array([0.1, 0.5, 0.9])), x[order], grid[order])
             if name in prior.tables
             else [-1.3, 0, 1.3]
             for name, x in values.items()

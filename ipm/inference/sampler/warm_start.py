@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ipm.engines.embedded import Density
-from ipm.inference.sampler.survey_reading import curve_is_in_doubt
+from ipm.inference.sampler.count_reading import curve_is_in_doubt
 from ipm.inference.sampler.tuning import Tuning
 from ipm.inference.sampler.warmup import PROGRAM
 from ipm.model.index import StudyIndex

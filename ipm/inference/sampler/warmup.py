@@ -15,8 +15,8 @@ from ipm.engines.embedded import LONGEST_ADAPTATION, Density, EmbeddedEngine
 from ipm.engines.protocol import Advance, Arrays, Output
 from ipm.inference.options import SamplerOptions
 from ipm.inference.sampler.coordinates import coordinate_data, core_size, plausible_core
+from ipm.inference.sampler.count_reading import curve_is_in_doubt, read_counts
 from ipm.inference.sampler.jump_planning import plan_jumps
-from ipm.inference.sampler.survey_reading import curve_is_in_doubt, read_surveys
 from ipm.inference.sampler.tuning import Tuning
 from ipm.model.index import StudyIndex
 from ipm.model.stan_inputs import model_data
@@ -39,7 +39,7 @@ _CORRELATIONS, _SPEEDS = (0.7, 0.85), (1.0, 0.6)
 
 
 def stan_data(index: StudyIndex) -> dict[str, Any]:
-    return model_data(index) | coordinate_data(index, read_surveys(index))
+    return model_data(index) | coordinate_data(index, read_counts(index))
 
 
 def zero_parameters(index: StudyIndex) -> Arrays:
@@ -61,7 +61,7 @@ def zero_parameters(index: StudyIndex) -> Arrays:
 
 def start(index: StudyIndex, data: dict[str, Any], chains: int, rng: np.random.Generator) -> Tuning:
     """Scatter the chains around a plausible population, on the scale of the curvature there."""
-    reading, origin = read_surveys(index), zero_parameters(index)
+    reading, origin = read_counts(index), zero_parameters(index)
     centre = plausible_core(index, reading)
     tuning = Tuning(centre, np.eye(len(centre)), np.ones(len(index.seasons[0])), [origin])
     density = Density(PROGRAM, tuning.data(data))

@@ -1,1 +1,1 @@
-"""The closed loop: the stock, its surveys and its manager, simulated together."""
+"""The closed loop: the stock, its counts and its manager, simulated together."""

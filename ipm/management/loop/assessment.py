@@ -1,24 +1,33 @@
 """The population model, updated inside the loop by a Kalman filter in place of a Stan fit.
 
-It starts from the mean and covariance of a fit with year effects, so it holds none of its draws.
+It starts from the mean and covariance of a fit with year effects, so it knows none of its draws.
 docs/closed-loop.md has the method, and docs/validation.md its agreement with true refits.
 """
 
 from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, softmax
 
 from ipm.core.life_cycle import LifeCycle
+from ipm.core.stock_estimate import estimate_stock
+from ipm.management.monitoring import programmes
+from ipm.model.count_reader import Count, CountReader
+from ipm.model.counting import seen_by_class
 from ipm.model.dynamics import Dynamics
 from ipm.model.harvest_limit import TypicalHunt
 from ipm.model.rates import age_one_year, growth_rate, shares, total
 
 _GROUPS = 3  # of draws, by the size of their year effects; each has a filter of its own
-_CURVE_TERMS = 2  # for the doubt in how many seals a survey sees, and how that changes with ice
+# For the doubt in how many seals a series sees, and how that changes with ice. Each further series
+# has one more.
+_CURVE_TERMS = 2
 _NUDGE = 1e-5
 _MOST_KILLED = 0.95  # of a class
 _LEAST_SEALS = 1e-3
+_LEAST_SHARE = 1e-12
 _MOST_PRESSURE = 50  # of crowding, at which there are no births
 # Roughly the variance that births and deaths add by chance, times the number of seals: to log
 # growth, and to the log of a class of pups.
@@ -28,7 +37,7 @@ _LUCK_IN_GROWTH, _LUCK_IN_PUPS = 0.2, 0.6
 @dataclass(frozen=True, eq=False)
 class _Rates:
     """One set of vital rates. The state is the log of each class, then the lasting change in log
-    mortality, that in log crowding, the terms of the haul-out curve and the year effects."""
+    mortality, that in log crowding, the terms of the shares seen and the year effects."""
 
     life: LifeCycle
     mortality: np.ndarray
@@ -61,6 +70,15 @@ class _Rates:
         return np.log(census + _LEAST_SEALS)
 
 
+class _Evidence(NamedTuple):
+    """One year's estimate of the stock, by future."""
+
+    log_stock: np.ndarray
+    class_weights: np.ndarray  # what each seal of a class is expected to add to the estimate
+    loadings: np.ndarray  # of the terms of the shares seen
+    variance: np.ndarray  # of the log
+
+
 class AssessmentModel:
     """What the filter needs of a fit. It is made once, and starts any number of filters."""
 
@@ -84,7 +102,7 @@ class AssessmentModel:
             hunt.removals_per_landed,
         )
         self.correlation = index.settings.model.year_correlation
-        self.survey_variance = float(np.mean(np.log1p(posterior["survey_noise"] ** 2)))
+        self.reader = CountReader(posterior)
         states = np.hstack(
             [
                 self._stock(posterior, mortality, sparse),
@@ -124,24 +142,48 @@ class AssessmentModel:
         )
 
     def _curve(self, posterior: Dynamics) -> np.ndarray:
-        """The principal components of the log share that a survey sees, over the past years'
+        """The principal components of the log share that each series sees, over the past years'
         ice."""
-        structure, self._ice = shares(posterior["seals"][:, -1]), np.unique(posterior.index.ice)
-        seen = np.log([posterior.expected_count(structure, ice) + 1e-12 for ice in self._ice]).T
-        by_class = np.array([posterior.hauled_out(ice).mean(axis=0) for ice in self._ice]) + 1e-12
-        self._seen = (
-            by_class * (np.exp(seen.mean(axis=0)) / (by_class @ structure.mean(axis=0)))[:, None]
+        index, structure = posterior.index, shares(posterior["seals"][:, -1])
+        monitoring = programmes(index)
+        self._ice, self._series = np.unique(index.ice), [one.series for one in monitoring]
+        if not monitoring:
+            return np.zeros((len(posterior), 0))
+        by_class, seen = [], []
+        for one, ice in product(monitoring, self._ice):
+            by_draw = seen_by_class(posterior, index.series[one.series], ice, one.after_months)
+            by_class.append(by_draw.mean(axis=0) + _LEAST_SHARE)
+            seen.append(total(by_draw * structure) + _LEAST_SHARE)
+        log_seen = np.log(seen).T
+        # An estimate of the stock has been divided by the mean share, and the terms are in logs.
+        typical = np.exp(log_seen.mean(axis=0)) / np.mean(seen, axis=1)
+        self._by_class = (
+            np.array(by_class) * (typical / (by_class @ structure.mean(axis=0)))[:, None]
         )
-        seen -= seen.mean(axis=0)
-        self._loadings = np.linalg.svd(seen, full_matrices=False)[2][:_CURVE_TERMS].T
-        self._unexplained = (seen - seen @ self._loadings @ self._loadings.T).var(axis=0)
-        return seen @ self._loadings
+        log_seen -= log_seen.mean(axis=0)
+        terms = _CURVE_TERMS + len(monitoring) - 1
+        self._loadings = np.linalg.svd(log_seen, full_matrices=False)[2][:terms].T
+        self._unexplained = (log_seen - log_seen @ self._loadings @ self._loadings.T).var(axis=0)
+        return log_seen @ self._loadings
 
-    def survey_at(self, ice: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """By future: the share seen of each class, the weights of the curve's terms, and the
-        variance of a log count."""
-        at = np.abs(ice[:, None] - self._ice).argmin(axis=1)
-        return self._seen[at], self._loadings[at], self.survey_variance + self._unexplained[at]
+    def read(self, counts: list[Count]) -> _Evidence:
+        """The counts of one year."""
+        readings = self.reader.read(counts)
+        estimate = estimate_stock(readings)
+        class_weights, loadings, variance, one_seal = np.zeros((4, 1))
+        for count, reading, weight in zip(counts, readings, estimate.weights, strict=True):
+            at = np.abs(np.reshape(count.ice, (-1, 1)) - self._ice).argmin(axis=1)
+            at += len(self._ice) * self._series.index(count.series)
+            class_weights = class_weights + np.reshape(weight, (-1, 1)) * self._by_class[at]
+            loadings = loadings + np.reshape(weight, (-1, 1)) * self._loadings[at]
+            # A count far under its usual size has more of the chance that goes with small numbers.
+            usual = reading.usually_seen * self.reader.stock
+            chance = np.maximum(1 / (count.seals + 1) - 1 / (usual + 1), 0)
+            own = np.log1p(reading.variance) + self._unexplained[at] + chance
+            variance = variance + weight**2 * own
+            one_seal = one_seal + weight**2 / np.maximum(reading.seen, _LEAST_SHARE)
+        # Half a seal keeps the log of a count of 0 finite.
+        return _Evidence(np.log(estimate.stock + one_seal / 2), class_weights, loadings, variance)
 
 
 class Filter:
@@ -154,19 +196,18 @@ class Filter:
         self._log_weights = np.zeros((_GROUPS, futures))
         self.chance_of_decline = np.zeros(futures)
 
-    def observe(self, counts: np.ndarray, ice: np.ndarray) -> None:
-        """A survey at the present census."""
-        n, (seen, loadings, noise) = self._n, self._model.survey_at(ice)
+    def observe(self, counts: list[Count]) -> None:
+        """Those of the present census, if it has any."""
+        if not counts:
+            return
+        n, (log_stock, seen, loadings, noise) = self._n, self._model.read(counts)
         terms, visible = slice(n + 2, n + 2 + loadings.shape[1]), np.exp(self._mean[..., :n]) * seen
         slope = np.zeros_like(self._mean)
         slope[..., :n], slope[..., terms] = shares(visible), loadings
-        noise = noise + 1 / (counts + 1)
         # The log of a count lies half its variance under the log of its mean.
         expected = np.log(total(visible)) + total(self._mean[..., terms] * loadings) - noise / 2
-        surprise, linked = (
-            np.log(counts + 0.5) - expected,
-            (self._covariance @ slope[..., None])[..., 0],
-        )
+        surprise = log_stock - expected
+        linked = (self._covariance @ slope[..., None])[..., 0]
         variance = total(linked * slope) + noise
         self._mean += linked * (surprise / variance)[..., None]
         self._covariance -= linked[..., None] * (linked / variance[..., None])[..., None, :]

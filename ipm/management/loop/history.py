@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ipm.management.monitoring import programmes
+from ipm.model.count_reader import fitted_counts
 from ipm.model.index import StudyIndex
 
 
@@ -17,8 +19,10 @@ class History:
     ----------
     year, years
         The year that the quota is for, and all those before it.
-    counts, stock_estimates
-        The surveys, and each over the share of seals that a survey is believed to see on its ice.
+    counts
+        The year's mean count in the study's first series, which is its survey if it has one.
+    stock_estimates
+        The stock by that year's counts of all series, each over the share that it should see.
     ice_km2, quotas, bags
         The ice, and the total quota and reported bag of all countries.
 
@@ -44,12 +48,9 @@ class History:
 
 
 class Records:
-    """The histories of many futures. Each list has an array by future for each year so far."""
+    """The histories of many futures. Each list has an entry for each year so far, by future."""
 
     def __init__(self, index: StudyIndex, futures: int) -> None:
-        counts = np.full(len(index.years), np.nan)
-        fitted = index.where("survey")[0][index.included("survey")]
-        counts[fitted] = index.counts["survey_count"].to_numpy()[fitted]
         bags = index.counts["bag"].sum("bag_unit", min_count=1).to_numpy()
         bags = np.where(index.counts["hunt_open"].any("hunt"), bags, 0)
 
@@ -57,7 +58,10 @@ class Records:
             return [np.full(futures, value) for value in series]
 
         self.first_year, self.futures = int(index.years[0]), futures
-        self.counts, self.ice = shared(counts), shared(index.ice)
+        self.programmes = programmes(index)
+        fitted = fitted_counts(index)
+        self.counts = [fitted.get(year, []) for year in index.years]
+        self.ice = shared(index.ice)
         # The hunt of the last census's year is added when it has been lived.
         self.quotas = shared(np.nansum(index.quotas_or_bags, axis=1)[:-1])
         self.bags = shared(bags[:-1])

@@ -7,7 +7,8 @@ import numpy as np
 from ipm.management.loop.history import Records
 from ipm.management.loop.rules import Decisions
 from ipm.management.loop.trials import World
-from ipm.management.projection import Census, project, surveyed
+from ipm.management.monitoring import future_counts
+from ipm.management.projection import Census, project
 from ipm.management.quotas import apportion
 from ipm.management.scenarios import Scenario
 from ipm.model.dynamics import Dynamics
@@ -58,10 +59,19 @@ def live(
     years: int,
     seed: int,
 ) -> Lives:
-    """`rule` reads `records`, which gain each year's survey and bags once its quota is set."""
+    """`rule` reads `records`, which gain each year's counts and bags once its quota is set."""
     last, size = int(truth.index.years[-1]), len(truth)
     die_off_year = last + Luck(seed, last).stream("die-off").integers(1, years, size)
     population, landed, estimates = [], [], [np.full(size, np.nan)]
+
+    # A refit without an index has not learnt its share, so its world cannot bring that index.
+    rows = truth.index.count_rows
+    fitted = set(rows["series"][rows["included"]])
+    monitoring = [
+        one
+        for one in records.programmes
+        if one.series in fitted or not truth.index.series[one.series].is_index
+    ]
 
     def steer(census: Census, conditions: Conditions) -> Conditions:
         quota, estimate = next(rule)
@@ -69,9 +79,10 @@ def live(
         ahead = census.year - last
         # Fewer seals haul out more, so that the counts are what they were.
         bias = (1 + world.survey_drift_percent / 100) ** ahead / world.abundance_factor
-        is_surveyed = ahead % world.survey_every == 0
+        due = [one for one in monitoring if one.is_due(census.year, world.survey_every)]
+        luck = Luck(seed, census.year)
         records.counts.append(
-            surveyed(census, seed, bias) if is_surveyed else np.full(size, np.nan)
+            future_counts(due, census.dynamics, census.seals, census.ice, luck, bias)
         )
         records.ice.append(census.ice)
         worse = (world.pup_mortality_factor ** (ahead / (years - 1)) - 1) * truth.life.is_pup

@@ -11,15 +11,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from ipm.core.errors import InputError
+from ipm.core.stock_estimate import estimate_stock
 from ipm.files.config import plain_python
 from ipm.management.loop.assessment import AssessmentModel, Filter
 from ipm.management.loop.history import History, Records
 from ipm.management.loop.trials import SETTINGS, Rule
 from ipm.management.quotas import Manager, latest_quotas
 from ipm.management.scenarios import HarvestRule
+from ipm.model.count_reader import CountReader
 from ipm.model.dynamics import Dynamics
 from ipm.model.harvest_limit import TypicalHunt
-from ipm.model.rates import shares
 
 _MOST_RATE = 0.5
 _MOST_QUOTA = 1e8
@@ -38,8 +39,12 @@ class Belief:
     model: AssessmentModel | None = None
 
     @cached_property
+    def reader(self) -> CountReader:
+        return CountReader(self.posterior)
+
+    @property
     def stock(self) -> float:
-        return float(np.median(self.posterior["seals"][:, -1].sum(axis=1)))
+        return self.reader.stock
 
     def stated_value(self, rule: Rule) -> float | None:
         """Of the setting that is tuned. By default, a quota and a rate are today's."""
@@ -72,16 +77,14 @@ def decisions(rule: Rule, value: float | None, belief: Belief, records: Records)
 def _informed(
     rule: Rule, rate: float, belief: Belief, records: Records
 ) -> Iterator[tuple[Manager, np.ndarray]]:
-    """Each year, a manager who knows the last survey, and the stock by the recent ones."""
+    """Each year, a manager who knows the last counts, and the stock by the recent ones."""
     stated = HarvestRule(
         rate=rate, limit=rule.limit, max_change=rule.max_change, surveys=rule.surveys
     )
-    manager = Manager(stated, belief.posterior, records.futures)
+    manager = Manager(stated, belief.reader, records.futures)
     while True:
-        if not np.isnan(records.counts[-1]).any():
-            manager.observe(records.year - 1, records.counts[-1], records.ice[-1])
-        stock = manager.recent_stock(records.year)
-        yield manager, np.full(records.futures, belief.stock) if stock is None else stock
+        yield manager, manager.recent_stock(records.year)
+        manager.observe(records.year - 1, records.counts[-1])
 
 
 def _by_survey(rule: Rule, rate: float, belief: Belief, records: Records) -> Decisions:
@@ -91,21 +94,19 @@ def _by_survey(rule: Rule, rate: float, belief: Belief, records: Records) -> Dec
 
 def _by_pbr(rule: Rule, recovery_factor: float, belief: Belief, records: Records) -> Decisions:
     posterior = belief.posterior
-    seen = posterior.expected_count(
-        shares(posterior["seals"][:, -1]), float(np.median(posterior.index.ice))
-    )
-    variance = np.log(seen).var() + np.mean(np.log1p(posterior["survey_noise"] ** 2)) / rule.surveys
-    rate = (
-        np.exp(ndtri(_PBR_QUANTILE) * np.sqrt(variance))
-        * (rule.max_growth_percent or belief.max_growth_percent)
-        / 200
-    )
-    bycatch, per_landed = (
-        belief.bycatch if rule.bycatch is None else rule.bycatch,
-        TypicalHunt(posterior).removals_per_landed,
-    )
-    for _, stock in _informed(rule, 0, belief, records):
-        yield np.maximum(stock * rate * recovery_factor - bycatch, 0) / per_landed, stock
+    rate = recovery_factor * (rule.max_growth_percent or belief.max_growth_percent) / 200
+    bycatch = belief.bycatch if rule.bycatch is None else rule.bycatch
+    per_landed = TypicalHunt(posterior).removals_per_landed
+    for manager, stock in _informed(rule, 0, belief, records):
+        if readings := manager.recent_readings(records.year):
+            estimate = estimate_stock(readings)
+            variance = np.log1p(estimate.variance) + belief.reader.doubt_in_shares(
+                readings, estimate
+            )
+        else:
+            variance = np.log(posterior["seals"][:, -1].sum(axis=1)).var()
+        least_stock = stock * np.exp(ndtri(_PBR_QUANTILE) * np.sqrt(variance))
+        yield np.maximum(least_stock * rate - bycatch, 0) / per_landed, stock
 
 
 def _by_assessment(rule: Rule, rate: float, belief: Belief, records: Records) -> Decisions:
@@ -118,20 +119,29 @@ def _by_assessment(rule: Rule, rate: float, belief: Belief, records: Records) ->
             rate * np.exp(mean + ndtri(rule.quantile) * sd) * (1 - assessed.chance_of_decline),
             np.exp(mean),
         )
-        if not np.isnan(records.counts[-1]).any():
-            assessed.observe(records.counts[-1], records.ice[-1])
+        assessed.observe(records.counts[-1])
 
 
 def _by_function(rule: Rule, setting: float | None, belief: Belief, records: Records) -> Decisions:
+    index = belief.posterior.index
+    first_series = next(iter(index.count_rows.query("included")["series"]), None)
+    counts: list[np.ndarray] = []
+    stocks: list[np.ndarray] = []
     for manager, stock in _informed(rule, 0, belief, records):
-        counts, ice, quotas, bags = map(
-            np.column_stack, (records.counts, records.ice, records.quotas, records.bags)
-        )
         years = np.arange(records.first_year, records.year)
-        ice_km2 = 1000 * ice if belief.posterior.index.has_ice else np.nan * ice
-        series = zip(counts, counts / manager.visible_at(ice), ice_km2, quotas, bags, strict=True)
+        for year in years[len(counts) :]:
+            readings = manager.readings.get(year, [])
+            own = [reading.seals for reading in readings if reading.series == first_series]
+            counts.append(np.full(records.futures, sum(own) / len(own) if own else np.nan))
+            by_counts = estimate_stock(readings).stock if readings else np.nan
+            stocks.append(np.full(records.futures, by_counts))
+        ice_km2 = [ice * (1000 if index.has_ice else np.nan) for ice in records.ice]
+        by_future = map(np.column_stack, (counts, stocks, ice_km2, records.quotas, records.bags))
+        series = zip(*by_future, strict=True)
         yield (
-            np.array([_asked(rule, History(records.year, years, *own), setting) for own in series]),
+            np.array(
+                [_asked(rule, History(records.year, years, *past), setting) for past in series]
+            ),
             stock,
         )
 
@@ -146,6 +156,6 @@ def _asked(rule: Rule, history: History, setting: float | None) -> float:
     if not isinstance(quota, Real) or not 0 <= float(quota) <= _MOST_QUOTA:
         raise InputError(
             f"{place}: its function returned {reprlib.repr(plain_python(quota))}. Return one "
-            "number of seals, 0 or more. A year without a survey has a count of NaN."
+            "number of seals, 0 or more. A year without counts has NaN."
         )
     return float(quota)

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from ipm.management.loop.performance import Bench, Stage
 from ipm.management.loop.trials import SETTINGS, Rule, World
+from ipm.management.monitoring import programmes
 from ipm.management.quotas import apportion
 
 TUNED, NONE_SAFE, ALL_SAFE, NO_SETTING = (
@@ -17,7 +18,7 @@ TUNED, NONE_SAFE, ALL_SAFE, NO_SETTING = (
     "every setting is safe",
     "it has no setting to tune",
 )
-SPARSE_SURVEYS = 3  # years from one to the next
+_SPARSER = 3  # times as many years from one count to the next
 _PRECISION = 0.01  # finer than this is lost in the Monte Carlo error
 _AROUND_TUNED = (0.5, 0.75, 1.25, 1.5)
 _SHOWN_FUTURES = 3
@@ -95,8 +96,10 @@ def evaluate_rule(stage: Stage, rule: Rule) -> dict[str, pd.DataFrame]:
         ).sort_values("value"),
         "futures": _futures(fresh, rule, value, tuned),
     }
-    if rule.kind != "constant" and status != NONE_SAFE:
-        tables["survey_worth"] = pd.DataFrame(_survey_worth(tuner, fresh, worlds, value, most))
+    intervals = [programme.every for programme in programmes(stage.belief.posterior.index)]
+    if rule.kind != "constant" and status != NONE_SAFE and intervals:
+        worth = _survey_worth(tuner, fresh, worlds, value, most, min(intervals))
+        tables["survey_worth"] = pd.DataFrame(worth)
     return tables
 
 
@@ -125,10 +128,10 @@ def _conclusion(stage: Stage, rule: Rule, performance: pd.DataFrame, status: str
 
 
 def _survey_worth(
-    tuner: _Tuner, fresh: Bench, worlds: list[World], guess: float, most: float
+    tuner: _Tuner, fresh: Bench, worlds: list[World], guess: float, most: float, interval: int
 ) -> Iterator[dict[str, object]]:
-    """The rule tuned to the same risk, with a survey every year and with few, in every world."""
-    for every in (1, SPARSE_SURVEYS):
+    """The rule tuned to the same risk, with counts as often as now and with few, in every world."""
+    for every in (interval, _SPARSER * interval):
         alike = [world.model_copy(update={"survey_every": every}) for world in worlds]
         value = float(np.nan_to_num(tuner.safe_in_all(alike, guess, most)))
         landed = np.mean([fresh.outcomes(tuner.rule, value, world)["landed"] for world in alike])

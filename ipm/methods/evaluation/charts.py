@@ -22,7 +22,7 @@ def page(name: str, allowed: float, limit: float) -> Layout:
             "take the mean over the worlds"
         ),
         "tuned_performance": f"The tuned rules in each world. The limit is {limit:,.0f} seals",
-        "survey_worth": "The safe take with a survey every year, and every third",
+        "survey_worth": "The safe take with counts as often as now, and a third as often",
     }
     return Layout(f"Quota rules for {name}", partial(_charts, allowed=allowed), captions)
 

@@ -16,6 +16,7 @@ from ipm.files.result_kinds import METHODS
 from ipm.inference.posterior import FitLike, as_fit, dynamics_of
 from ipm.management.loop.running import managers_fit, refit_worlds, run_rules, stage_of
 from ipm.management.loop.trials import TrialsLike, resolve_trials
+from ipm.management.monitoring import programmes
 from ipm.methods.evaluation.charts import page
 from ipm.methods.evaluation.findings import findings
 from ipm.methods.method_results import Results
@@ -100,10 +101,10 @@ def evaluate(
         warnings.append(
             "The fit with year effects has not converged, so do not rely on the assessment rule."
         )
-    if not dynamics_of(fit).index.included("survey").any():
+    if not programmes(dynamics_of(fit).index):
         warnings.append(
-            "The study has no surveys. The loop takes them to begin, with the noise and haul-out "
-            "of their priors."
+            "The study has no series of counts that goes on, so the futures bring none, and no "
+            "rule can see the stock change."
         )
     warning, judged = fit.verdict.warning, int(study.years[-1]) + chosen.judged_after
     tables["tuned"] = tables["tuned"].assign(

@@ -7,9 +7,11 @@ import pandas as pd
 
 from ipm.management.loop.performance import Stage
 from ipm.management.loop.trials import Rule
-from ipm.management.loop.tuning import ALL_SAFE, NO_SETTING, NONE_SAFE, SPARSE_SURVEYS
+from ipm.management.loop.tuning import ALL_SAFE, NO_SETTING, NONE_SAFE
+from ipm.management.monitoring import programmes
 from ipm.management.quotas import quota_split
 from ipm.report.charts import Tables
+from ipm.report.labels import series_label
 from ipm.report.wording import capitalised, listed, number, percent, spaced
 
 _DECIDING = 1.1  # a world decides alone if all others allow this many times its value
@@ -42,14 +44,24 @@ def findings(tables: Tables, stage: Stage, rules: list[Rule]) -> Iterator[str]:
         landed = tables["survey_worth"].pivot_table(
             "mean_landed", "rule", "survey_every", sort=False
         )
+        often, seldom = sorted(landed)
         gains = [
             f'{gain:+,.0f} under "{rule}"'
-            for rule, gain in (landed[1] - landed[SPARSE_SURVEYS]).items()
+            for rule, gain in (landed[often] - landed[seldom]).items()
         ]
         yield (
-            f"Surveying every year, and not once in {SPARSE_SURVEYS} years, changes the safe take "
-            f"by this many seals a year: {listed(gains)}."
+            f"Counting {_every(often)}, and not once in {seldom} years, changes the safe take by "
+            f"this many seals a year: {listed(gains)}."
         )
+    brought = [
+        f"{series_label(index.series[one.series])} {_every(one.every)}" for one in programmes(index)
+    ]
+    if brought:
+        yield f"The futures bring the counts that the study has lately had: {listed(brought)}."
+
+
+def _every(years: int) -> str:
+    return "every year" if years == 1 else f"every {years} years"
 
 
 def _of_rule(row: dict, tables: Tables, year: int, countries: list[str]) -> Iterator[str]:

@@ -140,6 +140,8 @@ def _studies(
             chosen.adult_survival_se,
         ),
     ]
+    if "hauling_out" not in dynamics.index.parts:
+        del shares[0]
     for name, values, errors in shares:
         values = np.clip(values, 1e-6, 1 - 1e-6)
         for se in errors:

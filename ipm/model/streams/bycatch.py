@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from ipm.model.counting import whole_cv
 from ipm.model.dynamics import Dynamics
 from ipm.model.streams.distributions import Lognormal
 from ipm.model.streams.record import StreamModel
 
 
 def _predict(dynamics: Dynamics) -> Lognormal:
-    estimates, cv = dynamics.index.measurements("bycatch")
+    estimates = dynamics.index.measurements("bycatch")[0]
     caught = dynamics.bycatch[:, dynamics.index.where("bycatch")[0]]
-    return Lognormal(estimates, np.maximum(caught, 1e-12), cv)
+    return Lognormal(estimates, np.maximum(caught, 1e-12), whole_cv(dynamics, "bycatch"))
 
 
 MODEL = StreamModel(_predict, "seals bycaught")

@@ -6,6 +6,8 @@ from typing import Protocol
 import numpy as np
 from scipy.special import expit, gammaln, logit, xlogy
 
+_LEAST_CV = 1e-6
+
 
 class Distribution(Protocol):
     @property
@@ -69,7 +71,45 @@ def level_cuts(levels: int, outcomes: int, cuts: tuple[int, ...] = ()) -> tuple[
 
 
 @dataclass(frozen=True)
+class NegativeBinomial:
+    """Counts whose variance is expected + (expected cv)²."""
+
+    observed: np.ndarray
+    expected: np.ndarray
+    cv: np.ndarray
+
+    @property
+    def dispersion(self) -> np.ndarray:
+        return np.maximum(self.cv, _LEAST_CV) ** -2.0
+
+    @property
+    def mean_over_expected(self) -> float:
+        return 1.0
+
+    @property
+    def squared_cv(self) -> np.ndarray:
+        """In all, with the chance that goes with a small count."""
+        return self.cv**2 + 1 / (self.expected + 1)
+
+    def log_likelihood(self) -> np.ndarray:
+        counts, size = self.observed, self.dispersion
+        chance = size / (size + self.expected)
+        ways = gammaln(counts + size) - gammaln(size) - gammaln(counts + 1)
+        return ways + size * np.log(chance) + xlogy(counts, self.expected / (size + self.expected))
+
+    def replicate(self, rng: np.random.Generator) -> np.ndarray:
+        # The errors are drawn first, so that runs with one seed share them.
+        mean = self.expected * rng.gamma(self.dispersion) / self.dispersion
+        return rng.poisson(np.minimum(mean, 1e15)).astype(float)
+
+    def misfit(self, data: np.ndarray, replicated: np.ndarray) -> np.ndarray:
+        return np.log((data + 1) / (self.expected + 1)) ** 2 / self.squared_cv
+
+
+@dataclass(frozen=True)
 class Lognormal:
+    """`expected` is the median."""
+
     observed: np.ndarray
     expected: np.ndarray
     cv: np.ndarray
@@ -78,6 +118,14 @@ class Lognormal:
     def sd(self) -> np.ndarray:
         """Of the log."""
         return np.sqrt(np.log1p(self.cv**2))
+
+    @property
+    def mean_over_expected(self) -> np.ndarray:
+        return np.sqrt(1 + self.cv**2)
+
+    @property
+    def squared_cv(self) -> np.ndarray:
+        return self.cv**2
 
     def log_likelihood(self) -> np.ndarray:
         error = np.log(self.observed / self.expected) / self.sd

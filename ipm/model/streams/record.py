@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipm.core.life_cycle import LifeCycle
+from ipm.model.counting import expected_counts, whole_cv
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
-from ipm.model.streams.distributions import Distribution
+from ipm.model.streams.distributions import Distribution, Lognormal, NegativeBinomial
 
 # By name: the cells of a tally that a share counts, and those that it is out of.
 Shares = Mapping[str, tuple[ArrayLike, ArrayLike]]
+CountError = type[NegativeBinomial] | type[Lognormal]
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,20 @@ class StreamModel:
     log_coefficient: Callable[[StudyIndex], np.ndarray | float] = lambda _index: 0.0
     follows_effort: bool = False  # a year's own effort can match it, so replicates draw new effort
     sets_trend: bool = False  # the fit takes up any trend in it
+    count_error: CountError | None = None  # if it counts living seals, in the past and in futures
+
+
+def counting_model(
+    stream: str, error: CountError, measure: str, *, sets_trend: bool = False
+) -> StreamModel:
+    """Of a stream whose series count living seals."""
+
+    def predict(dynamics: Dynamics) -> Distribution:
+        rows = dynamics.index.measured[stream]
+        expected = expected_counts(dynamics, rows)
+        return error(rows["value"].to_numpy(), expected, whole_cv(dynamics, stream))
+
+    return StreamModel(predict, measure, figure="totals", sets_trend=sets_trend, count_error=error)
 
 
 def stream_model(name: str) -> StreamModel:

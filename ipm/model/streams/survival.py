@@ -8,16 +8,18 @@ from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
 from ipm.model.streams.distributions import LogitNormal
 from ipm.model.streams.record import StreamModel
-from ipm.study.measurements import SURVIVAL_SEXES
 
 
 def _covered(index: StudyIndex) -> np.ndarray:
     """By estimate, and by transition and class together: whether the estimate covers them."""
     life, years = index.life, index.years[:-1]
-    last, units = (axis[:, None] for axis in index.where("survival"))
-    first, to_age = (index.detail("survival", name)[:, None] for name in ("first_year", "to_age"))
-    from_age, sex = np.divmod(units, len(SURVIVAL_SEXES))
-    classes = (from_age <= life.age) & (life.age <= to_age) & (sex != 1 + life.is_female)
+    last = index.where("survival")[0][:, None]
+    first, from_age, to_age, has_females, has_males = (
+        index.detail("survival", name)[:, None]
+        for name in ("first_year", "from_age", "to_age", "has_females", "has_males")
+    )
+    of_sex = np.where(life.is_female, has_females, has_males) > 0
+    classes = (from_age <= life.age) & (life.age <= to_age) & of_sex
     during = (first <= years) & (years <= years[last])
     return 1.0 * (during[:, :, None] & classes[:, None]).reshape(
         len(last), len(years) * life.n_classes

@@ -3,21 +3,31 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from ipm.model.index import StudyIndex
 from ipm.model.rates import shares
-from ipm.study.defaults import rough_abundance, rough_estimates
+from ipm.study.rough_stock import (
+    ROUGH_SHARES,
+    leading_rows,
+    rough_abundance,
+    rough_rows,
+    stock_by_year,
+)
+from ipm.study.series import Series
 
-PUP_SHARE = 0.18  # of a rough stable population
+PUP_SHARE = ROUGH_SHARES["pups"]
 _PUP_WORTH = 0.6  # to growth, against an average seal
 CLEAR_STEP = 4.5  # the t statistic from which the surveys place the haul-out step
 _HEAVY_HUNT = 0.3  # the sum of the yearly shares of the stock that are shot
 _MOST_COMPOUNDED = 4.0
+_LEAST_FOR_TREND = 3  # years with counts
+_USUAL_TREND = 0.04
 
 
 @dataclass(frozen=True)
-class SurveyReading:
-    level: float
+class CountReading:
+    level: float  # the mean log stock
     trend: float
     level_weight: np.ndarray
     trend_weight: np.ndarray
@@ -26,47 +36,57 @@ class SurveyReading:
     # The t statistic of the step in log counts at the threshold: positive if higher below it.
     step_evidence: float
     pups_spared: float = 1.0  # by the hunts that take pups alone
+    haulout_weight: float = 0.0  # the share of the level that rests on seals that haul out
 
 
 def curve_is_in_doubt(index: StudyIndex) -> bool:
     """Whether both the surveys and the prior leave open where, and which way, haul-out changes."""
     spread = np.ptp(index.prior("haulout_threshold").quantile(np.array([0.25, 0.75])))
-    return bool(
-        index.has_ice and spread > 2 and abs(read_surveys(index).step_evidence) < CLEAR_STEP
+    return bool(index.has_ice and spread > 2 and abs(_best_ice_step(index)[2]) < CLEAR_STEP)
+
+
+def read_counts(index: StudyIndex) -> CountReading:
+    rows = rough_rows(index.settings, index.counts)
+    rows = leading_rows(index.settings, rows[rows["included"]])
+    years, seals = stock_by_year(rows)
+    years, log_seals = years - index.years[0], np.log(seals)
+    first = np.log(index.prior("initial_population").quantile(0.5))
+    seen = [series.seen for series in _giving_level(index, rows)]
+    reading = CountReading(
+        float(log_seals.mean() if len(years) else first),
+        _USUAL_TREND,
+        np.bincount(years, minlength=len(index.years)) / max(len(years), 1),
+        np.zeros(len(index.years)),
+        *_best_ice_step(index),
+        haulout_weight=seen.count("haulout") / max(len(seen), 1),
     )
-
-
-def read_surveys(index: StudyIndex) -> SurveyReading:
-    """Without any, the outside estimates stand in."""
-    years = index.where("survey")[0][index.included("survey")]
-    counts = index.counts["survey_count"].to_numpy()[years]
-    if not (is_counted := bool(len(years))):
-        years = np.unique(index.where("abundance")[0][index.included("abundance")])
-        counts = rough_estimates(index.counts)[years]
-    years, log_counts = years[counts > 0], np.log(counts[counts > 0])
-    level_weight = np.bincount(years, minlength=len(index.years)) / max(len(years), 1)
-    no_weight = np.zeros(len(index.years))
-    if len(years) < 3:
-        first = np.log(index.prior("initial_population").quantile(0.5))
-        level = log_counts.mean() if len(years) else first
-        return SurveyReading(float(level), 0.04, level_weight, no_weight, 0.0, 0.0, 0.0)
+    if len(years) < _LEAST_FOR_TREND:
+        return reading
     centred = years - years.mean()
     slope_weights = centred / (centred @ centred)
     trend_weight = (np.arange(len(index.years))[:, None] <= years) @ slope_weights
-    threshold, gap, evidence = (
-        _best_ice_step(index, years, log_counts) if is_counted else (0.0, 0.0, 0.0)
-    )
-    trend = float(slope_weights @ log_counts)
-    reading = SurveyReading(
-        float(log_counts.mean()), trend, level_weight, trend_weight, threshold, gap, evidence
-    )
+    reading = replace(reading, trend=float(slope_weights @ log_seals), trend_weight=trend_weight)
     return _under_hunting(index, reading, years)
 
 
 def counts_pups(index: StudyIndex) -> bool:
     """Whether counts of pups alone give the level."""
-    units = index.points.query("included and stream in ('survey', 'abundance')")["unit"]
-    return set(units) == {"pups"}
+    fitted = index.count_rows[index.count_rows["included"]]
+    return {series.group for series in _giving_level(index, fitted)} == {"pups"}
+
+
+def _giving_level(index: StudyIndex, rows: pd.DataFrame) -> list[Series]:
+    """The series of each row that is not of an index."""
+    series = (index.series[name] for name in rows["series"])
+    return [one for one in series if not one.is_index]
+
+
+def rows_on_the_ice(index: StudyIndex) -> pd.DataFrame:
+    """The fitted rows above zero of the series that tells most about hauling out, if any does."""
+    rows = index.count_rows
+    rows = rows[rows["included"] & rows["series"].isin(index.hauled_out_series)]
+    rows = rows[rows["value"] > 0]
+    return rows[rows["series"] == rows["series"].value_counts().idxmax()] if len(rows) else rows
 
 
 def _hunted_shares(index: StudyIndex, hunts: np.ndarray) -> np.ndarray:
@@ -77,7 +97,7 @@ def _hunted_shares(index: StudyIndex, hunts: np.ndarray) -> np.ndarray:
     return np.append(0, np.minimum(bags / np.interp(index.years, years, seals), 0.15)[:-1])
 
 
-def _under_hunting(index: StudyIndex, reading: SurveyReading, years: np.ndarray) -> SurveyReading:
+def _under_hunting(index: StudyIndex, reading: CountReading, years: np.ndarray) -> CountReading:
     """Bags are fixed, so they take more of a smaller stock, and an early loss compounds."""
     of_pups = np.array([hunt.ages == [0] for hunt in index.hunts], bool)
     pups, others = _hunted_shares(index, of_pups), _hunted_shares(index, ~of_pups)
@@ -101,10 +121,10 @@ def _under_hunting(index: StudyIndex, reading: SurveyReading, years: np.ndarray)
     )
 
 
-def _best_ice_step(
-    index: StudyIndex, years: np.ndarray, log_counts: np.ndarray
-) -> tuple[float, float, float]:
+def _best_ice_step(index: StudyIndex) -> tuple[float, float, float]:
     """Where in the ice a step explains the counts beside a trend: centre, half-width, evidence."""
+    rows = rows_on_the_ice(index)
+    years, log_counts = rows["t"].to_numpy(int), np.log(rows["value"].to_numpy())
     ice = index.scaled_ice(index.ice[years])
     levels = np.unique(ice)
     if not index.has_ice or len(years) < 8 or len(levels) < 3:
