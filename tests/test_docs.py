@@ -18,6 +18,7 @@ from ipm.sensitivity.variants import PUBLISHED, variant_studies
 from ipm.study.kin.settings import KinSettings
 from ipm.study.model_options import Effect, ModelOptions
 from ipm.study.parameters import PARAMETERS
+from ipm.study.series_options import SeriesOptions, SiteOptions
 from ipm.study.settings import Hunt, SampleRules, Scales, Settings, StatusSettings
 from ipm.study.tables import TABLES
 
@@ -76,6 +77,7 @@ def test_the_commands_of_the_methods(cli, tmp_path, monkeypatch, page):
 def test_the_toml_examples_are_valid(example, tmp_path):
     validate(Settings, tomllib.loads(blocks("study-format.md", "toml")[0]), "docs")
     validate(Settings, tomllib.loads("".join(blocks("new-population.md", "toml"))), "docs")
+    validate(Settings, tomllib.loads("".join(blocks("series.md", "toml"))), "docs")
     (tmp_path / "rules.py").write_text(blocks("closed-loop.md", "python")[0])
     (tmp_path / "trials.toml").write_text(blocks("closed-loop.md", "toml")[0])
     assert len(resolve_trials(tmp_path / "trials.toml", example, [], {}).rules) == 6
@@ -86,6 +88,7 @@ def test_the_toml_examples_are_valid(example, tmp_path):
 
 
 SECTIONS = (Effect, Hunt, InputOptions, KinSettings, ModelOptions, SampleRules, Scales)
+SECTIONS += (SeriesOptions, SiteOptions)
 
 
 @pytest.mark.parametrize(
