@@ -66,15 +66,13 @@ def baltic_study(work: Path, package: Path = ROOT) -> Path:
     return study
 
 
-def washington_study(work: Path, source: Path = REFERENCE / "washington-harbour") -> Path:
-    """Its counts as they stand, without the settings that this release does not have."""
-    study = work.resolve() / "washington"
+def real_stock(name: str, work: Path, reference: Path = REFERENCE) -> Path:
+    """Its tables as they stand, with its settings from reports/stocks."""
+    study = work.resolve() / name
     study.mkdir(parents=True, exist_ok=True)
-    shutil.copyfile(source / "study" / "site_counts.csv", study / "site_counts.csv")
-    settings = tomllib.loads((source / "study" / "study.toml").read_text("utf-8"))
-    settings.pop("advice", None)
-    settings["model"].pop("density_acts_on", None)
-    (study / "study.toml").write_text(tomli_w.dumps(settings), "utf-8")
+    for table in (reference / name / "study").glob("*.csv"):
+        shutil.copyfile(table, study / table.name)
+    shutil.copyfile(ROOT / "reports" / "stocks" / f"{name}.toml", study / "study.toml")
     return study
 
 

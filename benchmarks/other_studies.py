@@ -67,12 +67,56 @@ def three_series(ice: bool = False) -> Study:
     }
     settings = plan.settings.model_dump(exclude_unset=True, exclude_none=True) | {
         "format": 2,
+        "model": {"year_correlation": 0.8},
+        "hunts": {"coast": {"opens_after_months": 2, "lasts_months": 3, "catch": "effort"}},
         "series": {
             "moult": {"group": "older"},
             "pupping": {"group": "pups", "seen": "unknown", "after_months": 0.5},
         },
     }
     return assemble(validate(Settings, settings, "the plan"), {**plan.tables, **tables})
+
+
+def known_catches(tables: dict[str, Any] | None = None, **settings: Any) -> Study:
+    """The plan of twenty years of counts and birth rates, with the known catches of a hunt of pups,
+    a hunt of older seals and nets that nobody manages."""
+    years = np.arange(-20, 0) + LAST_YEAR + 1
+    season = {"opens_after_months": 1, "lasts_months": 2, "quota": False}
+    stated = {
+        "format": 2,
+        "simulated": True,
+        "model": {"year_effects": ["mortality", "births"]} | settings.pop("model", {}),
+        "hunts": {
+            "pups": season | {"ages": [0]},
+            "older": season | {"ages": "1+", "selectivity": "even", "struck_and_lost": 0.2},
+            "nets": season | {"selectivity": "even", "managed": False},
+        }
+        | settings.pop("hunts", {}),
+    }
+    bags = {"pups": (150, np.nan), "older": (40, np.nan), "nets": (20, 0.3)}
+    rows = [(year, hunt, *bag) for hunt, bag in bags.items() for year in years[:-1]]
+    own = {
+        "surveys": {"year": years, "count": 3000},
+        "birth_rate_estimates": {"year": years[1::2], "rate": 0.8, "se": 0.04},
+        "harvest": pd.DataFrame(rows, columns=["year", "hunt", "bag", "cv"]),
+    }
+    frames = {name: pd.DataFrame(table) for name, table in (own | (tables or {})).items()}
+    return Study.from_tables(frames, stated | settings)
+
+
+def with_ages(**model: Any) -> Study:
+    """The same with females examined, seals aged, an estimated maturity and a die-off."""
+    years = np.arange(LAST_YEAR - 12, LAST_YEAR, 2)
+    examined = pd.MultiIndex.from_product(
+        [years, ["3", "4", "5", "6", "7+"]], names=["year", "age"]
+    )
+    aged = pd.MultiIndex.from_product([years, [*"234567", "8+"]], names=["year", "age"])
+    tables = {
+        "birth_counts": examined.to_frame(index=False).assign(examined=30, with_pup=10),
+        "age_counts": aged.to_frame(index=False).assign(seals=30),
+    }
+    model = {"oldest_age": 8, "maturity": "estimate"} | model
+    return known_catches(tables, model=model, die_offs=[{"year": LAST_YEAR - 9, "ages": "1+"}])
 
 
 def harp_like(years: int = 70, oldest_age: int = 19, seed: int = 1) -> Simulation:

@@ -19,7 +19,7 @@ data {
 
   // Each stream's observations, by their places in log_lik.
   int<lower=0> n_survey, n_harvest, n_samples, n_pregnancy, n_birth_signs, n_kin, n_abundance;
-  int<lower=0> n_haulout, n_survival, n_bycatch;
+  int<lower=0> n_haulout, n_survival, n_bycatch, n_birth_rates, n_birth_counts, n_age_counts;
   array[n_survey] int survey_points;
   array[n_harvest] int harvest_points;
   array[n_samples] int samples_points;
@@ -30,6 +30,9 @@ data {
   array[n_haulout] int haulout_points;
   array[n_survival] int survival_points;
   array[n_bycatch] int bycatch_points;
+  array[n_birth_rates] int birth_rates_points;
+  array[n_birth_counts] int birth_counts_points;
+  array[n_age_counts] int age_counts_points;
   #include data/points.stan
   #include data/series.stan
   #include data/haulout.stan
@@ -38,6 +41,7 @@ data {
   #include data/reproduction.stan
   #include data/kin.stan
   #include data/survival.stan
+  #include data/ages.stan
 
   #include data/coordinates.stan
 }
@@ -53,6 +57,8 @@ parameters {
   matrix[n_classes, n_noisy_seasons] harvest_noise;
   vector[n_noisy_years] pup_number_noise;
   vector[n_noisy_years] pup_sex_noise;
+  vector[n_catches] catch_noise;
+  matrix[n_classes - 1, n_unsampled] whitened_contrasts;  // of selectivities that no sample informs
 }
 transformed parameters {
   vector[n_values] value;  // of each parameter, in the rows that data/priors.stan names
@@ -60,12 +66,16 @@ transformed parameters {
   array[n_years] vector<lower=0>[n_classes] seals;
   array[n_years - 1] vector[n_classes] survivors;
   array[n_seasons] vector[n_classes] killed;
+  // Each known catch, as it would be landed if there were seals enough, and as it is.
+  vector[n_catches] catch_intended = catch_bag .* exp(catch_sd .* catch_noise);
+  vector[n_catches] catch_landed;
   vector[n_seasons] effort_noise;
   matrix[n_years, n_varying] year_noise;
   vector[n_years] birth_rate;
   vector[n_rows + n_hunts + 1] log_prior;
   vector[n_points] log_lik;
   real log_jacobian = 0;
+  real log_shortfall = 0;
   {
     #include coordinates/bounds.stan
     real survival_shape = value[survival_shape_row];
@@ -84,6 +94,7 @@ transformed parameters {
     real haulout_threshold = value[haulout_threshold_row];
 
     #include steps/shifts.stan
+    #include steps/maturity.stan
 
     // How far births have recovered from contamination (Eq. 13). Growth is sampled given this.
     vector[n_years] recovered = recovery(
@@ -119,10 +130,34 @@ transformed parameters {
     }
     vector[n_years] older_on_ice = hauled_out(odds, haulout_baseline);
     vector[n_years] pups_on_ice = hauled_out(odds, haulout_baseline * haulout_pup_ratio);
-    #include coordinates/abundance.stan
     #include coordinates/selectivity.stan
 
-    // Hunting (Eq. 6-9): each seal's exposure over a season, and its risk of being among the kill.
+    // Births (Eq. 13, 14). Crowding lowers them, or else the survival of the pups.
+    real failure = background_failure(birth_rate_max, unconceived_share);
+    real crowding = 0;
+    real crowding_at_capacity = 0;
+    matrix[n_classes, n_years] pup_mortality;
+    if (has_capacity) {
+      real daughters = 0.5 * healthy_birth_rate * sum(mature_years(female_mortality, 1, mature));
+      if (crowds_pups) {
+        crowding_at_capacity = log1p(log(daughters) / mortality[1]);
+        pup_mortality = rep_matrix(is_pup', n_years) .* yearly_mortality;
+      } else {
+        crowding = density_effect(daughters, failure, carrying_capacity);
+      }
+    }
+
+    // Known catches: each hunt's kill in each year, and the risk of each class.
+    matrix[n_known_hunts, n_transitions] known_kills;
+    matrix[n_classes, n_known_hunts] known_risk;
+    if (n_catches > 0) {
+      known_kills = to_matrix(append_row(0, catch_intended ./ catch_landed_share)[catch_in_cell],
+                              n_known_hunts, n_transitions);
+      known_risk = selectivity[ : , known_hunt] .* reach[ : , known_hunt];
+    }
+    #include coordinates/abundance.stan
+
+    // Hunts by effort (Eq. 6-9): each seal's exposure over a season, and its risk of being among the kill.
     matrix[n_classes, n_seasons] exposure;
     matrix[n_classes, n_seasons] risk;
     if (n_seasons > 0) {
@@ -145,28 +180,37 @@ transformed parameters {
     }
     #include coordinates/effort.stan
 
-    // Births (Eq. 13, 14). The first census has the stable structure of its own birth rate.
-    vector[n_years] sparse_birth_rate = birth_rate_max * recovered;
-    real failure = background_failure(birth_rate_max, unconceived_share);
-    real crowding = 0;
-    if (has_capacity) {
-      real daughters = 0.5 * healthy_birth_rate * sum(mature_years(female_mortality, 1, mature));
-      crowding = density_effect(daughters, failure, carrying_capacity);
-    }
+    // The first census has the stable structure of its own birth rate, less that year's luck.
     birth_rate[1] = crowded_birth_rate(sparse_birth_rate[1], failure, crowding, initial_population);
-    real first_growth = only_oldest_breed
-                        ? growth_by_the_oldest(female_mortality, birth_rate[1])
-                        : stable_growth(female_mortality, birth_rate[1], mature, ages);
-    seals[1] = initial_population * stable_structure(mortality, first_growth);
+    vector[n_classes] first_mortality = mortality;
+    if (crowds_pups) {
+      first_mortality .*= 1 + is_pup' * pup_crowding(
+        crowding_at_capacity, initial_population / carrying_capacity, density_power);
+    }
+    real first_births = birth_rate[1];
+    if (is_shifted[BIRTH_ODDS]) {
+      first_births *= usual_birth_rate[1] / sparse_birth_rate[1];
+    }
+    seals[1] = initial_population * stable_for(first_mortality, first_births, maturity[2:n_ages, 1],
+                                               ages, only_oldest_breed);
 
     // Each year brings deaths (Eq. 1), then ageing (Eq. 2, 3), then births (Eq. 15).
     vector[n_years - 1] population;
     vector[n_seasons] log_season_effort;
     array[n_years - 1] vector[n_classes] other_deaths;
+    matrix[n_classes, n_catch_years] reached;
+    matrix[n_classes, n_transitions] left_by_crowding = rep_matrix(1, n_classes, n_transitions);
     for (t in 1:(n_years - 1)) {
       int first = first_season[t];
       int n_open = first_season[t + 1] - first;
       vector[n_classes] alive = seals[t];
+      population[t] = sum(alive);
+      if (n_catches > 0) {
+        vector[n_classes] rates = catch_rates(known_risk, known_kills[ : , t], alive);
+        vector[n_classes] reached_now = reachable(rates);
+        reached[ : , t] = reached_now;
+        alive .*= 1 - rates .* reached_now;
+      }
       vector[n_classes * n_open] expected_kill;
       vector[n_open] expected_landed;
       vector[n_classes] unhunted = alive;
@@ -197,16 +241,17 @@ transformed parameters {
         unhunted -= take;
       }
       #include steps/deaths.stan
-      population[t] = sum(alive);
       birth_rate[t + 1] = crowded_birth_rate(sparse_birth_rate[t + 1], failure, crowding,
                                              population[t]);
       real oldest_females = survivors[t][n_young] + survivors[t][n_ages];
-      real mothers = only_oldest_breed ? oldest_females : dot_product(will_be_mother, survivors[t]);
+      real mothers = only_oldest_breed ? oldest_females
+                                       : dot_product(will_be_mother[ : , t], survivors[t]);
       #include steps/births.stan
       seals[t + 1] = next_census(survivors[t], pups, oldest_females, aged_from);
     }
+    #include steps/shortfall.stan
     if (n_seasons > 0) {  // effort is lognormal around each hunt's median (Eq. 8)
-      effort_noise = (log_season_effort - log_effort[season_hunt]) ./ season_sd;
+      effort_noise = (log_season_effort - log_effort[season_effort]) ./ season_sd;
     }
     matrix[n_classes, n_seasons] kill;
     for (s in 1:n_seasons) {
@@ -226,6 +271,9 @@ transformed parameters {
     #include streams/haulout.stan
     #include streams/survival.stan
     #include streams/bycatch.stan
+    #include streams/birth_rates.stan
+    #include streams/birth_counts.stan
+    #include streams/age_counts.stan
     log_lik += log_coefficient;
 
     for (r in 1:n_rows) {
@@ -234,8 +282,8 @@ transformed parameters {
   }
 }
 model {
-  target += sum(log_prior) + log_jacobian + dot_product(include, log_lik);
-  target += -0.5 * (dot_self(effort_noise) + dot_self(to_vector(year_noise)));
+  target += sum(log_prior) + log_jacobian + log_shortfall + dot_product(include, log_lik);
+  target += -0.5 * (dot_self(effort_noise) + dot_self(catch_noise) + dot_self(to_vector(year_noise)));
   target += -0.5 * (dot_self(to_vector(death_noise)) + dot_self(to_vector(survivor_noise))
                     + dot_self(to_vector(harvest_noise))
                     + dot_self(pup_number_noise) + dot_self(pup_sex_noise));

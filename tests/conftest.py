@@ -12,7 +12,7 @@ os.environ["STANLI_NO_INTERPRETER"] = "1"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import ipm
-from benchmarks.measure import washington_study
+from benchmarks.measure import real_stock
 from ipm.cli import main
 from ipm.core.bundled import EXAMPLE_STUDY, KIN_STUDY
 
@@ -69,8 +69,10 @@ def reference(reference_data):
 
 
 @pytest.fixture(scope="session")
-def washington(reference_data, tmp_path_factory):
-    return washington_study(tmp_path_factory.mktemp("real"), reference_data("washington-harbour"))
+def stock(reference_data, tmp_path_factory):
+    """The folder of a real stock's study, by its name in the reference data."""
+    work = tmp_path_factory.mktemp("stocks")
+    return lambda name: real_stock(name, work, reference_data(name).parent)
 
 
 @pytest.fixture(scope="session")

@@ -151,7 +151,7 @@ EFFECT = '[[effects]]\nrate = "{}"\ncovariate = "{}"\n'
             ['row 4, column "food"', "Fill it in"],
         ),
         (EFFECT.format("births", "note"), FOOD, ['(10 in all), column "note"', "not a number"]),
-        ('[model]\nyear_effects = ["births"]', FOOD, ['"model.year_effects"', "Use one of"]),
+        ('[model]\nyear_effects = ["growth"]', FOOD, ['"model.year_effects"', "Use one of"]),
         (
             "[model]\ndensity_dependence = false\n[priors]\ncarrying_capacity = {family = "
             '"fixed", value = 9e3}',

@@ -9,6 +9,7 @@ import time
 import pandas as pd
 import pytest
 
+import ipm
 from ipm.files.csv_files import read_result, write_csv
 from ipm.files.output import new_folder
 from ipm.files.result_kinds import kind
@@ -65,6 +66,26 @@ def test_a_full_disk_leaves_the_earlier_run(tiny_folder, run_folder):
     _, errors = process.communicate()
     assert (process.returncode, "free space" in errors, "Traceback" in errors) == (1, True, False)
     assert contents(run_folder) == before
+
+
+def test_a_large_fit_is_written_in_pieces_and_survives_a_full_disk(saved_run, tmp_path):
+    program = (
+        "import sys, ipm, ipm.inference.storage as storage; storage._MOST_IN_MEMORY = 0; "
+        "ipm.load_fit(sys.argv[1]).save(sys.argv[2], overwrite=True)"
+    )
+    command = [sys.executable, "-c", program, saved_run, tmp_path / "fit.nc"]
+    subprocess.run(command, check=True)
+    before = contents(tmp_path)
+    assert ipm.load_fit(tmp_path / "fit.nc").estimates.equals(ipm.load_fit(saved_run).estimates)
+    done = subprocess.run(
+        command,
+        capture_output=True,
+        text=True,
+        check=False,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000,) * 2),
+    )
+    assert (done.returncode, "too large" in done.stderr) == (1, True), done.stderr
+    assert contents(tmp_path) == before
 
 
 def test_a_folder_that_the_first_release_left_aside_is_put_back(cli, run_folder):

@@ -261,7 +261,7 @@ def test_a_study_of_format_1_opens_though_its_later_rows_lack_ice_or_quotas():
         "harvest": {"year": [2014, 2016], "hunt": "main", "bag": 10},
         "quotas": {"year": [2014], "country": "main", "quota": 20},
     }
-    hunts = {"hunts": {"main": {"opens_after_months": 2, "lasts_months": 2}}}
+    hunts = {"hunts": {"main": {"opens_after_months": 2, "lasts_months": 2, "catch": "effort"}}}
     for tables, settings in [(ice, {}), (unlicensed, hunts)]:
         study = study_of(late | tables, **settings)
         assert study.years[-1] == 2015

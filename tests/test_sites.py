@@ -217,8 +217,8 @@ def test_sites_are_fitted_reported_saved_and_simulated(tmp_path):
     )
 
 
-def test_washingtons_counts_are_read_as_they_stand(washington):
-    study = ipm.load_study(washington)
+def test_washingtons_counts_are_read_as_they_stand(stock):
+    study = ipm.load_study(stock("washington-harbour"))
     assert study.years[[0, -1]].tolist() == [1983, 2022]
     last = site_totals(study).query("year == 2022")
     assert last["total"].sum() == 10_836, "the plain sum of a year with one visit to each site"

@@ -6,11 +6,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ipm
-from benchmarks.other_studies import WATCHED, harp_like, three_series
+from benchmarks.other_studies import WATCHED, harp_like, known_catches, three_series, with_ages
 from ipm.engines.embedded import Density
 from ipm.inference.options import SamplerOptions
 from ipm.inference.sampler import warmup
 from ipm.inference.sampler.sampling import Sampling
+from ipm.model.catches import log_shortfall
 from ipm.model.continuous import run_process
 from ipm.model.draws import name_table
 from ipm.model.dynamics import Dynamics
@@ -156,8 +157,40 @@ def general(kin_example):
     return with_effects(kin_example, defaults="general")
 
 
+@pytest.fixture
+def ages_and_a_die_off():
+    rates = ["mortality", "pup_mortality", "births"]
+    return ipm.simulate(with_ages(year_effects=rates)).study
+
+
+@pytest.fixture
+def crowded_pups():
+    """With maturity by year, a missing bag, a hunt by effort, and no demographic noise."""
+    maturity = {"year": [2008, 2008, 2020, 2020], "age": [4, 5] * 2, "mature": [0.6, 1, 0.2, 0.9]}
+    study = known_catches(
+        {"maturity": maturity},
+        model={"density_acts_on": "pup_survival", "density_power": 2, "demographic_noise": False},
+        hunts={
+            "nets": {"opens_after_months": 4, "lasts_months": 2, "quota": False, "catch": "effort"}
+        },
+        priors={"carrying_capacity": {"family": "lognormal", "median": 9000, "sd": 0.3}},
+    )
+    harvest = study.tables["harvest"]
+    return assemble(study.settings, {**study.tables, "harvest": harvest.drop(harvest.index[5])})
+
+
+@pytest.fixture
+def known_with_kin(kin_example):
+    """Sampled seals, quotas, the published noise, and crowded births."""
+    hunts = {name: {"catch": "known"} for name in kin_example.settings.hunts}
+    return kin_example.with_settings({"hunts": hunts})
+
+
 @pytest.fixture(
     params=[
+        "ages_and_a_die_off",
+        "crowded_pups",
+        "known_with_kin",
         "with_kin",
         "awkward",
         "tiny",
@@ -189,7 +222,10 @@ def test_states_and_likelihoods_agree(index):
         parameters["year_noise"] = np.swapaxes(stan["year_noise"], 1, 2)
     states = run_process(Dynamics(index, parameters), stan)
     for name, values in states.items():
-        assert_allclose(values, stan[name], rtol=1e-8, err_msg=name)
+        if values.size:
+            found = stan["catch_landed" if name == "catch" else name]
+            assert_allclose(values, found, rtol=1e-8, err_msg=name)
+    assert_allclose(log_shortfall(index, parameters | states), stan["log_shortfall"], atol=1e-8)
     streams = predictions(Dynamics(index, parameters | states)).values()
     by_point = np.hstack([stream.log_likelihood() for stream in streams])
     assert_allclose(by_point, stan["log_lik"][:, : len(index.points)], rtol=1e-8, atol=1e-8)
@@ -203,6 +239,7 @@ def test_states_and_likelihoods_agree(index):
     target = (
         stan["log_prior"].sum(1)
         + stan["log_jacobian"]
+        + stan["log_shortfall"]
         + fitted
         - (np.hstack(noise) ** 2).sum(1) / 2
     )
@@ -230,7 +267,8 @@ def test_sampling_coordinates_leave_the_posterior_as_it_is(index):
             core = tuning.centre + stan["whitened_core"] @ tuning.factor.T
             # A fixed parameter's coordinate is idle, and must stay standard normal.
             values = np.where(fixed, core[:, : len(priors)], stan["value"][:, : len(priors)])
-            contrasts = np.log(stan["selectivity"][:, :-1] / stan["selectivity"][:, -1:])
+            selectivity = stan["selectivity"][..., np.array(data["sampled_source"], int) - 1]
+            contrasts = np.log(selectivity[:, :-1] / selectivity[:, -1:])
             claimed = stan["log_jacobian"] + (values[:, fixed] ** 2).sum(1) / 2
             columns.append(
                 np.column_stack(
@@ -238,7 +276,7 @@ def test_sampling_coordinates_leave_the_posterior_as_it_is(index):
                         claimed,
                         values,
                         contrasts.reshape(len(batch), -1),
-                        stan["effort_noise"],
+                        stan.get("effort_noise", values[:, :0]),
                         stan.get("year_noise", values[:, :0]).reshape(len(batch), -1),
                     ]
                 )

@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from itertools import accumulate
 
 import numpy as np
 import pytest
@@ -159,6 +160,59 @@ def test_within_reach():
     assert 0.9 < share[2] < share[3] < 1
 
 
+def test_catch_rates():
+    risk = np.column_stack([np.eye(12)[0] + np.eye(12)[6], MORTALITY])
+    kill = call("catch_rates", risk=risk, kills=[79.0, 30], seals=SEALS) * SEALS
+    of_pups = 0.1 * SEALS * risk[:, 0]
+    assert_allclose(kill, of_pups + 30 * MORTALITY * SEALS / (MORTALITY @ SEALS))
+
+
+def test_reachable():
+    rates = np.array([0.1, 0.5, 1, 3])
+    taken = call("within_reach", take=rates, exposed=np.ones(4))
+    assert_allclose(call("reachable", rates=rates) * rates, taken)
+
+
+def test_with_odds_times():
+    found = call("with_odds_times", shares=[0.2, 0.9], factors=[3.0, 0.5])
+    assert_allclose(found, special.expit(special.logit([0.2, 0.9]) + np.log([3, 0.5])))
+
+
+def test_pup_crowding():
+    found = call("pup_crowding", at_capacity=np.log(16), share_of_capacity=0.5, power=2.0)
+    assert_allclose(found, 1)
+
+
+def test_recurrence():
+    carried, added = NOISE[:22].reshape(2, 11)
+    expected = list(
+        accumulate(zip(carried, added, strict=True), lambda x, t: t[0] * x + t[1], initial=0)
+    )
+    assert_allclose(
+        call("recurrence", carried=carried, added=added, spans=[1, 2, 4, 8]), expected[1:]
+    )
+
+
+def test_age_counts_log_lik():
+    counts = np.array([3, 0, 5, 9])
+    found = call(
+        "age_counts_log_lik",
+        counts=1.0 * counts[:, None],
+        seals=SEALS[:4, None],
+        concentration=20.0,
+    )
+    expected = stats.dirichlet_multinomial.logpmf(counts, 20 * SEALS[:4] / SEALS[:4].sum(), 17)
+    assert_allclose(found, expected - special.gammaln(18) + special.gammaln(counts + 1).sum())
+
+
+def test_survivors_of_few():
+    many = {"seals": SEALS, "survival": np.exp(-MORTALITY), "noise": NOISE[:12]}
+    assert_allclose(call("survivors_of_few", **many), call("unhunted_survivors", **many))
+    few = call("survivors_of_few", seals=[300.0, 1e-3], survival=[1e-9, 0.5], noise=[2.0, -2])
+    assert 0 < few[0] < 1
+    assert 0 < few[1] < 1e-3
+
+
 def exact_gamma_like(shape, noise):
     return np.exp(special.digamma(shape) + np.sqrt(special.polygamma(1, shape)) * noise)
 
@@ -259,6 +313,22 @@ def female_growth(female, birth_rate, mature=MATURE):
     moves[[1, 2, 3, 4, 5, 5], range(6)] = np.exp(-female)
     moves[0] = birth_rate / 2 * mature @ moves[1:]
     return np.linalg.eigvals(moves).real.max()
+
+
+@pytest.mark.parametrize("only_oldest", [0, 1])
+def test_stable_for(only_oldest):
+    mature = np.eye(5)[4] if only_oldest else MATURE
+    matrix = projection_matrix(0)
+    matrix[0] = matrix[6] = 0.35 * mature @ matrix[1:6]
+    found = call(
+        "stable_for",
+        mortality=MORTALITY,
+        birth_rate=0.7,
+        mature=mature,
+        ages=AGES,
+        only_oldest=only_oldest,
+    )
+    assert_allclose(matrix @ found, female_growth(MORTALITY[:6], 0.7, mature) * found, rtol=1e-9)
 
 
 def test_mature_years():

@@ -26,7 +26,7 @@ from ipm.model.quantities import headline_quantities
 from ipm.model.replicates import prior_dynamics
 from ipm.refits.runner import Refit, Runner, refit_table, run_refits
 from ipm.simulation.plans import small_plan
-from ipm.simulation.studies import Simulation, plausible_effort, simulate_from
+from ipm.simulation.studies import Simulation, chance_of_bearing, plausible_effort, simulate_from
 from ipm.study.loading import StudyLike, as_study
 from ipm.study.study import Study
 
@@ -163,8 +163,8 @@ def _narrowed(plan: Study) -> Study:
         for row in (row for row in index.rows if row.name == "share_seen"):
             priors[f"share_seen[{row.label}]"] = _lognormal(float(row.prior.quantile(0.5)), 1.0)
     if "effort" not in settings.priors:
-        for name, hunt in settings.hunts.items():
-            scale = 2 if hunt.on_ice and not settings.model.is_general else 1
+        for name in settings.effort_hunts:
+            scale = 2 if settings.hunts[name].on_ice and not settings.model.is_general else 1
             priors[f"effort[{name}]"] = _lognormal(scale * plausible_effort(index, name), 0.4)
     changes: dict[str, dict] = {
         "priors": {k: v for k, v in priors.items() if k not in settings.priors}
@@ -176,8 +176,17 @@ def _narrowed(plan: Study) -> Study:
 
 def _simulate(plan: Study, seed: int, number: int) -> Simulation:
     rng = np.random.default_rng([seed, number])
-    drawn = prior_dynamics(StudyIndex(plan.settings, plan.counts), 100, rng)
-    return simulate_from(plan, take(drawn.values, slice(1)), int(rng.integers(2**31)))
+    index = StudyIndex(plan.settings, plan.counts)
+    drawn = prior_dynamics(index, 100, rng)
+    for at in range(len(drawn)):
+        values, own_seed = take(drawn.values, slice(at, at + 1)), int(rng.integers(2**31))
+        # The prior is cut to the stocks that could bear their known catches.
+        if not len(index.catches[0]) or rng.random() < chance_of_bearing(index, values, own_seed):
+            return simulate_from(plan, values, own_seed)
+    raise InputError(
+        "--like: hardly any stock within its priors could bear its catches. Give "
+        "initial_population a higher prior, or lower the bags."
+    )
 
 
 def _score(fit: Fit, truth: pd.Series, seed: int) -> tuple[list[tuple], list[tuple]]:
@@ -193,7 +202,18 @@ def _ranks(fit: Fit, truth: pd.Series) -> list[tuple[str, float, float, float, f
     names += [
         name
         for name in truth.index
-        if name.startswith(("year_sd[", "effect[", "extra_cv[", "share_seen["))
+        if name.startswith(
+            (
+                "year_sd[",
+                "effect[",
+                "extra_cv[",
+                "share_seen[",
+                "year_correlation[",
+                "die_off_share[",
+                "maturity_",
+                "age_concentration",
+            )
+        )
     ]
     return [
         (

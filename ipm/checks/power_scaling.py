@@ -113,7 +113,9 @@ def _latent_term(fit: Fit, parameter: str) -> np.ndarray | None:
         index.season_bags
     ]
     squares = (dynamics["effort_noise"][:, pinned] ** 2).sum(axis=1)
-    return -0.5 * squares - pinned.sum() * np.log(dynamics["effort_sd"][:, at])
+    return -0.5 * squares - pinned.sum() * np.log(
+        dynamics["effort_sd"][:, index.effort_columns[at]]
+    )
 
 
 def _effects(kind: str, component: str, term: np.ndarray, quantities: Values) -> list[dict]:
@@ -142,6 +144,9 @@ def _prior_terms(fit: Fit) -> Values:
         else:
             labels = enumerate(array[array.dims[2]].to_numpy())
             terms |= {f"{name}[{label}]": array[..., at].to_numpy().ravel() for at, label in labels}
+    is_even, sources = dynamics_of(fit).index.is_even, fit.study.counts["source"].to_numpy()
+    for source in sources[is_even]:
+        del terms[f"selectivity[{source}]"]
     return terms
 
 

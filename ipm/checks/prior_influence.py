@@ -33,6 +33,7 @@ def _with_selectivity(dynamics: Dynamics) -> Values:
     return parameters_in_use(dynamics) | {
         f"selectivity[{source},{label}]": dynamics.values["selectivity"][:, s, c]
         for s, source in enumerate(sources)
+        if not dynamics.index.is_even[s]
         for c, label in enumerate(dynamics.life.labels)
     }
 

@@ -13,6 +13,7 @@ ANY_STUDY = "study of an earlier release"
 _COPYING_SECONDS = 5
 _PAGE_MARK = b'<link rel="icon" href="data:,">'
 _FIT_MARK = b"ipm_format"
+_PIECE_BYTES = 2**20
 # Release 0.1 listed names alone. The first of these that a folder lists tells its kind.
 _EARLIER_KINDS = {
     "refit.json": "refit",
@@ -57,7 +58,16 @@ def checksum(path: Path) -> str:
 
 
 def is_fit(path: Path) -> bool:
-    return path.is_file() and _FIT_MARK in path.read_bytes()
+    if not path.is_file():
+        return False
+    # In pieces, because a fit can be hundreds of megabytes.
+    with path.open("rb") as handle:
+        seen = b""
+        while piece := handle.read(_PIECE_BYTES):
+            seen = seen[-len(_FIT_MARK) :] + piece
+            if _FIT_MARK in seen:
+                return True
+    return False
 
 
 def manifest_text(entries: dict[str, Entry]) -> str:

@@ -42,7 +42,7 @@ SHEET = kind("run", others="advice.html")
 REPORT = kind(
     "run",
     figures="data site_totals site_regions abundance series growth growth_parts age_structure "
-    "survival survival_by_year "
+    "survival survival_by_year maturity age_counts "
     "survival_correlation birth_rate haulout harvest critical_harvest selectivity kin_by_gap "
     "forecast_population forecast_growth forecast_harvest risk_curve forest abundance_by_variant "
     "retrospective hindcasts chains posterior_predictive_* prior_predictive_* residuals pareto_k "

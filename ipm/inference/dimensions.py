@@ -14,6 +14,7 @@ DIMENSIONS: dict[str | None, tuple[str, ...]] = {
     "hunt": ("hunt",),
     "rate": ("rate",),
     "effect": ("effect_of",),
+    "die_off": ("die_off",),
     "series": ("series",),
     "index_series": ("index_series",),
     "class": _CLASS,
@@ -26,6 +27,8 @@ _STATES = {
     "birth_rate": ("year",),
     "survivors": ("transition", *_CLASS),
     "killed": ("season", *_CLASS),
+    "catch_intended": ("known_catch",),
+    "catch": ("known_catch",),
     "effort_noise": ("season",),
     "year_noise": ("rate", "year"),
 }
@@ -54,4 +57,8 @@ def labelled_draws(index: StudyIndex, arrays: Values) -> xr.Dataset:
         "season_year": ("season", index.years[years]),
         "season_hunt": ("season", index.counts["hunt"].to_numpy()[hunts]),
     }
+    if "catch" in arrays:
+        years, hunts = index.catches
+        coordinates["catch_year"] = ("known_catch", index.years[years])
+        coordinates["catch_hunt"] = ("known_catch", index.counts["hunt"].to_numpy()[hunts])
     return xr.Dataset(variables, coordinates)

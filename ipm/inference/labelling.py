@@ -88,6 +88,8 @@ def _posterior(index: StudyIndex, output: Output) -> xr.Dataset:
         "effort_noise": stan.get("effort_noise", np.empty((*shape, 0))),
         **{name: stan[name] for name in ("seals", "birth_rate", "survivors")},
     }
+    if len(index.catches[0]):
+        arrays |= {"catch_intended": stan["catch_intended"], "catch": stan["catch_landed"]}
     if "year_effects" in index.parts:
         arrays["year_noise"] = np.swapaxes(stan["year_noise"], 2, 3)
     return labelled_draws(index, arrays)

@@ -32,6 +32,7 @@ from ipm.model.rates import Values
 from ipm.study.study import Study
 
 _DIAGNOSTICS = ["ess_bulk", "r_hat", "ess_tail"]
+_AT_ONCE = 200  # quantities, so that a large fit is not copied whole
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,14 +78,19 @@ class Fit(Displayed):
     def estimates(self) -> pd.DataFrame:
         """The median and 95% interval of every reported quantity, with its ESS and R-hat."""
         names = pd.Index(self._quantities, name="quantity")
-        draws = np.column_stack(list(self._quantities.values()))
         saved = self.tree.children.get("diagnostics")
-        if saved is not None and names.isin(saved.indexes["quantity"]).all():
-            diagnostics = saved.to_dataset().to_dataframe().loc[names]
-        else:
-            by_chain = draws.reshape(self.posterior.sizes["chain"], -1, len(names))
-            diagnostics = pd.DataFrame(diagnose(by_chain), names)
-        return pd.DataFrame(interval(draws).T, names, LIMITS).join(diagnostics[_DIAGNOSTICS])
+        is_saved = saved is not None and names.isin(saved.indexes["quantity"]).all()
+        parts = []
+        for first in range(0, len(names), _AT_ONCE):
+            some = names[first : first + _AT_ONCE]
+            draws = np.column_stack([self._quantities[name] for name in some])
+            by_chain = draws.reshape(self.posterior.sizes["chain"], -1, len(some))
+            found = dict(zip(LIMITS, interval(draws), strict=True))
+            parts.append(pd.DataFrame(found | ({} if is_saved else diagnose(by_chain)), some))
+        table = pd.concat(parts)
+        if saved is not None and is_saved:
+            table = table.join(saved.to_dataset().to_dataframe())
+        return table[[*LIMITS, *_DIAGNOSTICS]]
 
     @cached_property
     def numbers(self) -> pd.DataFrame:
@@ -92,7 +98,8 @@ class Fit(Displayed):
         index = pd.MultiIndex.from_product(
             [self.study.years, SEXES, self.study.settings.life.ages], names=["year", "sex", "age"]
         )
-        limits = interval(self._dynamics.values["seals"]).reshape(3, -1).T
+        by_year = np.swapaxes(self._dynamics.values["seals"], 0, 1)
+        limits = np.hstack([interval(seals) for seals in by_year]).T
         return pd.DataFrame(limits, index, LIMITS).reset_index()
 
     @cached_property

@@ -1,7 +1,9 @@
 """The file of a fit: one NetCDF DataTree, with the study inside it."""
 
+import io
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,13 +23,44 @@ from ipm.study.tables import TABLES, columns_of
 FIT_FORMAT = 5
 _FIRST_WITH_ROWS = 5
 _UNIT_DIMENSIONS = ("haulout_unit", "survival_unit")
+_MOST_IN_MEMORY = 100e6  # bytes of a fit that is built in memory, which is quicker
 FIT_FILE = "fit.nc"
 REFIT_REMEDY = "Name the folder that `ipm fit` wrote, or fit the study again."
 
 
+class _PatientFile(io.FileIO):
+    """It keeps a failed write to itself, because HDF5 crashes the process when a disk fills."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while len(rest) and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+
 def write_tree(tree: xr.DataTree, file: Path) -> None:
-    # Built in memory, because HDF5 crashes the process when a disk fills under it.
-    file.write_bytes(tree.to_netcdf(engine="h5netcdf"))
+    if tree.nbytes < _MOST_IN_MEMORY:
+        file.write_bytes(tree.to_netcdf(engine="h5netcdf"))
+        return
+    with _PatientFile(file, "w+") as opened:
+        try:
+            tree.to_netcdf(opened, engine="h5netcdf")
+        finally:
+            if opened.failure:
+                raise opened.failure
 
 
 def read_tree(file: Path) -> xr.DataTree:

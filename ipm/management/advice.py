@@ -14,8 +14,8 @@ from ipm.files.arguments import public
 from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.management.demography import demography
 from ipm.management.forecasting import Forecast, forecast, futures
-from ipm.management.limits import EFFORTS, goal_in_words, harvest_limits
-from ipm.management.quotas import latest_quotas, quota_split
+from ipm.management.limits import EFFORTS, distinct_efforts, goal_in_words, harvest_limits
+from ipm.management.quotas import managed_quotas, quota_split
 from ipm.management.scenarios import AdviceSettings, Plan, PlanLike
 from ipm.management.solver import Outcome, QuotaTrials, Solution
 from ipm.management.status import thresholds
@@ -116,7 +116,7 @@ def advise(
     plan = projected.plan
     limits = harvest_limits(fit, plan, futures(fit, draws, plan.years), seed)
     curve = pd.DataFrame(columns=["effort", "quota"])
-    if fit.study.settings.hunts:
+    if fit.study.settings.managed_countries:
         curve = _risk_curve(fit, projected, limits, seed)
     tables = [
         _decisions(fit, projected),
@@ -140,7 +140,7 @@ def key_advice(fit: Fit, plan: Plan) -> dict[str, object]:
     solution = QuotaTrials(
         dynamics, plan.years, 1, full_take=True, shares=plan.advice.shares
     ).solve(plan.advice)
-    latest = dict(zip(fit.study.settings.countries, latest_quotas(dynamics.index), strict=True))
+    latest = dict(zip(fit.study.settings.countries, managed_quotas(dynamics.index), strict=True))
     unchanged = QuotaTrials(
         dynamics, plan.years, 1, False, shares=latest if any(latest.values()) else {}
     )(sum(latest.values()))
@@ -200,7 +200,7 @@ def _risk_curve(fit: Fit, projected: Forecast, limits: pd.DataFrame, seed: int) 
     dynamics = futures(fit, min(projected.draws.sizes["draw"], _CURVE_DRAWS), plan.years)
     critical = fit.estimates.loc[f"critical_harvest[{fit.study.years[-1]}]", "median"]
     solved = limits.loc[limits["scenario"] == "", "quota"].dropna()
-    reach = max(2 * critical, 1.2 * latest_quotas(dynamics.index).sum(), *solved, _CURVE_POINTS)
+    reach = max(2 * critical, 1.2 * managed_quotas(dynamics.index).sum(), *solved, _CURVE_POINTS)
     rough = reach / _CURVE_POINTS
     magnitude = 10 ** np.floor(np.log10(rough))
     step = min(m * magnitude for m in (1, 2, 3, 4, 5, 10) if m * magnitude >= rough)
@@ -211,7 +211,7 @@ def _risk_curve(fit: Fit, projected: Forecast, limits: pd.DataFrame, seed: int) 
         )(quota)
         return {"effort": effort, "quota": quota, **_consequences(outcome, plan.advice)}
 
-    cases = list(product(EFFORTS, np.arange(0, reach + step, step)))
+    cases = list(product(distinct_efforts(dynamics.index), np.arange(0, reach + step, step)))
     rows = forked_map(lambda case: row(*case), cases, "Risk curve")
     return pd.DataFrame(rows).assign(split=limits["split"].iloc[0])
 

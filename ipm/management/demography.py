@@ -54,7 +54,7 @@ def life_table(survival: np.ndarray, birth_rate: np.ndarray, life: LifeCycle) ->
     growth = growth_rate(survival, birth_rate, life)
     structure, female = stable_structure(survival, growth), by_sex(survival)[:, 0]
     # A female's worth, just after pupping, in newborn females.
-    worth, daughters = np.ones_like(female), np.outer(birth_rate / 2, life.maturity)
+    worth, daughters = np.ones_like(female), birth_rate[:, None] / 2 * life.maturity
     worth[:, -1] = female[:, -1] * daughters[:, -1] / (growth - female[:, -1])
     for age in reversed(life.ages[1:-1]):
         worth[:, age] = female[:, age] * (daughters[:, age + 1] + worth[:, age + 1]) / growth

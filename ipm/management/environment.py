@@ -1,4 +1,4 @@
-"""What the years ahead bring whatever the hunt does: ice, covariates and year effects."""
+"""What the years ahead bring whatever the hunt does: ice, covariates, year effects and die-offs."""
 
 from collections.abc import Iterator
 from itertools import count
@@ -9,6 +9,7 @@ from ipm.management.scenarios import Covariate, Scenario
 from ipm.model.dynamics import Dynamics
 from ipm.model.rates import Values
 from ipm.model.whole_animals import Luck
+from ipm.study.covariates import FUTURE_YEARS
 from ipm.study.model_options import ICE
 
 
@@ -20,13 +21,16 @@ def future_ice(dynamics: Dynamics, scenario: Scenario, luck: Luck) -> np.ndarray
     if ice.table is not None:
         return np.full(len(dynamics), ice.table[luck.year] / 1000)
     trend = (ice.trend_km2 or 0) / 1000 * (luck.year - index.years[-1])
-    return np.maximum(index.ice[_like_years(dynamics, luck)] + trend, 0)
+    # A year has one ice, so it follows the effect of ice that looks back the least.
+    spans = [FUTURE_YEARS[e.future] for e in index.settings.effects if e.column == ICE]
+    like = _like_years(dynamics, luck, min(spans, default=len(index.years)))
+    return np.maximum(index.ice[like] + trend, 0)
 
 
 def future_shifts(dynamics: Dynamics, scenario: Scenario, seed: int) -> Iterator[Values]:
     """From the last census on. Each draw's year effects go on from its own, so bad years linger."""
     index = dynamics.index
-    series, correlation = dynamics.year_series[..., -1], index.settings.model.year_correlation
+    series, correlation = dynamics.year_series[..., -1], dynamics.year_correlations
     for year in count(int(index.years[-1])):
         covariates = [
             index.scaled_covariate(
@@ -34,15 +38,27 @@ def future_shifts(dynamics: Dynamics, scenario: Scenario, seed: int) -> Iterator
             )
             for at, effect in enumerate(index.settings.effects)
         ]
-        yield dynamics.rate_shifts(series, covariates)
+        shifts = dynamics.rate_shifts(series, covariates)
+        if index.settings.die_offs and scenario.repeat_die_offs:
+            shifts["spared"] = _spared_by_die_offs(dynamics, Luck(seed, year))
+        yield shifts
         if series.size:
             fresh = Luck(seed, year + 1).stream("year effects").normal(size=series.shape)
             series = correlation * series + np.sqrt(1 - correlation**2) * fresh
 
 
-def _like_years(dynamics: Dynamics, luck: Luck) -> np.ndarray:
-    """For each draw, the past year that this one is like. Series keep their links that way."""
-    return luck.stream("ice").integers(len(dynamics.index.years), size=len(dynamics))
+def _spared_by_die_offs(dynamics: Dynamics, luck: Luck) -> np.ndarray:
+    """By draw and class. A future year is like a random past one, with any die-off it had."""
+    years, struck = dynamics.index.die_offs
+    like = luck.stream("die-offs").integers(len(dynamics.index.years) - 1, size=len(dynamics))
+    return 1 - (dynamics["die_off_share"] * (like[:, None] == years)) @ struck
+
+
+def _like_years(dynamics: Dynamics, luck: Luck, span: int) -> np.ndarray:
+    """By draw, which of the last `span` years this one is like. Series keep their links so."""
+    n_years = len(dynamics.index.years)
+    span = min(span, n_years)
+    return n_years - span + luck.stream("ice").integers(span, size=len(dynamics))
 
 
 def _covariate(dynamics: Dynamics, scenario: Scenario, at: int, luck: Luck) -> np.ndarray:
@@ -57,6 +73,7 @@ def _covariate(dynamics: Dynamics, scenario: Scenario, at: int, luck: Luck) -> n
     if future.table is not None and luck.year in future.table:
         return np.asarray(future.table[luck.year])
     # With a lag, the study's last years may have no value yet.
-    drawn = given[index.years].to_numpy()[_like_years(dynamics, luck)]
-    others = luck.stream("covariate").choice(given.dropna().to_numpy(), len(dynamics))
+    span = FUTURE_YEARS[effect.future]
+    drawn = given[index.years].to_numpy()[_like_years(dynamics, luck, span)]
+    others = luck.stream("covariate").choice(given.dropna().to_numpy()[-span:], len(dynamics))
     return np.where(np.isnan(drawn), others, drawn) + (future.trend or 0) * max(luck.year - last, 0)

@@ -25,6 +25,7 @@ from ipm.model.quantities import growth_percent
 from ipm.model.rates import Values, shares, total
 
 _LEAST_FUTURES = 10
+_ONLY_PAST = ("survivors", "effort_noise", "catch", "catch_intended")
 MAX_PROJECTED = 20_000_000  # scenarios times years times draws
 
 
@@ -164,7 +165,7 @@ def futures(fit: Fit, draws: int | None, years: int) -> Dynamics:
 
 def evenly_picked(dynamics: Dynamics, size: int, offset: int = 0) -> Dynamics:
     """With only what a projection needs."""
-    needed = {k: v for k, v in dynamics.values.items() if k not in ("survivors", "effort_noise")}
+    needed = {k: v for k, v in dynamics.values.items() if k not in _ONLY_PAST}
     needed["seals"] = needed["seals"][:, -2:]
     rows = (np.arange(size) * len(dynamics) // size + offset) % len(dynamics)
     return Dynamics(dynamics.index, take(needed, rows))

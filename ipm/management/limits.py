@@ -10,11 +10,12 @@ from ipm.core.forking import forked_map
 from ipm.core.statistics import interval
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.demography import demography
-from ipm.management.quotas import apportion, quota_split
+from ipm.management.quotas import apportion, latest_quotas, quota_split, unmanaged_removals
 from ipm.management.scenarios import AdviceSettings, Plan, Scenario
 from ipm.management.solver import UNREACHABLE, QuotaTrials
 from ipm.model.dynamics import Dynamics
 from ipm.model.harvest_limit import TypicalHunt
+from ipm.model.index import StudyIndex
 
 EFFORTS = {"quota fully taken": True, "effort as fitted": False}
 
@@ -26,6 +27,12 @@ _COLUMNS = [
 ]  # fmt: skip
 _BYCATCH_YEARS = 3
 _BYCATCH_IS_IN = "Bycatch does not lower this, since the fitted mortality holds it."
+
+
+def distinct_efforts(index: StudyIndex) -> list[str]:
+    """A known catch has no effort, and always lands its quota."""
+    managed = index.is_managed[index.countries]
+    return list(EFFORTS)[: 1 if index.is_known[managed].all() else None]
 
 
 def goal_in_words(settings: AdviceSettings, last_census: int, years: int) -> str:
@@ -41,7 +48,7 @@ def goal_in_words(settings: AdviceSettings, last_census: int, years: int) -> str
 def harvest_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.DataFrame:
     """The limits as fitted, then the solved quota under each scenario's conditions."""
     index = dynamics.index
-    if not index.hunts:
+    if not index.is_managed.any():
         return pd.DataFrame([_pbr(fit, plan.advice, 1.0)], columns=_COLUMNS).assign(
             scenario="", split=""
         )
@@ -57,11 +64,12 @@ def harvest_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.Da
         basis = goal_in_words(plan.advice, index.years[-1], plan.years)
         return {"method": f"{SOLVER}, {effort}", "basis": basis} | vars(trials.solve(plan.advice))
 
-    cases = list(product(distinct, EFFORTS))
+    cases = list(product(distinct, distinct_efforts(index)))
     solved = dict(zip(cases, forked_map(solve, cases, "Solving for quotas"), strict=True))
 
     def solutions(scenario: Scenario) -> list[dict]:
-        return [solved[scenario.conditions().model_dump_json(), effort] for effort in EFFORTS]
+        conditions = scenario.conditions().model_dump_json()
+        return [solved[conditions, effort] for effort in distinct_efforts(index)]
 
     per_landed = TypicalHunt(dynamics_of(fit)).removals_per_landed
     rows = [
@@ -78,6 +86,9 @@ def harvest_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.Da
     weights, table["split"] = quota_split(index, plan.advice.shares)
     columns = [f"quota[{country}]" for country in index.settings.countries]
     table[columns] = apportion(allowed_take(table).to_numpy(), weights)
+    table[
+        [name for name, is_managed in zip(columns, index.is_managed, strict=True) if not is_managed]
+    ] = np.nan
     return table
 
 
@@ -89,10 +100,16 @@ def allowed_take(limits: pd.DataFrame) -> pd.Series:
 
 
 def _critical(fit: Fit, settings: AdviceSettings, per_landed: float) -> Iterator[dict]:
+    index = dynamics_of(fit).index
+    unmanaged = latest_quotas(index)[~index.is_managed].sum()
     for goal in dict.fromkeys([0.0, settings.growth_percent]):
-        lower, median, upper = interval(
-            demography(fit, goal_percent=goal)["critical_harvest"].to_numpy()
-        )
+        critical = demography(fit, goal_percent=goal)["critical_harvest"].to_numpy()
+        lower, median, upper = interval(np.maximum(critical - unmanaged, 0))
+        note = ""
+        if np.median(critical) == 0:
+            note = "Most draws miss this growth with no hunt."
+        elif unmanaged:
+            note = f"The {unmanaged:,.0f} landed by hunts that are not managed are taken off."
         yield {
             "method": CRITICAL,
             "basis": f"long-run growth of {goal:g}% a year, at the stock of {fit.study.years[-1]}",
@@ -100,7 +117,7 @@ def _critical(fit: Fit, settings: AdviceSettings, per_landed: float) -> Iterator
             "removals": median * per_landed,
             "landed_lower": lower,
             "landed_upper": upper,
-            "note": "Most draws miss this growth with no hunt." if median == 0 else "",
+            "note": note,
         }
 
 
@@ -121,7 +138,16 @@ def _pbr(fit: Fit, settings: AdviceSettings, per_landed: float) -> dict:
     if (bycatch := yearly_bycatch(fit, settings)) is not None:
         note = f"{allowed:,.0f} removals in all, less a bycatch of {bycatch:,.0f}."
         note += " Bycatch alone passes the limit." * (bycatch > allowed)
-    for_hunting = max(allowed - (bycatch or 0), 0)
+    if unmanaged := unmanaged_removals(dynamics_of(fit).index):
+        note = (
+            f"{allowed:,.0f} removals in all, less {unmanaged:,.0f} by hunts that are not managed."
+        )
+        note += (
+            f" A bycatch of {bycatch:,.0f} comes out too."
+            if bycatch
+            else " Any other bycatch must come out too."
+        )
+    for_hunting = max(allowed - (bycatch or 0) - unmanaged, 0)
     return {
         "method": PBR,
         "basis": f"{least:,.0f} seals x {growth:.1f}% / 2 x {settings.recovery_factor:g}",

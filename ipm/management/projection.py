@@ -1,7 +1,7 @@
 """Project posterior draws through one scenario, year by year."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -9,13 +9,13 @@ import numpy as np
 from ipm.core.life_cycle import SEXES
 from ipm.management.environment import future_ice, future_shifts
 from ipm.management.monitoring import future_counts, programmes
-from ipm.management.quotas import Manager, apportion, planned_quotas
+from ipm.management.quotas import Manager, apportion, planned_quotas, with_unmanaged
 from ipm.management.scenarios import Scenario
 from ipm.model.count_reader import CountReader
 from ipm.model.dynamics import Dynamics
 from ipm.model.harvest_limit import TypicalHunt, mean_kill_times
 from ipm.model.index import StudyIndex
-from ipm.model.rates import shares
+from ipm.model.rates import shares, total
 from ipm.model.whole_animals import Conditions, Luck, Year, live_one_year
 
 
@@ -40,6 +40,7 @@ def project(
 ) -> Iterator[Census]:
     index, size = dynamics.index, len(dynamics)
     last, seals = int(index.years[-1]), np.round(dynamics.values["seals"][:, -1])
+    at_last_census = np.maximum(total(seals), 1)
     manager = Manager(scenario.rule, CountReader(dynamics), size) if scenario.rule else None
     monitoring = programmes(index) if manager else []
     released, selectivity = (
@@ -56,7 +57,8 @@ def project(
         if year == last + years:
             yield Census(year, seals, ice, now)
             return
-        quotas = np.tile(planned_quotas(index, scenario, year), (size, 1))
+        planned = planned_quotas(index, scenario, year)
+        quotas = np.tile(planned, (size, 1))
         if manager and has_begun:
             due = [programme for programme in monitoring if programme.is_due(year)]
             manager.observe(year, future_counts(due, now, seals, ice, luck))
@@ -89,6 +91,9 @@ def project(
             )
         if steer and has_begun:
             conditions = steer(Census(year, seals, ice, now), conditions)
+        growth = total(seals) / at_last_census
+        quotas = with_unmanaged(index, scenario, conditions.quotas, planned, growth)
+        conditions = replace(conditions, quotas=quotas)
         outcome = live_one_year(now, seals, conditions, luck)
         yield Census(year, seals, ice, now, conditions.quotas, outcome)
         seals = outcome.next_census
@@ -113,7 +118,9 @@ def _quota_released(dynamics: Dynamics, scenario: Scenario) -> np.ndarray:
     for country in set(index.countries):
         hunts = np.flatnonzero(index.countries == country)
         split = stated[hunts]
-        if np.isnan(split).any() and (scenario.full_take or index.is_free[country]):
+        if np.isnan(split).any() and (
+            scenario.full_take or index.is_free[country] or index.is_known[hunts].any()
+        ):
             split = TypicalHunt(dynamics).hunt_shares[hunts]
         if split.sum() > 0:
             released[hunts[:-1]] = np.cumsum(shares(split))[:-1]

@@ -7,36 +7,62 @@ import numpy as np
 from ipm.core.stock_estimate import Reading, estimate_stock
 from ipm.management.scenarios import HarvestRule, Scenario
 from ipm.model.count_reader import Count, CountReader, recent_readings
-from ipm.model.index import StudyIndex
+from ipm.model.index import RECENT_YEARS, StudyIndex
 from ipm.model.rates import shares
 
 
 def latest_quotas(index: StudyIndex) -> np.ndarray:
-    """Each country's most recent quota, or else its most recent bag, up to the last census."""
-    known = (column[~np.isnan(column)] for column in index.quotas_or_bags.T)
-    return np.array([column[-1] if len(column) else 0.0 for column in known])
+    """By country, what "unchanged" means: its latest quota, or else its recent mean bag."""
+    latest = np.zeros(len(index.settings.countries))
+    for at, column in enumerate(index.quotas_or_bags.T):
+        given = column[~np.isnan(column)]
+        if len(given) and not index.is_free[at]:
+            latest[at] = given[-1]
+        elif len(given) and not _has_ended(index, at, given[-1]):
+            latest[at] = np.round(given[-RECENT_YEARS:].mean())
+    return latest
+
+
+def _has_ended(index: StudyIndex, country: int, latest_bag: float) -> bool:
+    """A hunt without a quota has, if its latest bag is 0, or if it is known and its rows stop."""
+    own = index.countries == country
+    is_open = index.counts["hunt_open"].to_numpy()[-2:, own].any()
+    return not latest_bag or (index.is_known[own].all() and not is_open)
+
+
+def managed_quotas(index: StudyIndex) -> np.ndarray:
+    """The latest, by country, and 0 where no quota can be set."""
+    return latest_quotas(index) * index.is_managed
+
+
+def unmanaged_removals(index: StudyIndex) -> float:
+    """The seals that hunts on which no quota can be set have lately killed in a year."""
+    landed_shares = [
+        index.landed_shares[index.countries == at].mean() for at in range(len(index.is_managed))
+    ]
+    return float((latest_quotas(index) * ~index.is_managed / landed_shares).sum())
 
 
 def country_shares(index: StudyIndex) -> np.ndarray:
-    latest = latest_quotas(index)
-    return shares(latest if latest.any() else np.ones(len(latest)))
+    latest = managed_quotas(index)
+    return shares(latest if latest.any() else index.is_managed * 1.0)
 
 
 def quota_split(index: StudyIndex, stated: Mapping[str, float]) -> tuple[np.ndarray, str]:
     """Each country's share of a total quota, and where those shares come from."""
-    countries, quotas = index.settings.countries, index.quotas_or_bags
+    countries, is_managed = index.settings.countries, index.is_managed
+    quotas = np.where(is_managed, index.quotas_or_bags, 0)
     if stated:
         weights, origin = shares(np.array([stated.get(c, 0.0) for c in countries])), "as stated"
-    elif len(complete := np.flatnonzero((quotas > 0).all(axis=1))):
-        weights, origin = (
-            shares(quotas[complete[-1]]),
-            f"as in the {'takes' if index.is_free.any() else 'quotas'} of "
-            f"{index.years[complete[-1]]}",
-        )
+    elif (index.is_free & is_managed).any():
+        weights, origin = country_shares(index), "as in the takes of the last years"
+    elif len(complete := np.flatnonzero((quotas[:, is_managed] > 0).all(axis=1))):
+        weights = shares(quotas[complete[-1]])
+        origin = f"as in the quotas of {index.years[complete[-1]]}"
     else:
         weights, origin = country_shares(index), "as in each country's latest quota"
-    parts = ", ".join(f"{c} {share:.0%}" for c, share in zip(countries, weights, strict=True))
-    return weights, f"{parts}, {origin}"
+    parts = [f"{countries[at]} {weights[at]:.0%}" for at in np.flatnonzero(is_managed)]
+    return weights, ", ".join([*parts, origin])
 
 
 def apportion(total: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -45,20 +71,46 @@ def apportion(total: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def planned_quotas(index: StudyIndex, scenario: Scenario, year: int) -> np.ndarray:
-    last = int(index.years[-1])
-    quotas = [
-        scenario.quotas[country].in_year(year, last, latest)
-        if country in scenario.quotas
-        else latest
-        for country, latest in zip(index.settings.countries, latest_quotas(index), strict=True)
-    ]
-    is_set = [
-        year > last and (scenario.full_take or c in scenario.quotas)
-        for c in index.settings.countries
-    ]
-    return np.where(
-        index.is_free & ~np.array(is_set, bool), np.inf, np.round(np.array(quotas, dtype=float))
-    )
+    """By country. It is infinite for a hunt without a quota that goes on at its fitted effort."""
+    last, quotas = int(index.years[-1]), latest_quotas(index)
+    by_effort = _goes_on_by_effort(index)
+    for at, country in enumerate(index.settings.countries):
+        if country in scenario.quotas:
+            quotas[at] = scenario.quotas[country].in_year(year, last, quotas[at])
+        is_set = country in scenario.quotas or (scenario.full_take and index.is_managed[at])
+        if by_effort[at] and not (is_set and year > last):
+            quotas[at] = np.inf
+    return np.round(quotas)
+
+
+def _goes_on_by_effort(index: StudyIndex) -> np.ndarray:
+    """By country: whether it has neither a quota nor known catches, and has not been closed."""
+    by_effort = index.is_free.copy()
+    by_effort[index.countries[index.is_known]] = False
+    for at, column in enumerate(index.quotas_or_bags.T):
+        by_effort[at] &= not (column[~np.isnan(column)][-1:] == 0).any()
+    return by_effort
+
+
+def with_unmanaged(
+    index: StudyIndex,
+    scenario: Scenario,
+    quotas: np.ndarray,
+    planned: np.ndarray,
+    growth: np.ndarray,
+) -> np.ndarray:
+    """No rule or total quota reaches a hunt that is not managed. It goes on as `planned`.
+
+    A known catch keeps its share of the stock, whose `growth` since the last census is by draw.
+    """
+    if index.is_managed.all():
+        return quotas
+    quotas = quotas.copy()
+    for at in np.flatnonzero(~index.is_managed):
+        is_stated = index.settings.countries[at] in scenario.quotas
+        follows_stock = np.isfinite(planned[at]) and not is_stated
+        quotas[:, at] = np.round(planned[at] * growth) if follows_stock else planned[at]
+    return quotas
 
 
 class Manager:
@@ -69,7 +121,7 @@ class Manager:
         self.rule, self.reader, self.futures = rule, reader, futures
         stated = [rule.shares.get(country, 0.0) for country in index.settings.countries]
         self.shares = shares(np.array(stated)) if rule.shares else country_shares(index)
-        self.last_open_quota = np.full(futures, latest_quotas(index).sum())
+        self.last_open_quota = np.full(futures, managed_quotas(index).sum())
         self.readings = dict(reader.past)
 
     def observe(self, year: int, counts: list[Count]) -> None:

@@ -128,7 +128,7 @@ class DieOff(Section):
 
 
 class Scenario(Section):
-    """One future. Countries that it does not name keep their latest quota, or else their effort.
+    """One future. Countries that it does not name keep their latest quota, or else go on as before.
 
     docs/advice.md explains each setting. Nested ones are dicts.
 
@@ -140,7 +140,7 @@ class Scenario(Section):
         How the seals are hunted.
     ice, covariates
         How the surroundings change.
-    extra_bycatch, bycatch_factor, die_off, pup_survival_factor, birth_rate_factor
+    extra_bycatch, bycatch_factor, die_off, repeat_die_offs, pup_survival_factor, birth_rate_factor
         Stresses.
 
     Examples
@@ -163,6 +163,7 @@ class Scenario(Section):
     die_off: DieOff | None = None
     pup_survival_factor: float = Field(1.0, ge=0, le=1)
     birth_rate_factor: float = Field(1.0, ge=0, le=1)
+    repeat_die_offs: bool = True  # those of the study, as often as in the past
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -263,10 +264,10 @@ def resolve_plan(given: PlanLike, study: Study, years: int | None = None) -> Pla
     ]
     for text in _oddities(plan, study):
         doubt(f"{source}, {text}")
-    shares, countries = plan.advice.shares, study.settings.countries
+    shares, countries = plan.advice.shares, study.settings.managed_countries
     problems += [
-        f'{source}, setting "advice.shares": "{name}" is not a country of the study. '
-        f"{suggest(name, countries)}"
+        f'{source}, setting "advice.shares": "{name}" is not a country of the study with a '
+        f"managed hunt. {suggest(name, countries)}"
         for name in shares
         if name not in countries
     ]
@@ -328,9 +329,12 @@ def _published(study: Study) -> list[Scenario]:
         "plus-35": Quota(step=35),
         "minus-270": Quota(change=-270),
     }
-    countries = study.settings.countries
+    countries = study.settings.managed_countries
+    # The changes start from a free hunt's recent bags, so "unchanged" holds it to them too.
+    free = [name for name in study.settings.free_countries if name in countries]
+    unchanged = Scenario(name="unchanged", quotas=dict.fromkeys(free, Quota(change=0)))
     changed = [Scenario(name=n, quotas=dict.fromkeys(countries, q)) for n, q in changes.items()]
-    return [Scenario(name="unchanged"), *(changed if countries else [])]
+    return [unchanged, *(changed if countries else [])]
 
 
 def _read_plan(path: Path, study: Study) -> Plan:
@@ -375,7 +379,7 @@ def _problems(scenario: Scenario, study: Study, years: int, names: list[str]) ->
     named_hunts = [hunt for change in scenario.selectivity for hunt in change.hunts or ()]
     for setting, kind, named, known in [
         ("quotas", "country", list(scenario.quotas), settings.countries),
-        ("rule.shares", "country", list(shares), settings.countries),
+        ("rule.shares", "managed country", list(shares), settings.managed_countries),
         (
             "covariates",
             "covariate",
@@ -383,12 +387,12 @@ def _problems(scenario: Scenario, study: Study, years: int, names: list[str]) ->
             [e.covariate for e in settings.effects if e.column != ICE],
         ),
         ("season_split", "hunt", list(scenario.season_split), list(settings.hunts)),
-        ("effort", "hunt", list(scenario.effort), list(settings.hunts)),
+        ("effort", "hunt by effort", list(scenario.effort), settings.effort_hunts),
         ("selectivity", "hunt", named_hunts, list(settings.hunts)),
     ]:
         for name in (name for name in named if name not in known):
             yield f'{setting}: "{name}" is not a {kind} of the study. {suggest(name, known)}'
-    if scenario.rule and (not settings.hunts or (shares and not sum(shares.values()))):
+    if scenario.rule and (not settings.managed_countries or (shares and not sum(shares.values()))):
         yield "rule: no country can take the quota. Give one that has a hunt a share above 0."
     for country in settings.countries:
         hunts = settings.hunts_of(country)

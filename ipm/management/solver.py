@@ -98,6 +98,7 @@ class QuotaTrials:
         quotas = {
             c: Quota(constant=min(q, 1e8))
             for c, q in zip(index.settings.countries, parts, strict=True)
+            if c in index.settings.managed_countries
         }
         return self.conditions.conditions().model_copy(
             update={"quotas": quotas, "full_take": self.full_take}
@@ -107,11 +108,13 @@ class QuotaTrials:
         whole = round(total)
         if whole not in self._outcomes:
             population, landed, killed = [], [], []
+            index = self.dynamics.index
+            managed = index.is_managed[index.countries]
             for census in project(self.dynamics, self.scenario(whole), self.years, self.seed):
                 population.append(census.seals.sum(axis=1))
                 if census.outcome:
-                    landed.append(census.outcome.landed.sum() / len(self.dynamics))
-                    killed.append(census.outcome.killed.sum() / len(self.dynamics))
+                    landed.append(census.outcome.landed[managed].sum() / len(self.dynamics))
+                    killed.append(census.outcome.killed[managed].sum() / len(self.dynamics))
             means = float(np.mean(landed[1:])), float(np.mean(killed[1:]))
             self._outcomes[whole] = Outcome(np.array(population), *means)
         return self._outcomes[whole]

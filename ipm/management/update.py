@@ -103,6 +103,6 @@ def _advice(old: Fit, new: Fit, plan: Plan) -> pd.DataFrame:
     rows = [
         {"run": label, "census": fit.study.years[-1]} | key_advice(fit, plan)
         for label, fit in counted((("old", old), ("new", new)), "Solving for quotas")
-        if fit.study.settings.hunts
+        if fit.study.settings.managed_countries
     ]
     return pd.DataFrame(rows)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ipm.model.catches import catch_sds, known_kill
 from ipm.model.dynamics import Dynamics
 from ipm.model.rates import Values, age_one_year, shares
 from ipm.study.model_options import Noise
@@ -26,6 +27,13 @@ def unhunted_survivors(seals: np.ndarray, survival: np.ndarray, noise: np.ndarra
     mean = digamma(dying) - np.log(living + 0.5) + 1 / living
     variance = trigamma(dying) + 1 / (living + 0.5) + 1 / living**2
     return seals / (1 + np.exp(mean + np.sqrt(variance) * noise))
+
+
+def survivors_of_few(seals: np.ndarray, survival: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """As in Stan, for a year that may leave next to none of a class."""
+    living = seals * survival
+    padded = seals + np.exp(-living) + np.exp(-seals)
+    return seals / padded * unhunted_survivors(padded, (living + np.exp(-living)) / padded, noise)
 
 
 def realised_fates(expected: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -80,7 +88,9 @@ def _deaths(
     if kind is not True:
         return unhunted * noisy_share(survival, unhunted, -death_noise), kills
     if not len(seasons):
-        return unhunted_survivors(alive, survival, death_noise), kills
+        pups_vary = "pup_mortality" in dynamics.index.settings.shifted_rates
+        survivors = survivors_of_few if pups_vary else unhunted_survivors
+        return survivors(alive, survival, death_noise), kills
     survivor_noise = noise["survivor_noise"][..., np.searchsorted(np.unique(season_years), t)]
     fates = realised_fates(
         np.array([unhunted * survival, unhunted * (1 - survival), *kills]),
@@ -114,22 +124,38 @@ def run_process(dynamics: Dynamics, noise: Values) -> Values:
     first, birth_rate = dynamics.first_census()
     seals, survivors, birth_rates = [first], [], [birth_rate]
     killed = np.zeros((len(dynamics), len(index.seasons[0]), life.n_classes))
+    had, catches = np.zeros((len(dynamics), len(index.catches[0]))), {}
+    if had.size:
+        errors = np.exp(catch_sds(index) * noise["catch_noise"])
+        catches["catch_intended"] = index.of_catches("catch") * errors
     for t, year in enumerate(index.years[:-1]):
         now = dynamics.in_year(t)
-        living, kills = _deaths(now, t, seals[-1], noise)
+        alive, population = seals[-1], seals[-1].sum(axis=1)
+        if t in index.catches[0]:
+            caught, had[:, index.catches[0] == t] = known_kill(
+                index, dynamics.values | catches, t, alive
+            )
+            alive = alive - caught
+        living, kills = _deaths(now, t, alive, noise)
+        if index.settings.crowds_pups:
+            living = living * now.crowded_survival(population) / now.survival
+        living = living * now.spared
         killed[:, index.seasons[0] == t] = np.moveaxis(kills, 0, 1)
-        birth_rate = now.birth_rate(int(year) + 1, seals[-1].sum(axis=1))
+        birth_rate = now.birth_rate(int(year) + 1, population)
         census = age_one_year(living, life)
         pups = _newborn(
-            index.settings.model.noise, t, life.adult_females(census), birth_rate, noise
+            index.settings.model.noise, t, now.next_life.adult_females(census), birth_rate, noise
         )
         census[:, life.is_pup] = np.column_stack(pups)
         survivors.append(living)
         seals.append(census)
         birth_rates.append(birth_rate)
-    return {
+    states = {
         "seals": np.stack(seals, axis=1),
         "survivors": np.stack(survivors, axis=1),
         "birth_rate": np.stack(birth_rates, axis=1),
         "killed": killed,
     }
+    if had.size:
+        catches["catch"] = had * catches["catch_intended"]
+    return states | catches

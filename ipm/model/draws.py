@@ -45,6 +45,7 @@ def draw_prior(index: StudyIndex, size: int, rng: np.random.Generator) -> Values
     contrasts = rng.multivariate_normal(
         np.zeros(len(covariance)), covariance, (size, len(settings.hunts) + 1), method="cholesky"
     )
+    contrasts[:, index.is_even] = 0
     weights = np.exp(np.pad(contrasts, [(0, 0), (0, 0), (0, 1)]))
     selectivity = weights / weights.sum(axis=-1, keepdims=True)
     values = name_table(index, np.array(kept[:size])) | {"selectivity": selectivity}

@@ -12,7 +12,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.special import expit
 
-from ipm.core.life_cycle import LifeCycle
+from ipm.core.life_cycle import LEAST_BIRTH_AGE, LifeCycle
+from ipm.model.catches import known_kill
 from ipm.model.index import LEAST_ICE, StudyIndex
 from ipm.model.rates import (
     Values,
@@ -28,6 +29,14 @@ from ipm.study.parameters import PARAMETERS
 # Heavy-tailed priors draw effects that would overflow.
 _MOST_SHIFT = 30
 BYCATCH_NORM = 8  # a smooth stand-in for the largest selectivity
+# A covariate moves births along their curve, and a year effect multiplies the odds of a birth.
+_BIRTH_ODDS = "birth_odds"
+SHIFTS = (*RATES, _BIRTH_ODDS)
+
+
+def year_shift(rate: str) -> str:
+    """The one of `SHIFTS` that the year effects on this rate add to."""
+    return _BIRTH_ODDS if rate == "births" else rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +45,31 @@ class Dynamics:
 
     index: StudyIndex
     values: Values
-    # For one year: what it adds to log mortality, and to the logit of the births that end it.
+    # For one year: what it adds to log mortality and to the logits of the births that end it; and,
+    # where they differ from the usual, its maturity and the share that a die-off "spared".
     shifts: Values | None = None
     usual: "Dynamics | None" = None  # the same draws, in a typical year
 
-    @property
+    @cached_property
     def life(self) -> LifeCycle:
-        return self.index.life
+        """With the maturity of this year's census."""
+        if self.shifts and "maturity" in self.shifts:
+            return self.index.life.with_maturity(self.shifts["maturity"])
+        if self.usual:
+            return self.usual.life
+        life = self.index.life
+        if not self.index.settings.model.estimates_maturity:
+            return life
+        ages = np.array(life.ages)
+        logit = (ages - self["maturity_age"][:, None]) / self["maturity_width"][:, None]
+        return life.with_maturity(expit(logit) * (ages >= LEAST_BIRTH_AGE))
+
+    @cached_property
+    def next_life(self) -> LifeCycle:
+        """With that of the census which ends the year."""
+        if self.shifts and "next_maturity" in self.shifts:
+            return self.index.life.with_maturity(self.shifts["next_maturity"])
+        return (self.usual or self).life
 
     def __getitem__(self, name: str) -> np.ndarray:
         """Every draw of a parameter or state, also of a parameter that this model lacks."""
@@ -66,13 +93,27 @@ class Dynamics:
         """z, by draw, rate with year effects and year."""
         if not self.index.settings.model.varying_rates:
             return np.zeros((len(self), 0, len(self.index.years)))
-        return self["year_noise"] @ self.index.year_factor.T
+        series, correlation = self["year_noise"].copy(), self.year_correlations
+        fresh = np.sqrt(1 - correlation**2)
+        for t in range(1, series.shape[-1]):
+            series[..., t] = correlation * series[..., t - 1] + fresh * series[..., t]
+        return series
+
+    @cached_property
+    def year_correlations(self) -> np.ndarray:
+        """By draw and rate with year effects."""
+        options = self.index.settings.model
+        if options.fixed_correlation is None and options.varying_rates:
+            return self["year_correlation"]
+        return np.full((len(self), len(options.varying_rates)), options.fixed_correlation, float)
 
     def rate_shifts(self, series: np.ndarray, covariates: Sequence[np.ndarray | float]) -> Values:
         """By rate, for one year's z by draw and rate, and its scaled covariate of each effect."""
-        settings, shifts = self.index.settings, {rate: np.zeros(len(self)) for rate in RATES}
+        settings, shifts = self.index.settings, {name: np.zeros(len(self)) for name in SHIFTS}
         for at, rate in enumerate(settings.model.varying_rates):
-            shifts[rate] += self["year_sd"][:, at] * (series[:, at] - self.series_mean[:, at])
+            shifts[year_shift(rate)] += self["year_sd"][:, at] * (
+                series[:, at] - self.series_mean[:, at]
+            )
         for at, effect in enumerate(settings.effects):
             shifts[effect.rate] += self["effect"][:, at] * covariates[at]
         return shifts
@@ -100,18 +141,31 @@ class Dynamics:
             "killed": self["killed"][:, self.index.seasons[0] < t],
             "series_mean": self.series_mean,
         }
+        for name in {"catch", "catch_intended"} & self.values.keys():
+            states[name] = self[name][:, self.index.catches[0] < t]
         if "year_noise" in self.values:
             states["year_noise"] = self["year_noise"][..., : t + 1]
         return Dynamics(StudyIndex(self.index.settings, counts), self.values | states)
 
     def past_shifts(self, t: int) -> Values:
-        return self.rate_shifts(self.year_series[..., t], list(self.index.covariates[t]))
+        shifts = self.rate_shifts(self.year_series[..., t], list(self.index.covariates[t]))
+        if "maturity_by_year" in self.index.counts:
+            shifts["maturity"] = self.index.counts["maturity_by_year"].to_numpy()[t]
+        for at in np.flatnonzero(self.index.die_offs[0] == t):
+            shifts["spared"] = 1 - np.outer(
+                self["die_off_share"][:, at], self.index.die_offs[1][at]
+            )
+        return shifts
 
     def between(self, this_year: Values, next_year: Values) -> "Dynamics":
         """From one census to the next, given the shifts of each."""
-        if not self.index.settings.mortality_varies and not self.index.settings.effects:
+        settings = self.index.settings
+        if not (settings.model.varying_rates or settings.effects or this_year.keys() - set(SHIFTS)):
             return self
-        return Dynamics(self.index, self.values, this_year | {"births": next_year["births"]}, self)
+        shifts = this_year | {name: next_year[name] for name in ("births", _BIRTH_ODDS)}
+        if "maturity" in next_year:
+            shifts["next_maturity"] = next_year["maturity"]
+        return Dynamics(self.index, self.values, shifts, self)
 
     def in_year(self, t: int) -> "Dynamics":
         """From the study's census `t` to the next. After the last, births are unknown."""
@@ -150,12 +204,40 @@ class Dynamics:
 
     @cached_property
     def crowding(self) -> np.ndarray:
+        """Of births, by one more seal."""
         if self.usual:
             return self.usual.crowding
-        if not self.index.settings.has_capacity:
+        if not self.index.settings.has_capacity or self.index.settings.crowds_pups:
             return np.zeros(len(self))
         capacity = self["carrying_capacity"]
         return np.log1p(np.log(self.net_reproduction) / self.failure) / capacity
+
+    @cached_property
+    def pup_crowding(self) -> np.ndarray:
+        """The log of the factor on the pups' mortality at which growth stops."""
+        if self.usual:
+            return self.usual.pup_crowding
+        return np.log1p(np.log(self.net_reproduction) / self.mortality[:, 0])
+
+    def crowded_survival(self, population: np.ndarray) -> np.ndarray:
+        """By draw and class, in a year that begins with so many seals."""
+        if not self.index.settings.crowds_pups:
+            return self.survival
+        fullness = (
+            population / self["carrying_capacity"]
+        ) ** self.index.settings.model.density_power
+        factor = np.exp(np.minimum(self.pup_crowding * fullness, _MOST_SHIFT))
+        return np.exp(-self.mortality * np.where(self.life.is_pup, factor[:, None], 1))
+
+    @property
+    def spared(self) -> np.ndarray | float:
+        """By draw and class, by this year's die-off."""
+        return self.shifts.get("spared", 1.0) if self.shifts else 1.0
+
+    def growth_at(self, population: np.ndarray) -> np.ndarray:
+        """In the long run, of a healthy and unhunted stock that is as crowded as at this size."""
+        birth_rate = self.healthy_birth_rate * self.crowding_factor(population)
+        return growth_rate(self.crowded_survival(population), birth_rate, self.life)
 
     def failure_at(self, population: np.ndarray) -> np.ndarray:
         """The rate at which pregnancies fail. `population` may have the draws on its last axis."""
@@ -165,6 +247,17 @@ class Dynamics:
         return np.exp(self.failure - self.failure_at(population))
 
     def sparse_birth_rate(self, year: int) -> np.ndarray:
+        return self._in_this_year(self.usual_birth_rate(year))
+
+    def _in_this_year(self, share: np.ndarray) -> np.ndarray:
+        """A share of the females, after the year effect on births."""
+        if not self.shifts or "births" not in self.index.settings.model.varying_rates:
+            return share
+        odds = np.exp(np.clip(self.shifts[_BIRTH_ODDS], -_MOST_SHIFT, _MOST_SHIFT))
+        return share * odds / (1 - share + share * odds)
+
+    def usual_birth_rate(self, year: int) -> np.ndarray:
+        """When sparse, and with the covariates but no year effect."""
         logit = self["recovery_intercept"] + self["recovery_slope"] * self.index.scaled_year(year)
         return self._birth_curve(logit + self.shifts["births"] if self.shifts else logit)
 
@@ -177,18 +270,19 @@ class Dynamics:
 
     def pregnancy_rate(self, year: int, population: np.ndarray) -> np.ndarray:
         """In the fall of `year`: the next birth rate, before the losses still to come."""
-        lost = self.index.settings.model.loss_before_sampling * self.failure_at(population)
-        return self.sparse_birth_rate(year + 1) * np.exp(self.failure - lost)
+        early = self.index.settings.model.loss_before_sampling
+        sparse = self.usual_birth_rate(year + 1) * np.exp((1 - early) * self.failure)
+        return self._in_this_year(sparse) * self.crowding_factor(population) ** early
 
     def first_census(self) -> tuple[np.ndarray, np.ndarray]:
         """Numbers by class, and the birth rate behind them."""
         population = self["initial_population"]
         before = self.between(self.past_shifts(0), self.past_shifts(0))
-        birth_rate = before.birth_rate(int(self.index.years[0]), population)
-        structure = stable_structure(
-            self.survival, growth_rate(self.survival, birth_rate, self.life)
-        )
-        return population[:, None] * structure, birth_rate
+        year, survival = int(self.index.years[0]), self.crowded_survival(population)
+        # One year's luck in births does not shape all the ages.
+        usual = before.usual_birth_rate(year) * self.crowding_factor(population)
+        structure = stable_structure(survival, growth_rate(survival, usual, before.life))
+        return population[:, None] * structure, before.birth_rate(year, population)
 
     def hauled_out(self, ice: np.ndarray | float) -> np.ndarray:
         """The share of each class on the ice. Ice is in 1000 km2."""
@@ -209,6 +303,8 @@ class Dynamics:
         the killed, both at unit effort."""
         season = self.index.hunts[hunt]
         in_view = self._selectivity[hunt]
+        if season.is_known:
+            return in_view, in_view
         if season.on_ice and self.index.has_ice:
             cover = np.reshape(ice, (-1, 1))
             in_view = in_view * self.hauled_out(ice) / np.where(cover > LEAST_ICE, cover, np.inf)
@@ -260,8 +356,9 @@ class Dynamics:
     ) -> np.ndarray:
         """A free hunt lands its effort times the exposure, and one with a quota eases off near
         it."""
-        deviation = np.clip(self["effort_sd"][:, hunt] * effort_noise, -500, 500)
-        pressure = self["effort"][:, hunt] * np.exp(deviation) * total(exposure * exposed)
+        column = self.index.effort_columns[hunt]
+        deviation = np.clip(self["effort_sd"][:, column] * effort_noise, -500, 500)
+        pressure = self["effort"][:, column] * np.exp(deviation) * total(exposure * exposed)
         return -quota * np.expm1(-pressure) if self.index.hunts[hunt].quota else pressure
 
     @cached_property
@@ -277,7 +374,24 @@ class Dynamics:
         """By draw and season."""
         return self["killed"].sum(axis=2) * self.index.landed_shares[self.index.seasons[1]]
 
+    def hunted(self, t: int) -> np.ndarray:
+        """By draw and class: the year's kill of all hunts."""
+        killed = self["killed"][:, self.index.seasons[0] == t].sum(axis=1)
+        if t not in self.index.catches[0]:
+            return killed
+        if "caught" in self.values:  # in whole animals; a fit is too large to hold it
+            return killed + self["caught"][:, t]
+        return killed + known_kill(self.index, self.values, t, self["seals"][:, t])[0]
+
     def other_deaths(self, t: int) -> np.ndarray:
-        """By draw and class: the year's deaths of all causes but hunting."""
-        hunted = self["killed"][:, self.index.seasons[0] == t].sum(axis=1)
-        return self["seals"][:, t] - self["survivors"][:, t] - hunted
+        """By draw and class: the year's deaths of all causes but hunting and die-offs."""
+        survivors = self["survivors"][:, t]
+        if t not in self.index.die_offs[0]:
+            return self["seals"][:, t] - survivors - self.hunted(t)
+        survivors = survivors / np.maximum(self.in_year(t).spared, 1e-12)
+        return np.maximum(self["seals"][:, t] - survivors - self.hunted(t), 0)
+
+    def yearly_survival(self, t: int) -> np.ndarray:
+        """By draw and class, of all causes but hunting."""
+        year = self.in_year(t)
+        return year.crowded_survival(total(self["seals"][:, t])) * year.spared

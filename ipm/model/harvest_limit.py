@@ -8,8 +8,10 @@ from scipy.optimize.elementwise import find_root
 
 from ipm.core.life_cycle import by_sex
 from ipm.model.dynamics import Dynamics
-from ipm.model.index import StudyIndex
+from ipm.model.index import RECENT_YEARS, StudyIndex
 from ipm.model.rates import birth_rate_at_capacity, renewal, shares, stable_structure
+
+_MOST_AT_ONCE = 500_000  # numbers
 
 
 def mean_kill_times(index: StudyIndex) -> np.ndarray:
@@ -27,13 +29,16 @@ class TypicalHunt:
     def hunt_shares(self) -> np.ndarray:
         """Each hunt's mean share of the landed seals, over the years when most were open."""
         index = self.dynamics.index
-        years, hunts = index.seasons
         landed = np.zeros((len(index.years), len(index.hunts)))
-        landed[years, hunts] = self.dynamics.values["killed"].sum(axis=2).mean(axis=0)
-        n_open = np.bincount(years, minlength=len(index.years))
+        landed[index.seasons] = self.dynamics.landed.mean(axis=0)
+        landed[index.catches] = index.of_catches("catch")
+        n_open = index.counts["hunt_open"].to_numpy()[:-1].sum(axis=1)
+        if index.is_known.any() and len(index.hunted_years):
+            # Over a long history of catches, only the last years say how the hunts share the take.
+            return shares(landed[index.hunted_years[-RECENT_YEARS:]].sum(axis=0))
         if not landed.any():
             return shares(np.ones(len(index.hunts)))
-        return shares(shares(landed * index.landed_shares)[n_open == n_open.max()].mean(axis=0))
+        return shares(shares(landed[:-1])[n_open == n_open.max()].mean(axis=0))
 
     @cached_property
     def removals_per_landed(self) -> float:
@@ -64,18 +69,32 @@ class TypicalHunt:
         """Landed seals a year, for `population` by draw and year; 0 where `growth` is out of reach.
 
         The population has the stable structure of that growth without hunting, and the highest
-        birth rate, lowered by its density.
+        birth rate. Its density lowers that, or the survival of its pups.
         """
         dynamics = self.dynamics
+        # A few years at a time, since each step of the search holds every draw's classes for each.
+        at_once = max(_MOST_AT_ONCE // (len(dynamics) * dynamics.life.n_classes), 1)
+        if dynamics.index.settings.crowds_pups:
+            at_once = 1
+        parts = np.split(population, range(at_once, population.shape[1], at_once), axis=1)
+        return np.hstack(
+            [
+                self._critical_harvest(part, dynamics.crowded_survival(part[:, 0]) / growth)
+                for part in parts
+            ]
+        )
+
+    def _critical_harvest(self, population: np.ndarray, survival: np.ndarray) -> np.ndarray:
+        """`survival` is over the growth that must be left."""
+        dynamics = self.dynamics
         # A goal of decline may lie under adult survival, where no stable structure exists.
-        survival = dynamics.survival / growth
         structure = stable_structure(np.minimum(survival, 0.999), 1.0)
         birth_rate = dynamics.healthy_birth_rate * dynamics.crowding_factor(population.T)
 
         def surplus(rate: np.ndarray, birth_rate: np.ndarray, draws: np.ndarray) -> np.ndarray:
             draws = draws.astype(int)
             kept = by_sex(survival[draws] * self.escaping(rate, structure[draws], draws))[:, 0]
-            return birth_rate / 2 * renewal(kept, dynamics.life) - (1 - kept[:, -1])
+            return birth_rate / 2 * renewal(kept, dynamics.life.of_draws(draws)) - (1 - kept[:, -1])
 
         draws = np.broadcast_to(np.arange(len(dynamics)), birth_rate.shape)
         reachable = birth_rate > birth_rate_at_capacity(survival, dynamics.life)

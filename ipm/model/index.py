@@ -10,17 +10,21 @@ import xarray as xr
 
 from ipm.core.life_cycle import LifeCycle
 from ipm.model.kin import KinModel
+from ipm.study.ages import life_of
 from ipm.study.defaults import prior_of
+from ipm.study.hunt_options import Hunt, of_ages
 from ipm.study.kin.comparisons import CELL_COLUMNS
 from ipm.study.observations import count_rows, points_of, rows_of_stream
 from ipm.study.parameters import OF_SERIES, PARAMETERS, Parameter
 from ipm.study.priors import Prior
 from ipm.study.series import Series, series_labels, series_of
-from ipm.study.settings import Hunt, Settings
+from ipm.study.settings import Settings
 from ipm.study.streams import MEASURED
 
 # Stands in for no ice at all, where the haul-out formulas would divide by zero.
 LEAST_ICE = 1e-6
+RECENT_YEARS = 5  # over which a hunt's bags and losses say what it does today
+_USUAL_CORRELATION = 0.5
 # Not 0, since the likelihood of samples takes its log.
 _OUT_OF_REACH = 1e-30
 
@@ -38,9 +42,10 @@ class StudyIndex:
     settings: Settings
     counts: xr.Dataset
 
-    @property
+    @cached_property
     def life(self) -> LifeCycle:
-        return self.settings.life
+        """`Dynamics.life` also has the maturity of each draw and year."""
+        return life_of(self.settings, self.counts)
 
     @cached_property
     def years(self) -> np.ndarray:
@@ -73,7 +78,57 @@ class StudyIndex:
 
     @cached_property
     def landed_shares(self) -> np.ndarray:
-        return np.array([1 - hunt.struck_and_lost for hunt in self.hunts])
+        """By hunt. For a known catch, that of its last years."""
+        landed = np.array([1 - hunt.struck_and_lost for hunt in self.hunts])
+        years, hunts = self.catches
+        for hunt in np.unique(hunts):
+            recent = years[hunts == hunt][-RECENT_YEARS:]
+            landed[hunt] = 1 - self.counts["catch_lost"].to_numpy()[recent, hunt].mean()
+        return landed
+
+    @cached_property
+    def is_known(self) -> np.ndarray:
+        """By hunt: whether its catch is known, and does not follow from an effort."""
+        return np.array([hunt.is_known for hunt in self.hunts], bool)
+
+    @cached_property
+    def effort_columns(self) -> np.ndarray:
+        """By hunt, its position among those that have an effort."""
+        return np.cumsum(~self.is_known) - 1
+
+    @cached_property
+    def catches(self) -> tuple[np.ndarray, np.ndarray]:
+        """The year and the hunt, by position, of each known catch."""
+        years, hunts = np.nonzero(self.counts["hunt_open"].to_numpy()[:-1] & self.is_known)
+        return years, hunts
+
+    def of_catches(self, name: str) -> np.ndarray:
+        """The "catch", "catch_cv" or "catch_lost" of each."""
+        return self.counts[name].to_numpy()[self.catches] if name in self.counts else np.zeros(0)
+
+    @cached_property
+    def hunted_years(self) -> np.ndarray:
+        """By position, in order."""
+        return np.union1d(self.seasons[0], self.catches[0])
+
+    @cached_property
+    def is_managed(self) -> np.ndarray:
+        """By country: whether a quota can be set on its hunts."""
+        return np.isin(self.settings.countries, self.settings.managed_countries)
+
+    @cached_property
+    def die_offs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The year of each by position, and by die-off and class whether it struck those seals."""
+        stated = self.settings.die_offs
+        struck = np.reshape(
+            [of_ages(one.ages, self.life) for one in stated], (-1, self.life.n_classes)
+        )
+        return np.array([one.year - self.years[0] for one in stated], int), struck.astype(float)
+
+    @cached_property
+    def is_even(self) -> np.ndarray:
+        """By hunt, and last for the bycatch: whether it takes the classes as they come."""
+        return np.array([*(hunt.selectivity == "even" for hunt in self.hunts), False])
 
     @cached_property
     def reach(self) -> np.ndarray:
@@ -99,9 +154,15 @@ class StudyIndex:
 
     @cached_property
     def waves(self) -> np.ndarray:
-        """Hunts that run at the same time share a wave; a new one starts once any has closed."""
+        """Hunts that run at the same time share a wave; a new one starts once any has closed.
+
+        Known catches are taken before them all.
+        """
         waves, wave, first_closing = [], 0, np.inf
-        for hunt in self.hunts:
+        for at, hunt in enumerate(self.hunts):
+            if hunt.is_known:
+                waves.append(at - len(self.hunts))
+                continue
             if hunt.opens_after_months >= first_closing:
                 wave, first_closing = wave + 1, np.inf
             first_closing = min(first_closing, hunt.closes_after_months)
@@ -110,8 +171,8 @@ class StudyIndex:
 
     @cached_property
     def seasons(self) -> tuple[np.ndarray, np.ndarray]:
-        """The year and the hunt, by position, of each time that a hunt was open."""
-        years, hunts = np.nonzero(self.counts["hunt_open"].to_numpy()[:-1])
+        """The year and the hunt, by position, of each time that a hunt by effort was open."""
+        years, hunts = np.nonzero(self.counts["hunt_open"].to_numpy()[:-1] & ~self.is_known)
         return years, hunts
 
     @cached_property
@@ -139,7 +200,7 @@ class StudyIndex:
 
     def examined(self, *names: str) -> np.ndarray:
         """Females by year, level of maturity and outcome, with these tallies side by side."""
-        if len(self.life.maturity_levels) > 1:
+        if len(self.life.level_ages) > 1:
             return np.dstack([self.counts[f"{name}_by_maturity"] for name in names])
         return np.hstack([self.counts[name] for name in names])[:, None]
 
@@ -235,11 +296,13 @@ class StudyIndex:
 
     @cached_property
     def year_factor(self) -> np.ndarray:
-        """Turns independent standard normal terms into a stationary AR(1) series over the years."""
-        steps = np.arange(len(self.years))
-        return np.linalg.cholesky(
-            self.settings.model.year_correlation ** np.abs(steps[:, None] - steps)
-        )
+        """Turns independent standard normal terms into a stationary AR(1) series over the years.
+
+        Where the correlation is estimated, this is only a rough guide.
+        """
+        steps, fixed = np.arange(len(self.years)), self.settings.model.fixed_correlation
+        correlation = _USUAL_CORRELATION if fixed is None else fixed
+        return np.linalg.cholesky(correlation ** np.abs(steps[:, None] - steps))
 
     @cached_property
     def rows(self) -> list[Row]:

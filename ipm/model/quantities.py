@@ -17,6 +17,7 @@ from ipm.model.rates import (
     shares,
     stable_structure,
 )
+from ipm.model.surplus import stock_of_largest_surplus
 from ipm.study.parameters import PARAMETERS
 
 
@@ -66,14 +67,15 @@ def _labelled(name: str, labels: Iterable[object], columns: np.ndarray) -> Value
 def _yearly(dynamics: Dynamics) -> Values:
     index = dynamics.index
     seals, birth_rate, years = dynamics.values["seals"], dynamics.values["birth_rate"], index.years
-    population, structure = seals.sum(axis=2), shares(seals)
+    population = seals.sum(axis=2)
+    per_seal = 1 / np.where(population > 0, population, 1)
     pregnancy = dynamics.pregnancy_rates
     found = (
         _labelled("population", years, population)
         | _labelled("growth_percent", years[1:], growth_percent(population))
-        | _labelled("pup_share", years, structure @ dynamics.life.is_pup)
-        | _labelled("adult_share", years, structure @ dynamics.life.is_adult)
-        | _labelled("female_share", years, structure @ dynamics.life.is_female)
+        | _labelled("pup_share", years, seals @ dynamics.life.is_pup * per_seal)
+        | _labelled("adult_share", years, seals @ dynamics.life.is_adult * per_seal)
+        | _labelled("female_share", years, seals @ dynamics.life.is_female * per_seal)
         | _labelled("birth_rate", years, birth_rate)
         | _labelled("pregnancy_rate", years[:-1], pregnancy)
         | _labelled(
@@ -82,7 +84,8 @@ def _yearly(dynamics: Dynamics) -> Values:
     )
     if "hauling_out" in index.parts:
         visible = [
-            (dynamics.hauled_out(ice) * structure[:, t]).sum(1) for t, ice in enumerate(index.ice)
+            (dynamics.hauled_out(ice) * shares(seals[:, t])).sum(1)
+            for t, ice in enumerate(index.ice)
         ]
         found |= _labelled("visible_share", years, np.column_stack(visible))
     if "plain_survey" in index.parts:
@@ -91,16 +94,21 @@ def _yearly(dynamics: Dynamics) -> Values:
             for t, ice in enumerate(index.ice)
         ]
         found |= _labelled("expected_count", years, np.column_stack(counts))
-    if index.settings.mortality_varies:
-        survival = np.stack([dynamics.in_year(t).survival for t in range(len(years) - 1)], axis=1)
+    if index.settings.survival_differs_by_year:
+        ages = [0, index.life.adult_age]
+        survival = np.stack(
+            [dynamics.yearly_survival(t)[:, ages] for t in range(len(years) - 1)], axis=1
+        )
         found |= _labelled("yearly_pup_survival", years[:-1], survival[..., 0])
-        found |= _labelled("yearly_adult_survival", years[:-1], survival[..., index.life.adult_age])
+        found |= _labelled("yearly_adult_survival", years[:-1], survival[..., 1])
     if "bycatch" in index.parts:
         found |= _labelled("bycatch", years[:-1], dynamics.bycatch)
     if index.hunts:
         names = list(index.settings.hunts)
         seasons = [f"{names[h]},{years[t]}" for t, h in zip(*index.seasons, strict=True)]
         found |= _labelled("harvest", seasons, dynamics.landed)
+        if catches := [f"{names[h]},{years[t]}" for t, h in zip(*index.catches, strict=True)]:
+            found |= _labelled("harvest", catches, dynamics["catch"])
         found |= _labelled(
             "critical_harvest", years, TypicalHunt(dynamics).critical_harvest(population)
         )
@@ -109,12 +117,12 @@ def _yearly(dynamics: Dynamics) -> Values:
 
 def _vital_rates(dynamics: Dynamics) -> Values:
     index, values, survival = dynamics.index, dynamics.values, dynamics.survival
-    highest, at_capacity = dynamics.healthy_birth_rate, stable_structure(survival, 1.0)
+    highest, life = dynamics.healthy_birth_rate, dynamics.life
     still_to_lose = 1 - index.settings.model.loss_before_sampling
     found = _labelled("survival", dynamics.life.labels, survival) | {
-        "intrinsic_growth_percent": 100 * (growth_rate(survival, highest, index.life) - 1),
+        "intrinsic_growth_percent": 100 * (growth_rate(survival, highest, life) - 1),
         "net_reproduction": dynamics.net_reproduction,
-        "birth_rate_at_capacity": birth_rate_at_capacity(survival, index.life),
+        "birth_rate_at_capacity": birth_rate_at_capacity(survival, life),
         "pregnancy_rate_max": highest * np.exp(still_to_lose * dynamics.failure),
         "background_failure_rate": dynamics.failure,
     }
@@ -125,8 +133,12 @@ def _vital_rates(dynamics: Dynamics) -> Values:
     if "plain_survey" in index.parts:
         found["survey_dispersion"] = np.maximum(values["survey_noise"], 1e-150) ** -2
     if index.settings.has_capacity:
+        at_capacity = stable_structure(dynamics.crowded_survival(values["carrying_capacity"]), 1.0)
         found["pup_share_at_capacity"] = at_capacity @ dynamics.life.is_pup
         found["adult_share_at_capacity"] = at_capacity @ dynamics.life.is_adult
+    # Format 1 keeps the rows of its tables, unless it uses what came with format 2.
+    if index.settings.has_capacity and (index.settings.format > 1 or index.settings.crowds_pups):
+        found["largest_surplus_stock"] = stock_of_largest_surplus(dynamics)
     if "birth_curve" in index.parts:
         found["birth_rate_min"] = values["birth_rate_max"] * values["birth_rate_min_ratio"]
     if index.has_ice:
@@ -160,13 +172,12 @@ def growth_parts(dynamics: Dynamics) -> Values:
     """
     index, life, seals = dynamics.index, dynamics.life, dynamics["seals"]
     hunted, spared = np.zeros((2, len(dynamics), len(index.years) - 1))
-    for t in np.unique(index.seasons[0]):
-        kill = dynamics["killed"][:, index.seasons[0] == t].sum(axis=1)
-        later = age_one_year(kill * dynamics.in_year(t).survival, life)
+    for t in index.hunted_years:
+        kill = dynamics.hunted(t)
+        later = age_one_year(kill * dynamics.yearly_survival(t), life)
+        mothers = dynamics.in_year(t).next_life.adult_females(later)
         hunted[:, t] = kill.sum(axis=1)
-        spared[:, t] = (
-            later.sum(axis=1) + life.adult_females(later) * dynamics["birth_rate"][:, t + 1]
-        )
+        spared[:, t] = later.sum(axis=1) + mothers * dynamics["birth_rate"][:, t + 1]
     before = seals[:, :-1].sum(axis=2)
     parts = {
         "births": seals[:, 1:] @ life.is_pup,

@@ -29,7 +29,7 @@ def renewal(female: np.ndarray, life: LifeCycle) -> np.ndarray:
     """
     if life.only_oldest_breed:
         return female[..., :-1].prod(axis=-1)
-    mature = np.cumprod(female[..., :-1], axis=-1) * life.maturity[1:]
+    mature = np.cumprod(female[..., :-1], axis=-1) * life.maturity[..., 1:]
     return np.maximum(1 - female[..., -1], 0) * total(mature[..., :-1]) + mature[..., -1]
 
 
@@ -43,7 +43,7 @@ def growth_rate(survival: np.ndarray, birth_rate: np.ndarray, life: LifeCycle) -
     female, ages = by_sex(survival)[..., 0, :], np.arange(1, life.n_ages)
     daughters = (
         np.cumprod(female[..., :-1], axis=-1)
-        * life.maturity[1:]
+        * life.maturity[..., 1:]
         * np.asarray(birth_rate)[..., None]
         / 2
     )

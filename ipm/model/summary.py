@@ -10,6 +10,7 @@ from ipm.study.stored_tables import stored_table
 from ipm.study.streams import stream_name, stream_of
 from ipm.study.study import Study
 
+_KNOWN_CATCH = "known_catch"  # which is no observation, and so no stream
 GROUP_LABELS = {
     "total": "all seals",
     "adult_females": "adult females",
@@ -25,9 +26,17 @@ _SEEN_LABELS = {
 
 def data_by_year(study: Study) -> pd.DataFrame:
     """For each observation: its stream and year, the seals behind it, and whether it is fitted."""
+    index = StudyIndex(study.settings, study.counts)
     rows = [
         (stream_name(point.stream, point.unit), point.year, int(point.size), point.included)
-        for point in StudyIndex(study.settings, study.counts).points.itertuples()
+        for point in index.points.itertuples()
+    ]
+    hunts = list(study.settings.hunts)
+    rows += [
+        (f"{_KNOWN_CATCH}_{hunts[hunt]}", index.years[t], round(bag), True)
+        for hunt, t, bag in sorted(
+            zip(*index.catches[::-1], index.of_catches("catch"), strict=True)
+        )
     ]
     return pd.DataFrame(rows, columns=["stream", "year", "seals", "fitted"])
 
@@ -39,12 +48,16 @@ def data_by_stream(study: Study) -> pd.DataFrame:
             "span": f"{own['year'].min()}-{own['year'].max()}",
             "years": own["year"].nunique(),
             "left out": int((~own["fitted"]).sum()),
-            "seals": "" if stream_of(str(stream)).measured else f"{own['seals'].sum():,}",
+            "seals": "" if _is_measured(str(stream)) else f"{own['seals'].sum():,}",
             "rows": len(own),
         }
         for stream, own in data_by_year(study).groupby("stream", sort=False)
     ]
     return pd.DataFrame(rows)
+
+
+def _is_measured(name: str) -> bool:
+    return not name.startswith(_KNOWN_CATCH) and bool(stream_of(name).measured)
 
 
 def series_table(study: Study) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """One year of the population in whole animals, for simulations and forecasts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -49,13 +49,16 @@ class Conditions:
     survival_factor: np.ndarray | float = 1.0
     birth_rate_factor: float = 1.0
     bags: np.ndarray | None = None  # by hunt, those already reported, and NaN for the others
+    # By hunt, for a past year's known catches: the sd of their log, and the share landed.
+    bag_sds: np.ndarray | None = None
+    landed_shares: np.ndarray | None = None
 
     def known_bag(self, hunt: int) -> float | None:
         return None if self.bags is None or np.isnan(self.bags[hunt]) else float(self.bags[hunt])
 
     def lands_all(self, index: StudyIndex, hunt: int) -> bool:
         """Whether the hunt's bag is set beforehand, and does not follow from its effort."""
-        if self.known_bag(hunt) is not None:
+        if self.known_bag(hunt) is not None or index.is_known[hunt]:
             return True
         if index.hunts[hunt].quota:
             return self.full_take
@@ -78,13 +81,14 @@ def live_one_year(
     seals = np.asfortranarray(seals)
     landed, killed = _hunt(dynamics, seals, conditions, luck)
     alive = seals - killed.sum(axis=0)
-    survival, bycatch = dynamics.survival, None
+    survival, bycatch = dynamics.crowded_survival(total(seals)), None
     if "bycatch" in dynamics.index.parts:
         mortality_factor = 1 + (conditions.bycatch_factor - 1) * dynamics.bycaught_share
         survival = survival**mortality_factor
         share = conditions.bycatch_factor * dynamics.bycaught_share / mortality_factor
         bycatch = total(alive * (1 - survival) * share) + conditions.extra_bycatch
-    survivors = alive - luck.binomial("deaths", alive, 1 - survival * conditions.survival_factor)
+    survival = survival * conditions.survival_factor * dynamics.spared
+    survivors = alive - luck.binomial("deaths", alive, 1 - survival)
     if conditions.extra_bycatch:
         risk = dynamics.values["selectivity"][:, -1] * (1 - dynamics.survival)
         caught = conditions.extra_bycatch * shares(risk * seals)
@@ -93,14 +97,17 @@ def live_one_year(
     birth_rate = dynamics.birth_rate(luck.year + 1, total(seals))
     birth_rate = np.minimum(birth_rate * conditions.birth_rate_factor, 1)
     census = age_one_year(survivors, dynamics.life)
-    pups = luck.binomial("births", _mature_females(census, dynamics.life, luck), birth_rate)
+    pups = luck.binomial("births", _mature_females(census, dynamics.next_life, luck), birth_rate)
     census[:, 0] = luck.binomial("sexes", pups, 0.5)
     census[:, dynamics.life.n_ages] = pups - census[:, 0]
     return Year(landed, killed, survivors, birth_rate, np.minimum(census, _MOST_IN_CLASS), bycatch)
 
 
 def _mature_females(census: np.ndarray, life: LifeCycle, luck: Luck) -> np.ndarray:
-    females, is_partly = census[:, : life.n_ages], life.maturity % 1 > 0
+    females = census[:, : life.n_ages]
+    if life.maturity.ndim > 1:
+        return total(luck.binomial("maturity", females, life.maturity))
+    is_partly = life.maturity % 1 > 0
     mature = females @ np.floor(life.maturity)
     if is_partly.any():
         mature += total(luck.binomial("maturity", females[:, is_partly], life.maturity[is_partly]))
@@ -111,11 +118,22 @@ def past_conditions(index: StudyIndex, t: int, draws: int) -> Conditions:
     quota, kill_times, hunt_open = (
         index.counts[name].to_numpy()[t] for name in ("quota", "kill_time", "hunt_open")
     )
-    return Conditions(
+    conditions = Conditions(
         index.ice[t],
         np.tile(np.where(index.is_free, np.inf, np.nan_to_num(quota)), (draws, 1)),
         kill_times,
         hunt_open,
+    )
+    if not index.is_known.any():
+        return conditions
+    catch, cv, lost = (
+        index.counts[name].to_numpy()[t] for name in ("catch", "catch_cv", "catch_lost")
+    )
+    return replace(
+        conditions,
+        bags=np.where(index.is_known, catch, np.nan),
+        bag_sds=np.sqrt(np.log1p(cv**2)),
+        landed_shares=np.where(index.is_known, 1 - lost, index.landed_shares),
     )
 
 
@@ -124,18 +142,28 @@ def run_history(dynamics: Dynamics, seed: int) -> Values:
     index = dynamics.index
     first, birth_rate = dynamics.first_census()
     first = np.minimum(first, _MOST_IN_CLASS)
-    census, years = np.round(first), []
+    seals, survivors, birth_rates = [np.round(first)], [], [birth_rate]
+    killed = np.zeros((len(dynamics), len(index.seasons[0]), index.life.n_classes))
+    caught, catch = [], np.zeros((len(dynamics), len(index.catches[0])))
     for t, year in enumerate(index.years[:-1]):
         conditions = past_conditions(index, t, len(dynamics))
-        years.append(live_one_year(dynamics.in_year(t), census, conditions, Luck(seed, int(year))))
-        census = years[-1].next_census
-    killed = np.array([year.killed for year in years])[index.seasons]
-    return {
-        "seals": np.stack([np.round(first), *(year.next_census for year in years)], axis=1),
-        "survivors": np.stack([year.survivors for year in years], axis=1),
-        "birth_rate": np.stack([birth_rate, *(year.birth_rate for year in years)], axis=1),
-        "killed": np.swapaxes(killed, 0, 1),
+        lived = live_one_year(dynamics.in_year(t), seals[-1], conditions, Luck(seed, int(year)))
+        seasons, catches = index.seasons[0] == t, index.catches[0] == t
+        killed[:, seasons] = np.swapaxes(lived.killed[index.seasons[1][seasons]], 0, 1)
+        catch[:, catches] = total(lived.landed[index.catches[1][catches]]).T
+        caught.append(lived.killed[index.is_known].sum(axis=0))
+        seals.append(lived.next_census)
+        survivors.append(lived.survivors)
+        birth_rates.append(lived.birth_rate)
+    states = {
+        "seals": np.stack(seals, axis=1),
+        "survivors": np.stack(survivors, axis=1),
+        "birth_rate": np.stack(birth_rates, axis=1),
+        "killed": killed,
     }
+    if catch.size:
+        states |= {"caught": np.stack(caught, axis=1), "catch": catch}
+    return states
 
 
 def _hunt(
@@ -144,11 +172,14 @@ def _hunt(
     """The landed and the killed, by hunt, draw and class."""
     index = dynamics.index
     landed, killed = np.zeros((2, len(index.hunts), *seals.shape[::-1])).swapaxes(2, 3)
+    landed_shares = (
+        index.landed_shares if conditions.landed_shares is None else conditions.landed_shares
+    )
     for wave in np.unique(index.waves[conditions.hunt_open]):
         hunts = np.flatnonzero((index.waves == wave) & conditions.hunt_open).tolist()
         exposed = seals - killed.sum(axis=0)
         plans = [_plan(dynamics, hunt, exposed, landed, conditions, luck) for hunt in hunts]
-        deaths = [take / index.landed_shares[h] for h, (_, take) in zip(hunts, plans, strict=True)]
+        deaths = [take / landed_shares[h] for h, (_, take) in zip(hunts, plans, strict=True)]
         feasible = np.minimum(1, exposed / np.maximum(sum(deaths), 1e-12))
         alive, unclaimed = exposed.copy(order="K"), exposed
         for hunt, (allowed, take), dead in zip(hunts, plans, deaths, strict=True):
@@ -161,7 +192,7 @@ def _hunt(
                 luck.stream(f"excess {hunt}"), drawn, allowed
             )
             alive -= drawn
-            if (lost_each := 1 / index.landed_shares[hunt] - 1 + conditions.hidden_kills) > 0:
+            if (lost_each := 1 / landed_shares[hunt] - 1 + conditions.hidden_kills) > 0:
                 lost = luck.binomial(
                     f"lost {hunt}", alive, landed[hunt] * lost_each / np.maximum(alive, 1)
                 )
@@ -193,6 +224,9 @@ def _plan(
     bag = allowed
     if (known := conditions.known_bag(hunt)) is not None:
         bag = allowed = np.full(len(exposed), known)
+        if conditions.bag_sds is not None:
+            noise = luck.stream(f"catch {hunt}").normal(size=len(exposed))
+            bag = allowed = np.round(known * np.exp(conditions.bag_sds[hunt] * noise))
     elif not conditions.lands_all(index, hunt):
         noise = luck.stream(f"effort {hunt}").normal(size=len(exposed))
         bag = dynamics.expected_bag(hunt, allowed, exposure, exposed, noise)
@@ -206,7 +240,7 @@ def _split(luck: Luck, hunt: int, bag: np.ndarray, weights: np.ndarray) -> np.nd
     from_here_on = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
     chances = weights / np.where(from_here_on > 0, from_here_on, 1)
     drawn, left = np.zeros_like(weights), bag.copy()
-    for group in range(weights.shape[1] - 1):
+    for group in np.flatnonzero(weights[:, :-1].any(axis=0)):
         drawn[:, group] = binomial_quantile(uniform[:, group], left, chances[:, group])
         left -= drawn[:, group]
     drawn[:, -1] = left * chances[:, -1]  # all that are left, unless the hunt spares the class

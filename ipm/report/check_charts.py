@@ -48,7 +48,9 @@ def predictive_charts(points: pd.DataFrame, kind: str) -> Iterator[Chart]:
                 axes.yaxis.set_major_locator(LogLocator(numticks=4))
             axes.set_title(
                 c.plain(
-                    f"{stream.removeprefix('samples_')}:\n{measure}" if is_share else stream,
+                    f"{stream.removeprefix('samples_').removeprefix('birth_counts_')}:\n{measure}"
+                    if is_share
+                    else stream,
                     72 // columns,
                     2 - bool(is_share),
                 )

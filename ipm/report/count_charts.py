@@ -8,6 +8,7 @@ import pandas as pd
 from ipm.core.statistics import LIMITS, interval
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.counting import expected_counts
+from ipm.model.index import StudyIndex
 from ipm.report import charts as c
 from ipm.report.charts import Chart
 from ipm.report.labels import series_label
@@ -37,12 +38,23 @@ def count_table(fit: Fit) -> pd.DataFrame:
     return table.assign(stock=rows["value"] / np.maximum(seen, 1e-12), fitted=rows["included"])
 
 
+def first_count_after_catches(index: StudyIndex) -> int | None:
+    """Its year, if known catches begin before it."""
+    counted = index.count_rows["t"][index.count_rows["included"]]
+    if len(counted) and len(index.catches[0]) and index.catches[0][0] < counted.min():
+        return int(index.years[counted.min()])
+    return None
+
+
 def abundance_chart(fit: Fit, counts: pd.DataFrame) -> Chart:
     """The marks' own numbers are in the table of `series_chart`."""
     index, years = dynamics_of(fit).index, fit.study.years
     seals = c.yearly(fit.estimates, "population", years)
     figure, (axes,) = c.panels(height=3.8)
     c.band(axes, years, seals, label="population at the census")
+    if (counted := first_count_after_catches(index)) is not None:
+        label = "reconstructed from the catches"
+        axes.axvspan(years[0], counted, color=c.GREY, alpha=0.12, linewidth=0, label=label)
     numbers, highest = seals, _MOST_ABOVE * seals["upper"].max()
     styles = zip(cycle(_MARKERS), cycle(_COLOURS))
     for (name, own), (marker, colour) in zip(

@@ -7,10 +7,12 @@ import pandas as pd
 
 from ipm.checks.alarm import alarm_in_words
 from ipm.checks.prior_influence import HIGH_OVERLAP
-from ipm.core.statistics import LIMITS
+from ipm.core.statistics import LIMITS, interval
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.quantities import growth_parts
+from ipm.model.surplus import stock_of_largest_surplus
 from ipm.report.charts import Tables
+from ipm.report.count_charts import first_count_after_catches
 from ipm.report.html import Item
 from ipm.report.labels import quantity_label, stream_label
 from ipm.report.sheet import quota_advice, quota_in_force
@@ -42,6 +44,11 @@ def findings(fit: Fit, tables: Tables) -> Iterator[str]:
         rounded_interval(*estimates.loc[f"population[{y}]", LIMITS]) for y in (first, last)
     )
     yield f"There were {now} seals in {last}, against {then} in {first}."
+    if (counted := first_count_after_catches(dynamics_of(fit).index)) is not None:
+        yield (
+            f"The first count is of {counted}. The years before it are a reconstruction from the "
+            "catches, and rest on the rates of later years."
+        )
     growth = f"growth_percent[{last}]"
     yield (
         f"Growth from {last - 1} to {last} was {with_interval(estimates.loc[growth], '.1f', '%')}. "
@@ -50,6 +57,9 @@ def findings(fit: Fit, tables: Tables) -> Iterator[str]:
     if not fit.study.settings.mortality_varies:
         yield STEADY_GROWTH
     yield from _effects(fit, tables)
+    yield from _die_offs(fit)
+    if fit.study.settings.has_capacity:
+        yield _surplus(fit)
     births = with_interval(100 * estimates.loc[f"birth_rate[{last}]"], ".0f", "%")
     yield f"{births} of adult females gave birth in {last}."
     if fit.study.settings.hunts:
@@ -61,14 +71,30 @@ def findings(fit: Fit, tables: Tables) -> Iterator[str]:
             f"{row['final_year']}. The chance of fewer than in {last + 1}, when a new quota would "
             f"begin, is {percent(row['chance_of_decline'])}."
         )
-    if "harvest_limits" in tables and fit.study.settings.hunts:
+    if "harvest_limits" in tables and fit.study.settings.managed_countries:
         yield quota_advice(fit, tables)
+
+
+def _die_offs(fit: Fit) -> Iterator[str]:
+    for die_off in fit.study.settings.die_offs:
+        if (name := f"die_off_share[{die_off.year}]") in fit.estimates.index:
+            share = with_interval(100 * fit.estimates.loc[name, LIMITS], ".0f", "%")
+            yield f"The die-off of {die_off.year} killed {share} of the seals that it struck."
+
+
+def _surplus(fit: Fit) -> str:
+    stock = stock_of_largest_surplus(dynamics_of(fit))
+    chance = (fit.draws(f"population[{fit.study.years[-1]}]") > stock).mean()
+    return (
+        f"The stock would add the most seals in a year at {rounded_interval(*interval(stock))}. "
+        f"The chance that it is above that is {percent(chance)}."
+    )
 
 
 def _hunting(fit: Fit) -> Iterator[str]:
     dynamics, last = dynamics_of(fit), fit.study.years[-1]
     yield quota_in_force(fit)
-    if len(hunted := dynamics.index.seasons[0]):
+    if len(hunted := dynamics.index.hunted_years):
         cost = np.median(growth_parts(dynamics)["cost of hunting"][:, hunted[-1]])
         yield (
             f"The hunt of {dynamics.index.years[hunted[-1]]} cost {cost:.1f} percentage points of "

@@ -16,10 +16,11 @@ from ipm.report.population_charts import BAND, BARS, by_class
 from ipm.report.wording import with_interval
 
 _CURVE_DRAWS = 1000
+_MOST_MARKED = 30  # years of a hunt, past which its marks would run together
 
 
 def hunting_charts(fit: Fit) -> Iterator[Chart]:
-    if len(dynamics_of(fit).index.seasons[0]):
+    if len(dynamics_of(fit).index.hunted_years):
         yield from (_harvest(fit), _critical_harvest(fit))
     yield from _selectivity(fit)
 
@@ -30,17 +31,24 @@ def _harvest(fit: Fit) -> Chart:
     tables = [c.yearly(fit.estimates, "harvest", years, hunt) for hunt in settings.hunts]
     for axes, (name, hunt), table in zip(grid, settings.hunts.items(), tables, strict=True):
         counts = fit.study.counts.sel(year=table["year"].to_numpy(int))
-        c.whiskers(axes, table["year"], table, label="estimated")
-        c.observed(axes, table["year"], counts["bag"].sel(bag_unit=name), "reported bag")
-        quota = counts["quota"].sel(country=hunt.country)
-        axes.plot(
-            table["year"], quota, "_", color=c.RED, markersize=12, label="the country's quota"
-        )
+        bags = counts["bag"].sel(bag_unit=name)
+        if len(table) > _MOST_MARKED:
+            by_year = table.set_index("year")[LIMITS].reindex(years[:-1], fill_value=0)
+            c.band(axes, by_year.index, by_year, label="estimated")
+            axes.plot(table["year"], bags, ".", color="black", markersize=2, label="reported bag")
+        else:
+            c.whiskers(axes, table["year"], table, label="estimated")
+            c.observed(axes, table["year"], bags, "reported bag")
+        if hunt.quota:
+            quota, label = counts["quota"].sel(country=hunt.country), "the country's quota"
+            axes.plot(table["year"], quota, "_", color=c.RED, markersize=12, label=label)
         axes.set_title(c.plain(name, 24))
         c.label_axes(axes, "Seals landed" * (axes is grid[0]))
     grid[0].set_ylim(bottom=0)
     c.legend(figure, grid[0])
-    caption = f"Harvest by hunt. A bag reported jointly for several hunts has no cross. {BARS}"
+    caption = "Harvest by hunt, as medians and 95% intervals."
+    if len(settings.bag_units) > len(settings.hunts):
+        caption += " A bag reported jointly for several hunts has no mark."
     return Chart(
         "harvest",
         figure,
@@ -56,7 +64,7 @@ def _critical_harvest(fit: Fit) -> Chart:
     reaches = [1.5 * stock[-1]]
     caption = (
         "The critical harvest, which stops growth, by population size. The red bar is today's "
-        "stock and total quota."
+        "stock, and its total quota or else its recent take."
     )
     if (
         fit.study.settings.has_capacity
@@ -81,7 +89,7 @@ def _critical_harvest(fit: Fit) -> Chart:
             color=c.RED,
             capsize=3,
             markersize=4,
-            label=f"stock and total quota in {last}",
+            label=f"stock and quota or take in {last}",
         )
         c.label_axes(axes, "Seals landed a year" * (axes is grid[0]), "Population", from_zero=True)
         axes.xaxis.set_major_locator(MaxNLocator(4))
@@ -97,7 +105,8 @@ def _critical_harvest(fit: Fit) -> Chart:
 def _selectivity(fit: Fit) -> Iterator[Chart]:
     names = {
         h: [f"hunt_risk[{h},{label}]" for label in fit.study.settings.life.labels]
-        for h in fit.study.settings.hunts
+        for h, hunt in fit.study.settings.hunts.items()
+        if not (hunt.is_known and hunt.selectivity == "even")
     }
     names["bycatch"] = [f"bycatch_risk[{label}]" for label in fit.study.settings.life.labels]
     tables = {

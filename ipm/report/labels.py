@@ -17,6 +17,7 @@ _RESULTS = {
     "critical_harvest": "the critical harvest in {}",
     "intrinsic_growth_percent": "growth when healthy, sparse and unhunted (%)",
     "net_reproduction": "daughters for each newborn female",
+    "largest_surplus_stock": "the stock that adds the most seals in a year",
     "visible_share_typical_ice": "the share of seals that a typical survey sees",
 }
 
@@ -34,7 +35,7 @@ def quantity_label(quantity: str) -> str:
         )
     if name == "effect":
         return f"the effect of {'ice' if rest == ICE else spaced(rest)} on {RATE_LABELS[first]}"
-    if name == "year_sd":
+    if name in ("year_sd", "year_correlation"):
         return f"{PARAMETERS[name].label} on {RATE_LABELS[label]}"
     if name in PARAMETERS:
         return PARAMETERS[name].label + f" ({spaced(label)})" * bool(label)

@@ -56,7 +56,7 @@ def population_charts(fit: Fit) -> Iterator[Chart]:
         _survival(fit),
         _survival_correlation(fit),
     )
-    if fit.study.settings.mortality_varies:
+    if fit.study.settings.survival_differs_by_year:
         yield _yearly_survival(fit)
     yield _births(fit)
 
@@ -76,7 +76,7 @@ def _growth(fit: Fit) -> Chart:
 
 def _growth_parts(fit: Fit) -> Chart:
     dynamics, years = dynamics_of(fit), fit.study.years[:-1]
-    is_hunted = bool(len(dynamics.index.seasons[0]))
+    is_hunted = bool(len(dynamics.index.hunted_years))
     parts = {
         name: c.limits_table(interval(draws), part=name, year=years)
         for name, draws in growth_parts(dynamics).items()
@@ -208,12 +208,14 @@ def _births(fit: Fit) -> Chart:
     c.band(axes, pregnancies["year"], pregnancies, c.ORANGE, "pregnant in the fall")
     axes.lines[-1].set_linestyle("--")
     c.band(axes, years, births, label="giving birth")
+    if len(found := dynamics_of(fit).index.measured["birth_rates"]):
+        c.observed(axes, found["year"], found["value"], "estimates given")
     axes.axhline(
         at_capacity, color=c.GREY, linestyle=":", label="births that just keep up the stock"
     )
     c.label_axes(axes, "Share of mature females")
     axes.set_ylim(0, 1)
-    c.legend(figure, axes)
+    c.legend(figure, axes, 2 if len(found) else 3)
     alt = (
         f"The birth rate goes from {births['median'].iloc[0]:.2f} to "
         f"{births['median'].iloc[-1]:.2f}."

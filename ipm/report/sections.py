@@ -16,6 +16,7 @@ from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.quantities import headline_quantities
 from ipm.model.summary import series_table
 from ipm.report import advice_charts, check_charts, population_charts, refit_charts
+from ipm.report.age_charts import age_charts
 from ipm.report.charts import Tables
 from ipm.report.findings import prior_dependence
 from ipm.report.haulout_chart import haulout_chart
@@ -72,11 +73,17 @@ def _population(fit: Fit) -> Iterator[Block]:
     index = dynamics_of(fit).index
     main = headline_quantities(index, fit.estimates.index)
     main += ["intrinsic_growth_percent", "net_reproduction"]
+    main += [
+        name
+        for name in ("carrying_capacity", "largest_surplus_stock")
+        if name in fit.estimates.index and index.settings.format > 1
+    ]
     if any(index.series[name].group == "total" for name in index.hauled_out_series):
         main.append("visible_share_typical_ice")
     named = fit.estimates.loc[main, LIMITS].rename(lambda name: capitalised(quantity_label(name)))
     yield Table("Main estimates, with 95% intervals", named.reset_index())
     yield from population_charts.population_charts(fit)
+    yield from age_charts(fit)
     shown = [name for name in fit.estimates.index if not is_of_absent_data(index, name)]
     yield Table("All estimates", fit.estimates.loc[shown].reset_index(), folded=True)
 
@@ -105,8 +112,16 @@ def _forecast_assumptions(study: Study) -> Iterator[str]:
         yield "Good and bad years go on as they have, and a bad spell lingers."
     else:
         yield "No year is better or worse than another by chance."
+    if len(settings.effort_hunts) < len(settings.hunts):
+        yield (
+            "A known catch lands its quota in full. With no quota it lands its mean bag of the "
+            "last five years, or that share of the stock if it is not managed."
+        )
+    if settings.die_offs:
+        yield "Die-offs return as often as they have."
     if study.has_ice:
-        yield "Each year's ice is like that of a random past year."
+        is_recent = any(e.column == ICE and e.future != "past" for e in settings.effects)
+        yield f"Each year's ice is like that of a {'recent' if is_recent else 'random past'} year."
         if not any(effect.column == ICE for effect in settings.effects):
             yield (
                 "Ice affects only haul-out and hunting, so no forecast shows what a warming "
@@ -124,7 +139,7 @@ def _advice(fit: Fit, tables: Tables) -> Iterator[Block]:
         return
     decisions, first, limits = tables["advice"], tables["advice"].iloc[0], tables["harvest_limits"]
     start, hunts = fit.study.years[-1] + 1, fit.study.settings.hunts
-    quotas = [f"quota[{country}]" for country in fit.study.settings.countries]
+    quotas = [f"quota[{country}]" for country in fit.study.settings.managed_countries]
     risks = ["chance_of_decline", "chance_falling_at_end", "chance_of_10_percent_fall"]
     yield Table(
         f"Decision table, from {start}, when a new quota would begin, to {first['final_year']}. A "

@@ -19,7 +19,8 @@ from ipm.model.rates import shares
 from ipm.report import charts as c
 from ipm.report.charts import Chart, Tables
 from ipm.report.labels import quantity_label
-from ipm.report.wording import capitalised, listed, percent, rounded
+from ipm.report.wording import capitalised, listed, percent, rounded, spaced
+from ipm.study.covariates import undone_changes
 
 SHEET_FILE = "advice.html"
 _MOST_LIMITS, _MOST_COUNTRIES, _MOST_ASSUMPTIONS = 7, 5, 3
@@ -65,8 +66,9 @@ class Sheet:
 
 def advice_sheet(fit: Fit, tables: Tables) -> Sheet:
     settings, withheld = fit.study.settings, _reason_to_withhold(fit, tables)
-    offered = _offered(tables["harvest_limits"])[: 0 if withheld or not settings.hunts else None]
-    countries = settings.countries if 1 < len(settings.countries) <= _MOST_COUNTRIES else []
+    managed = settings.managed_countries
+    offered = _offered(tables["harvest_limits"])[: 0 if withheld or not managed else None]
+    countries = managed if 1 < len(managed) <= _MOST_COUNTRIES else []
     stock = list(_stock(fit))
     with c.house_style():
         image = base64.b64encode(_stock_chart(fit).svg()).decode()
@@ -82,7 +84,7 @@ def advice_sheet(fit: Fit, tables: Tables) -> Sheet:
         [_country(country) for country in countries],
         [_limit(row, countries) for row in offered[:_MOST_LIMITS].to_dict("records")],
         " ".join(_notes(fit, offered, len(tables["advice"]))),
-        *_options(tables["advice"][: 0 if offered.empty else None], countries),
+        *_options(tables["advice"][: 0 if offered.empty else None], managed, countries),
         *_tuned_rules(None if offered.empty else tables.get("tuned"), countries),
         [
             (row["indicator"], row["criterion"], percent(row["chance_met"]))
@@ -99,14 +101,15 @@ def _short(name: str, longest: int = _LONGEST_NAME) -> str:
 
 
 def _country(name: str) -> str:
-    return capitalised(_short(name, 16))
+    return capitalised(_short(spaced(name), 16))
 
 
 def _options(
-    decisions: pd.DataFrame, countries: list[str]
+    decisions: pd.DataFrame, managed: list[str], countries: list[str]
 ) -> tuple[list[str], list[tuple[str, list[str]]]]:
     """The headings, and the rows of the scenarios, the most cautious first."""
-    quotas = decisions.assign(total=decisions.filter(like="quota[").sum(axis=1, skipna=False))
+    parts = decisions[[f"quota[{country}]" for country in managed]]
+    quotas = decisions.assign(total=parts.sum(axis=1, skipna=False))
     shown = quotas[:_MOST_SCENARIOS].sort_values(["total", "chance_of_decline", "mean_landed"])
     columns = ["total", *(f"quota[{country}]" for country in countries)]
     rows = [
@@ -242,6 +245,8 @@ def _latest_bags(fit: Fit) -> Iterator[str]:
 def quota_advice(fit: Fit, tables: Tables) -> str:
     if not fit.study.settings.hunts:
         return "The study has no hunt, so there is no quota to advise on."
+    if not fit.study.settings.managed_countries:
+        return "No hunt of the study is managed, so there is no quota to advise on."
     if reason := _reason_to_withhold(fit, tables):
         return f"No quota is recommended, because {reason}"
     limits = tables["harvest_limits"]
@@ -292,12 +297,14 @@ def _stock_chart(fit: Fit) -> Chart:
 def _notes(fit: Fit, offered: pd.DataFrame, scenarios: int) -> Iterator[str]:
     if offered.empty:
         return
-    countries = fit.study.settings.countries
+    countries = fit.study.settings.managed_countries
     yield "Figures are landed seals, rounded down."
     if len(countries) > _MOST_COUNTRIES:
         yield "The countries' quotas are in harvest_limits.csv."
     elif len(countries) > 1:
         yield f"They are split {offered['split'].iloc[0].rpartition(', ')[2]}."
+    if len(countries) < len(fit.study.settings.countries):
+        yield "Hunts that are not managed get no quota, and go on beside it in every figure."
     if len(offered) > _MOST_LIMITS:
         yield f"{len(offered) - _MOST_LIMITS} higher limits are in harvest_limits.csv."
     if scenarios > _MOST_SCENARIOS:
@@ -309,6 +316,11 @@ def _notes(fit: Fit, offered: pd.DataFrame, scenarios: int) -> Iterator[str]:
 def _assumptions(fit: Fit, tables: Tables) -> Iterator[str]:
     """Those that move the advice most come first."""
     settings = fit.study.settings
+    for _, effect in undone_changes(settings, fit.study.counts):
+        yield (
+            f"The recent change in {spaced(effect.covariate)} is taken not to last. If it does, "
+            "these figures are wrong."
+        )
     if "mortality" not in settings.model.varying_rates:
         yield (
             "Survival does not vary by chance from year to year, so steady growth is assumed. "
@@ -326,8 +338,10 @@ def _assumptions(fit: Fit, tables: Tables) -> Iterator[str]:
             f"{quantity_label(row['parameter'])} ({lower:,.2g} to {upper:,.2g}), which the data "
             f"hardly test."
         )
+    if settings.die_offs:
+        yield "Die-offs return as often as they have in the study's years."
     if not settings.has_capacity:
-        yield "Births do not slow as the stock grows, so a long rise would be overstated."
+        yield "Growth does not slow as the stock rises, so a long rise would be overstated."
     yield (
         "Unless a scenario says otherwise, the years ahead are like the past ones, with no new "
         "disease, bycatch or change of climate."

@@ -169,6 +169,6 @@ def _describe(fit: Fit, reference: Values) -> dict[str, pd.DataFrame]:
     }
     if "haulout_slope" in estimates.index:
         tables["slope_signs"] = slope_signs(fit.posterior)
-    if fit.study.settings.hunts:
+    if fit.study.settings.managed_countries:
         tables["advice_effect"] = pd.DataFrame([key_advice(fit, Plan())])
     return {title: table.assign(warning=fit.verdict.warning) for title, table in tables.items()}

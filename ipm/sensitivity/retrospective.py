@@ -101,7 +101,7 @@ def retrospective(
         base, refits = run_with_base(study, studies, base, Path(folder), runner or Runner())
         tables = {"refits": refit_table(refits.values())}
         paths, hindcasts = [_paths(base, 0)] if base else [], []
-        quotas = [_quota(base, 0)] if base and study.settings.hunts else []
+        quotas = [_quota(base, 0)] if base and study.settings.managed_countries else []
         for peel, name in enumerate(studies, start=1):
             if refits[name].status != "failed":
                 fit = refits[name].load()
@@ -150,14 +150,22 @@ def _paths(fit: Fit, peel: int) -> pd.DataFrame:
 
 
 def _has_one_series(fit: Fit) -> bool:
-    return dynamics_of(fit).index.count_rows["series"].nunique() == 1
+    return dynamics_of(fit).index.count_rows["series"][_predicted_rows(fit)].nunique() == 1
+
+
+def _predicted_rows(fit: Fit) -> np.ndarray:
+    """Of the rows of counts. Format 1 with no named series has its surveys alone, as released."""
+    index = dynamics_of(fit).index
+    is_survey = (index.count_rows["stream"] == "survey").to_numpy()
+    is_plain = index.settings.format == 1 and not index.settings.series
+    return is_survey if is_plain and is_survey.any() else np.ones(len(is_survey), bool)
 
 
 def _hindcasts(fit: Fit, peel: int) -> list[tuple]:
     dynamics, census = dynamics_of(fit), fit.study.years[-1] - peel
     rows = dynamics.index.count_rows
     # Before the peel, only fitted rows say what the last count was.
-    is_read = (rows["included"] | (rows["year"] > census)).to_numpy()
+    is_read = (rows["included"] | (rows["year"] > census)).to_numpy() & _predicted_rows(fit)
     if not (rows["year"][is_read] <= census).any():
         return []
     stock = yearly_stock(dynamics, is_read, np.random.default_rng(peel))

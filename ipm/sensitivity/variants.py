@@ -10,6 +10,7 @@ from ipm.core.errors import InputError, suggest
 from ipm.files.config import Section, read_toml, validate
 from ipm.files.loose_tables import SETTINGS_FILE
 from ipm.files.reading_log import doubt
+from ipm.study.ages import life_of
 from ipm.study.series import living_series
 from ipm.study.streams import STREAMS, stream_name
 from ipm.study.study import Study
@@ -55,7 +56,9 @@ class _Variant(Section):
     kin: dict[str, Any] = {}
     series: dict[str, Any] = {}
     sites: dict[str, Any] = {}
+    age_counts: dict[str, Any] = {}
     effects: list[Any] = []
+    die_offs: list[Any] = []
     leave_out: list[Any] = []
 
 
@@ -104,14 +107,12 @@ def variant_studies(
     }
     usual |= _without_each_series(study, usual)
     varying = {*study.settings.model.varying_rates, "mortality"}
-    first = study.settings.life.first_birth_age
-    earlier = {first - 1: study.settings.life.maturity[first] / 2} | (
-        study.settings.model.maturity or {first: 1}
-    )
-    on_request: dict[str, Changes] = {
-        "year-effects": {"model": {"year_effects": sorted(varying)}},
-        "earlier-maturity": {"model": {"maturity": earlier}},
-    }
+    on_request: dict[str, Changes] = {"year-effects": {"model": {"year_effects": sorted(varying)}}}
+    if not (life := life_of(study.settings, study.counts)).has_flexible_maturity:
+        first = life.first_birth_age
+        stated_maturity = study.settings.model.maturity_by_age or {first: 1}
+        earlier = {first - 1: life.maturity[first] / 2} | stated_maturity
+        on_request["earlier-maturity"] = {"model": {"maturity": earlier}}
     known = usual | on_request | own
     problems = [
         f'{source}: "{name}" cannot name a variant\'s folder. Use lower-case letters, digits and '

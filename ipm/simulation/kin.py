@@ -41,9 +41,7 @@ def _live(
 ) -> tuple[Pedigree, pd.DataFrame]:
     """Deal each year's births and deaths out among individuals, at random within their class."""
     index, life, pedigree = dynamics.index, dynamics.life, Pedigree()
-    seals, survivors, killed = (
-        dynamics.values[name][0].astype(int) for name in ("seals", "survivors", "killed")
-    )
+    seals, survivors = (dynamics.values[name][0].astype(int) for name in ("seals", "survivors"))
     if seals.sum(axis=1).max() > _MOST_SEALS:
         raise InputError(
             f"truth: the population passes {_MOST_SEALS:,} seals, too many to give each its "
@@ -90,7 +88,7 @@ def _live(
         samples.append(pd.DataFrame({"animal": biopsied, "year": year, "alive": True}))
         if t == len(survivors):
             break
-        rank, shot = np.empty(len(living), int), killed[index.seasons[0] == t].sum(axis=0)
+        rank, shot = np.empty(len(living), int), dynamics.hunted(t)[0]
         for group in range(life.n_classes):
             rank[classes == group] = rng.permutation(seals[t, group])
         is_shot, dies = rank < shot[classes], rank < (seals[t] - survivors[t])[classes]

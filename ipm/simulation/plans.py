@@ -52,10 +52,11 @@ _SETTINGS = {
 
 
 def example_plan() -> Study:
-    """On the general defaults, and so with no prior that is set for the Baltic."""
+    """On the general defaults, and so with no prior that is set for the Baltic. Its bags
+    follow from the hunters' effort, so that they can be simulated."""
     plan = published_plan()
     hunts = {
-        name: {k: v for k, v in hunt.items() if k != "effort_scale"}
+        name: {k: v for k, v in hunt.items() if k != "effort_scale"} | {"catch": "effort"}
         for name, hunt in _HUNTS.items()
     }
     stated = _SETTINGS | {"format": STUDY_FORMAT, "hunts": hunts}

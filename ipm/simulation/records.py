@@ -5,6 +5,7 @@ import pandas as pd
 
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
+from ipm.model.maturity import maturity_in
 from ipm.model.streams.birth_signs import sign_chances
 from ipm.model.streams.harvest import predict_bags
 from ipm.model.streams.record import stream_model
@@ -29,6 +30,8 @@ def simulate_tables(plan: Study, dynamics: Dynamics, rng: np.random.Generator) -
         drawn = stream_model("survey").predict(dynamics).replicate(rng)[0]
         surveys.loc[rows["survey"].index, "count"] = np.minimum(drawn, _MOST_SEALS)
     bags = np.zeros((len(index.years), len(units)))
+    if "bag_is_known" in index.counts:  # the truth was drawn around these
+        bags += (index.counts["bag"] * index.counts["bag_is_known"]).fillna(0).to_numpy()
     bags[index.where("harvest")] = predict_bags(dynamics).replicate(rng)[0]
     harvest = plan.tables["harvest"]
     harvest = harvest[harvest["year"].isin(index.years[:-1])]
@@ -40,7 +43,7 @@ def simulate_tables(plan: Study, dynamics: Dynamics, rng: np.random.Generator) -
 
     seals = describe_seals(plan.tables["samples"], plan.settings)
     seals = seals[seals["year"].isin(index.years[:-1])]
-    for year, unit, bag in harvest.dropna()[["year", "hunt", "bag"]].itertuples(index=False):
+    for year, unit, bag in harvest[["year", "hunt", "bag"]].dropna().itertuples(index=False):
         shot = seals.index[
             (seals["year"] == year) & seals["hunt"].isin(plan.settings.hunts_of(unit))
         ]
@@ -55,6 +58,7 @@ def simulate_tables(plan: Study, dynamics: Dynamics, rng: np.random.Generator) -
         "surveys": surveys,
         "harvest": harvest,
         "samples": seals.reset_index(drop=True),
+        "age_counts": _redraw_ages(dynamics, rng),
         "hunting_records": _redraw_sampling(plan.tables["hunting_records"], dynamics, rng),
         **{
             table: _redraw_measurements(
@@ -72,12 +76,34 @@ def _redraw_measurements(
     """`table` has the stream's rows in the order of its points."""
     measured = MEASURED[stream]
     drawn = stream_model(stream).predict(dynamics).replicate(rng)[0]
+    if measured.is_out_of:
+        return table.assign(**{measured.value: drawn[:, 0]})
     if measured.is_count:
         return table.assign(**{measured.value: drawn.round().clip(1, _MOST_SEALS)})
     # The error is the plan's on the logit scale, where the noise was drawn.
     drawn, planned = drawn.clip(1e-4, 1 - 1e-4), table[measured.value]
     error = table[measured.error] * drawn * (1 - drawn) / (planned * (1 - planned))
     return table.assign(**{measured.value: drawn, measured.error: error.clip(1e-4, 0.5)})
+
+
+def _redraw_ages(dynamics: Dynamics, rng: np.random.Generator) -> pd.DataFrame:
+    index = dynamics.index
+    if "age_counts" not in index.streams:
+        return pd.DataFrame()
+    drawn = stream_model("age_counts").predict(dynamics).replicate(rng)[0]
+    oldest = index.life.oldest_age
+    ages = range(oldest + 1 - index.counts.sizes["counted_age"], oldest + 1)
+    rows = [
+        (
+            index.years[t],
+            f"{age}+" if age == oldest else str(age),
+            seals[age],
+            (None, "f", "m")[sex],
+        )
+        for t, sex, seals in zip(*index.where("age_counts"), drawn, strict=True)
+        for age in ages
+    ]
+    return pd.DataFrame(rows, columns=["year", "age", "seals", "sex"])
 
 
 def _redraw_seals(
@@ -111,8 +137,12 @@ def _redraw_seals(
         share = done.groupby([seals["year"], seals["month"].fillna(0)]).transform("mean")
         return female & (rng.random(len(seals)) < share.to_numpy())
 
-    pregnant = rng.random(len(seals)) < dynamics.pregnancy_rates[0, t] * life.maturity_at(age + 1)
-    birth_rate = values["birth_rate"][:, t] * life.maturity_at(age)
+    maturity = maturity_in(dynamics, np.arange(len(index.years)))[0]
+    mature_now, mature_next = (
+        maturity[t + ahead, np.minimum(age + ahead, life.oldest_age)] for ahead in (0, 1)
+    )
+    pregnant = rng.random(len(seals)) < dynamics.pregnancy_rates[0, t] * mature_next
+    birth_rate = values["birth_rate"][:, t] * mature_now
     chances = sign_chances(dynamics, birth_rate)[0, :, : len(SIGNS)]
     outcome = (rng.random((len(seals), 1)) > np.cumsum(chances, axis=1)[:, :-1]).sum(axis=1)
     signs = examined("corpus_albicans")

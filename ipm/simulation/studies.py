@@ -16,6 +16,7 @@ from ipm.core.errors import InputError, suggest
 from ipm.files.arguments import public
 from ipm.files.csv_files import write_csv
 from ipm.files.output import new_folder
+from ipm.model.catches import log_shortfall
 from ipm.model.draws import draw_year_noise, name_table
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
@@ -33,6 +34,7 @@ from ipm.study.tables import SIMULATED_STUDY
 
 # At which the example's spring hunts leave part of their quotas, as real ones do.
 _EXAMPLE_EFFORT = {"effort[north]": 0.4, "effort[south_spring]": 0.002, "effort[south_fall]": 0.002}
+_LEAST_BEARING = 1e-6
 _LONG_BY_AGE = (0.1, 0.45, 0.65, 0.75, 0.85, 0.92)
 # Log selectivity of pups, the other young and adults.
 _PREFERENCE = {"on ice": (0.6, -0.3, 0.0), "at sea": (-0.8, -0.4, 0.0), "bycatch": (1.2, 0.0, 0.0)}
@@ -116,6 +118,11 @@ def simulate_from(plan: Study, parameters: Values, seed: int) -> Simulation:
             "Raise male_mortality or birth_rate_min_ratio."
         )
     dynamics = Dynamics(index, parameters | run_history(dynamics, seed))
+    if len(index.catches[0]) and _chance_of_bearing(dynamics) < _LEAST_BEARING:
+        raise InputError(
+            "truth: this population could not bear the study's known catches. Raise "
+            "initial_population, adult_survival or pup_survival_ratio."
+        )
     tables = simulate_tables(plan, dynamics, np.random.default_rng([seed, 0]))
     if len(plan.tables["genotyped"]):
         tables = {**tables, **simulate_kin(plan, dynamics, np.random.default_rng([seed, 1]))}
@@ -128,6 +135,17 @@ def simulate_from(plan: Study, parameters: Values, seed: int) -> Simulation:
         study = assemble(study.settings.model_copy(update={"years": span}), tables)
     truth = {name: float(value[0]) for name, value in reported_quantities(dynamics).items()}
     return Simulation(study, pd.Series(truth, name="value").rename_axis("quantity"))
+
+
+def chance_of_bearing(index: StudyIndex, parameters: Values, seed: int) -> float:
+    """The weight that the cut of the prior leaves to one draw, as it would live with this seed."""
+    dynamics = Dynamics(index, parameters)
+    return _chance_of_bearing(Dynamics(index, parameters | run_history(dynamics, seed)))
+
+
+def _chance_of_bearing(lived: Dynamics) -> float:
+    bags = {"catch_intended": lived.index.of_catches("catch")[None]}
+    return float(np.exp(log_shortfall(lived.index, lived.values | bags))[0])
 
 
 def _true_values(plan: Study, given: Mapping[str, float]) -> Values:
@@ -158,6 +176,7 @@ def _true_values(plan: Study, given: Mapping[str, float]) -> Values:
     stated |= given
     kinds = ["on ice" if hunt.on_ice else "at sea" for hunt in settings.hunts.values()]
     preference = np.array([_PREFERENCE[kind] for kind in [*kinds, "bycatch"]])
+    preference[index.is_even] = 0
     values = name_table(index, np.array([list(stated.values())], dtype=float))
     return values | {"selectivity": softmax(preference[:, index.life.stage], axis=1)[None]}
 
@@ -174,7 +193,9 @@ def plausible_effort(index: StudyIndex, name: str) -> float:
 def _plausible_entries(index: StudyIndex) -> dict[str, float]:
     """Where one value would not suit every hunt, class or length."""
     settings = index.settings
-    entries = {f"effort[{name}]": plausible_effort(index, name) for name in settings.hunts}
+    entries = {f"effort[{name}]": plausible_effort(index, name) for name in settings.effort_hunts}
+    if index.is_known.any():  # the bags stay as they are, so the stock must suit them
+        entries["initial_population"] = float(index.prior("initial_population").quantile(0.5))
     entries |= {
         f"share_seen[{label}]": float(prior.quantile(0.5))
         for name, label, prior in index.rows

@@ -7,6 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from ipm.core.life_cycle import SEXES
+from ipm.study.ages import aged_seals, life_of, maturity_by_year
+from ipm.study.catches import catches_by_year
 from ipm.study.columns import Tables
 from ipm.study.covariates import covariate_counts
 from ipm.study.kin.comparisons import CELL_COLUMNS, kin_cells
@@ -55,6 +57,10 @@ def hunting_by_year(settings: Settings, tables: Tables, years: np.ndarray) -> xr
             & ~(bag[:, covering] == 0).any(axis=1)
             & ~(hunt.on_ice & (ice == 0))
         )
+    catches = xr.Dataset()
+    if is_known := [at for at, hunt in enumerate(settings.hunts.values()) if hunt.is_known]:
+        catches = catches_by_year(settings, harvest, quota, years)
+        hunt_open[:, is_known] = catches["catch"].to_numpy()[:, is_known] > 0
     return xr.Dataset(
         {
             "ice_km2": ("year", ice),
@@ -63,7 +69,7 @@ def hunting_by_year(settings: Settings, tables: Tables, years: np.ndarray) -> xr
             "hunt_open": (("year", "hunt"), hunt_open),
         },
         _labels(country=countries, bag_unit=units, hunt=hunts) | {"year": years},
-    )
+    ).assign(catches)
 
 
 def count_study(
@@ -77,7 +83,11 @@ def count_study(
     """The model's data, how many records each rule left out, and warnings."""
     hunting = hunting_by_year(settings, tables, years)
     hunt_open = hunting["hunt_open"].to_numpy()
-    counter = SealCounter(seals, settings, years)
+    if len(tables["maturity"]):
+        by_age = maturity_by_year(tables["maturity"], settings.life, years)
+        hunting = hunting.assign(maturity_by_year=(("year", "age"), by_age))
+    life = life_of(settings, hunting)
+    counter = SealCounter(seals, settings, life, years)
     samples = counter.composition(hunt_open)
     examined = dict(
         zip(("pregnancy", *SIGN_COUNTS), (counter.pregnancy(), *counter.birth_signs()), strict=True)
@@ -106,7 +116,7 @@ def count_study(
             | {"age": np.array(settings.life.ages)}
         )
     )
-    if len(settings.life.maturity_levels) > 1:
+    if len(life.level_ages) > 1:
         counts = counts.assign(
             {
                 f"{name}_by_maturity": (("year", "maturity", outcomes[name]), x)
@@ -119,6 +129,10 @@ def count_study(
     counts = with_observations(counts, observations)
     left_out = [*_outside(tables, observations, years), *counter.left_out]
     warnings = []
+    if len(tables["age_counts"]):
+        variables, about_ages = aged_seals(settings, tables["age_counts"], years)
+        counts = counts.assign(variables)
+        left_out += about_ages
     if sites:
         counts = counts.assign(as_variables(SITE_TOTALS, sites.totals[list(TOTAL_COLUMNS)]))
         counts = counts.assign(as_variables(SITE_REGIONS, sites.regions[list(REGION_COLUMNS)]))

@@ -9,7 +9,11 @@ import xarray as xr
 from ipm.core.errors import suggest
 from ipm.files.reader import place
 from ipm.study.model_options import ICE, Effect
-from ipm.study.settings import Settings
+from ipm.study.settings import MAX_YEARS, Settings
+
+# How many of the last years the future may be like, by an effect's `future`.
+FUTURE_YEARS = {"past": MAX_YEARS, "recent": 5, "last": 1}
+_LASTING = 0.7  # sd by which the recent years all lie to one side, on average
 
 
 def _table_of(effect: Effect, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -88,3 +92,28 @@ def covariate_counts(
         },
         {"effect": np.array([effect.label for effect in effects], str), "covariate_year": span},
     )
+
+
+def undone_changes(settings: Settings, counts: xr.Dataset) -> Iterator[tuple[int, Effect]]:
+    """The effects, by number, whose future is any past year though their series has moved."""
+    for at, effect in enumerate(settings.effects):
+        series = counts["covariate"][at].to_series().dropna()
+        if effect.below:
+            series = series.clip(upper=effect.below)
+        recent = (series - series.mean()).to_numpy()[-FUTURE_YEARS["recent"] :]
+        is_one_sided = (recent > 0).all() or (recent < 0).all()
+        if (
+            effect.future == "past"
+            and is_one_sided
+            and abs(recent.mean()) > _LASTING * series.std()
+        ):
+            yield at + 1, effect
+
+
+def lasting_changes(settings: Settings, counts: xr.Dataset) -> Iterator[str]:
+    for number, effect in undone_changes(settings, counts):
+        yield (
+            f'study.toml, setting "effects[{number}]": "{effect.covariate}" has changed for good '
+            "in the last years, but forecasts draw it from any past year, which undoes the change. "
+            'Add future = "recent" there.'
+        )

@@ -14,6 +14,8 @@ from ipm.study.settings import Settings
 _FOLLOWING = ("initial_population", "haulout_half_saturation", "effort")
 _USUAL_TAKE = 0.02  # of the stock
 _FIRST_COUNTS = 3
+_FIRST_CATCHES = 10  # years
+_MOST_PUPS_TAKEN, _MOST_TAKEN = 0.4, 0.1  # year after year: of the pups, and of all seals
 _FAR = 0.01  # a prior is far from the data if it has less than this on their far side
 _FAR_UNDER_CAPACITY = 0.01
 _STEEP_FALL = 0.75  # of the last count, against that of three surveys before
@@ -37,7 +39,7 @@ def prior_of(settings: Settings, counts: xr.Dataset, name: str, label: str = "")
             counts["ice_km2"].to_numpy().mean() / 1000,
         )
         if name == "initial_population" and len(seals):
-            return _around(stats.gmean(seals[:_FIRST_COUNTS]), 1.0)
+            return _around(_first_stock(settings, counts, *rough_abundance(settings, counts)), 1.0)
         if name == "haulout_half_saturation" and ice > 0:
             return _around(0.2 * ice, 1.0)
         if name == "effort" and label and (len(seals) or is_free):
@@ -48,6 +50,23 @@ def prior_of(settings: Settings, counts: xr.Dataset, name: str, label: str = "")
             )
             return _around(_usual_effort(settings, counts, label, float(stock), ice), 1.5)
     return settings.prior(name, label)
+
+
+def _first_stock(
+    settings: Settings, counts: xr.Dataset, counted: np.ndarray, seals: np.ndarray
+) -> float:
+    """By the first counts, or else a stock that could bear the known catches before them."""
+    by_counts = float(stats.gmean(seals[:_FIRST_COUNTS]))
+    is_early = counts["year"] < counted[0]
+    if "catch" not in counts or not is_early.any():
+        return by_counts
+    kills = (counts["catch"] / (1 - counts["catch_lost"]))[is_early][:_FIRST_CATCHES].mean("year")
+    life = settings.life
+    of_pups = np.array(
+        [not hunt.takes(life)[~life.is_pup].any() for hunt in settings.hunts.values()]
+    )
+    for_pups = float(kills[of_pups].sum()) / _MOST_PUPS_TAKEN / ROUGH_SHARES["pups"]
+    return max(by_counts, for_pups, float(kills[~of_pups].sum()) / _MOST_TAKEN)
 
 
 def _usual_effort(
@@ -80,7 +99,7 @@ def unsuitable_priors(settings: Settings, counts: xr.Dataset) -> Iterator[str]:
     if not len(seals):
         return
     first, size = (
-        stats.gmean(seals[:_FIRST_COUNTS]),
+        _first_stock(settings, counts, years, seals),
         prior_of(settings, counts, "initial_population"),
     )
     if not size.quantile(_FAR) <= first <= size.quantile(1 - _FAR):
@@ -102,6 +121,8 @@ def unsuitable_priors(settings: Settings, counts: xr.Dataset) -> Iterator[str]:
             f"which would distort the trend. {remedy}, or give carrying_capacity a prior for this "
             "stock."
         )
+    if settings.die_offs or "catch" in counts:  # these can bring down a stock that is able to grow
+        return
     if _has_fallen(years, seals):
         yield (
             "study.toml: the counts fall, but with density dependence the prior admits only "

@@ -13,6 +13,7 @@ from ipm.files.reader import place
 from ipm.study.columns import (
     CENSUS_YEAR,
     COUNT_DATE,
+    MAX_AGE,
     REPLICATE,
     SERIES,
     YEAR,
@@ -22,7 +23,7 @@ from ipm.study.columns import (
 )
 from ipm.study.series_options import MOST_CV
 
-_FRACTION = "Give a fraction: 0.15, not 15."
+FRACTION = "Give a fraction: 0.15, not 15."
 
 
 def _no_problems(_table: pd.DataFrame, _years: np.ndarray, _life: LifeCycle) -> Iterator[str]:
@@ -46,6 +47,7 @@ class Measured:
     placed: Callable[[pd.DataFrame], pd.DataFrame] = _as_it_is
     details: tuple[str, ...] = ()  # further numbers that the model reads
     problems: Callable[[pd.DataFrame, np.ndarray, LifeCycle], Iterator[str]] = _no_problems
+    is_out_of: bool = False  # its value is a number of seals, and its "error" those examined
     year_column: str = "year"
     years_to_census: int = 0  # from a row's year to the last census that it needs
 
@@ -59,8 +61,8 @@ def _age(name: str, meaning: str) -> Column:
     return Column(name, cells.number(0, 100, whole=True), meaning)
 
 
-_CV = needed(Column("cv", cells.number(0.001, 5, hint=_FRACTION), "its coefficient of variation"))
-_SE = needed(Column("se", cells.number(0.0001, 0.5, hint=_FRACTION), "its standard error"))
+_CV = needed(Column("cv", cells.number(0.001, 5, hint=FRACTION), "its coefficient of variation"))
+_SE = needed(Column("se", cells.number(0.0001, 0.5, hint=FRACTION), "its standard error"))
 
 _GROUP = Column(
     "group",
@@ -79,7 +81,7 @@ SURVEYS = Measured(
             whole_seals("count", "seals counted; empty in a year without a survey"),
             Column(
                 "cv",
-                cells.number(0, MOST_CV, hint=_FRACTION),
+                cells.number(0, MOST_CV, hint=FRACTION),
                 "the survey's own coefficient of variation",
             ),
             SERIES,
@@ -218,6 +220,71 @@ SURVIVAL = Measured(
     problems=_survival_problems,
     year_column="last_year",
     years_to_census=1,
+)
+
+
+BIRTH_RATES = Measured(
+    TableForm(
+        "Optional. Estimates of the share of mature females that gave birth.",
+        (),
+        (needed(YEAR), _share("rate", "the share that gave birth at that year's census"), _SE),
+    ),
+    "rate",
+    "se",
+    is_count=False,
+)
+
+
+def least_ages(ages: pd.Series) -> pd.Series:
+    """Of cells such as "4" and "8+"."""
+    return ages.fillna("nan").astype(str).str.rstrip("+").astype(float)
+
+
+def _place_birth_counts(table: pd.DataFrame) -> pd.DataFrame:
+    ages, from_age = table["age"].fillna("").astype(str), least_ages(table["age"])
+    is_open = ages.str.endswith("+").astype(bool)
+    return table.assign(
+        unit="age_" + ages,
+        rank=2 * from_age + is_open,
+        from_age=from_age,
+        to_age=from_age.mask(is_open, MAX_AGE),
+    )
+
+
+def _birth_count_problems(
+    table: pd.DataFrame, _years: np.ndarray, _life: LifeCycle
+) -> Iterator[str]:
+    for row in table.index[table["with_pup"] > table["examined"]]:
+        yield (
+            f"{place(table, row, 'with_pup')}: more females gave birth than were examined. Correct "
+            "one of the two, or swap the columns."
+        )
+
+
+BIRTH_COUNTS = Measured(
+    TableForm(
+        "Optional. Females examined for a birth. One row for each age and year.",
+        ("age", "year"),
+        (
+            needed(
+                replace(YEAR, meaning="year of the census at which they gave birth, or did not")
+            ),
+            needed(
+                Column("age", cells.age(MAX_AGE), "their age then, or a bound such as 8+", False)
+            ),
+            needed(whole_seals("examined", "females examined, mature or not")),
+            needed(whole_seals("with_pup", "those that gave birth")),
+            REPLICATE,
+        ),
+        ("replicate",),
+    ),
+    "with_pup",
+    "examined",
+    is_count=False,
+    placed=_place_birth_counts,
+    details=("from_age", "to_age"),
+    problems=_birth_count_problems,
+    is_out_of=True,
 )
 
 

@@ -21,6 +21,7 @@ from ipm.study.validation import rows_of, short_bags
 _SEASON_SLACK_MONTHS = 2
 _FAR_YEARS = 15
 _FAR_RATIO = 50
+_FAR_BOOM = 5  # times the next largest bag
 
 
 def oddities(
@@ -69,6 +70,8 @@ def _odd_years(tables: Tables, seals: pd.DataFrame) -> Iterator[str]:
         distinct = np.sort(own.unique())
         gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
         lonely = distinct[np.minimum(gaps[:-1], gaps[1:]) > _FAR_YEARS]
+        if name != "harvest":  # a year with a bag is no slip of the pen
+            lonely = np.setdiff1d(lonely, years["harvest"])
         for row, year in own[own.isin(lonely) & (len(distinct) - len(lonely) > 2)].items():
             yield (
                 f"{place(tables[name], row, 'year')}: {year:.0f} is far from the other years, and "
@@ -119,9 +122,13 @@ def _odd_values(settings: Settings, tables: Tables) -> Iterator[str]:
         units = [table[key].fillna("") for key in keys]
         for _, values in table[column].groupby(units or np.zeros(len(table))):
             ratio = values / values.rolling(7, center=True, min_periods=1).median()
-            # A hunt may well take next to nothing in a poor year.
-            least = 1 / _FAR_RATIO / (10 if name in ("quotas", "harvest") else 1)
-            for row in values.index[(ratio > _FAR_RATIO) | (ratio < least)]:
+            # A hunt may well take next to nothing, and its booms may be short.
+            is_far = (ratio > _FAR_RATIO) | (
+                ratio < 1 / _FAR_RATIO / (10 if name == "quotas" else 1)
+            )
+            if name == "harvest":
+                is_far = (ratio > _FAR_RATIO) & (values > _FAR_BOOM * values.nlargest(2).min())
+            for row in values.index[is_far]:
                 yield (
                     f"{place(tables[name], row, column)}: {values[row]:g} is far from the other "
                     f"years. Check its unit."
@@ -149,6 +156,8 @@ def _odd_hunting(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Ite
                     f"{quota.year:.0f}, over its quota of {quota.quota:.0f}. It is fitted "
                     "as it stands."
                 )
+        if settings.hunts[settings.hunts_of(country)[0]].is_known:
+            continue
         if gaps := [str(y) for y in years[years > own["year"].min()] if y not in set(own["year"])]:
             yield (
                 f"{quotas.attrs['source']}: {country} has no quota for {', '.join(gaps)}. A past "

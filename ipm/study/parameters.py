@@ -10,9 +10,12 @@ _UNIFORM = make_prior("uniform", lower=0, upper=1)
 _POSITIVE = (0.0, math.inf)
 _LEAST_MASS = 1e-9
 _REAL = (-math.inf, math.inf)
+# A parameter may have a row for each hunt by effort, rate with year effects, effect, die-off,
+# class, length of a protocol, series with an extra error, or index.
+Per = Literal["hunt", "rate", "effect", "die_off", "class", "protocol", "series", "index_series"]
 # The kinds of row that each take a prior of their own, as in "effort[north]".
 OF_SERIES = ("series", "index_series")
-LABELLED = ("hunt", "rate", "effect", *OF_SERIES)
+LABELLED = ("hunt", "rate", "effect", "die_off", *OF_SERIES)
 
 
 @dataclass(frozen=True)
@@ -23,11 +26,7 @@ class Parameter:
     default: Prior = _UNIFORM
     domain: tuple[float, float] = (0.0, 1.0)
     general: Prior | None = None  # under the general defaults, if it is not `default`
-    # It has a row for each hunt, rate with year effects, effect, class, length of a protocol,
-    # series with an extra error, or series whose share seen is unknown.
-    per: Literal["hunt", "rate", "effect", "class", "protocol", "series", "index_series"] | None = (
-        None
-    )
+    per: Per | None = None
     # The part of the model, or the stream, without which it is neither sampled nor reported.
     part: str | None = None
     # Its value where a model lacks it, as in fits saved before it existed.
@@ -321,7 +320,7 @@ PARAMETERS: dict[str, Parameter] = {
     ),
     "year_sd": Parameter(
         "the size of year effects",
-        "sd of the year effects on log mortality",
+        "sd of the year effects on log mortality, or on the logit of births",
         0.2,
         make_prior("lognormal", 0.25, 0.5),
         _POSITIVE,
@@ -361,6 +360,53 @@ PARAMETERS: dict[str, Parameter] = {
         part="index_series",
         absent=1.0,
         log_scale=True,
+    ),
+    "year_correlation": Parameter(
+        "the persistence of year effects",
+        "correlation of one year's effect with the next",
+        0.8,
+        make_prior("uniform", lower=0, upper=0.95),
+        per="rate",
+        part="year_correlation",
+        absent=0.0,
+    ),
+    "maturity_age": Parameter(
+        "the age of maturity",
+        "age at which half the females are mature",
+        5,
+        make_prior("normal", 5, 1.5),
+        _REAL,
+        part="maturity",
+        absent=0.0,
+    ),
+    "maturity_width": Parameter(
+        "the spread of maturity",
+        "years in which the odds of being mature grow by a factor of e",
+        0.7,
+        make_prior("lognormal", 0.7, 0.5),
+        _POSITIVE,
+        part="maturity",
+        absent=1.0,
+        log_scale=True,
+    ),
+    "age_concentration": Parameter(
+        "the worth of the age counts",
+        "the most seals, sampled at random, that one year's age counts are worth",
+        100,
+        make_prior("lognormal", 100, 1),
+        _POSITIVE,
+        part="age_counts",
+        absent=1.0,
+        log_scale=True,
+    ),
+    "die_off_share": Parameter(
+        "the share lost in the die-off",
+        "share of the seals that died in a die-off",
+        0.4,
+        make_prior("beta", 2, 2),
+        per="die_off",
+        part="die_offs",
+        absent=0.0,
     ),
 }
 

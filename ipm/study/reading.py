@@ -24,6 +24,8 @@ from ipm.study.tables import TABLES, series_column
 # Their column "date" was once ignored, so a study of format 1 may keep any note in it.
 _DATED_LATER = ("surveys", "abundance_estimates")
 
+_WITHOUT_QUOTAS = " For a hunt that has no quota, write quota = false in its block instead."
+
 
 def read_study(folder: Path, stated: Mapping[str, Any]) -> tuple[Settings, Tables, list[str]]:
     """With the bad cells, which the tables hold as missing."""
@@ -57,7 +59,8 @@ def read_study(folder: Path, stated: Mapping[str, Any]) -> tuple[Settings, Table
                     )
                 problems += bad_cells
             elif name in needed_tables(settings or Settings(), tables):
-                problems.append(missing_table(folder, name, columns))
+                other_remedy = _WITHOUT_QUOTAS if name == "quotas" else ""
+                problems.append(missing_table(folder, name, columns) + other_remedy)
             else:
                 tables[name] = empty_table(columns)
         except InputError as error:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ipm.core.life_cycle import SEXES
+from ipm.core.life_cycle import SEXES, LifeCycle
 from ipm.study.settings import Settings
 
 SIGNS = ["neither", "CA only", "scar only", "both", "CA, scar unassessed", "no CA, scar unassessed"]
@@ -51,7 +51,10 @@ def describe_seals(samples: pd.DataFrame, settings: Settings) -> pd.DataFrame:
 class SealCounter:
     """Counts seals by year under the study's rules. `left_out` records each rule's toll."""
 
-    def __init__(self, seals: pd.DataFrame, settings: Settings, years: np.ndarray) -> None:
+    def __init__(
+        self, seals: pd.DataFrame, settings: Settings, life: LifeCycle, years: np.ndarray
+    ) -> None:
+        self.life = life
         self.settings, self.rules, self.years = settings, settings.samples, years
         self.left_out: list[tuple[str, str, int]] = []
         self.seals = self._keep(
@@ -221,21 +224,23 @@ class SealCounter:
             "not known to be female": seals["sex"] != "f",
             "no age": seals["years_old"].isna(),
             f"samples.{setting}": seals["years_old"] < getattr(self.rules, setting),
-            "too young under model.maturity": self._maturity(seals, ahead) == 0,
+            "too young under model.maturity": self._level(seals, ahead) < 0,
             "no month": seals["month"].isna(),
         }
 
-    def _maturity(self, seals: pd.DataFrame, ahead: int) -> pd.Series:
-        """This many years on. Unless maturity is stated, the least ages alone say who is mature."""
-        life, ages = self.settings.life, seals["age_class"].fillna(0).to_numpy(int) + ahead
-        return pd.Series(life.maturity_at(ages) if life.stated_maturity else 1.0, seals.index)
+    def _level(self, seals: pd.DataFrame, ahead: int) -> pd.Series:
+        """Of maturity, this many years on; -1 if none of that age is mature. Unless maturity is
+        stated, the least ages alone say who is."""
+        life, ages = self.life, seals["age_class"].fillna(0).to_numpy(int) + ahead
+        if not (life.stated_maturity or life.has_flexible_maturity):
+            return pd.Series(0, seals.index)
+        return pd.Series(np.searchsorted(life.level_ages, ages, side="right") - 1, seals.index)
 
     def _by_maturity(
         self, seals: pd.DataFrame, ahead: int, outcomes: int, outcome: object
     ) -> np.ndarray:
-        levels = self.settings.life.maturity_levels
-        level = np.searchsorted(levels, self._maturity(seals, ahead))
-        return self._by_year(seals, (len(levels), outcomes), level, outcome)
+        shape = (len(self.life.level_ages), outcomes)
+        return self._by_year(seals, shape, self._level(seals, ahead), outcome)
 
     def _keep(self, rows: pd.DataFrame, use: str, rules: Mapping[str, pd.Series]) -> pd.DataFrame:
         kept = pd.Series(True, index=rows.index)

@@ -40,10 +40,10 @@ class Series:
         return self.seen == "unknown"
 
     def members(self, life: LifeCycle) -> np.ndarray:
-        """By class, the share that belongs to its group."""
+        """By class, and by draw if maturity is estimated: the share that belongs to its group."""
         by_group = {
             "total": np.ones(life.n_classes),
-            "adult_females": life.maturity[life.age] * life.is_female,
+            "adult_females": life.maturity_at(life.age) * life.is_female,
             "pups": life.is_pup,
             "older": ~life.is_pup,
         }

@@ -71,7 +71,7 @@ def _mixed_groups(settings: Settings, table: pd.DataFrame, rows: pd.DataFrame) -
 
 def _repeats(table: pd.DataFrame, rows: pd.DataFrame) -> Iterator[str]:
     apart = [name for name in ("date", "replicate") if name in rows]
-    key = rows.dropna(subset="year")[["series", "year", *apart]].fillna("")
+    key = rows.dropna(subset="year")[["series", "unit", "year", *apart]].fillna("")
     remedy = "give them different labels in a column replicate"
     if "date" in apart:
         remedy = "tell them apart in a column date or replicate, or in series if the methods differ"
@@ -183,7 +183,8 @@ def odd_rows(settings: Settings, tables: Tables, counts: xr.Dataset) -> Iterator
             yield (
                 f"{source}: the totals span more than threefold. The model takes bycatch to be a "
                 "steady share of all deaths, so a change in the fishery would be read as a change "
-                "in the stock. If the fishery changed, keep only the years since."
+                'in the stock. Give them in harvest.csv, as a hunt with catch = "known", quota = '
+                "false and managed = false."
             )
     yield from _idle_priors(settings, list(series.values()))
 

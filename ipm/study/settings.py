@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import combinations
-from typing import Annotated, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, ModelWrapValidatorHandler, field_validator, model_validator
@@ -11,8 +11,9 @@ from ipm.core.errors import suggest
 from ipm.core.life_cycle import LifeCycle
 from ipm.files.cells import MISSING, InputOptions
 from ipm.files.config import Month, Section, Year
+from ipm.study.hunt_options import Hunt, Protocol, highest_named
 from ipm.study.kin.settings import KinSettings
-from ipm.study.model_options import Effect, ModelOptions
+from ipm.study.model_options import DieOff, Effect, ModelOptions
 from ipm.study.parameters import LABELLED, OF_SERIES, PARAMETERS, Parameter, parameter_of
 from ipm.study.priors import (
     GENERAL_SELECTIVITY,
@@ -20,8 +21,10 @@ from ipm.study.priors import (
     Prior,
     SelectivityPrior,
     StatedSelectivity,
+    make_prior,
 )
 from ipm.study.series_options import (
+    ESTIMATE,
     GROUPS,
     PLAIN_SURVEY,
     PUPS_SUFFIX,
@@ -38,12 +41,20 @@ BYCATCH = "bycatch"
 LENGTHS = ["short", "long"]
 _TREND_YEARS = 2021 - 2003
 _LEAST_EXTRA_CV = 0.001  # the negative binomial of a count needs a little
+# Births and the survival of pups vary more than that of all ages.
+_YEAR_SDS = {
+    "births": make_prior("lognormal", 0.4, 0.5),
+    "pup_mortality": make_prior("lognormal", 0.5, 0.5),
+}
 # How to switch on the part of the model that a parameter belongs to.
 _SWITCHES = {
     "birth_curve": "birth_trend = true under [model], or an effect on births",
     "birth_trend": "birth_trend = true under [model]",
     "density_dependence": "density_dependence = true under [model]",
     "year_effects": "year_effects under [model]",
+    "year_correlation": 'year_effects and year_correlation = "estimate" under [model]',
+    "maturity": 'maturity = "estimate" under [model]',
+    "die_offs": "a [[die_offs]] block",
     "effects": "an [[effects]] block",
     "male_breeding": "paternal = true under [kin], and no fixed male_breeding_share there",
 }
@@ -65,46 +76,6 @@ class Scales(Section):
     ice_sd_km2: float | None = Field(None, gt=0)
 
 
-class Protocol(Section):
-    """Years in which a hunt's seals were sampled by length, not at random."""
-
-    years: list[Year] = Field(min_length=1)
-    record_years: list[Year]
-    females_only: bool = False
-
-
-class Hunt(Section):
-    country: str | None = None
-    opens_after_months: float = Field(ge=0, lt=12)
-    lasts_months: float = Field(gt=0, le=12)
-    on_ice: bool = False
-    months: list[Month] | None = None
-    struck_and_lost: float = Field(0.0, ge=0, lt=1)
-    effort_scale: float | None = Field(None, gt=0)
-    protocols: list[Protocol] = []
-    quota: bool = True
-    ages: list[Annotated[int, Field(ge=0)]] | None = Field(None, min_length=1)
-    sex: Literal["female", "male"] | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.closes_after_months > 12:
-            raise ValueError("the season runs past the next census. Shorten lasts_months.")
-        years = [year for protocol in self.protocols for year in set(protocol.years)]
-        if len(years) != len(set(years)):
-            raise ValueError("a year stands in two protocols. Keep it in one.")
-        return self
-
-    @property
-    def closes_after_months(self) -> float:
-        return self.opens_after_months + self.lasts_months
-
-    def takes(self, life: LifeCycle) -> np.ndarray:
-        """By class."""
-        of_sex = self.sex is None or life.is_female == (self.sex == "female")
-        return np.isin(life.age, self.ages or life.ages) & of_sex
-
-
 class SampleRules(Section):
     """Which seals count for what."""
 
@@ -119,6 +90,10 @@ class SampleRules(Section):
     length_limit_cm: float = Field(100.0, gt=0)
     length_countries: list[str] | None = None
     length_months: list[Month] = [5, 6, 7]
+
+
+class AgeCountRules(Section):
+    from_age: int | None = Field(None, ge=0)  # by default, the youngest in the table
 
 
 class StatusSettings(Section):
@@ -166,6 +141,21 @@ class LeaveOut(Section):
         )
 
 
+def _with_defaults_of_format_2(given: Mapping[str, Any]) -> dict[str, Any]:
+    """A section of the wrong kind is left as it is, for its own check to report."""
+
+    def filled(section: object, **defaults: str) -> object:
+        return {**defaults, **section} if isinstance(section, Mapping) else section
+
+    model = filled(given.get("model", {}), defaults="general", year_correlation=ESTIMATE)
+    stated = {**given, "model": model}
+    if isinstance(hunts := given.get("hunts"), Mapping):
+        stated["hunts"] = {name: filled(hunt, catch="known") for name, hunt in hunts.items()}
+    if isinstance(effects := given.get("effects"), list | tuple):
+        stated["effects"] = [filled(effect, future="recent") for effect in effects]
+    return stated
+
+
 class Settings(Section):
     format: int = 1
     name: str = "Seal population"
@@ -185,15 +175,15 @@ class Settings(Section):
     status: StatusSettings | None = None
     series: dict[str, SeriesOptions] = Field({}, max_length=100)
     sites: SiteOptions = SiteOptions()
+    die_offs: list[DieOff] = Field([], max_length=100)
+    age_counts: AgeCountRules = AgeCountRules()
 
     @model_validator(mode="wrap")
     @classmethod
     def _follow_the_format(cls, given: object, build: ModelWrapValidatorHandler[Self]) -> Self:
-        """From format 2 on, a study that names no set of defaults gets the general ones."""
+        """The defaults of format 2 are written in, so that a saved fit says what was fitted."""
         if isinstance(given, Mapping) and given.get("format") in (2, "2"):
-            model = given.get("model", {})
-            if isinstance(model, Mapping):
-                given = {**given, "model": {"defaults": "general", **model}}
+            given = _with_defaults_of_format_2(given)
         return build(given)
 
     @model_validator(mode="before")
@@ -248,17 +238,22 @@ class Settings(Section):
                     f'of the hunts "{first}" and "{second}", only one has a quota. Give the other '
                     f"a country of its own."
                 )
+            if early.catch != late.catch or self.is_managed(first) != self.is_managed(second):
+                raise ValueError(
+                    f'the hunts "{first}" and "{second}" share a country, and differ in catch or '
+                    "managed. Give them the same, or each a country of its own."
+                )
             if set(early.months or ()) & set(late.months or ()):
                 raise ValueError(
                     f'the hunts "{first}" and "{second}" list the same month. Keep it in one.'
                 )
         for name, hunt in self.hunts.items():
-            if max(hunt.ages or [0]) > self.life.oldest_age:
+            if highest_named(hunt.ages) > self.life.oldest_age:
                 raise ValueError(
                     f"hunts.{name}.ages: the oldest class is {self.life.oldest_age}, and holds "
                     f"all older seals. Use that, or raise oldest_age under [model]."
                 )
-            if self.model.noise is True and not hunt.takes(self.life).all():
+            if self.model.noise is True and not hunt.is_known and not hunt.takes(self.life).all():
                 raise ValueError(
                     f"hunts.{name}: the published demographic noise needs a hunt to reach every "
                     f'class. Set demographic_noise = "births_and_deaths" under [model].'
@@ -267,6 +262,27 @@ class Settings(Section):
             if country not in self.countries:
                 remedy = suggest(country, self.countries)
                 raise ValueError(f'samples.length_countries: "{country}" has no hunt. {remedy}')
+        return self
+
+    @model_validator(mode="after")
+    def _check_die_offs_and_crowding(self) -> Self:
+        for number, die_off in enumerate(self.die_offs, start=1):
+            if die_off.year in [earlier.year for earlier in self.die_offs[: number - 1]]:
+                raise ValueError(f"die_offs[{number}]: {die_off.year} stands twice. Keep one.")
+            if highest_named(die_off.ages) > self.life.oldest_age:
+                raise ValueError(
+                    f"die_offs[{number}].ages: the oldest class is {self.life.oldest_age}, and "
+                    "holds all older seals. Use that, or raise oldest_age under [model]."
+                )
+            try:
+                self.prior("die_off_share", str(die_off.year))
+            except ValueError as error:
+                raise ValueError(f"die_offs[{number}].share: {error}") from None
+        if self.model.density_acts_on != "births" and not self.has_capacity:
+            raise ValueError(
+                "[model] density_acts_on needs a carrying capacity. Give carrying_capacity a "
+                "prior under [priors], or remove the setting."
+            )
         return self
 
     @model_validator(mode="after")
@@ -342,6 +358,22 @@ class Settings(Section):
         """Those whose hunts have no quota."""
         return [c for c in self.countries if not self.hunts[self.hunts_of(c)[0]].quota]
 
+    def is_managed(self, hunt: str) -> bool:
+        """Whether a quota can be set on it."""
+        own = self.hunts[hunt]
+        if own.managed is not None:
+            return own.managed
+        return own.quota or not any(other.quota for other in self.hunts.values())
+
+    @property
+    def managed_countries(self) -> list[str]:
+        return [name for name in self.countries if self.is_managed(self.hunts_of(name)[0])]
+
+    @property
+    def effort_hunts(self) -> list[str]:
+        """Those whose bags follow from their effort, and are not known catches."""
+        return [name for name, hunt in self.hunts.items() if not hunt.is_known]
+
     @property
     def bag_units(self) -> list[str]:
         """What a bag may be reported for: each hunt, and each country with several."""
@@ -362,10 +394,14 @@ class Settings(Section):
 
     @property
     def has_capacity(self) -> bool:
-        """Whether births fall with density. The prior is then cut to populations that can grow."""
+        """Whether growth slows with density. The prior is then cut to populations that can grow."""
         if self.model.density_dependence is None:
             return not self.model.is_general or "carrying_capacity" in self.priors
         return self.model.density_dependence
+
+    @property
+    def crowds_pups(self) -> bool:
+        return self.has_capacity and self.model.density_acts_on == "pup_survival"
 
     @property
     def parts(self) -> set[str]:
@@ -377,6 +413,9 @@ class Settings(Section):
             "birth_trend": has_trend,
             "density_dependence": self.has_capacity,
             "year_effects": self.model.varying_rates,
+            "year_correlation": self.model.varying_rates and self.model.fixed_correlation is None,
+            "maturity": self.model.estimates_maturity,
+            "die_offs": self.die_offs,
             "effects": self.effects,
             "protocols": self.protocols,
             "male_breeding": self.kin.paternal and is_estimated,
@@ -393,11 +432,17 @@ class Settings(Section):
         return default.model_copy(update=self.selectivity_prior.model_dump(exclude_none=True))
 
     @property
+    def shifted_rates(self) -> set[str]:
+        """Those with year effects or covariates."""
+        return {*self.model.varying_rates, *(effect.rate for effect in self.effects)}
+
+    @property
     def mortality_varies(self) -> bool:
-        return any(
-            rate != "births"
-            for rate in [*self.model.varying_rates, *(e.rate for e in self.effects)]
-        )
+        return bool(self.shifted_rates - {"births"})
+
+    @property
+    def survival_differs_by_year(self) -> bool:
+        return self.mortality_varies or self.crowds_pups or bool(self.die_offs)
 
     @property
     def streams(self) -> list[str]:
@@ -435,7 +480,8 @@ class Settings(Section):
         """One for each of the parameter's rows. `StudyIndex.labels_of` knows the series too."""
         return {
             None: [""],
-            "hunt": list(self.hunts),
+            "hunt": self.effort_hunts,
+            "die_off": [str(die_off.year) for die_off in self.die_offs],
             "rate": self.model.varying_rates,
             "effect": [effect.label for effect in self.effects],
             "class": self.life.labels,
@@ -445,6 +491,8 @@ class Settings(Section):
     @property
     def least_viable_birth_rate(self) -> float:
         """Below this, even the best survival that the priors allow gives no growth."""
+        if self.life.has_flexible_maturity:
+            return 0.0
         survival = self.prior("adult_survival").bounds[1] if self.has_capacity else 1
         mothers = self.life.maturity * survival ** np.array(self.life.ages)
         return float(2 * (1 - survival) / ((1 - survival) * mothers[:-1].sum() + mothers[-1]))
@@ -464,6 +512,9 @@ class Settings(Section):
         if name == "male_breeding_share" and "male_breeding" not in self.parts:
             share = self.kin.male_breeding_share
             return Prior(family="fixed", value=1 if isinstance(share, str) else share)
+        if name == "die_off_share":
+            own = (one.share for one in self.die_offs if str(one.year) == label and one.share)
+            stated = self.priors.get(f"{name}[{label}]") or next(own, stated)
         if stated:
             return PARAMETERS[name].restrict(stated)
         if name == "effort" and label and (scale := self.hunts[label].effort_scale):
@@ -474,6 +525,10 @@ class Settings(Section):
         """`study.defaults.prior_of` also has the general defaults that follow the data."""
         parameter = PARAMETERS[name]
         default = parameter.general if self.model.is_general else None
+        if name == "year_sd" and (
+            label == "births" or (label == "pup_mortality" and self.format > 1)
+        ):
+            default = _YEAR_SDS[label]
         return self.stated_prior(name, label) or default or parameter.default
 
     def includes(self, stream: str, unit: str, year: int, series: str = "") -> bool:

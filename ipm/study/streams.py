@@ -12,10 +12,20 @@ import numpy as np
 import xarray as xr
 
 from ipm.study.kin.comparisons import KINDS
-from ipm.study.measurements import ABUNDANCE, BYCATCH_TOTALS, HAULOUT, SURVEYS, SURVIVAL, Measured
+from ipm.study.measurements import (
+    ABUNDANCE,
+    BIRTH_COUNTS,
+    BIRTH_RATES,
+    BYCATCH_TOTALS,
+    HAULOUT,
+    SURVEYS,
+    SURVIVAL,
+    Measured,
+)
 from ipm.study.series_options import GROUPS, Seen
 
 SIGN_COUNTS = ("birth_signs", "ca_only", "scar_only")
+AGED_SEXES = ("", "females", "males")  # the first is both together
 
 
 @dataclass(frozen=True)
@@ -53,6 +63,20 @@ def _if_any(seals: np.ndarray) -> np.ndarray:
     return np.where(seals > 0, seals, np.nan)
 
 
+def _bags_of_effort(counts: xr.Dataset) -> np.ndarray:
+    """A known catch is no observation of the stock, and the last census has no year to hunt in."""
+    bags = counts["bag"].to_numpy()[:-1]
+    if "bag_is_known" in counts:
+        bags = bags * ~counts["bag_is_known"].to_numpy()
+    return _if_any(bags)
+
+
+def _aged_seals(counts: xr.Dataset) -> np.ndarray:
+    if "aged_seals" not in counts:
+        return np.full((counts.sizes["year"], len(AGED_SEXES)), np.nan)
+    return _if_any(counts["aged_seals"].to_numpy().sum(axis=2))
+
+
 def _examined(*names: str) -> Callable[[xr.Dataset], np.ndarray]:
     return lambda counts: _if_any(np.hstack([counts[n] for n in names]).sum(1, keepdims=True))
 
@@ -77,15 +101,7 @@ _DECLARED = (
         has_series=True,
         seen="haulout",
     ),
-    # The last census has no year behind it to hunt in.
-    Stream(
-        "harvest",
-        "bags",
-        "harvest",
-        "year",
-        "bags",
-        lambda counts: _if_any(counts["bag"].to_numpy()[:-1]),
-    ),
+    Stream("harvest", "bags", "harvest", "year", "bags", _bags_of_effort),
     Stream(
         "samples",
         "the sex and age of sampled seals",
@@ -149,6 +165,25 @@ _DECLARED = (
         measured=BYCATCH_TOTALS,
         is_extra=True,
         has_series=True,
+    ),
+    Stream(
+        "birth_rates",
+        "estimates of the birth rate",
+        "birth_rate_estimates",
+        "census",
+        measured=BIRTH_RATES,
+        is_extra=True,
+    ),
+    Stream(
+        "birth_counts",
+        "females examined for a birth",
+        "birth_counts",
+        "census",
+        measured=BIRTH_COUNTS,
+        is_extra=True,
+    ),
+    Stream(
+        "age_counts", "age counts", "age_counts", "census", AGED_SEXES, _aged_seals, is_extra=True
     ),
 )
 STREAMS = {stream.name: stream for stream in _DECLARED}

@@ -21,11 +21,13 @@ from ipm.files.loose_tables import SETTINGS_FILE, as_folder, write_table
 from ipm.files.output import new_folder
 from ipm.files.reader import complete
 from ipm.files.reading_log import reading_log
+from ipm.study.catch_checks import impossible_catches, odd_hunts
 from ipm.study.columns import Tables
 from ipm.study.counts import count_study
+from ipm.study.covariates import lasting_changes
 from ipm.study.defaults import unsuitable_priors
 from ipm.study.kin.settings import KinSettings
-from ipm.study.model_options import Effect, ModelOptions
+from ipm.study.model_options import DieOff, Effect, ModelOptions
 from ipm.study.observations import Observations
 from ipm.study.oddities import idle_rules, oddities
 from ipm.study.parameters import parameter_of
@@ -245,10 +247,14 @@ def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -
     counts, left_out, about_counts = count_study(
         settings, tables, years, seals, observations, sites
     )
+    if impossible := list(impossible_catches(settings, tables["harvest"], counts)):
+        raise InputError(*impossible)
     warnings = [
         *oddities(settings, tables, years, seals),
         *grouped(odd_span(settings, tables, needs, years, observations.count_years.max())),
         *grouped(odd_rows(settings, tables, counts)),
+        *grouped(odd_hunts(settings, tables["harvest"], counts)),
+        *lasting_changes(settings, counts),
         *about_counts,
         *idle_rules(settings, counts),
         *unsuitable_priors(settings, counts),
@@ -285,6 +291,7 @@ def _still_used(
             "model": ModelOptions,
             "effects": list[Effect],
             "kin": KinSettings,
+            "die_offs": list[DieOff],
         }
         trial = before.model_copy(
             update={

@@ -17,7 +17,7 @@ from ipm.study.columns import (
     needed,
     whole_seals,
 )
-from ipm.study.measurements import SURVEYS
+from ipm.study.measurements import FRACTION, SURVEYS
 from ipm.study.streams import STREAMS
 
 _COUNTRY = Column("country", cells.text, "a country named in study.toml", numeric=False)
@@ -72,6 +72,12 @@ FORMS: dict[str, TableForm] = {
                 Column("hunt", cells.text, "a hunt, or a country for all its hunts", numeric=False)
             ),
             whole_seals("bag", "seals landed; empty if unknown"),
+            Column("cv", cells.number(0.001, 2, hint=FRACTION), "its error, for a known catch"),
+            Column(
+                "struck_and_lost",
+                cells.number(0, 0.95, hint=FRACTION),
+                "the share of that year's kills never landed, for a known catch",
+            ),
         ),
     ),
     "samples": TableForm(
@@ -154,6 +160,30 @@ FORMS["site_counts"] = TableForm(
         SERIES,
         Column("replicate", cells.text, "a label of the round, if it has no date", numeric=False),
     ),
+)
+FORMS["maturity"] = TableForm(
+    "Optional. Maturity that has changed over time. One row for each age in each year measured.",
+    ("age", "year"),
+    (
+        needed(YEAR),
+        needed(Column("age", cells.number(0, MAX_AGE, whole=True), "age in years")),
+        needed(
+            Column(
+                "mature", cells.number(0, 1, hint=FRACTION), "the share of females that are mature"
+            )
+        ),
+    ),
+)
+FORMS["age_counts"] = TableForm(
+    "Optional. The ages in a sample of the living seals. One row for each age and year.",
+    ("age", "year"),
+    (
+        needed(YEAR),
+        needed(replace(AGE, parse=cells.age(MAX_AGE))),
+        needed(whole_seals("seals", "seals of that age in the sample")),
+        replace(SEX, meaning="f or m; empty for both together"),
+    ),
+    ("sex",),
 )
 TABLES = {name: form.columns for name, form in FORMS.items()}
 

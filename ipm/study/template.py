@@ -17,12 +17,13 @@ name = "My seal population"
 
 [model]
 # defaults = "published"      # the model of the Baltic ringed seal; by default it suits any seal
-# year_effects = ["mortality", "pup_mortality"]   # the rates that vary from year to year
+# year_effects = ["mortality", "pup_mortality", "births"]   # the rates that vary by year
 # birth_trend = true          # if births are recovering, as from contamination
 # census_month = 3            # the census is on the 1st, just after pupping
 # survey_after_months = 1.5   # from the census to the survey
 # oldest_age = 7              # the last class holds all seals of this age or more
 # maturity = { 4 = 0.3, 5 = 0.7, 6 = 1 }   # the share of females that are mature, by age
+# density_acts_on = "pup_survival"   # with a carrying capacity; by default crowding lowers births
 
 # One block for each name in a column "series". Without that column, none is needed.
 # [series.moult]
@@ -43,13 +44,23 @@ lasts_months = 2
 # on_ice = true               # if it takes only seals that lie on the ice
 # months = [4, 5, 6, 7]       # which seals are its own, if its country has several hunts
 # quota = false               # if it has none
-# ages = [0]                  # if it takes only some ages
+# managed = false             # if no quota can be set on it, as with bycatch
+# ages = [0]                  # if it takes only some ages; or "1+"
+# selectivity = "even"        # if it takes those ages in proportion to their numbers
 # struck_and_lost = 0.1       # the share of kills that is never landed
+# catch = "effort"            # only if its bags rise and fall with the number of seals
+
+# [[die_offs]]                # one block for each epidemic or other mass death
+# year = 2002
+
+# [age_counts]
+# from_age = 5                # the youngest age that is sampled fairly
 
 # [[effects]]                 # of a column of covariates.csv, or of ice_km2
 # rate = "pup_mortality"      # or "mortality" or "births"
 # covariate = "ice_km2"
 # lag = 0                     # years
+# future = "recent"           # forecasts draw it from the last five years; or "past" or "last"
 
 # [samples]
 # ageing_unfinished = [2025]  # years whose seals do not count for sex, age or reproduction yet

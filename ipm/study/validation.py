@@ -9,6 +9,7 @@ import xarray as xr
 
 from ipm.core.errors import suggest
 from ipm.files.reader import place
+from ipm.study.ages import age_problems, immature_births
 from ipm.study.columns import Tables
 from ipm.study.counts import hunting_by_year
 from ipm.study.covariates import covariate_problems
@@ -92,6 +93,7 @@ def find_problems(
         ("ice", "surveys"): _ice_errors(settings, tables, observations, years),
         ("ice", "covariates", "surveys"): covariate_problems(settings, tables, years),
         ("ice", "quotas"): _bag_errors(settings, tables, hunting),
+        ("maturity", "birth_counts"): immature_births(settings, tables),
         ("samples",): _unplaced_seals(settings, tables["samples"], seals),
     }
     return [
@@ -101,6 +103,8 @@ def find_problems(
             for name, measured in MEASURED.items()
             for problem in measured.problems(tables[STREAMS[name].table], years, settings.life)
         ),
+        *age_problems(settings, tables),
+        *_die_off_errors(settings, years),
         *_needless_quotas(settings, tables["quotas"]),
         *_status_errors(settings, years),
         *(
@@ -123,7 +127,8 @@ def _repeats(tables: Tables) -> Iterator[str]:
     for name, form in FORMS.items():
         if name in checked or not (key := list(form.key)):
             continue
-        table = tables[name].dropna(subset=key)
+        table = tables[name].dropna(subset=key).fillna(dict.fromkeys(form.finer_key, ""))
+        key = [*form.finer_key, *key]
         repeated = table[table.duplicated(key, keep=False)]
         for _, group in repeated.groupby(key):
             value = group[key[-1]].iloc[0]
@@ -133,6 +138,16 @@ def _repeats(tables: Tables) -> Iterator[str]:
                     f"{place(table, row, key[-1])}: {shown} repeats row {group.index[0]}. "
                     "Keep one of the rows, or correct it."
                 )
+
+
+def _die_off_errors(settings: Settings, years: np.ndarray) -> Iterator[str]:
+    for number, die_off in enumerate(settings.die_offs, start=1):
+        if not years[0] <= die_off.year < years[-1]:
+            yield (
+                f'study.toml, setting "die_offs[{number}].year": {die_off.year} is outside the '
+                f"years that the study follows, {years[0]} to {years[-2]}. Correct it. One that no "
+                "census has followed yet belongs in a scenario, as its die_off."
+            )
 
 
 def _status_errors(settings: Settings, years: np.ndarray) -> Iterator[str]:
@@ -192,6 +207,8 @@ def _bag_errors(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Iter
                 f"{where}: {bag.hunt} has both a joint bag and a hunt's own in {bag.year:.0f}. "
                 "Give one or the other."
             )
+        elif settings.hunts[hunts[0]].is_known:
+            continue
         elif (
             bag.bag > 0
             and settings.hunts[hunts[0]].quota
@@ -222,7 +239,7 @@ def _seal_errors(
     for name, hunt in settings.hunts.items():
         own = seals[seals["hunt"] == name]
         outside = {
-            "age": ~own["age_class"].isin([np.nan, *(hunt.ages or settings.life.ages)]),
+            "age": ~own["age_class"].isin([np.nan, *settings.life.age[hunt.takes(settings.life)]]),
             "sex": own["sex"] == {"female": "m", "male": "f", None: ""}[hunt.sex],
         }
         for column, is_outside in outside.items():

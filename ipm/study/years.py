@@ -28,6 +28,7 @@ def censuses_needed(
         needs[STREAMS[name].table, measured.year_column] = years.drop(NOT_A_ROW, errors="ignore")
         if NOT_A_ROW in years.index:
             needs["site_counts", "year"] = years.loc[[NOT_A_ROW]]
+    needs["age_counts", "year"] = tables["age_counts"]["year"]
     needs["harvest", "year"] = tables["harvest"].dropna(subset="bag")["year"]
     needs["samples", "year"] = seals["year"][~seals["year"].isin(settings.samples.ignored_years)]
     if len(genotyped := tables["genotyped"]):
@@ -75,7 +76,7 @@ def _last_served(settings: Settings, tables: Tables, known: float) -> float:
     later = harvest[(harvest["year"] > known) & (harvest["bag"] > 0)]
     for year, unit in later[["year", "hunt"]].itertuples(index=False):
         for hunt in map(settings.hunts.__getitem__, settings.hunts_of(unit)):
-            if hunt.quota and (year, hunt.country) not in granted:
+            if hunt.quota and not hunt.is_known and (year, hunt.country) not in granted:
                 last = min(last, year - 1)
     return last
 
@@ -84,7 +85,7 @@ def odd_span(
     settings: Settings, tables: Tables, needs: Needs, years: np.ndarray, last_count: float
 ) -> Iterator[str]:
     """Rows that the years leave out unasked, and rows that carry them far past the last count."""
-    measuring = {STREAMS[name].table for name in MEASURED}
+    measuring = {"age_counts", *(STREAMS[name].table for name in MEASURED)}
     for (name, column), needed in needs.items():
         table = tables[name]
         if settings.years.first is None and name in measuring:

@@ -13,5 +13,9 @@ if (counts_pups) {
 }
 vector[n_years] rough_log_seals = log_first + rough_log_growth;
 real initial_population = exp(log_first);
+if (pivot_year > 1) {
+  #include coordinates/catches.stan
+} else {
+  log_jacobian += log_first;
+}
 value[initial_population_row] = initial_population;
-log_jacobian += log_first;

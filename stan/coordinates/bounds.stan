@@ -1,4 +1,4 @@
-// Reads whitened_core. Defines core, and sets year_noise and each value that needs no other.
+// Reads whitened_core. Defines core, and sets each value that needs no other.
 vector[n_core] core = core_centre + core_factor * whitened_core;
 
 value = origin;
@@ -26,9 +26,4 @@ if (haulout_threshold_row <= n_rows) {
                                  + threshold_unit * sinh(core[haulout_threshold_row]);
   log_jacobian += log(threshold_gap * (1 - square(within_gap))
                       + threshold_unit * cosh(core[haulout_threshold_row]));
-}
-
-// Year effects trade off against growth, so they stand in the core, whose metric is dense.
-for (k in 1:n_varying) {
-  year_noise[ : , k] = segment(core, n_rows + n_years * (k - 1) + 1, n_years);
 }

@@ -66,3 +66,15 @@ vector pup_survival_for(real growth, real birth_rate, real adult_survival, vecto
   real delay = dot_product(ages, years) + years[n] * adult_survival / (growth - adult_survival);
   return exp(-pup) * [1, pup * delay / (growth * slope)]';
 }
+
+/** The series x with x[t] = carried[t] x[t - 1] + added[t]. `spans` are 1, 2, 4 and so on. */
+vector recurrence(vector carried, vector added, array[] int spans) {
+  int n = rows(added);
+  vector[n] x = added;
+  vector[n] factor = carried;
+  for (k in 1:size(spans)) {
+    x += factor .* append_row(rep_vector(0, spans[k]), x[1:(n - spans[k])]);
+    factor .*= append_row(rep_vector(0, spans[k]), factor[1:(n - spans[k])]);
+  }
+  return x;
+}

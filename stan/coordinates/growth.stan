@@ -1,17 +1,31 @@
 // Reads core, shift, recovered, healthy and survival_shape. Defines birth_rate_max,
-// healthy_birth_rate, adult_survival, pup_survival and youth; and growth and growth_lost, for the
-// coordinates that follow.
+// healthy_birth_rate, adult_survival, pup_survival and youth; the birth rate of a sparse stock in
+// each year, before its year effect and after; and growth and growth_lost, for what follows.
 
 // Samples pin the birth rate of their years: the less it has recovered, the higher its peak.
 real peak = core[birth_rate_max_row] + dot_product(birth_weight, 1 - recovered);
 real birth_rate_max = origin[birth_rate_max_row] + unit[birth_rate_max_row] * Phi(peak);
 value[birth_rate_max_row] = birth_rate_max;
 log_jacobian += -0.5 * square(peak);
+vector[n_years] usual_birth_rate = birth_rate_max * recovered;
+vector[n_years] sparse_birth_rate = usual_birth_rate;
 
 // Surveys pin the trend, so sample growth and solve for pup survival. Growth above 1 at the
 // healthy birth rate is the cut of the prior to populations that can grow.
 vector[n_years] growth_lost = GROWTH_LOST_WITHOUT_BIRTHS * (1 - recovered / healthy);
-if (mortality_varies) {
+if (is_shifted[BIRTH_ODDS]) {
+  sparse_birth_rate = with_odds_times(usual_birth_rate, exp(shift[ : , BIRTH_ODDS]));
+  growth_lost += GROWTH_LOST_WITHOUT_BIRTHS * (1 - sparse_birth_rate ./ usual_birth_rate);
+}
+for (k in 1:n_die_offs) {
+  growth_lost[die_off_year[k] + 1] -= log1m(die_off_reach[k] * value[die_off_share_row + k - 1]);
+}
+if (mortality_varies && pups_vary_widely) {
+  // A year can lose no more pups than it has.
+  matrix[n_transitions, 2] extra = expm1(shift[1:n_transitions, MORTALITY:PUP_MORTALITY]);
+  growth_lost[2:n_years] += GROWTH_LOST_TO_MORTALITY * extra[ : , 1]
+                            - GROWTH_LOST_WITHOUT_PUPS * expm1(-ROUGH_PUP_MORTALITY * extra[ : , 2]);
+} else if (mortality_varies) {
   growth_lost[2:n_years] += expm1(shift[1:(n_years - 1), MORTALITY:PUP_MORTALITY])
                             * [GROWTH_LOST_TO_MORTALITY, GROWTH_LOST_TO_PUP_MORTALITY]';
 }

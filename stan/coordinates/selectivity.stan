@@ -7,8 +7,18 @@ real log_adults = log_aged[n_young] - log1m(adult_survival / growth);
 vector[n_young] log_young = append_row(0, log_aged[1:(n_young - 1)]) - log_adults;
 vector[n_contrasts] log_structure = append_row(append_row(log_young, 0), log_young);
 vector[n_classes] log_dying = log1m(survival);
-for (source in 1:(n_hunts + 1)) {
-  int before = n_core - n_contrasts * (n_hunts + 2 - source);
+// An even selectivity has no contrasts.
+selectivity = rep_matrix(inv(n_classes), n_classes, n_hunts + 1);
+log_prior[(n_rows + 1):(n_rows + n_hunts + 1)] = rep_vector(0, n_hunts + 1);
+for (k in 1:n_unsampled) {
+  selectivity[ : , unsampled_source[k]]
+    = softmax(append_row(selectivity_factor * whitened_contrasts[ : , k], 0));
+  log_prior[n_rows + unsampled_source[k]] = selectivity_log_constant
+                                            - 0.5 * dot_self(whitened_contrasts[ : , k]);
+}
+for (k in 1:n_sampled) {
+  int source = sampled_source[k];
+  int before = n_core - n_contrasts * (n_sampled + 1 - k);
   vector[n_contrasts] contrasts = core[(before + 1):(before + n_contrasts)] - log_structure;
   if (source > n_hunts) {
     contrasts -= log_dying[1:n_contrasts] - log_dying[n_classes];

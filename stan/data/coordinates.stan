@@ -15,6 +15,21 @@ real<lower=0, upper=1> pups_spared;  // by hunts of pups alone
 int<lower=0, upper=1> counts_pups;
 matrix[n_indexes, n_counts] index_weight;
 vector[n_indexes] index_centre;
+int<lower=0, upper=1> pups_vary_widely;
+matrix<lower=0>[n_years, n_varying] year_precision;  // with which the data pin each year's effect
+int<lower=1> n_spans;
+array[n_spans] int spans;  // the powers of 2 under n_years
+
+int<lower=1, upper=n_years> pivot_year;  // whose stock is sampled, if known catches precede it
+int<lower=0, upper=1> rehearses;
+real level_guess;
+vector[n_years] rough_seals;
+
+// Of the hunts and the bycatch, those whose selectivity stands in the core, and those apart from it.
+int<lower=0> n_sampled, n_unsampled;
+array[n_sampled] int sampled_source;
+array[n_unsampled] int unsampled_source;
+
 vector[n_years] birth_weight;
 real threshold_centre;
 real threshold_gap;

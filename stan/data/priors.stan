@@ -23,3 +23,5 @@ int long_share_row, sampling_rate_row;
 int male_breeding_share_row, bycatch_share_row;
 int year_sd_row, effect_row;
 int extra_cv_row, share_seen_row;
+int year_correlation_row, maturity_age_row, maturity_width_row, age_concentration_row;
+int die_off_share_row;

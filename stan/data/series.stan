@@ -4,6 +4,7 @@ array[n_counts] int count_year;
 row_vector[n_counts] count_time;  // years after the census
 matrix[n_classes, n_counts] count_members;  // the share of each class that is in its group
 array[n_counts] int count_view;  // its year if it sees those that haul out, and else n_years + 1
+row_vector[n_counts] count_is_of_mothers;
 int<lower=0> n_indexes;  // series that see an unknown share
 array[n_counts] int count_index;  // from 2; 1 for any other series
 

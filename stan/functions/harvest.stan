@@ -24,3 +24,13 @@ vector expected_harvest(real killed, vector risk, vector exposed) {
 vector within_reach(vector take, vector exposed) {
   return take ./ sqrt(sqrt(sqrt(1 + square(square(square(take ./ exposed))))));
 }
+
+/** The share of each class that known catches would kill. `risk` has a column for each hunt. */
+vector catch_rates(matrix risk, vector kills, vector seals) {
+  return risk * (kills ./ (seals' * risk)');
+}
+
+/** The share of such a kill that can be had. It bends off as in within_reach. */
+vector reachable(vector rates) {
+  return inv_sqrt(sqrt(sqrt(1 + square(square(square(rates))))));
+}

@@ -90,3 +90,12 @@ matrix side_by_side(array[] vector by_year) {
   }
   return columns;
 }
+
+/** Dirichlet-multinomial counts, a column each, around the shares of `seals`. */
+vector age_counts_log_lik(matrix counts, matrix seals, real concentration) {
+  row_vector[rows(counts)] summing = rep_row_vector(1, rows(counts));
+  matrix[rows(counts), cols(counts)] weights
+    = seals .* rep_matrix(concentration ./ (summing * seals), rows(counts));
+  return (summing * (lgamma(weights + counts) - lgamma(weights))
+          - lgamma(concentration + summing * counts))' + lgamma(concentration);
+}

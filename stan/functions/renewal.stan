@@ -49,3 +49,11 @@ vector stable_structure(vector mortality, real growth) {
   relative[n] *= growth / (growth - exp(-mortality[n]));
   return relative / sum(relative);
 }
+
+/** The stable structure of a population with this mortality of each class and this birth rate. */
+vector stable_for(vector mortality, real birth_rate, vector mature, vector ages, int only_oldest) {
+  vector[rows(mature) + 1] female = mortality[1:(rows(mature) + 1)];
+  real growth = only_oldest ? growth_by_the_oldest(female, birth_rate)
+                            : stable_growth(female, birth_rate, mature, ages);
+  return stable_structure(mortality, growth);
+}

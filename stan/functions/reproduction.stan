@@ -31,3 +31,13 @@ vector newborn(real mothers, real birth_rate, real number_noise, real sex_noise)
   real females = 0.5 * (pups + sqrt(pups) * sex_noise);
   return [females, pups - females]';
 }
+
+/** Shares, once their odds have been multiplied by these factors. */
+vector with_odds_times(vector shares, vector factors) {
+  return shares .* factors ./ (1 + shares .* (factors - 1));
+}
+
+/** The factor on the pups' mortality, less 1, where `at_capacity` is its log at the capacity. */
+real pup_crowding(real at_capacity, real share_of_capacity, real power) {
+  return expm1(at_capacity * share_of_capacity ^ power);
+}

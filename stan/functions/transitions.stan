@@ -28,6 +28,17 @@ vector unhunted_survivors(vector seals, vector survival, vector noise) {
   return seals ./ (1 + centre .* per_living .* exp(shift + sqrt(variance) .* noise));
 }
 
+/**
+ * The same where a year may leave next to none of a class, at which those approximations overflow.
+ * The share is that of a class padded to about one survivor and one death. From 25 on it is the same.
+ */
+vector survivors_of_few(vector seals, vector survival, vector noise) {
+  vector[rows(seals)] living = seals .* survival;
+  vector[rows(seals)] more_living = exp(-living);
+  vector[rows(seals)] padded = seals + more_living + exp(-seals);
+  return seals ./ padded .* unhunted_survivors(padded, (living + more_living) ./ padded, noise);
+}
+
 /** One fate's numbers, from a vector that holds the classes of one fate after another. */
 vector fate(vector fates, int number, int n_classes) {
   return fates[(n_classes * (number - 1) + 1):(n_classes * number)];

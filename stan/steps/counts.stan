@@ -6,6 +6,9 @@ if (n_counts > 0) {
   for (k in 1:n_counts) {
     present[ : , k] = seals[count_year[k]];
   }
+  if (counts_mothers) {
+    present[1:n_ages] .*= 1 + rep_matrix(count_is_of_mothers, n_ages) .* (maturity[ : , count_year] - 1);
+  }
   row_vector[n_classes] alive = rep_row_vector(1, n_classes);  // when they are counted
   if (mortality_varies || !counts_are_alike) {
     present .*= count_members .* exp(yearly_mortality[ : , count_year] .* minus_count_time);

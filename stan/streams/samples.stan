@@ -9,8 +9,14 @@ if (n_samples > 0) {
       real if_long = value[sampling_rate_row + 2 * p - 1];
       weights[ : , p + 1] = if_short + long_share * (if_long - if_short);
     }
+    matrix[n_classes, n_seasons + n_sampled_catches] taken;
+    taken[ : , 1:n_seasons] = kill;
+    for (k in 1:n_sampled_catches) {
+      int h = sampled_catch_hunt[k];
+      taken[ : , n_seasons + k] = selectivity[ : , h] .* reach[ : , h] .* seals[sampled_catch_year[k]];
+    }
     sampled_from[ : , 1:n_hunted_samples]
-      = kill[ : , sample_season] .* weights[ : , sample_protocol];
+      = taken[ : , sample_season] .* weights[ : , sample_protocol];
   }
   for (k in (n_hunted_samples + 1):n_samples) {
     sampled_from[ : , k]

@@ -25,9 +25,9 @@ def test_calibration_with_counts_an_index_and_an_outside_estimate(work):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
-def test_washingtons_harbour_seals_meet_the_published_number(washington, seed):
+def test_washingtons_harbour_seals_meet_the_published_number(stock, seed):
     """Pearson et al. (2024) give 15,608 (12,396 to 20,663) for 2022."""
-    fit = ipm.fit(washington, seed=seed)
+    fit = ipm.fit(stock("washington-harbour"), seed=seed)
     shown = fit.estimates.filter(
         regex=r"^(population.2022|carrying|extra_cv|pup_share.2022)", axis=0
     )

@@ -17,10 +17,12 @@ from ipm.inference.sampler.count_reading import (
     curve_is_in_doubt,
 )
 from ipm.inference.sampler.maps import Map, ThresholdMap
+from ipm.inference.sampler.year_reading import year_precision
 from ipm.model.index import StudyIndex
 from ipm.model.stan_inputs import UNBOUNDED
 from ipm.study.parameters import PARAMETERS
 from ipm.study.priors import Prior
+from ipm.study.rough_stock import rough_abundance
 from ipm.study.streams import SIGN_COUNTS
 
 # stan/coordinates/ derives these from their coordinates and other parameters.
@@ -36,7 +38,8 @@ _PRIOR_SAMPLES = 6  # what that structure is worth, in seals
 def mapping(index: StudyIndex, name: str, prior: Prior) -> Map:
     lower, upper = prior.bounds
     if name == "birth_rate_max":
-        lower = max(lower, index.settings.least_viable_birth_rate)
+        is_flexible = index.life.has_flexible_maturity
+        lower = max(lower, 0 if is_flexible else index.settings.least_viable_birth_rate)
         return Map("derived", lower, upper - lower)
     low, middle, high = prior.quantile(np.array([0.25, 0.5, 0.75]))
     if prior.family == "fixed":
@@ -59,8 +62,20 @@ def year_terms(index: StudyIndex) -> int:
 
 
 def core_size(index: StudyIndex) -> int:
-    """The parameters' rows, the terms of the year effects, and each selectivity's contrasts."""
-    return len(index.rows) + year_terms(index) + (index.life.n_classes - 1) * (len(index.hunts) + 1)
+    """The parameters' rows, the terms of the year effects, and some selectivities' contrasts."""
+    contrasts = (index.life.n_classes - 1) * len(selectivity_sources(index)[0])
+    return len(index.rows) + year_terms(index) + contrasts
+
+
+def selectivity_sources(index: StudyIndex) -> tuple[np.ndarray, np.ndarray]:
+    """Of the hunts and the bycatch, by position: those in the core, and those sampled apart.
+
+    One that only its prior informs would widen the core to no purpose. Format 1 keeps its density.
+    """
+    has_samples = np.isin(np.arange(len(index.hunts) + 1), index.where("samples")[1])
+    keeps_bycatch = index.settings.format == 1 and not index.is_known.any()
+    is_in_core = has_samples | np.append(~index.is_known, keeps_bycatch)
+    return np.flatnonzero(is_in_core & ~index.is_even), np.flatnonzero(~is_in_core & ~index.is_even)
 
 
 def threshold_map(index: StudyIndex, reading: CountReading) -> ThresholdMap:
@@ -104,7 +119,40 @@ def coordinate_data(index: StudyIndex, reading: CountReading) -> dict[str, Any]:
         }
         | _read_bags(index)
         | _read_indexes(index)
+        | _read_history(index, reading)
     )
+
+
+def _read_history(index: StudyIndex, reading: CountReading) -> dict[str, Any]:
+    counted, seals = rough_abundance(index.settings, index.counts)
+    first = index.prior("initial_population").quantile(0.5)
+    if not len(counted) or counted[0] > index.years[0]:
+        counted, seals = np.append(index.years[0], counted), np.append(first, seals)
+    precision, rates = year_precision(index), index.settings.model.varying_rates
+    are_pups_pinned = "pup_mortality" in rates and precision[:, rates.index("pup_mortality")].any()
+    spans = 2 ** np.arange((len(index.years) - 1).bit_length())
+    in_core, apart = selectivity_sources(index)
+    return {
+        "pups_vary_widely": int(index.settings.format > 1 or are_pups_pinned),
+        "year_precision": precision,
+        "n_spans": len(spans),
+        "spans": spans,
+        "pivot_year": reading.pivot + 1,
+        "rehearses": int(reading.rehearses),
+        "level_guess": _level(index, reading),
+        "rough_seals": np.interp(index.years, counted, seals),
+        "n_sampled": len(in_core),
+        "sampled_source": in_core + 1,
+        "n_unsampled": len(apart),
+        "unsampled_source": apart + 1,
+    }
+
+
+def _level(index: StudyIndex, reading: CountReading) -> float:
+    """The coordinate of the first census: the mean log of the seals that the counts see."""
+    hauled_out = index.settings.prior("haulout_baseline").quantile(0.5)
+    pups = PUP_SHARE if counts_pups(index) else 1
+    return float(reading.level + reading.haulout_weight * np.log(hauled_out) + np.log(pups))
 
 
 def _read_indexes(index: StudyIndex) -> dict[str, np.ndarray]:
@@ -245,12 +293,7 @@ def plausible_core(index: StudyIndex, reading: CountReading) -> np.ndarray:
             core.append(np.log(relative))
         else:
             core.append(np.arcsinh(relative) if kind == "line" else 0.0)
-    hauled_out = index.settings.prior("haulout_baseline").quantile(0.5)
-    core[index.first_row["initial_population"]] = (
-        reading.level
-        + reading.haulout_weight * np.log(hauled_out)
-        + counts_pups(index) * np.log(PUP_SHARE)
-    )
+    core[index.first_row["initial_population"]] = _level(index, reading)
     least_trend = 0.0 if index.settings.has_capacity else -0.1
     core[index.first_row["pup_survival_ratio"]] = 100 * float(
         np.clip(reading.trend, least_trend, 0.07)
@@ -258,7 +301,7 @@ def plausible_core(index: StudyIndex, reading: CountReading) -> np.ndarray:
     if "birth_curve" in index.parts:
         core[index.first_row["recovery_intercept"]] = 0.5
     core[index.first_row["birth_rate_max"]] -= 0.1 * birth_weight(index).sum()
-    log_mix = np.log(_pooled_mix(index))
+    log_mix = np.log(_pooled_mix(index)[selectivity_sources(index)[0]])
     return np.concatenate(
         [core, np.zeros(year_terms(index)), (log_mix[:, :-1] - log_mix[:, -1:]).ravel()]
     )

@@ -36,6 +36,8 @@ class CountReading:
     # The t statistic of the step in log counts at the threshold: positive if higher below it.
     step_evidence: float
     pups_spared: float = 1.0  # by the hunts that take pups alone
+    pivot: int = 0  # the census, by position, whose stock is sampled if known catches precede it
+    rehearses: bool = False  # whether the ages in those catches need a run of their own
     haulout_weight: float = 0.0  # the share of the level that rests on seals that haul out
 
 
@@ -61,12 +63,12 @@ def read_counts(index: StudyIndex) -> CountReading:
         haulout_weight=seen.count("haulout") / max(len(seen), 1),
     )
     if len(years) < _LEAST_FOR_TREND:
-        return reading
+        return _with_catches(index, reading, years)
     centred = years - years.mean()
     slope_weights = centred / (centred @ centred)
     trend_weight = (np.arange(len(index.years))[:, None] <= years) @ slope_weights
     reading = replace(reading, trend=float(slope_weights @ log_seals), trend_weight=trend_weight)
-    return _under_hunting(index, reading, years)
+    return _with_catches(index, _under_hunting(index, reading, years), years)
 
 
 def counts_pups(index: StudyIndex) -> bool:
@@ -97,10 +99,29 @@ def _hunted_shares(index: StudyIndex, hunts: np.ndarray) -> np.ndarray:
     return np.append(0, np.minimum(bags / np.interp(index.years, years, seals), 0.15)[:-1])
 
 
+def _takes_only_pups(index: StudyIndex) -> np.ndarray:
+    return index.reach[:, ~index.life.is_pup].max(axis=1) < 1
+
+
+def _with_catches(index: StudyIndex, reading: CountReading, years: np.ndarray) -> CountReading:
+    """Known catches hide part of the growth, and the early ones decide the first census."""
+    if not (len(years) and len(index.catches[0])):
+        return reading
+    of_pups = _takes_only_pups(index)
+    pups, others = (_hunted_shares(index, hunts & index.is_known) for hunts in (of_pups, ~of_pups))
+    pivot = round(years.mean())
+    return replace(
+        reading,
+        trend=reading.trend + reading.trend_weight @ (others + _PUP_WORTH * pups),
+        pivot=pivot if index.catches[0][0] < pivot else 0,
+        rehearses=bool(others[: pivot + 1].sum() > _HEAVY_HUNT),
+    )
+
+
 def _under_hunting(index: StudyIndex, reading: CountReading, years: np.ndarray) -> CountReading:
-    """Bags are fixed, so they take more of a smaller stock, and an early loss compounds."""
-    of_pups = np.array([hunt.ages == [0] for hunt in index.hunts], bool)
-    pups, others = _hunted_shares(index, of_pups), _hunted_shares(index, ~of_pups)
+    """For hunts by effort. Bags take more of a smaller stock, so an early loss compounds."""
+    of_pups = _takes_only_pups(index)
+    pups, others = (_hunted_shares(index, hunts & ~index.is_known) for hunts in (of_pups, ~of_pups))
     if (hunted := others + _PUP_WORTH * pups).sum() < _HEAVY_HUNT:
         return reading
     compounded = np.exp(np.minimum(np.cumsum(hunted), _MOST_COMPOUNDED))

@@ -13,10 +13,13 @@ from ipm.engines.embedded import EmbeddedEngine
 from ipm.engines.protocol import Jumps, Output, Sampler
 from ipm.inference.options import SamplerOptions
 from ipm.inference.sampler import warmup
+from ipm.inference.sampler.coordinates import core_size
 from ipm.inference.sampler.jump_planning import plan_jumps
+from ipm.inference.sampler.kept_draws import KeptDraws
 from ipm.inference.sampler.warm_start import warm_start
 from ipm.model.index import StudyIndex
 
+_WIDE_CORE = 200  # coordinates, whose covariance the usual warm-up is too short to learn
 _UNBROKEN_RUN = 50  # draws between two looks at the divergences, where there are no jumps
 _NUTS_DRAWS_A_JUMP = 25  # where a run is longer, several jumps follow it
 
@@ -31,12 +34,14 @@ class Sampling:
         cores: int | None = None,
         earlier: xr.Dataset | None = None,
     ) -> None:
+        if "warmup" not in options.model_fields_set and core_size(index) > _WIDE_CORE:
+            options = options.model_copy(update={"warmup": 2 * options.warmup})
         self.index, self.options = index, options
         self._cores = max(1, min(cores or available_cores(), options.chains))
         self._engine = get_engine(options.engine, self._cores)
         self._engine.prepare(warmup.PROGRAM)
         self._rng, self._data = np.random.default_rng(options.seed), warmup.stan_data(index)
-        self._runs: list[Output] = []
+        self._kept = KeptDraws()
         self.gradients = 0  # since the warm-up
         self.tuning = warmup.start(index, self._data, options.chains, self._rng)
         if earlier is not None:
@@ -45,13 +50,11 @@ class Sampling:
 
     @property
     def draws(self) -> int:
-        return sum(run.statistics["lp"].shape[1] for run in self._runs)
+        return self._kept.length
 
     @property
     def output(self) -> Output:
-        if len(self._runs) > 1:
-            self._runs = [_joined(self._runs)]
-        return self._runs[0]
+        return self._kept.output
 
     @property
     def divergent_share(self) -> float:
@@ -59,7 +62,7 @@ class Sampling:
 
     @property
     def _divergent(self) -> int:
-        return int(sum(run.statistics["diverging"].sum() for run in self._runs))
+        return int(self.output.statistics["diverging"].sum()) if self.draws else 0
 
     def draw(self, count: int, most_divergent: float = np.inf) -> None:
         """Add `count` draws to each chain, or give up once over `most_divergent` have diverged."""
@@ -77,7 +80,7 @@ class Sampling:
             self.tuning = self.tuning.after(run)
             # The sampler's own coordinates are a third of a run's memory, and no fit holds them.
             kept = {k: x for k, x in run.variables.items() if k not in self.tuning.positions[0]}
-            self._runs.append(Output(kept, run.statistics))
+            self._kept.add(Output(kept, run.statistics), to_come=count - done)
             self.gradients += int(run.statistics["n_steps"].sum())
             divergent += run.statistics["diverging"].sum()
 
@@ -107,7 +110,7 @@ class Sampling:
         )
         spent = self.tuning.gradients + self.gradients
         self.tuning = replace(self.tuning, gradients=spent, is_warm=True)
-        self._runs, self.gradients = [], 0
+        self._kept, self.gradients = KeptDraws(), 0
         self._warm_up()
 
     def _warm_up(self) -> None:
@@ -123,14 +126,3 @@ class Sampling:
             if tuner is self._engine
             else self._engine.load(warmup.PROGRAM, self.tuning.data(self._data))
         )
-
-
-def _joined(runs: list[Output]) -> Output:
-    variables, statistics = (
-        {
-            name: np.concatenate([part.pop(name) for part in parts], axis=1)
-            for name in list(parts[0])
-        }
-        for parts in ([run.variables for run in runs], [run.statistics for run in runs])
-    )
-    return Output(variables, statistics)

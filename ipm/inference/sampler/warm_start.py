@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ipm.engines.embedded import Density
+from ipm.inference.sampler.coordinates import selectivity_sources
 from ipm.inference.sampler.count_reading import curve_is_in_doubt
 from ipm.inference.sampler.tuning import Tuning
 from ipm.inference.sampler.warmup import PROGRAM
@@ -24,7 +25,7 @@ def _core_labels(index: StudyIndex) -> list[str]:
     ]
     names += [
         f"selectivity of {source}"
-        for source in index.counts["source"].values
+        for source in index.counts["source"].values[selectivity_sources(index)[0]]
         for _ in range(index.life.n_classes - 1)
     ]
     seen: Counter[str] = Counter()

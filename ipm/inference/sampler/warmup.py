@@ -14,7 +14,12 @@ from ipm.core.errors import SamplingError
 from ipm.engines.embedded import LONGEST_ADAPTATION, Density, EmbeddedEngine
 from ipm.engines.protocol import Advance, Arrays, Output
 from ipm.inference.options import SamplerOptions
-from ipm.inference.sampler.coordinates import coordinate_data, core_size, plausible_core
+from ipm.inference.sampler.coordinates import (
+    coordinate_data,
+    core_size,
+    plausible_core,
+    selectivity_sources,
+)
 from ipm.inference.sampler.count_reading import curve_is_in_doubt, read_counts
 from ipm.inference.sampler.jump_planning import plan_jumps
 from ipm.inference.sampler.tuning import Tuning
@@ -56,6 +61,8 @@ def zero_parameters(index: StudyIndex) -> Arrays:
         "harvest_noise": np.zeros((n_classes, len(noisy_seasons))),
         "pup_number_noise": np.zeros(transitions),
         "pup_sex_noise": np.zeros(transitions),
+        "catch_noise": np.zeros(len(index.catches[0])),
+        "whitened_contrasts": np.zeros((n_classes - 1, len(selectivity_sources(index)[1]))),
     }
 
 

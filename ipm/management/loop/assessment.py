@@ -9,7 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, softmax
+from scipy.special import expit, logit, ndtr, softmax
 
 from ipm.core.life_cycle import LifeCycle
 from ipm.core.stock_estimate import estimate_stock
@@ -47,6 +47,9 @@ class _Rates:
     crowding: float
     risk: np.ndarray
     removals_per_landed: float
+    birth_effect: np.ndarray  # by year effect: what it adds to the logit of the next year's births
+    # If pups are crowded: the log factor on their mortality at the capacity, that, and its power.
+    pup_crowding: tuple[float, float, float] | None
 
     def survival(self, state: np.ndarray) -> np.ndarray:
         n = self.life.n_classes
@@ -57,15 +60,28 @@ class _Rates:
         pressure = np.minimum(self.crowding * np.exp(log_crowding) * population, _MOST_PRESSURE)
         return self.sparse_birth_rate * np.exp(-self.failure * np.expm1(pressure))
 
+    def pups_left(self, log_crowding: np.ndarray, population: np.ndarray) -> np.ndarray:
+        """The share of the pups that crowding leaves."""
+        if self.pup_crowding is None:
+            return np.ones(len(population))
+        at_capacity, capacity, power = self.pup_crowding
+        pressure = at_capacity * (np.exp(log_crowding) * population / capacity) ** power
+        return np.exp(-self.mortality[0] * np.expm1(np.minimum(pressure, _MOST_PRESSURE)))
+
     def next_census(self, state: np.ndarray, bags: np.ndarray) -> np.ndarray:
         """The log of each class."""
         n = self.life.n_classes
         seals = np.exp(state[:, :n])
         killed = self.risk * (bags * self.removals_per_landed / (seals @ self.risk))[:, None]
-        census = age_one_year(
-            seals * (1 - np.minimum(killed, _MOST_KILLED)) * self.survival(state), self.life
-        )
+        living = seals * (1 - np.minimum(killed, _MOST_KILLED)) * self.survival(state)
+        if self.pup_crowding:
+            living[:, self.life.is_pup] *= self.pups_left(state[:, n + 1], total(seals))[:, None]
+        census = age_one_year(living, self.life)
         birth_rate = self.birth_rate(state[:, n + 1], total(seals))
+        if self.birth_effect.any():
+            birth_rate = expit(
+                logit(birth_rate) + state[:, -len(self.reached) :] @ self.birth_effect
+            )
         census[:, self.life.is_pup] = (self.life.adult_females(census) * birth_rate / 2)[:, None]
         return np.log(census + _LEAST_SEALS)
 
@@ -88,20 +104,33 @@ class AssessmentModel:
         # Over the past years, so that it holds the usual effect of any covariate.
         mortality = np.exp(np.mean([np.log(year.mortality) for year in years], axis=0))
         sparse = np.mean(
-            [year.sparse_birth_rate(int(index.years[-1]) + 1) for year in years], axis=0
+            [year.usual_birth_rate(int(index.years[-1]) + 1) for year in years], axis=0
         )
-        varying = index.settings.model.varying_rates
+        varying = np.array(index.settings.model.varying_rates)
+        if life.maturity.ndim > 1:
+            life = life.with_maturity(np.median(life.maturity, axis=0))
+        self.correlation = posterior.year_correlations.mean(axis=0)
+        pup_crowding = None
+        if index.settings.crowds_pups:
+            at_capacity, capacity = np.median(
+                [posterior.pup_crowding, posterior["carrying_capacity"]], axis=1
+            )
+            pup_crowding = (at_capacity, capacity, index.settings.model.density_power)
         self.rates = _Rates(
             life,
             np.median(mortality, axis=0),
-            np.array([life.is_pup | (rate == "mortality") for rate in varying], float),
+            np.outer(varying == "pup_mortality", life.is_pup)
+            + 1.0 * (varying == "mortality")[:, None],
             float(np.median(sparse)),
             float(np.median(posterior.failure)),
             float(np.median(posterior.crowding)),
             hunt.hunt_shares @ np.mean(hunt.risks, axis=1),
             hunt.removals_per_landed,
+            self.correlation * (varying == "births"),
+            pup_crowding,
         )
-        self.correlation = index.settings.model.year_correlation
+        # Of the log of a class of pups, for each unit of fresh variance in a year effect.
+        self.pup_variance = (varying == "births") * (1 - self.rates.sparse_birth_rate) ** 2
         self.reader = CountReader(posterior)
         states = np.hstack(
             [
@@ -119,15 +148,20 @@ class AssessmentModel:
 
     def _stock(self, posterior: Dynamics, mortality: np.ndarray, sparse: np.ndarray) -> np.ndarray:
         """Each draw as the shared rates would have it: with its own size, and its own growth."""
-        seals, life, rates = posterior["seals"][:, -1], posterior.life, self.rates
+        seals, life, rates = posterior["seals"][:, -1], self.rates.life, self.rates
         population = total(seals)
-        own = growth_rate(np.exp(-mortality), sparse * posterior.crowding_factor(population), life)
+        # To growth, a pup that is crowded out is one that is not born.
+        pups_left = posterior.crowded_survival(population)[:, 0] / posterior.survival[:, 0]
+        reared = sparse * posterior.crowding_factor(population) * pups_left
+        own = growth_rate(np.exp(-mortality), reared, posterior.life)
         crowding = np.log(
             np.maximum(posterior.crowding * posterior.failure, 1e-300)
             / max(rates.crowding * rates.failure, 1e-300)
         )
+        if rates.pup_crowding:
+            crowding = np.log(rates.pup_crowding[1] / posterior["carrying_capacity"])
         crowding = np.clip(crowding, -3, 3)
-        births = rates.birth_rate(crowding, population)
+        births = rates.birth_rate(crowding, population) * rates.pups_left(crowding, population)
         low, high = np.full((2, len(seals)), 3.0) * [[-1], [1]]
         for _ in range(20):
             level = (low + high) / 2
@@ -246,6 +280,10 @@ class Filter:
         luck[..., effects] = (1 - model.correlation**2) * model.year_variances[:, None]
         self._covariance = slopes @ self._covariance @ slopes.swapaxes(2, 3)
         self._covariance[..., np.arange(size), np.arange(size)] += luck
+        pups = np.flatnonzero(model.rates.life.is_pup)
+        self._covariance[..., pups[:, None], pups] += (luck[..., effects] @ model.pup_variance)[
+            ..., None, None
+        ]
         self._mean[..., :n] = after.reshape(seals.shape)
         self._mean[..., effects] *= model.correlation
 

@@ -24,7 +24,7 @@ class History:
     stock_estimates
         The stock by that year's counts of all series, each over the share that it should see.
     ice_km2, quotas, bags
-        The ice, and the total quota and reported bag of all countries.
+        The ice, the total quota of the managed hunts, and the reported bag of all hunts.
 
     Examples
     --------
@@ -63,7 +63,7 @@ class Records:
         self.counts = [fitted.get(year, []) for year in index.years]
         self.ice = shared(index.ice)
         # The hunt of the last census's year is added when it has been lived.
-        self.quotas = shared(np.nansum(index.quotas_or_bags, axis=1)[:-1])
+        self.quotas = shared(np.nansum(index.quotas_or_bags[:, index.is_managed], axis=1)[:-1])
         self.bags = shared(bags[:-1])
 
     @property

@@ -42,6 +42,9 @@ def true_draws(posterior: Dynamics, world: World, seed: int) -> Dynamics:
             "year_sd": index.prior("year_sd", "mortality").quantile(rng.random((size, 1))),
             "series_mean": np.zeros((size, 1)),
         }
+        if model.fixed_correlation is None:
+            prior = index.prior("year_correlation", "mortality")
+            added["year_correlation"] = prior.quantile(rng.random((size, 1)))
         own = values | {"series_mean": posterior.series_mean} if rates else {}
         values |= {
             name: np.concatenate([own[name], array], axis=1) if own else array
@@ -62,6 +65,7 @@ def live(
     """`rule` reads `records`, which gain each year's counts and bags once its quota is set."""
     last, size = int(truth.index.years[-1]), len(truth)
     die_off_year = last + Luck(seed, last).stream("die-off").integers(1, years, size)
+    is_managed = truth.index.is_managed
     population, landed, estimates = [], [], [np.full(size, np.nan)]
 
     # A refit without an index has not learnt its share, so its world cannot bring that index.
@@ -97,13 +101,14 @@ def live(
     for census in project(truth, _FULL_TAKE, years, seed, steer):
         population.append(total(census.seals))
         if census.outcome and census.quotas is not None:
-            landed.append(total(census.outcome.landed).sum(axis=0))
+            by_hunt = total(census.outcome.landed)
+            landed.append(by_hunt[is_managed[truth.index.countries]].sum(axis=0))
             error = (
                 Luck(seed, census.year)
                 .stream("bags")
                 .normal(1, truth.index.settings.model.bag_cv, size)
             )
-            records.bags.append(np.maximum(np.round(landed[-1] * error), 0))
-            quota = total(census.quotas)
+            records.bags.append(np.maximum(np.round(by_hunt.sum(axis=0) * error), 0))
+            quota = total(census.quotas[:, is_managed])
             records.quotas.append(np.where(np.isfinite(quota), quota, records.bags[-1]))
     return Lives(*map(np.array, (population, records.quotas[-years:], landed, estimates)))

@@ -16,7 +16,7 @@ from ipm.files.config import plain_python
 from ipm.management.loop.assessment import AssessmentModel, Filter
 from ipm.management.loop.history import History, Records
 from ipm.management.loop.trials import SETTINGS, Rule
-from ipm.management.quotas import Manager, latest_quotas
+from ipm.management.quotas import Manager, managed_quotas, unmanaged_removals
 from ipm.management.scenarios import HarvestRule
 from ipm.model.count_reader import CountReader
 from ipm.model.dynamics import Dynamics
@@ -48,7 +48,7 @@ class Belief:
 
     def stated_value(self, rule: Rule) -> float | None:
         """Of the setting that is tuned. By default, a quota and a rate are today's."""
-        quota = float(latest_quotas(self.posterior.index).sum())
+        quota = float(managed_quotas(self.posterior.index).sum())
         default = {"quota": quota, "rate": min(quota / self.stock, _MOST_RATE)}.get(
             name := SETTINGS[rule.kind][0]
         )
@@ -96,6 +96,7 @@ def _by_pbr(rule: Rule, recovery_factor: float, belief: Belief, records: Records
     posterior = belief.posterior
     rate = recovery_factor * (rule.max_growth_percent or belief.max_growth_percent) / 200
     bycatch = belief.bycatch if rule.bycatch is None else rule.bycatch
+    others = bycatch + unmanaged_removals(posterior.index)
     per_landed = TypicalHunt(posterior).removals_per_landed
     for manager, stock in _informed(rule, 0, belief, records):
         if readings := manager.recent_readings(records.year):
@@ -106,7 +107,7 @@ def _by_pbr(rule: Rule, recovery_factor: float, belief: Belief, records: Records
         else:
             variance = np.log(posterior["seals"][:, -1].sum(axis=1)).var()
         least_stock = stock * np.exp(ndtri(_PBR_QUANTILE) * np.sqrt(variance))
-        yield np.maximum(least_stock * rate - bycatch, 0) / per_landed, stock
+        yield np.maximum(least_stock * rate - others, 0) / per_landed, stock
 
 
 def _by_assessment(rule: Rule, rate: float, belief: Belief, records: Records) -> Decisions:

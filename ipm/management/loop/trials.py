@@ -182,7 +182,7 @@ def resolve_trials(
     worlds, goal, countries = (
         [*(w.name for w in trials.worlds), *refits],
         trials.goal,
-        study.settings.countries,
+        study.settings.managed_countries,
     )
     problems = [
         f'setting "goal.worlds": "{name}" is not a world. {suggest(name, worlds)}'
@@ -190,7 +190,8 @@ def resolve_trials(
         if name not in worlds
     ]
     problems += [
-        f'setting "shares": "{name}" is not a country of the study. {suggest(name, countries)}'
+        f'setting "shares": "{name}" is not a country of the study with a managed hunt. '
+        f"{suggest(name, countries)}"
         for name in trials.shares
         if name not in countries
     ]

@@ -120,8 +120,9 @@ def _overall(stage: Stage, performance: pd.DataFrame) -> dict[str, object]:
 
 def _conclusion(stage: Stage, rule: Rule, performance: pd.DataFrame, status: str) -> pd.DataFrame:
     row = {"rule": rule.name, "setting": SETTINGS[rule.kind][0]} | _overall(stage, performance)
-    countries = stage.belief.posterior.index.settings.countries
-    quotas = zip(countries, apportion(np.asarray(row["next_quota"]), stage.split), strict=True)
+    index = stage.belief.posterior.index
+    parts = apportion(np.asarray(row["next_quota"]), stage.split)
+    quotas = zip(index.settings.countries, np.where(index.is_managed, parts, np.nan), strict=True)
     return pd.DataFrame(
         [row | {f"quota[{country}]": quota for country, quota in quotas} | {"status": status}]
     )

@@ -82,10 +82,10 @@ def evaluate(
     """
     fit, runner = as_fit(fit), runner or Runner()
     study = fit.study
-    if not study.settings.hunts:
+    if not study.settings.managed_countries:
         raise InputError(
-            "The study has no hunt, so there is no quota to set. Add a hunt to study.toml, and "
-            "fit it again."
+            "The study has no hunt that is managed, so there is no quota to set. Add one to "
+            "study.toml, and fit it again."
         )
     variants, warnings = refit_worlds(Path(refits), study) if refits else ({}, [])
     changes = {"rules": rules, "worlds": worlds, "years": years, "futures": futures}

@@ -26,8 +26,8 @@ def findings(tables: Tables, stage: Stage, rules: list[Rule]) -> Iterator[str]:
         f"{len(stage.counted_worlds)} worlds that count, there is {tuned['goal'][0]}."
     )
     for row in tuned.to_dict("records"):
-        yield " ".join(_of_rule(row, tables, year, index.settings.countries))
-    if len(index.settings.countries) > 1:
+        yield " ".join(_of_rule(row, tables, year, index.settings.managed_countries))
+    if len(index.settings.managed_countries) > 1:
         yield f"The quotas are split {quota_split(index, trials.shares)[1]}."
     safe = tuned[~tuned["status"].isin([NONE_SAFE, NO_SETTING])].set_index("rule")["mean_landed"]
     constant, assessed = (

@@ -88,7 +88,7 @@ def design_monitoring(
     plan, dynamics = resolve_plan(scenarios, fit.study), dynamics_of(fit)
     population = dynamics["seals"][:, -1].sum(axis=1)
     trials = QuotaTrials(dynamics, plan.years, chosen.seed, True, shares=plan.advice.shares)
-    quotas = trials.largest_by_draw(plan.advice) if settings.hunts else None
+    quotas = trials.largest_by_draw(plan.advice) if settings.managed_countries else None
     level, rows = 1 - plan.advice.probability, []
     studies = list(_studies(fit, plan.scenarios[0], chosen))
     if not studies:

@@ -5,6 +5,7 @@ import numpy as np
 from ipm.core.life_cycle import LifeCycle
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
+from ipm.model.maturity import maturity_levels
 from ipm.model.streams.distributions import Tallies, level_cuts, log_coefficient
 from ipm.model.streams.record import Shares, StreamModel
 from ipm.study.seals import ANSWERS, SIGNS
@@ -50,16 +51,15 @@ def _counts(index: StudyIndex) -> np.ndarray:
 
 def _predict(dynamics: Dynamics) -> Tallies:
     counts = _counts(dynamics.index)
-    birth_rate = dynamics["birth_rate"][:, dynamics.index.where("birth_signs")[0]]
-    chances = [
-        sign_chances(dynamics, level * birth_rate) for level in dynamics.life.maturity_levels
-    ]
+    years = dynamics.index.where("birth_signs")[0]
+    levels = np.moveaxis(maturity_levels(dynamics, years), -1, 0)
+    chances = [sign_chances(dynamics, level * dynamics["birth_rate"][:, years]) for level in levels]
     cuts = level_cuts(counts.shape[1], counts.shape[2], _CUTS)
     return Tallies(counts.reshape(len(counts), -1), np.concatenate(chances, axis=-1), cuts)
 
 
 def _shares(life: LifeCycle) -> Shares:
-    levels = len(life.maturity_levels)
+    levels = len(life.level_ages)
     return {name: (cells * levels, among * levels) for name, (cells, among) in _SHARES.items()}
 
 

@@ -19,6 +19,8 @@ def sample_mix(dynamics: Dynamics, t: int, source: int) -> np.ndarray:
         return shares(dynamics["selectivity"][:, source] * dynamics.other_deaths(t))
     years, hunts = index.seasons
     weights = dynamics["killed"][:, (years == t) & (hunts == source)].sum(axis=1)
+    if index.is_known[source]:
+        weights = dynamics.hunt_weights(source, 1.0, 0.0)[1] * dynamics["seals"][:, t]
     if (protocol := index.protocols[t, source]) >= 0:
         if_short, if_long = dynamics["sampling_rate"][:, protocol].T[..., None]
         weights = weights * (if_short + dynamics["long_share"] * (if_long - if_short))
@@ -56,7 +58,14 @@ def _stan_data(index: StudyIndex) -> dict[str, Any]:
     hunted = sources < len(index.hunts)
     season_number = np.zeros(index.counts["hunt_open"].shape, dtype=int)
     season_number[index.seasons] = np.arange(len(index.seasons[0])) + 1
+    # The sampled known catches are numbered on from the seasons.
+    is_catch = np.append(index.is_known, False)[sources]
+    catches = (years[is_catch], sources[is_catch])
+    season_number[catches] = len(index.seasons[0]) + np.arange(is_catch.sum()) + 1
     return {
+        "n_sampled_catches": int(is_catch.sum()),
+        "sampled_catch_year": catches[0] + 1,
+        "sampled_catch_hunt": catches[1] + 1,
         "n_hunted_samples": int(hunted.sum()),
         "sample_season": season_number[years[hunted], sources[hunted]],
         "sample_protocol": index.protocols[years[hunted], sources[hunted]] + 2,

@@ -28,7 +28,7 @@ def _covered(index: StudyIndex) -> np.ndarray:
 
 def _predict(dynamics: Dynamics) -> LogitNormal:
     index, seals = dynamics.index, dynamics["seals"][:, :-1]
-    chances = np.stack([dynamics.in_year(t).survival for t in range(seals.shape[1])], axis=1)
+    chances = np.stack([dynamics.yearly_survival(t) for t in range(seals.shape[1])], axis=1)
     alive, survived, unhunted = (
         array.reshape(len(dynamics), -1) @ _covered(index).T
         for array in (seals, dynamics["survivors"], seals * chances)
