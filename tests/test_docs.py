@@ -76,7 +76,8 @@ def test_the_commands_of_the_methods(cli, tmp_path, monkeypatch, page):
 
 def test_the_toml_examples_are_valid(example, tmp_path):
     validate(Settings, tomllib.loads(blocks("study-format.md", "toml")[0]), "docs")
-    validate(Settings, tomllib.loads("".join(blocks("new-population.md", "toml"))), "docs")
+    for block in blocks("new-population.md", "toml"):
+        validate(Settings, {"format": 2} | tomllib.loads(block), "docs")
     validate(Settings, tomllib.loads("".join(blocks("series.md", "toml"))), "docs")
     (tmp_path / "rules.py").write_text(blocks("closed-loop.md", "python")[0])
     (tmp_path / "trials.toml").write_text(blocks("closed-loop.md", "toml")[0])
