@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import PUBLISHED_EXAMPLE
-from scipy import stats
+from known_truth import assert_calibrated, assert_same_quantiles
 
 import ipm
-from ipm.checks.predictive import FALSE_ALARM_RATE, posterior_predictive
+from ipm.checks.predictive import posterior_predictive
 from ipm.inference.posterior import dynamics_of
 from ipm.model.continuous import run_process
 from ipm.model.draws import take
@@ -37,18 +37,7 @@ def test_a_prior_only_run_gives_the_stated_priors(example):
         )
     kept = (states["seals"] > 0).all(axis=(1, 2))
     direct = reported_quantities(Dynamics(index, take(prior.values | states, kept)))
-    errors = {}
-    for name, row in fit.estimates.iterrows():
-        for level, ess in ((0.1, "ess_tail"), (0.5, "ess_bulk"), (0.9, "ess_tail")):
-            below = np.mean(fit.draws(name) <= np.quantile(direct[name], level))
-            variance = level * (1 - level) * (1 / min(row[ess], 6000) + 1 / kept.sum())
-            errors[name, level] = (below - level) / np.sqrt(variance)
-    errors = pd.Series(errors).abs()
-    print(
-        f"\n{kept.mean():.0%} kept; largest of {len(errors)} errors {errors.max():.1f} SE at "
-        f"{errors.idxmax()}"
-    )
-    assert errors.max() < stats.norm.isf(0.005 / len(errors))
+    assert_same_quantiles(fit, direct)
 
 
 def test_the_example_converges_and_recovers_its_truth(example):
@@ -64,21 +53,7 @@ def test_the_example_converges_and_recovers_its_truth(example):
 
 
 def test_intervals_cover_and_sound_studies_are_seldom_flagged(work):
-    found = ipm.calibrate(
-        work / "calibration",
-        studies=300,
-        runner=ipm.Runner(ipm.SamplerOptions(chains=2, warmup=150, draws=400), lengthen=False),
-    )
-    print(
-        f"\n{found.coverage.to_string()}\n{found.false_alarms}\n{found.tables['refits']['status'].value_counts()}"
-    )
-    assert (found.coverage["failed"] == 0).all()
-    tests = 2 * len(found.coverage)
-    for level in (50, 90):
-        least, most = stats.binom.interval(1 - 0.05 / tests, 300, level / 100)
-        assert found.coverage[f"covered_{level}"].between(least, most).all()
-    checked, flagged = found.false_alarms[["studies", "flagged"]].sum()
-    assert flagged <= stats.binom.ppf(0.975, checked, FALSE_ALARM_RATE)
+    assert_calibrated(work / "calibration", 300)
 
 
 def without_ice(study):
