@@ -135,6 +135,11 @@ def test_a_small_bag_after_thousands_is_no_wrong_unit(last):
     assert not hunted(dict.fromkeys(YEARS[:-2], 3000) | {2019: last}, tables=tables).warnings
 
 
+def test_one_failed_count_makes_no_catch_impossible():
+    tables = {"surveys": {"year": YEARS, "count": np.where(YEARS == 2014, 10, 6000)}}
+    assert hunted(dict.fromkeys(YEARS[:-1], 300), tables=tables).counts["catch"].sum() == 3000
+
+
 def test_a_lasting_change_lasts_if_the_future_is_recent(tmp_path):
     study = ipm.load_study(TESTS / "cases" / "studies" / "changed-period")
     assert 'Add future = "recent"' in warnings_of(study)

@@ -14,6 +14,7 @@ from ipm.study.settings import Settings
 # No stock is more than so many times what its counts suggest, grows faster, or has more pups.
 _MOST_OVER_COUNTS, _MOST_GROWTH, _MOST_PUPS = 5, 1.2, 0.3
 _HIGH_QUANTILE = 0.999
+_NEAR_COUNTS = 5
 _HEAVY_CATCH = 0.5  # of the stock that the counts suggest
 _MOST_NAMED = 8
 
@@ -34,6 +35,8 @@ def impossible_catches(
     years, kills = counts["year"].to_numpy(), _kills(counts)
     first = float(prior_of(settings, counts, "initial_population").quantile(_HIGH_QUANTILE))
     counted, seals = stock_by_year(rough_rows(settings, counts))
+    # One poor count must not make a true catch impossible.
+    seals = pd.Series(seals).rolling(_NEAR_COUNTS, min_periods=1, center=True).max().to_numpy()
     since = years[:, None] - np.append(years[0], counted)
     reached = np.append(first, _MOST_OVER_COUNTS * seals) * _MOST_GROWTH ** np.minimum(
         abs(since), 100
