@@ -157,9 +157,8 @@ class QuotaTrials:
 
         if slack(0) < 0:
             chance = self(0).chance(goal, settings)
-            return solution(
-                UNREACHABLE, 0, np.nan, f"With no hunt at all, the chance is {chance:.0%}."
-            )
+            closed = "no hunt at all" if self.dynamics.index.is_managed.all() else "a quota of 0"
+            return solution(UNREACHABLE, 0, np.nan, f"With {closed}, the chance is {chance:.0%}.")
         stock = float(np.median(self(0).population[0]))
         low, high = 0.0, max(round(0.07 * stock), 2)
         while slack(high) >= 0:

@@ -170,7 +170,7 @@ def _limit(row: dict, countries: list[str]) -> Limit:
             else f"Under the scenario {listed(names[:2])}{' and others' * (len(names) > 2)}."
         )
         if row["status"] == UNREACHABLE:
-            meaning += " Even no hunt misses the goal."
+            meaning += " Even a quota of 0 misses the goal."
         elif row["chance_falling_at_end"] > 0.5:
             meaning += " The stock is falling by the end."
     if np.isnan(row["take"]):
