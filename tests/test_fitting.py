@@ -76,7 +76,7 @@ def test_a_saved_fit_opens_whole_here_and_in_arviz(short_fit, saved_run):
     assert len(arviz_stats.summary(tree, var_names="population")) == 36
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_every_released_format_still_opens(cli, tmp_path, version):
     """Never regenerate these files: they stand for what users have saved."""
     folder = FIXTURES / f"format-{version}"
