@@ -23,6 +23,7 @@ lint: $(VENV)/installed-dev
 
 reports: $(VENV)/installed
 	$(BIN)/python -m reports.make work $(FLAGS)
+	$(BIN)/python -m reports.make_stocks work
 
 # The tests against an installed wheel: make test-wheel PYTHON=python3.13
 test-wheel:
