@@ -21,13 +21,11 @@ pytestmark = pytest.mark.slow
 MARKET_STUDIES, CALIBRATION_STUDIES = 30, 200
 
 
-def last_censuses(market, catch, **options):
+def last_censuses(market, catch, options):
     rows = []
     for seed in range(1, MARKET_STUDIES + 1):
         tables, truth = market_seals.history(market, seed)
-        fit = ipm.fit(
-            ipm.Study.from_tables(tables, market_seals.settings(catch)), **SHORT, **options
-        )
+        fit = ipm.fit(ipm.Study.from_tables(tables, market_seals.settings(catch)), **options)
         draws = fit.draws("population[2025]")
         rows.append((np.median(draws) / truth, np.mean(draws < truth), fit.converged))
     found = pd.DataFrame(rows, columns=["ratio", "rank", "converged"])
@@ -39,16 +37,18 @@ def last_censuses(market, catch, **options):
 
 @pytest.mark.parametrize("market", market_seals.MARKETS)
 def test_known_catches_find_a_stock_whose_bags_follow_a_market(market):
-    bias, covered = last_censuses(market, "known")
+    bias, covered = last_censuses(market, "known", SHORT)
     assert abs(bias) < 0.1
     for level, number in covered.items():
         assert number >= stats.binom.ppf(0.025, MARKET_STUDIES, level / 100)
 
 
-def test_the_same_bags_read_as_effort_mislead():
-    """Paths are kept short, since some of these fits would take many minutes."""
-    biases = [last_censuses(market, "effort", max_depth=6)[0] for market in market_seals.MARKETS]
-    assert max(map(abs, biases)) > 0.1
+@pytest.mark.parametrize("market", market_seals.MARKETS)
+def test_the_same_bags_read_as_effort_mislead_if_the_market_changes(market):
+    """The fits are rough, since across a ban each would take many minutes at full length."""
+    rough = {"chains": 1, "warmup": 60, "draws": 100, "max_depth": 5}
+    bias, _ = last_censuses(market, "effort", rough)
+    assert (abs(bias) > 0.1) == (market != "no change")
 
 
 def test_late_bags_cut_to_a_tenth_do_not_make_the_stock_smaller():
