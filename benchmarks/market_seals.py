@@ -13,7 +13,7 @@ FIRST_YEAR, YEARS = 1996, 30
 _SEALS, _ROOM = 20_000, 100_000
 _SETTLING_YEARS = 40
 _PREGNANT = 0.85
-_PUP_CV, _FEMALES_EXAMINED = 0.12, 80
+PUP_CV, _FEMALES_EXAMINED = 0.12, 80
 # What sells, as a share of the first stock, at some years after the first.
 MARKETS = {
     "a boom and a ban": {0: 0.02, 10: 0.16, 17: 0.16, 18: 0.002, YEARS: 0.002},
@@ -42,9 +42,21 @@ class Herd:
     def hunt(self, liking: pd.Series, wanted: int) -> int:
         """Returns the bag. Hunters give up at half the seals that they would take."""
         bag = min(wanted, (liking > 0).sum() // 2)
+        if not bag:
+            return 0
         taken = self.rng.choice(liking.index, bag, replace=False, p=liking / liking.sum())
         self.seals = self.seals.drop(taken)
         return int(bag)
+
+    def hunt_pups(self, wanted: int) -> int:
+        return self.hunt(1.0 * (self.seals["age"] == 0), wanted)
+
+    def hunt_older(self, wanted: int) -> int:
+        age = self.seals["age"]
+        return self.hunt((age > 0) * (1 + (age < 4)), wanted)
+
+    def count_pups(self) -> float:
+        return (self.seals["age"] == 0).sum() * self.rng.lognormal(0, PUP_CV)
 
     def live_a_year(self) -> None:
         seals, rng = self.seals, self.rng
@@ -68,8 +80,8 @@ def _settled_herd(rng: np.random.Generator) -> Herd:
     return herd
 
 
-def history(market: str, seed: int) -> tuple[dict[str, pd.DataFrame], int]:
-    """The tables of a study, and the true number at its last census.
+def history(market: str, seed: int) -> tuple[dict[str, pd.DataFrame], Herd]:
+    """The tables of a study, and the true seals at its last census.
 
     Pups are counted every third year from the ninth on, and females examined every fifth.
     """
@@ -78,8 +90,8 @@ def history(market: str, seed: int) -> tuple[dict[str, pd.DataFrame], int]:
     bags, pups, births = [], [], []
     for t, year in enumerate(range(FIRST_YEAR, FIRST_YEAR + YEARS)):
         if t >= 8 and t % 3 == 2:
-            counted = (herd.seals["age"] == 0).sum() * rng.lognormal(0, _PUP_CV)
-            pups.append({"year": year, "estimate": counted, "cv": _PUP_CV, "group": "pups"})
+            counted = herd.count_pups()
+            pups.append({"year": year, "estimate": counted, "cv": PUP_CV, "group": "pups"})
         if t % 5 == 4:
             rate = (rng.binomial(_FEMALES_EXAMINED, herd.birth_rate) + 0.5) / (
                 _FEMALES_EXAMINED + 1
@@ -89,14 +101,13 @@ def history(market: str, seed: int) -> tuple[dict[str, pd.DataFrame], int]:
         if t == YEARS - 1:
             break
         sold = _SEALS * np.interp(t, list(demand), list(demand.values())) * rng.lognormal(0, 0.2)
-        bag = herd.hunt(1.0 * (herd.seals["age"] == 0), round(_PUPS_IN_BAG * sold))
+        bag = herd.hunt_pups(round(_PUPS_IN_BAG * sold))
         bags.append({"year": year, "hunt": "pups", "bag": bag})
-        age = herd.seals["age"]
-        bag = herd.hunt((age > 0) * (1 + (age < 4)), round((1 - _PUPS_IN_BAG) * sold))
+        bag = herd.hunt_older(round((1 - _PUPS_IN_BAG) * sold))
         bags.append({"year": year, "hunt": "older", "bag": bag})
         herd.live_a_year()
     tables = {"harvest": bags, "abundance_estimates": pups, "birth_rate_estimates": births}
-    return {name: pd.DataFrame(rows) for name, rows in tables.items()}, len(herd.seals)
+    return {name: pd.DataFrame(rows) for name, rows in tables.items()}, herd
 
 
 def settings(catch: str) -> dict[str, object]:

@@ -14,8 +14,10 @@ from .management.advice import advise as advise
 from .management.demography import demography as demography
 from .management.forecasting import Forecast as Forecast
 from .management.forecasting import forecast as forecast
-from .management.loop.history import History as History
-from .management.scenarios import Plan as Plan
+from .management.plans import Plan as Plan
+from .management.recommendation.recommending import recommend as recommend
+from .management.recommendation.result import Recommendation as Recommendation
+from .management.rules.history import History as History
 from .management.scenarios import Scenario as Scenario
 from .management.update import compare as compare
 from .methods.ckmr.bearded import import_bearded as import_bearded

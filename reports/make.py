@@ -15,7 +15,7 @@ from benchmarks.measure import baltic_run
 from ipm.checks.checking import EXACT_LOO_FOLDER
 from ipm.checks.loo import refit_flagged
 from ipm.files.csv_files import write_csv
-from ipm.management.loop.running import MANAGERS_FIT
+from ipm.management.loop.running import REFERENCE_FOLDER
 from ipm.report.charts import house_style
 from ipm.report.page import Result
 
@@ -37,7 +37,7 @@ LOOP_TABLES = ("tuned", "performance", "tuned_performance", "safe_values", "surv
 def main(work: Path, with_refits: bool) -> None:
     fit = ipm.load_fit(baltic_run(work))
     loop = ipm.evaluate(fit, work / "evaluation")
-    varying = ipm.load_fit(work / "evaluation" / MANAGERS_FIT)
+    varying = ipm.load_fit(work / "evaluation" / REFERENCE_FOLDER)
     results: list[Result] = [ipm.advise(fit)]
     converged, exact = fit.converged and varying.converged, baltic_run(work) / EXACT_LOO_FOLDER
     if with_refits:

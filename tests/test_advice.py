@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose
 import ipm
 from ipm.inference.posterior import dynamics_of
 from ipm.management.forecasting import futures
-from ipm.management.scenarios import AdviceSettings
 from ipm.management.solver import QuotaTrials
 from ipm.management.status import thresholds
 from ipm.model.dynamics import Dynamics
 from ipm.model.harvest_limit import TypicalHunt, mean_kill_times
 from ipm.model.quantities import growth_parts
+from ipm.study.goal_options import Goal
 
 
 def female_matrices(survival, birth_rate):
@@ -90,26 +90,20 @@ def test_a_goal_out_of_reach_has_no_critical_harvest(short_fit):
     ],
 )
 def test_the_solved_quota_meets_its_goal_with_a_fresh_seed(short_fit, full_take, goal):
-    settings, dynamics = AdviceSettings(**goal), futures(short_fit, 1000, 8)
+    settings, dynamics = Goal(**goal), futures(short_fit, 1000, 8)
     found = QuotaTrials(dynamics, 8, 1, full_take).solve(settings)
     assert (found.status, found.chance >= settings.probability) == ("solved", True)
     fresh = QuotaTrials(dynamics, 8, 2, full_take)
-    lower, upper = (fresh(found.quota + sign * 3 * found.monte_carlo_error) for sign in (-1, 1))
-    assert (
-        lower.chance(settings.goal, settings)
-        >= settings.probability
-        > upper.chance(settings.goal, settings)
-    )
+    lower, upper = (found.quota + sign * 3 * found.monte_carlo_error for sign in (-1, 1))
+    assert fresh.chance(lower, settings) >= settings.probability > fresh.chance(upper, settings)
 
 
 def test_the_solver_says_when_no_quota_will_do_or_effort_is_the_limit(short_fit):
     dynamics = dynamics_of(short_fit)
-    hopeless = QuotaTrials(dynamics, 5, 1, True).solve(
-        AdviceSettings(goal="growth", growth_percent=20)
-    )
+    hopeless = QuotaTrials(dynamics, 5, 1, True).solve(Goal(goal="growth", growth_percent=20))
     assert (hopeless.status, np.isnan(hopeless.quota)) == ("no quota meets the goal", True)
     idle = Dynamics(dynamics.index, dynamics.values | {"effort": dynamics.values["effort"] / 1e4})
-    assert QuotaTrials(idle, 5, 1, False).solve(AdviceSettings()).status == "effort limits the take"
+    assert QuotaTrials(idle, 5, 1, False).solve(Goal()).status == "effort limits the take"
 
 
 def test_advise_writes_every_table_with_the_warning(cli, short_fit, run_folder, tmp_path):
@@ -151,7 +145,7 @@ STRESSES = {
 def test_a_forecast_under_the_solved_quotas_has_their_stated_risk(short_fit, years, stress):
     scenario, size = ipm.Scenario(name=stress, **STRESSES[stress]), 1000
     trials = QuotaTrials(futures(short_fit, size, years), years, 1, True, scenario)
-    solved = trials.solve(AdviceSettings())
+    solved = trials.solve(Goal())
     taken = trials.scenario(solved.quota)
     assert sum(quota.constant for quota in taken.quotas.values()) == solved.quota > 0
     seals = ipm.forecast(short_fit, [taken], years=years, draws=size, seed=2).draws["population"][0]
@@ -190,8 +184,8 @@ def test_a_bag_reported_for_the_last_year_is_the_first_years_take(tiny_folder):
 
 def test_status_is_given_only_where_the_study_asks_for_it(short_fit, fit_with_status):
     fit = fit_with_status
-    assert (thresholds(short_fit, AdviceSettings())["indicator"] == "").all()
-    chances = thresholds(fit, AdviceSettings()).set_index("indicator")["chance_met"]
+    assert (thresholds(short_fit, Goal())["indicator"] == "").all()
+    chances = thresholds(fit, Goal()).set_index("indicator")["chance_met"]
     years = np.arange(2015, 2026)
     seals = np.log([fit.draws(f"population[{year}]") for year in years])
     slope = (years - years.mean()) @ seals / np.sum((years - years.mean()) ** 2)

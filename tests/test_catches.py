@@ -74,7 +74,7 @@ def test_an_unmanaged_hunt_gets_no_quota_and_goes_on_beside_it(fit, tmp_path):
     assert landed["harvest[nets]"].sel(scenario="ban") == pytest.approx(20, rel=0.4)
     page = ipm.write_report(fit, tmp_path, advice, ipm.check(fit)).read_text("utf-8")
     assert 'id="figure-posterior_predictive_birth_rates"' in page
-    assert "not managed" in (tmp_path / "advice.html").read_text("utf-8")
+    assert "Hunts that are not managed take" in page
 
 
 def test_the_loop_sets_quotas_on_the_managed_hunts_alone(fit):
@@ -98,7 +98,7 @@ def test_unchanged_lands_the_mean_of_five_bags_and_more_lands_more(catch):
     fit = ipm.fit(hunted(bags, FREE | {"catch": catch}), **SHORT)
     landed = ipm.forecast(fit, years=4).draws["harvest[main]"].sel(year=2022).median("draw")
     assert landed.sel(scenario="unchanged") == 300
-    assert landed.sel(scenario="plus-15") > 300
+    assert landed.sel(scenario="double") == 600
 
 
 def test_a_missing_bag_is_drawn_around_its_neighbours():
@@ -140,14 +140,16 @@ def test_one_failed_count_makes_no_catch_impossible():
     assert hunted(dict.fromkeys(YEARS[:-1], 300), tables=tables).counts["catch"].sum() == 3000
 
 
-def test_a_lasting_change_lasts_if_the_future_is_recent(tmp_path):
+def test_a_lasting_change_lasts_if_the_future_is_recent(tmp_path, monkeypatch):
     study = ipm.load_study(TESTS / "cases" / "studies" / "changed-period")
     assert 'Add future = "recent"' in warnings_of(study)
     effects = [{"rate": "mortality", "covariate": "recent", "future": "recent"}]
     lasting = study.with_settings({"effects": effects})
     assert "future" not in warnings_of(lasting)
     fit, growth = ipm.fit(study, **SHORT), {}
-    ipm.write_report(fit, tmp_path, ipm.advise(fit, years=4))
+    monkeypatch.setattr(ipm.Fit, "converged", True)
+    as_fitted = ipm.Plan(advice={"reference": "as-fitted"})
+    ipm.write_report(fit, tmp_path, ipm.recommend(fit, as_fitted, futures=50))
     assert "is taken not to last" in (tmp_path / "advice.html").read_text("utf-8")
     for name, stated in {"past": study, "recent": lasting}.items():
         same_draws = ipm.Fit(fit.tree)
@@ -186,7 +188,6 @@ def test_the_real_stocks_pass_their_check_with_either_settings(cli, stock, name)
     folder = stock(name)
     assert cli("data", "check", folder).code == 0
     given = (REFERENCE / name / "study" / "study.toml").read_text("utf-8")
-    blocks = [block for block in given.split("\n[") if not block.startswith("advice]")]
-    (folder / "study.toml").write_text("\n[".join(blocks), "utf-8")
+    (folder / "study.toml").write_text(given, "utf-8")
     done = cli("data", "check", folder)
     assert done.code == 0, done.err

@@ -1,5 +1,7 @@
 """Quota rules in the closed loop. All data are simulated."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,14 +10,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ipm
 from benchmarks.ordinary_studies import Stock
 from ipm.inference.posterior import dynamics_of
-from ipm.management.loop import living
-from ipm.management.loop.assessment import Filter
-from ipm.management.loop.history import Records
+from ipm.management import projection
+from ipm.management.environment import with_year_effects
 from ipm.management.loop.performance import Bench
-from ipm.management.loop.rules import decisions
 from ipm.management.loop.running import stage_of
-from ipm.management.loop.trials import Rule, World, resolve_trials
+from ipm.management.loop.trials import World, resolve_trials
 from ipm.management.loop.tuning import evaluate_rule
+from ipm.management.rule_options import Rule
+from ipm.management.rules.assessment import Filter
+from ipm.management.rules.belief import Belief
+from ipm.management.rules.manager import Manager
 from ipm.model.count_reader import Count
 from ipm.refits.runner import run_refits
 
@@ -24,7 +28,8 @@ QUICK = {"years": 8, "futures": 100}
 
 @pytest.fixture(scope="module")
 def fit():
-    return ipm.fit(Stock(5000, 3, 15, bag=80).simulate(1).study, chains=2, warmup=100, draws=200)
+    study = Stock(5000, 3, 15, bag=80).simulate(1, model={"year_correlation": "estimate"}).study
+    return ipm.fit(study, chains=2, warmup=100, draws=200)
 
 
 @pytest.fixture
@@ -34,13 +39,16 @@ def run(fit, tmp_path):
     return tmp_path / "run"
 
 
-def bench(fit, managers=None, is_tuning=False, **stated):
-    trials = resolve_trials(QUICK | stated, fit.study, [], {})
-    return Bench(stage_of(fit, managers, trials, {}, 1), is_tuning)
+def bench(fit, **stated):
+    """Its worlds are laid on the fit itself."""
+    trials = resolve_trials(
+        QUICK | {"rules": ["survey"], "defaults": False} | stated, fit.study, [], {}
+    )
+    return Bench(stage_of(fit, fit, trials, {}, 1), is_tuning=False)
 
 
-def lives(on, rule, value, world="as-fitted"):
-    return next(on.batches(Rule(name=rule), value, World(name=world)))[1]
+def lives(on, rule, value, world="as-fitted", **stresses):
+    return on.model(World(name=world, **stresses)).outcome(Rule(name=rule).at(value))
 
 
 def test_a_constant_quota_as_fitted_is_the_forecast(short_fit):
@@ -58,13 +66,10 @@ def test_a_rule_cannot_see_the_truth(fit, monkeypatch, rule, value):
     def as_planted(_due, _dynamics, _seals, ice, luck, _bias):
         return [Count("survey", counts[luck.year - 2026], 0.0, 1.5, ice)]
 
-    monkeypatch.setattr(living, "future_counts", as_planted)
+    monkeypatch.setattr(projection, "future_counts", as_planted)
     monkeypatch.setattr("ipm.management.projection._reported_bags", lambda _: np.array([80.0]))
-    on = bench(fit, fit)
-    usual, doubled = (
-        next(on.batches(Rule(name=rule), value, World(name="w", abundance_factor=factor)))[1]
-        for factor in (1, 2)
-    )
+    on = bench(fit)
+    usual, doubled = (lives(on, rule, value, "w", abundance_factor=factor) for factor in (1, 2))
     assert (doubled.population[-1] > 1.5 * usual.population[-1]).all()
     assert_array_equal(usual.quota, doubled.quota)
     assert usual.quota[2:].std() > 0
@@ -99,11 +104,11 @@ def test_each_world_does_what_its_name_says(short_fit):
 
 
 def test_the_filter_covers_the_truth_as_often_as_it_claims(fit):
-    on = bench(fit, fit, years=20, futures=400)
-    records, world = Records(dynamics_of(fit).index, 400), World(name="as-fitted")
-    deciding = decisions(Rule(name="assessment"), 0.02, on.stage.belief, records)
-    found = living.live(dynamics_of(fit), world, deciding, records, on.stage.split, 20, 1)
-    assessed = Filter(on.stage.belief.model, 400)
+    draws = dynamics_of(fit)
+    manager = Manager(Rule(name="assessment", rate=0.02), Belief(draws), 400)
+    world, records = World(name="as-fitted", full_take=True), manager.records
+    found = projection.outcome_of(projection.project(draws, world, 20, 1, manager))
+    assessed = Filter(manager.belief.model, 400)
     for bags, counts in zip(records.bags[14:], records.counts[15:], strict=False):
         assessed.live(bags)
         assessed.observe(counts)
@@ -197,16 +202,50 @@ def test_the_command_runs_own_rules_resumes_and_marks_an_unconverged_fit(cli, ru
     assert {path: path.stat().st_mtime_ns for path in stamps} == stamps != {}
 
 
-def test_the_sheet_shows_the_tuned_quotas(cli, run, tmp_path, monkeypatch):
-    monkeypatch.setattr(ipm.Fit, "converged", True)
+def test_the_report_shows_the_tuned_quotas_and_the_sheet_does_not(cli, run, tmp_path):
     (trials := tmp_path / "trials.toml").write_text(
         'defaults = false\nrules = ["constant"]\nworlds = ["die-off"]\nfutures = 50'
     )
     cli("advise", run, "--years", 3)
+    sheet = (run / "advice.html").read_bytes()
     cli("evaluate", run, "--out", tmp_path / "out", "--trials", trials)
-    assert "when the model is wrong" in (run / "advice.html").read_text("utf-8")
-    cli("advise", run, "--years", 4)
-    assert "when the model is wrong" in (run / "advice.html").read_text("utf-8")
+    assert cli("report", run).code == 0
+    assert "tuned in the closed loop" in (run / "report.html").read_text("utf-8")
+    assert (run / "advice.html").read_bytes() == sheet
+
+
+def test_a_collapse_fails_though_no_rule_could_stop_it(fit):
+    world = {"name": "collapse", "pup_survival_factor": 0.1, "birth_rate_factor": 0.3}
+    results = ipm.evaluate(fit, rules=["survey"], worlds=[world], years=30, futures=60)
+    row = results.tables["tuned"].iloc[0]
+    assert (row["status"], row["risk"] > 0.8) == ("no setting is safe", True)
+    assert results.tables["futures"]["fails"].any()
+    assert "90% fewer pups survive" in results.tables["worlds_tried"]["what_goes_wrong"][0]
+
+
+def test_the_faults_are_laid_on_the_fit_with_year_effects(short_fit, tmp_path):
+    worlds = ["as-fitted", "variable", "few-surveys"]
+    results = ipm.evaluate(short_fit, tmp_path, rules=["constant"], worlds=worlds, **QUICK)
+    reference = ipm.load_fit(tmp_path / "with-year-effects")
+    assert "year_correlation[mortality]" in reference.estimates.index
+    scenario = ipm.Scenario(name="s", full_take=True)
+    ends = [
+        ipm.forecast(one, [scenario], years=8, draws=100).draws["population"][0, -1].median()
+        for one in (short_fit, reference, reference)
+    ]
+    assert results.tables["performance"]["final_median"].tolist() == ends
+
+
+def test_tuned_quotas_vary_between_seeds_by_their_stated_error(fit):
+    tuned = pd.concat(
+        evaluate_rule(
+            replace(bench(fit, futures=200, worlds=["as-fitted"]).stage, seed=seed),
+            Rule(name="constant"),
+        )["tuned"]
+        for seed in range(1, 9)
+    )
+    # The seeds share their posterior draws, whose own error the stated one holds too.
+    assert 0.25 < tuned["next_quota"].std() / tuned["next_quota_error"].mean() < 1.6
 
 
 def test_refits_are_further_worlds_if_they_are_of_this_study(cli, fit, run, tiny_folder, tmp_path):
@@ -251,7 +290,7 @@ def test_bad_trials_exit_2(cli, run, tmp_path, text, expected):
 
 def test_a_refit_named_like_a_usual_world_gets_none_of_its_settings(fit):
     trials = resolve_trials(QUICK, fit.study, ["die-off"], {"worlds": ["as-fitted"]})
-    stage = stage_of(fit, None, trials, {"die-off": dynamics_of(fit)}, 1)
+    stage = stage_of(fit, fit, trials, {"die-off": dynamics_of(fit)}, 1)
     risks = Bench(stage, False).performance(Rule(name="constant"), 100).set_index("world")
     assert risks.loc["die-off"].equals(risks.loc["as-fitted"])
 
@@ -259,7 +298,7 @@ def test_a_refit_named_like_a_usual_world_gets_none_of_its_settings(fit):
 def test_the_variable_world_varies_adults_too_when_the_fit_varies_only_pups(fit):
     study = fit.study.with_settings({"model": {"year_effects": ["pup_mortality"]}})
     fitted = dynamics_of(ipm.fit(study, chains=1, warmup=50, draws=100))
-    truth = living.true_draws(fitted, World(name="variable"), 1)
+    truth = with_year_effects(fitted, 1)
     before, after = fitted.past_shifts(5), truth.past_shifts(5)
     assert not before["mortality"].any()
     assert 0.2 < after["mortality"].std() < 0.45  # the prior's root mean square is 0.32

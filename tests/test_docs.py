@@ -11,10 +11,13 @@ import pytest
 from ipm.files.cells import InputOptions
 from ipm.files.config import validate
 from ipm.management import advice
-from ipm.management.loop.trials import Goal, Rule, Trials, World, resolve_trials
-from ipm.management.scenarios import resolve_plan
+from ipm.management.loop.trials import LoopGoal, Trials, resolve_trials
+from ipm.management.plans import resolve_plan
+from ipm.management.rule_options import Rule
+from ipm.management.scenarios import Scenario
 from ipm.methods.ckmr.study import CkmrModel
 from ipm.sensitivity.variants import PUBLISHED, variant_studies
+from ipm.study.goal_options import Goal
 from ipm.study.kin.settings import KinSettings
 from ipm.study.model_options import Effect, ModelOptions
 from ipm.study.parameters import PARAMETERS
@@ -98,11 +101,13 @@ SECTIONS += (SeriesOptions, SiteOptions)
         ("study-format.md", [column.name for columns in TABLES.values() for column in columns]),
         ("study-format.md", [name for section in SECTIONS for name in section.model_fields]),
         ("close-kin.md", list(CkmrModel.model_fields)),
-        ("advice.md", list(StatusSettings.model_fields)),
+        ("advice.md", [*StatusSettings.model_fields, *Scenario.model_fields]),
+        ("recommendation.md", list(Goal.model_fields)),
         (
             "closed-loop.md",
-            [name for section in (Rule, World, Goal, Trials) for name in section.model_fields],
+            [name for section in (Rule, Trials) for name in section.model_fields],
         ),
+        ("closed-loop.md", sorted(LoopGoal.model_fields.keys() - Goal.model_fields.keys())),
         ("model.md", list(PARAMETERS)),
         ("refits.md", list(PUBLISHED)),
     ],

@@ -10,9 +10,10 @@ from ipm.core.life_cycle import LifeCycle
 from ipm.inference.posterior import dynamics_of
 from ipm.management.forecasting import futures
 from ipm.management.projection import project
-from ipm.management.quotas import Manager
-from ipm.management.scenarios import HarvestRule
-from ipm.model.count_reader import Count, CountReader
+from ipm.management.rule_options import Rule
+from ipm.management.rules.belief import Belief
+from ipm.management.rules.manager import Manager
+from ipm.model.count_reader import Count
 from ipm.model.dynamics import Dynamics
 from ipm.model.rates import growth_rate, stable_structure
 
@@ -136,13 +137,14 @@ def test_ice_from_a_table_or_a_trend(cli, short_fit, run_folder, tmp_path):
 
 
 def test_a_rule_sees_only_surveys_with_their_delay(short_fit):
-    manager = Manager(
-        HarvestRule(rate=0.1, limit=5000, delay=2, surveys=1),
-        CountReader(dynamics_of(short_fit)),
-        2,
-    )
-    manager.observe(2026, [Count("survey", np.array([10_000, 1000]), 0, 1.5, np.full(2, 30.0))])
-    before, after = manager.quotas(2027).sum(axis=1), manager.quotas(2028).sum(axis=1)
+    rule = Rule(rate=0.1, limit=5000, delay=2, surveys=1)
+    manager, ice = Manager(rule, Belief(dynamics_of(short_fit)), 2), np.full(2, 30.0)
+    manager.records.add_census([Count("survey", np.array([10_000, 1000]), 0, 1.5, ice)], ice)
+    quotas = {}
+    for year in (2026, 2027, 2028):
+        manager.records.add_hunt(np.zeros(2), np.zeros(2))
+        quotas[year] = manager.decide()[0]
+    before, after = quotas[2027], quotas[2028]
     assert before[0] == before[1]
     assert 1500 < after[0] < 2400, "a tenth of 10,000 over the visible share"
     assert after[1] == 0, "under the limit"

@@ -13,7 +13,6 @@ from benchmarks.ordinary_studies import Stock
 from benchmarks.other_studies import WATCHED, harp_like
 from ipm.core.bundled import KIN_STUDY
 from ipm.inference.posterior import dynamics_of
-from ipm.management.scenarios import AdviceSettings
 from ipm.management.solver import QuotaTrials
 from ipm.model.continuous import run_process
 from ipm.model.dynamics import Dynamics
@@ -21,6 +20,7 @@ from ipm.model.harvest_limit import TypicalHunt
 from ipm.model.index import StudyIndex
 from ipm.sensitivity.variants import variant_studies
 from ipm.simulation.studies import _true_values
+from ipm.study.goal_options import Goal
 from ipm.study.study import assemble
 
 SHORT = {"chains": 2, "warmup": 100, "draws": 150}
@@ -122,7 +122,7 @@ def test_a_stock_without_surveys_gets_advice_and_a_report(open_sea, tmp_path):
 
 
 def test_the_solved_quota_is_a_quantile_of_each_futures_own(short_fit):
-    trials, goal = QuotaTrials(dynamics_of(short_fit), 8, 1, True), AdviceSettings()
+    trials, goal = QuotaTrials(dynamics_of(short_fit), 8, 1, True), Goal()
     assert np.quantile(trials.largest_by_draw(goal), 0.1) == pytest.approx(
         trials.solve(goal).quota, rel=0.02
     )

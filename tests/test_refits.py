@@ -25,7 +25,9 @@ from ipm.model.index import StudyIndex
 from ipm.refits import runner
 from ipm.refits.runner import run_refits
 from ipm.sensitivity.retrospective import hindcast_skill, mohns_rho, peeled
+from ipm.sensitivity.stock_variants import moved
 from ipm.sensitivity.variants import PUBLISHED, variant_studies
+from ipm.study.priors import make_prior
 
 QUICK = ("--chains", 2, "--warmup", 60, "--draws", 60, "--no-lengthen")
 SAMPLER = ipm.SamplerOptions(chains=2, warmup=60, draws=60)
@@ -294,3 +296,63 @@ def test_an_outdated_refit_says_what_changed(example, tmp_path, monkeypatch):
         file.write_text(file.read_text() + "// changed\n")
         assert runner.fingerprint(example) != before, file
     assert refit.outdated(runner.fingerprint(example)).detail.startswith("The model in this")
+
+
+def test_refits_judge_the_runs_own_goal_and_recommend_a_quota(
+    cli, tiny_folder, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(advice, "_COMPARISON_DRAWS", 120)
+    monkeypatch.setattr(ipm.Fit, "converged", True)
+    monkeypatch.setattr("ipm.management.recommendation.tuning.FIRST_FUTURES", 100)
+    monkeypatch.setattr("ipm.management.recommendation.tuning.MOST_FUTURES", 100)
+    monkeypatch.setattr("ipm.management.recommendation.evidence.reason_to_withhold", lambda *_: "")
+    (plan := tmp_path / "plan.toml").write_text('years = 6\n[advice]\ngoal = "n70"')
+    run = tmp_path / "run"
+    ipm.fit(tiny_folder, chains=1, warmup=60, draws=100).save(run / "fit.nc")
+    cli("advise", run, "--scenarios", plan, "--draws", 20, "--no-recommend")
+    quick = ipm.Runner(SAMPLER, lengthen=False)
+    only = ["haulout-baseline-higher"]
+    found = ipm.refit_variants(tiny_folder, tmp_path / "v", only=only, base=run, runner=quick)
+    effect = found.tables["advice_effect"].set_index("variant")
+    assert effect["basis"].str.contains("seals in 2026, with probability 0.8").all()
+    assert (effect["recommended_status"]["base"], list(effect)[-5]) == ("recommended", "warning")
+    assert found.tables["reference_fits"]["name"].tolist() == ["base"]
+    peels = ipm.retrospective(tiny_folder, tmp_path / "p", peels=1, base=run, runner=quick)
+    assert (
+        peels.tables["peeled_quotas"]["recommended_quota"][0] == effect["recommended_quota"]["base"]
+    )
+    assert peels.tables["peeled_quotas"]["quota"][0] == pytest.approx(
+        effect["quota"]["base"], rel=0.15
+    )
+
+
+def test_the_refits_of_format_2_follow_its_own_streams_and_priors(general_example):
+    studies = variant_studies(general_example, None, priors=["haulout_baseline"])
+    assert not {"survey-before-2012", "without-survey"} & set(studies)
+    assert not fitted_years(studies["without-samples"], "samples")
+    first, second = (
+        fitted_years(studies[f"survey-{half}-half"], "survey") for half in ("first", "second")
+    )
+    assert max(first) < min(second)
+    assert first | second == fitted_years(general_example, "survey")
+    assert abs(len(first) - len(second)) <= 1
+    assert {"haulout-baseline-lower", "haulout-baseline-higher"} <= set(studies)
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        make_prior("normal", 1, 2),
+        make_prior("lognormal", 3, 0.5),
+        make_prior("gamma", 18, 2),
+        make_prior("beta", 4, 4, lower=0.4, upper=0.9),
+        make_prior("uniform", lower=0, upper=2),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_prior_is_moved_by_one_sd(prior, sign):
+    levels = (np.arange(2000) + 0.5) / 2000
+    scale = np.log if prior.family in ("lognormal", "gamma") else np.asarray
+    before, after = (scale(one.quantile(levels)) for one in (prior, moved(prior, sign)))
+    assert (after.mean() - before.mean()) / before.std() == pytest.approx(sign, abs=0.03)

@@ -11,8 +11,8 @@ import ipm
 from ipm.checks.checking import checks_for_advice
 from ipm.files.moving import files_under
 from ipm.files.result_kinds import RUN
-from ipm.management.loop.trials import Goal
 from ipm.report.page import render_sheet
+from ipm.study.streams import STREAMS
 
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -111,17 +111,15 @@ def test_the_report_works_offline_and_keeps_names_as_text(cli, need, example_fol
 
 def test_the_fullest_sheet_prints_on_one_page(need, fit_with_status, tmp_path, monkeypatch):
     monkeypatch.setattr(ipm.Fit, "converged", True)
-    fit = fit_with_status
-    plan = [
-        ipm.Scenario(
-            name=f"A long name for a future in which fewer pups live, number {at}",
-            pup_survival_factor=1 - at / 30,
-        )
-        for at in range(7)
-    ]
-    tuned = pd.DataFrame({"rule": list("abcde"), "status": "tuned", "goal": Goal().in_words(2055)})
-    tuned[["mean_landed", "next_quota", "quota[north]", "quota[south]"]] = 900, 700, 400, 300
-    tables = checks_for_advice(fit) | ipm.advise(fit, plan, years=3).tables | {"tuned": tuned}
+    fit, plan = fit_with_status, ipm.Plan(advice={"reference": "as-fitted", "limit": 9000})
+    tables = checks_for_advice(fit) | ipm.recommend(fit, plan, futures=100).tables
+    reason = "A reason that is as long as that of a rule which was set in an earlier year. " * 5
+    tables["recommendation"] = tables["recommendation"].assign(reason=reason, risk_without_hunt=0.3)
+    tables["recommendation_checks"] = pd.DataFrame({"stream": list(STREAMS)})
+    tables["recommendation_grounds"] = pd.DataFrame(
+        {"parameter": ["haulout_baseline"] * 2, "half": "upper", "risk_there": 0.2, "risk": 0.1}
+    )
+    tables["alarm"]["flagged"] = True
     render_sheet(fit, tables, tmp_path)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
@@ -130,7 +128,7 @@ def test_the_fullest_sheet_prints_on_one_page(need, fit_with_status, tmp_path, m
         page = browser.new_page(viewport={"width": 390, "height": 800}, offline=True)
         page.goto((tmp_path / "advice.html").as_uri())
         assert page.evaluate(OVERFLOWING) == []
-        assert all(words in page.inner_text("body") for words in ("at most", "HELCOM", "in force"))
+        assert all(words in page.inner_text("body") for words in ("The rule", "HELCOM", "in force"))
         assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) == 1
 
 

@@ -98,7 +98,7 @@ def test_hindcasts_of_several_series_are_of_the_stock(fit, simulated, tmp_path):
     short = ipm.Runner(ipm.SamplerOptions(chains=1, warmup=100, draws=150), lengthen=False)
     found = ipm.retrospective(fit.study, tmp_path, peels=1, base=fit, runner=short)
     row = found.tables["hindcasts"].iloc[0]
-    assert (row["year"], row["measure"]) == (2025, "stock by the year's counts")
+    assert (row["year"], row["counted_as"]) == (2025, "stock by the year's counts")
     assert row["lower"] < simulated.truth["population[2025]"] < row["upper"]
 
 

@@ -12,13 +12,13 @@ from benchmarks.ordinary_studies import Stock
 from benchmarks.other_studies import three_series
 from ipm.core.stock_estimate import Reading, estimate_stock
 from ipm.inference.posterior import dynamics_of
-from ipm.management.loop import living
-from ipm.management.loop.assessment import Filter
-from ipm.management.loop.history import Records
-from ipm.management.loop.rules import decisions
-from ipm.management.loop.running import stage_of
-from ipm.management.loop.trials import Rule, World, resolve_trials
+from ipm.management.loop.trials import World
 from ipm.management.monitoring import programmes
+from ipm.management.projection import outcome_of, project
+from ipm.management.rule_options import Rule
+from ipm.management.rules.assessment import Filter
+from ipm.management.rules.belief import Belief
+from ipm.management.rules.manager import Manager
 from ipm.model.index import StudyIndex
 from ipm.study.study import assemble
 
@@ -68,14 +68,11 @@ def pups():
 
 
 def lived(fit, rule="survey", world="as-fitted", years=13):
-    """The records and the lives of one future for each draw."""
-    stage = stage_of(fit, fit, resolve_trials(None, fit.study, [], {}), {}, 1)
-    records = Records(dynamics_of(fit).index, len(dynamics_of(fit)))
-    deciding = decisions(Rule(name=rule), 0.01, stage.belief, records)
-    lives = living.live(
-        dynamics_of(fit), World(name=world), deciding, records, stage.split, years, 1
-    )
-    return stage, records, lives
+    """The belief, the records and the outcome of one future for each draw."""
+    draws = dynamics_of(fit)
+    manager = Manager(Rule(name=rule, rate=0.01), Belief(draws), len(draws))
+    censuses = project(draws, World(name=world, full_take=True), years, 1, manager)
+    return manager.belief, manager.records, outcome_of(censuses)
 
 
 def test_a_study_of_pup_counts_gets_pup_counts_and_no_surveys(pups):
@@ -129,8 +126,8 @@ def test_a_rule_reads_all_series_without_bias(several):
 @pytest.mark.parametrize("name", ["several", "pups"])
 def test_the_filter_covers_the_truth_with_any_series(name, request):
     fit = request.getfixturevalue(name)
-    stage, records, lives = lived(fit, "assessment", years=21)
-    assessed, known = Filter(stage.belief.model, records.futures), len(fit.study.years)
+    belief, records, lives = lived(fit, "assessment", years=21)
+    assessed, known = Filter(belief.model, records.futures), len(fit.study.years)
     for bags, counts in zip(records.bags[known - 1 :], records.counts[known:], strict=False):
         assessed.live(bags)
         assessed.observe(counts)

@@ -112,7 +112,7 @@ def check(
         return result
 
     posterior = done(posterior_predictive(dynamics, seed))
-    comparison = done(_against_priors(fit, seed))
+    comparison = done(against_priors(fit, seed))
     points = done(loo_points(fit, Path(refits) if refits else None))
     return Checks(
         fit_by_stream=posterior.streams,
@@ -133,11 +133,11 @@ def checks_for_advice(fit: Fit) -> dict[str, pd.DataFrame]:
     """The two that the advice sheet needs."""
     return {
         "alarm": alarm(fit),
-        "prior_dependence": prior_influence.prior_dependence(fit, _against_priors(fit, 1)),
+        "prior_dependence": prior_influence.prior_dependence(fit, against_priors(fit, 1)),
     }
 
 
-def _against_priors(fit: Fit, seed: int) -> pd.DataFrame:
+def against_priors(fit: Fit, seed: int) -> pd.DataFrame:
     draws = prior_influence.prior_and_posterior_draws(fit, seed)
     return prior_influence.compare_with_prior(dynamics_of(fit).index, *draws)
 

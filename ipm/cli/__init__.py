@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from ipm.cli import ckmr, data, design, evaluation, fitting, photo_id, refits, saved_fits
+from ipm.cli import advising, ckmr, data, design, evaluation, fitting, photo_id, refits, saved_fits
 from ipm.cli.console import (
     BAD_INPUT,
     FAILED,
@@ -28,7 +28,7 @@ for command in (
     fitting.fit,
     saved_fits.check,
     saved_fits.forecast,
-    saved_fits.advise,
+    advising.advise,
     evaluation.evaluate,
     saved_fits.report,
     saved_fits.compare,

@@ -107,7 +107,7 @@ def complain(problems: list[str]) -> None:
 
 
 def show(table: "pd.DataFrame", title: str = "") -> None:
-    from ipm.report.wording import column_text
+    from ipm.core.wording import column_text
 
     if len(table := table.drop(columns=ORIGIN_COLUMNS, errors="ignore")):
         columns = [[str(name), *column_text(table[name])] for name in table]

@@ -9,7 +9,7 @@ import ipm
 from ipm.cli import options as o
 from ipm.cli.console import progress_bars, resumable, say, show, warn
 from ipm.cli.methods import number
-from ipm.files.result_kinds import METHODS, SHEET, TUNED
+from ipm.files.result_kinds import METHODS, TUNED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,15 +31,15 @@ def evaluate(
     """Test quota rules in a closed loop, and tune each to stay safe when the model is wrong."""
     from ipm.files.output import adding_to, require_no_other_work, require_replaceable
 
-    fit, folder, kind = ipm.load_fit(run), o.run_folder(run), METHODS["evaluate"]
-    require_replaceable(folder, TUNED | SHEET)
+    folder, kind = o.run_folder(run), METHODS["evaluate"]
+    require_replaceable(folder, TUNED)
     require_no_other_work(out, kind)
     with adding_to(out, kind, whole=True, inputs=[run, trials, refits]) as staging:
         resumable(out)
         with progress_bars():
             runner = ipm.Runner(scheduler=scheduler, cores=cores)
             results = ipm.evaluate(
-                fit,
+                run,
                 out,
                 trials=trials,
                 refits=refits,
@@ -51,6 +51,7 @@ def evaluate(
         results.write_into(staging)
     _add_to_run(run, results.tables["tuned"])
     columns = ["rule", "setting", "value", "worst_world", "risk", "mean_landed", "next_quota"]
+    columns.append("next_quota_error")
     show(results.tables["tuned"][columns], "The tuned rules")
     say("\n" + "These data are simulated.\n" * results.simulated + "\n".join(results.findings))
     say(f"\nThe report is {(out / 'report.html').resolve()}")
@@ -58,23 +59,15 @@ def evaluate(
 
 
 def _add_to_run(run: Path, tuned: "pd.DataFrame") -> None:
-    from ipm.checks.checking import checks_for_advice
     from ipm.cli.saved_fits import mark
     from ipm.files.csv_files import write_tables
     from ipm.files.output import adding_to
-    from ipm.report.page import render_sheet
-    from ipm.report.provenance import current_tables
 
-    with o.opened(run) as (fit, folder), adding_to(folder, TUNED | SHEET) as staging:
+    with o.opened(run) as (fit, folder), adding_to(folder, TUNED) as staging:
         if fit.id != tuned["fit_id"][0]:
-            warn([f"{folder} has been fitted again meanwhile, so its advice is left as it is."])
+            warn([f"{folder} has been fitted again meanwhile, so its tables are left as they are."])
             return
         write_tables({"tuned": tuned}, staging)
-        if "harvest_limits" in (tables := current_tables(folder, fit.id)[0]):
-            render_sheet(fit, checks_for_advice(fit) | tables | {"tuned": tuned}, staging)
-            mark(
-                folder,
-                staging,
-                ["report.html"],
-                "it lacks the newly tuned quotas. Run `ipm report`.",
-            )
+        if (folder / "harvest_limits.csv").exists():
+            reason = "it lacks the newly tuned quotas. Run `ipm report`."
+            mark(folder, staging, ["report.html"], reason)

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ipm.cli import options as o
+from ipm.cli.advising import rule_to_apply, say_recommendation, write_advice
 from ipm.cli.console import Interruption, command_line, exit_unless, progress_bars, say, show, warn
 
 if TYPE_CHECKING:
@@ -53,8 +55,10 @@ def assess(
     target_accept: o.TargetAccept = None,
     max_depth: o.MaxDepth = None,
     cores: o.Cores = None,
+    recommend: o.Recommend = True,
+    rule: o.SavedRule = None,
 ) -> None:
-    """Fit, check, forecast, advise and write the report."""
+    """Fit, check, forecast, recommend a quota and write the report."""
     arguments = dict(locals())
     from ipm.checks.alarm import alarm_in_words
     from ipm.checks.checking import check, offer_wider_bounds
@@ -63,38 +67,49 @@ def assess(
     from ipm.files.output import adding_to, locked
     from ipm.files.result_kinds import RUN
     from ipm.management.advice import advise
-    from ipm.management.scenarios import resolve_plan
+    from ipm.management.plans import resolve_plan
+    from ipm.management.recommendation.recommending import recommendation_of
     from ipm.study.loading import load_study
 
     loaded = load_study(study)
-    plan = resolve_plan(scenarios, loaded)
+    plan, saved = resolve_plan(scenarios, loaded), rule_to_apply(rule, recommend, loaded)
     with locked(out), _fitting(loaded, arguments, RUN) as (fitted, save):
 
         def save_first() -> None:
             """So that no failure of the later steps can cost the fit."""
             save()
-            planned = ["--scenarios", scenarios] * bool(scenarios)
+            planned: list[object] = ["--scenarios", scenarios] if scenarios else []
+            planned += ["--rule", rule] if rule else [] if recommend else ["--no-recommend"]
             steps = [("check", out), ("advise", out, *planned), ("report", out)]
             Interruption.note += " To finish, run: " + "; ".join(command_line(*s) for s in steps)
-            say("Checking, forecasting and writing the report...")
+            say("Checking, advising and writing the report...")
             import_module("ipm.report.page")  # Matplotlib is slow to load
 
-        work = [lambda: advise(fitted, plan).tables, lambda: check(fitted).tables]
-        advice, checks = forked_map(lambda step: step(), work, "Checks and advice", save_first)
+        # The recommendation takes longest, so it begins first.
+        work: list[Callable[[], Any]] = [
+            lambda: recommendation_of(fitted, plan.advice, saved, seed=1) if recommend else None,
+            lambda: advise(fitted, plan, recommend=False),
+            lambda: check(fitted).tables,
+        ]
+        found, advice, checks = forked_map(
+            lambda step: step(), work, "Checks and advice", save_first
+        )
         from ipm.report.html import REPORT_FILE
         from ipm.report.page import render, render_sheet
-        from ipm.report.sheet import SHEET_FILE, quota_advice
+        from ipm.report.sheet import SHEET_FILE
 
-        tables = checks | advice
+        advice = replace(advice, recommendation=found)
+        tables = checks | advice.tables
         with adding_to(out, RUN) as staging:
             offer_wider_bounds(fitted, tables["prior_posterior"], staging)
-            write_tables(tables, staging)
+            write_tables(checks, staging)
+            write_advice(advice, staging)
             render_sheet(fitted, tables, staging)
             render(fitted, tables, staging)
         Interruption.note = f"All results are saved in {out}."
     if tables["alarm"]["flagged"].any():
         warn([f"The alarm has sounded. {alarm_in_words(tables['alarm'])}"])
-    say(f"\n{quota_advice(fitted, tables)}")
+    say_recommendation(fitted, tables, out)
     _conclude(
         fitted,
         f"The advice is {(out / SHEET_FILE).resolve()}\nThe report is "
@@ -112,7 +127,7 @@ def _fitting(
     from ipm.inference.posterior import load_fit
 
     options, out = o.given_sampler(arguments), Path(arguments["out"])
-    inputs = [arguments.get(name) for name in ("study", "start_from", "scenarios")]
+    inputs = [arguments.get(name) for name in ("study", "start_from", "scenarios", "rule")]
     earlier = load_fit(arguments["start_from"]) if arguments["start_from"] else None
     warn(study.warnings)
     with ExitStack() as writing:

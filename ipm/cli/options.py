@@ -40,6 +40,10 @@ Like = Annotated[
 StartFrom = Annotated[
     Path | None, Option(metavar="RUN", help="Start from an earlier fit, with less warm-up.")
 ]
+Recommend = Annotated[bool, Option(help="Recommend a quota, which may need a second fit.")]
+SavedRule = Annotated[
+    Path | None, Option(metavar="RUN", help="Apply that run's rule again, and tune none.")
+]
 Lengthen = Annotated[bool, Option(help="Let the chains of an unconverged refit go on.")]
 
 Engine = Annotated[str | None, _sampler("embedded (default), embedded-nuts or cmdstan.")]

@@ -15,8 +15,12 @@ if TYPE_CHECKING:
     from ipm.refits.runner import Runner
     from ipm.sensitivity.comparison import Comparison
 
+_UNSHOWN = ["warning", "recommended_reason"]
 Base = Annotated[
     Path | None, Option(metavar="RUN", help="A fit of the study. Without it, one is made.")
+]
+Goal = Annotated[
+    Path | None, Option(help="TOML file with the goal of the advice. By default, the base run's.")
 ]
 
 
@@ -39,8 +43,10 @@ def sensitivity(
     target_accept: o.TargetAccept = None,
     max_depth: o.MaxDepth = None,
     cores: o.Cores = None,
+    scenarios: Goal = None,
+    recommend: o.Recommend = True,
 ) -> None:
-    """Refit under the eleven published variants, or your own, and compare."""
+    """Refit under the usual variants, or your own, and compare."""
     from ipm.files.result_kinds import SENSITIVITY
     from ipm.sensitivity.comparison import refit_variants
 
@@ -49,14 +55,10 @@ def sensitivity(
     chosen = [*(only or ()), *context.args]
     compared = _compare(locals(), SENSITIVITY, refit_variants, variants=variants, only=chosen)
     if "advice_effect" in compared.tables:
-        columns = [
-            "variant",
-            "quota",
-            "quota_change",
-            "critical_harvest_median",
-            "chance_of_decline",
-        ]
-        show(compared.tables["advice_effect"][columns], "Variants, by how far they move the quota")
+        columns = ["variant", "recommended_quota", "recommended_status", "quota", "quota_change"]
+        effect = compared.tables["advice_effect"]
+        shown = effect.filter([*columns, "critical_harvest_median", "chance_of_decline"])
+        show(shown, "The recommended quota, and the largest constant one as fitted")
     _conclude(compared, out)
 
 
@@ -75,6 +77,8 @@ def retrospective(
     target_accept: o.TargetAccept = None,
     max_depth: o.MaxDepth = None,
     cores: o.Cores = None,
+    scenarios: Goal = None,
+    recommend: o.Recommend = True,
 ) -> None:
     """Refit without the last years: Mohn's rho and the skill of its hindcasts."""
     from ipm.files.result_kinds import RETROSPECTIVE
@@ -83,11 +87,14 @@ def retrospective(
     compared = _compare(locals(), RETROSPECTIVE, peeling.retrospective, peels=peels)
     for name, title in (
         ("mohns_rho", f"Mohn's rho. {peeling.RHO_IN_WORDS}"),
-        ("peeled_quotas", "The solved quota, as it would have been advised"),
+        (
+            "peeled_quotas",
+            "The largest constant quota and the recommended one, as in earlier years",
+        ),
         ("hindcast_skill", "Hindcasts of the counts"),
     ):
         if name in compared.tables:
-            show(compared.tables[name].drop(columns="warning"), title)
+            show(compared.tables[name].drop(columns=_UNSHOWN, errors="ignore"), title)
     _conclude(compared, out)
 
 
@@ -150,19 +157,18 @@ def _compare(
     from ipm.checks.checking import check
     from ipm.files.csv_files import write_tables
     from ipm.files.output import adding_to, require_no_other_work
-    from ipm.inference.posterior import load_fit
     from ipm.report.page import render
     from ipm.study.loading import load_study
 
     study, out = load_study(arguments["study"]), arguments["out"]
-    base = load_fit(arguments["base"]) if arguments["base"] else None
+    own |= {name: arguments[name] for name in ("base", "scenarios", "recommend")}
     require_no_other_work(out, kind)
     with adding_to(
         out, kind, whole=True, inputs=[arguments["study"], arguments["base"]]
     ) as staging:
         resumable(out)
         with progress_bars():
-            compared = run(study, out, base=base, runner=_runner(arguments), **own)
+            compared = run(study, out, runner=_runner(arguments), **own)
         write_tables(compared.tables, staging)
         if compared.base:
             checks = check(compared.base)
@@ -175,5 +181,12 @@ def _conclude(compared: "Comparison", out: Path) -> None:
     if compared.base:
         say(f"\nThe report is {(out / 'report.html').resolve()}")
         warn(f"Base fit: {text}" for text in [compared.base.verdict.warning] if text)
+    if "reference_fits" in compared.tables:
+        unsound = compared.tables["reference_fits"].query("status != 'converged'")
+        warn(
+            f"{row['name']}: its fit with year effects is {row['status']}, so it recommends no "
+            f"quota. {row['detail']}"
+            for row in unsound.to_dict("records")
+        )
     conclude_refits(compared.refits)
     exit_unless(compared.base is not None and compared.base.converged)

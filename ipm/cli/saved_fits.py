@@ -9,7 +9,15 @@ from typer import Argument, Option
 from ipm.cli import options as o
 from ipm.cli.console import conclude_refits, progress_bars, resumable, say, show, warn
 from ipm.core.errors import InputError
-from ipm.files.result_kinds import ADVICE, CHECKS, COMPARISON, FORECAST, REPORT, SHEET
+from ipm.files.result_kinds import (
+    ADVICE,
+    CHECKS,
+    COMPARISON,
+    FORECAST,
+    RECOMMENDATION,
+    REPORT,
+    SHEET,
+)
 
 if TYPE_CHECKING:
     from ipm.inference.posterior import Fit
@@ -78,7 +86,7 @@ def check(
             "\nTo refit with wider bounds: ipm sensitivity STUDY --out DIR --variants "
             f"{folder / offer}"
         )
-    _close(fit, f"The tables are in {folder}.")
+    close(fit, f"The tables are in {folder}.")
     conclude_refits(refits)
 
 
@@ -102,69 +110,12 @@ def forecast(
             "the run has been forecast under another plan since. Run `ipm advise`, then `ipm "
             "report`."
         )
-        mark(folder, staging, [*ADVICE.patterns, *SHEET.patterns, "report.html"], reason, plan)
+        advice = ADVICE | RECOMMENDATION | SHEET
+        mark(folder, staging, [*advice.patterns, "report.html"], reason, plan)
     table = projected.table.drop(columns="warning")
     main = table["quantity"].isin(["population", "growth_percent"])
     show(table[main & (table["year"] == table["year"].max())], "At the end, with 95% intervals")
-    _close(fit, f"The forecast is in {folder / 'forecast.csv'}.")
-
-
-def advise(
-    run: o.RunFolder,
-    scenarios: o.Scenarios = None,
-    years: Years = None,
-    draws: Futures = None,
-    seed: o.Seed = 1,
-) -> None:
-    """The advice sheet, a decision table, and the largest quota that meets a goal."""
-    from ipm.checks.checking import checks_for_advice
-    from ipm.files.csv_files import write_tables
-    from ipm.files.output import adding_to
-    from ipm.management import advice
-    from ipm.report.page import render_sheet
-    from ipm.report.provenance import tuned_quotas
-    from ipm.report.sheet import SHEET_FILE, quota_advice
-
-    with (
-        o.opened(run) as (fit, folder),
-        adding_to(folder, FORECAST | ADVICE | SHEET, inputs=[scenarios]) as staging,
-    ):
-        given = advice.advise(fit, scenarios, years=years, draws=draws, seed=seed)
-        write_tables(given.tables, staging)
-        tables = checks_for_advice(fit) | given.tables | tuned_quotas(folder, fit.id)
-        render_sheet(fit, tables, staging)
-        # A report opens with the advice only if it has some.
-        current = given.forecast.origin["plan_id"] if _shows_advice(folder) else ""
-        mark(folder, staging, ["report.html"], "there is newer advice. Run `ipm report`.", current)
-    last, decisions, limits = fit.study.years[-1], given.decisions, given.limits
-    main = ["scenario", "chance_of_decline", "chance_falling_at_end", "mean_landed", "final_median"]
-    show(decisions[main], f"Scenarios, judged from {last + 1} to {decisions['final_year'][0]}")
-    # Scenarios that change only the quotas repeat the rows as fitted.
-    limits = limits[~limits.drop(columns="scenario").duplicated()]
-    by_country = list(limits.filter(like="quota["))
-    show(
-        limits[["method", "scenario", "quota", "monte_carlo_error", *by_country, "landed"]],
-        "Seals a year",
-    )
-    if len(by_country) > 1:
-        say(f"  The split is {limits['split'].iloc[0]}.")
-    for row in limits.astype(object).fillna("").to_dict("records"):
-        status = "" if row["status"] in ("", "solved") else f" Here {row['status']}."
-        if not row["scenario"] or status or row["note"]:
-            name = ", ".join(filter(None, [row["method"], row["scenario"]]))
-            say(f"  {name}: {row['basis']}.{status} {row['note']}".rstrip())
-    indicators = given.thresholds.query("indicator != ''")
-    show(indicators[["indicator", "criterion", "chance_met"]], "Status, from the model's estimates")
-    say(f"\n{quota_advice(fit, tables)}")
-    _close(
-        fit,
-        f"The advice is {(folder / SHEET_FILE).resolve()}, with advice.csv and harvest_limits.csv.",
-    )
-
-
-def _shows_advice(folder: Path) -> bool:
-    page = folder / "report.html"
-    return page.is_file() and b'<section class="sheet">' in page.read_bytes()
+    close(fit, f"The forecast is in {folder / 'forecast.csv'}.")
 
 
 def mark(folder: Path, staging: Path, names: list[str], reason: str, unless: str = "") -> None:
@@ -195,7 +146,7 @@ def report(run: o.RunFolder) -> None:
                 f"{folder}: its forecast or advice tables have been changed or lost ({error}). "
                 "Run `ipm advise` again."
             ) from None
-    _close(fit, f"The report is {(folder / REPORT_FILE).resolve()}")
+    close(fit, f"The report is {(folder / REPORT_FILE).resolve()}")
 
 
 def compare(
@@ -208,7 +159,6 @@ def compare(
     """Show which data and settings changed between two runs, and how the results moved."""
     from ipm.files.csv_files import write_tables
     from ipm.files.output import new_folder
-    from ipm.inference.posterior import load_fit
     from ipm.management import update
 
     saving = (
@@ -217,7 +167,7 @@ def compare(
         else nullcontext()
     )
     with saving as staging:
-        changes = update.compare(load_fit(old), load_fit(new), scenarios)
+        changes = update.compare(old, new, scenarios)
         if staging:
             write_tables(changes.tables, staging)
     data = changes.data_changes
@@ -233,7 +183,10 @@ def compare(
     show(changes.estimate_changes[columns], "Estimates")
     if len(advice := changes.advice_changes):
         columns = ["run", "census", "quota", "quota_error", "critical_harvest_median"]
-        show(advice[[*columns, "chance_of_decline", "basis"]], "Advice")
+        show(
+            advice[[*columns, "chance_of_decline", "basis"]],
+            "The largest constant quota, as fitted",
+        )
     warn(filter(None, changes.estimate_changes["warning"][:1]))
 
 
@@ -246,6 +199,6 @@ def export(run: o.RunFolder, out: o.Out, overwrite: o.Overwrite = False) -> None
     say(f"With cmdstanpy and CmdStan installed, run: python {out / 'sample.py'}")
 
 
-def _close(fit: "Fit", where: str) -> None:
+def close(fit: "Fit", where: str) -> None:
     say(f"\n{where}")
     warn(filter(None, [fit.verdict.warning]))

@@ -1,5 +1,6 @@
 """How results show themselves in a console and in a notebook."""
 
+from collections.abc import Iterable
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,12 @@ if TYPE_CHECKING:
 _MOST_ROWS = 20
 # Columns that say which fit and plan a table came from. Files keep them, and displays do not.
 ORIGIN_COLUMNS = ["fit_id", "plan_id"]
+
+
+def with_last(table: "pd.DataFrame", columns: Iterable[str]) -> "pd.DataFrame":
+    """Programs may read columns by position, so those of a later release go last."""
+    last = [name for name in columns if name in table]
+    return table[[*table.columns.drop(last), *last]]
 
 
 class Displayed:

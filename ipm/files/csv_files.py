@@ -45,6 +45,9 @@ def read_result(path: Path) -> pd.DataFrame:
             "warning",
             *ORIGIN_COLUMNS,
             "indicator",
+            "series",
+            "binding",
+            "reason",
         ),
         str,
     )

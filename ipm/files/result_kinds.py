@@ -37,7 +37,15 @@ CHECKS = kind(
     others="wider-bounds.toml",
 )
 FORECAST = kind("run", "forecast scenarios")
-ADVICE = kind("run", "advice harvest_limits thresholds risk_curve demography")
+ADVICE = kind("run", "advice harvest_limits thresholds risk_curve demography rule_limits")
+GOAL = kind("run", others="advice_goal.toml")
+RECOMMENDATION = kind(
+    "run",
+    "recommendation recommendation_options recommendation_criteria recommendation_outlook "
+    "recommendation_counts recommendation_grounds recommendation_checks recommendation_status",
+)
+SAVED_RULE = kind("run", others="recommended_rule.toml")
+REFERENCE = kind("run", others="reference.nc")
 SHEET = kind("run", others="advice.html")
 REPORT = kind(
     "run",
@@ -50,21 +58,23 @@ REPORT = kind(
     others="figures/outdated.txt",
 )
 TUNED = kind("run", "tuned")
-RUN = FIT | CHECKS | FORECAST | ADVICE | TUNED | SHEET | REPORT
+RUN = FIT | CHECKS | FORECAST | ADVICE | GOAL | TUNED | SHEET | REPORT
+RUN |= RECOMMENDATION | SAVED_RULE | REFERENCE
 REFIT = kind("refit", others="refit.json") | FIT
 RULE = kind("tested rule", others="rule.json")
 SENSITIVITY = (
     kind(
         "sensitivity analysis",
         "comparison advice_effect abundance_by_variant convergence_by_variant slope_signs refits "
-        "power_scaling",
+        "power_scaling reference_fits",
     )
     | REPORT
 )
 RETROSPECTIVE = (
     kind(
         "retrospective",
-        "retrospective mohns_rho hindcasts hindcast_skill peeled_quotas refits power_scaling",
+        "retrospective mohns_rho hindcasts hindcast_skill peeled_quotas refits power_scaling "
+        "reference_fits",
     )
     | REPORT
 )
@@ -109,7 +119,8 @@ METHODS = {
     "design monitoring": kind("monitoring design", "monitoring", "monitoring"),
     "evaluate": kind(
         "test of rules",
-        "performance tuned tuned_performance safe_values catch_and_risk futures survey_worth",
+        "performance tuned tuned_performance safe_values catch_and_risk futures survey_worth "
+        "rules_tried worlds_tried",
         "catch_and_risk rules_by_worlds futures",
     ),
     "photo-id": kind(

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ipm.core.display import Displayed
+from ipm.core.errors import InputError
 from ipm.core.forking import forked_map
 from ipm.core.progress import Progress
 from ipm.core.statistics import LIMITS, interval
@@ -14,10 +16,14 @@ from ipm.files.arguments import public
 from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.management.demography import demography
 from ipm.management.forecasting import Forecast, forecast, futures
-from ipm.management.limits import EFFORTS, distinct_efforts, goal_in_words, harvest_limits
+from ipm.management.goals import Outcome, for_stock, goal_in_words, growth_percent, thresholds_of
+from ipm.management.limits import EFFORTS, distinct_efforts, harvest_limits, rule_limits
+from ipm.management.plans import Plan, PlanLike
 from ipm.management.quotas import managed_quotas, quota_split
-from ipm.management.scenarios import AdviceSettings, Plan, PlanLike
-from ipm.management.solver import Outcome, QuotaTrials, Solution
+from ipm.management.recommendation.recommending import RuleLike, recommendation_of, saved_rule
+from ipm.management.recommendation.result import Recommendation
+from ipm.management.reference import recall_reference
+from ipm.management.solver import QuotaTrials, Solution
 from ipm.management.status import thresholds
 
 _CURVE_POINTS = 12
@@ -31,8 +37,12 @@ class Advice(Displayed):
 
     Attributes
     ----------
+    recommendation
+        The `Recommendation`, or None if none was asked for.
     decisions, limits, risk_curve
-        The consequences of each scenario, the limits on the take, and the risk of each quota.
+        The consequences of each scenario, other limits on the take, and the risk of each quota.
+    rule_limits
+        For each scenario with a rule, its largest setting that meets the goal; or None.
     thresholds, demography
         The status of the stock, and its life table.
     forecast, tables
@@ -50,6 +60,8 @@ class Advice(Displayed):
     thresholds: pd.DataFrame
     risk_curve: pd.DataFrame
     demography: pd.DataFrame
+    rule_limits: pd.DataFrame | None = None
+    recommendation: Recommendation | None = None
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -61,6 +73,10 @@ class Advice(Displayed):
             "risk_curve": self.risk_curve,
             "demography": self.demography,
         }
+        if self.rule_limits is not None:
+            own["rule_limits"] = self.rule_limits
+        if self.recommendation:
+            own |= self.recommendation.tables
         return self.forecast.tables | {
             n: table.assign(**self.forecast.origin) for n, table in own.items()
         }
@@ -69,6 +85,8 @@ class Advice(Displayed):
         return f"Advice on {len(self.decisions)} scenarios over {self.forecast.plan.years} years"
 
     def _main_table(self) -> pd.DataFrame:
+        if self.recommendation:
+            return self.recommendation._main_table()
         return self.limits.query("scenario == ''")[
             ["method", "basis", "quota", "landed", "warning"]
         ]
@@ -82,23 +100,26 @@ def advise(
     years: int | None = None,
     draws: int | None = None,
     seed: int = 1,
+    recommend: bool = True,
+    rule: RuleLike = None,
     progress: Progress | bool = False,
 ) -> Advice:
-    """Forecast the scenarios, and solve for the quota that meets the plan's goal under each.
+    """Recommend a quota, forecast the scenarios, and solve for the largest quota under each.
 
     Parameters
     ----------
     fit
         A `Fit`, or the folder or file in which one is saved.
     scenarios
-        A list of `Scenario`, a `Plan`, or the path of a TOML file. By default, the four published
-        ones.
+        A list of `Scenario`, a `Plan`, or the path of a TOML file. By default, four usual ones.
     years
         Years past the last census. By default, the plan's.
     draws
-        The number of futures. By default, one for each posterior draw.
+        The number of futures of each scenario. By default, one for each posterior draw.
     seed
         Of the random numbers. The same seed gives the same result.
+    recommend, rule
+        Whether to call `recommend`, which may need a second fit; and its `rule`.
     progress
         True shows a bar. A function is called with a label, the steps done and the steps in all.
 
@@ -111,78 +132,97 @@ def advise(
     >>> ipm.advise("run", years=3, draws=100).limits["method"][0]
     'quota solver, quota fully taken'
     """
-    fit = as_fit(fit)
+    if rule is not None and not recommend:
+        raise InputError("advise: a rule gives the recommendation, so recommend cannot be False.")
+    run, fit = fit, as_fit(fit)
+    saved = saved_rule(rule, fit.study)
     projected = forecast(fit, scenarios, years=years, draws=draws, seed=seed)
     plan = projected.plan
-    limits = harvest_limits(fit, plan, futures(fit, draws, plan.years), seed)
+    dynamics = futures(fit, draws, plan.years)
+    limits = harvest_limits(fit, plan, dynamics, seed)
     curve = pd.DataFrame(columns=["effort", "quota"])
     if fit.study.settings.managed_countries:
         curve = _risk_curve(fit, projected, limits, seed)
-    tables = [
-        _decisions(fit, projected),
-        limits,
-        thresholds(fit, plan.advice),
-        curve,
-        _demography(fit),
-    ]
-    return Advice(projected, *(table.assign(warning=projected.warning) for table in tables))
+    by_rule = rule_limits(fit, plan, dynamics, seed)
+    if recommend and not isinstance(run, Fit):
+        recall_reference(fit, Path(run))
+    warning = projected.warning
+    return Advice(
+        projected,
+        _decisions(fit, projected).assign(warning=warning),
+        limits.assign(warning=warning),
+        thresholds(fit, plan.advice).assign(warning=warning),
+        curve.assign(warning=warning),
+        _demography(fit).assign(warning=warning),
+        by_rule.assign(warning=warning) if len(by_rule) else None,
+        recommendation_of(fit, plan.advice, saved, seed) if recommend else None,
+    )
 
 
 def peeled_quota(fit: Fit, census: int, plan: Plan) -> Solution:
-    """The quota that this fit would have given at an earlier census."""
+    """The largest constant quota that this fit would have given at an earlier census."""
     dynamics = dynamics_of(fit).thinned(_COMPARISON_DRAWS).until(census)
-    return QuotaTrials(dynamics, plan.years, 1, full_take=True).solve(plan.advice)
+    goal = for_stock(plan.advice, dynamics)
+    return QuotaTrials(dynamics, plan.years, 1, full_take=True, shares=goal.shares).solve(goal)
 
 
 def key_advice(fit: Fit, plan: Plan) -> dict[str, object]:
     """The few figures by which fits are compared. Decline is under the latest quotas."""
     dynamics = futures(fit, _COMPARISON_DRAWS, plan.years)
-    solution = QuotaTrials(
-        dynamics, plan.years, 1, full_take=True, shares=plan.advice.shares
-    ).solve(plan.advice)
+    goal, last = for_stock(plan.advice, dynamics_of(fit)), fit.study.years[-1]
+    solution = QuotaTrials(dynamics, plan.years, 1, full_take=True, shares=goal.shares).solve(goal)
     latest = dict(zip(fit.study.settings.countries, managed_quotas(dynamics.index), strict=True))
     unchanged = QuotaTrials(
         dynamics, plan.years, 1, False, shares=latest if any(latest.values()) else {}
     )(sum(latest.values()))
-    critical = interval(fit.draws(f"critical_harvest[{fit.study.years[-1]}]"))
+    critical = interval(fit.draws(f"critical_harvest[{last}]"))
     return {
         # Where even no hunt misses the goal, the advice is no quota.
         "quota": 0.0 if solution.is_unreachable else solution.quota,
         "quota_error": solution.monte_carlo_error,
         **{f"critical_harvest_{k}": v for k, v in zip(LIMITS, critical, strict=True)},
-        "chance_of_decline": 1 - unchanged.chance("no_decline", plan.advice),
+        "chance_of_decline": unchanged.chance_of_decline,
         "status": solution.status,
-        "basis": (
-            f"quota fully taken; {goal_in_words(plan.advice, fit.study.years[-1], plan.years)}"
-        ),
-        "split": quota_split(dynamics.index, plan.advice.shares)[1],
+        "basis": f"quota fully taken; {goal_in_words(goal, last, plan.years)}",
+        "split": quota_split(dynamics.index, goal.shares)[1],
     }
 
 
-def _consequences(outcome: Outcome, settings: AdviceSettings) -> dict[str, float]:
+def _chance_of_reaching(values: np.ndarray, threshold: float | None) -> float:
+    return np.nan if threshold is None else float(np.mean(values >= threshold))
+
+
+def _consequences(outcome: Outcome, stated: dict[str, float]) -> dict[str, float]:
+    """`stated` has the thresholds."""
     final = dict(zip(LIMITS, interval(outcome.population[-1]), strict=True))
+    growth = growth_percent(outcome.judged)
     return {
-        "chance_of_decline": 1 - outcome.chance("no_decline", settings),
-        "chance_growth_above_goal": outcome.chance("growth", settings),
-        "chance_above_limit": outcome.chance("limit", settings),
-        "mean_growth_percent": float(np.median(outcome.growth_percent)),
-        "mean_landed": outcome.landed,
-        "mean_removals": outcome.removals,
+        "chance_of_decline": outcome.chance_of_decline,
+        "chance_growth_above_goal": _chance_of_reaching(growth, stated.get("growth_percent")),
+        "chance_above_limit": _chance_of_reaching(outcome.judged.min(axis=0), stated.get("limit")),
+        "mean_growth_percent": float(np.median(growth)),
+        "mean_landed": outcome.mean_landed,
+        "mean_removals": outcome.mean_removals,
     } | {f"final_{name}": float(value) for name, value in final.items()}
 
 
 def _decisions(fit: Fit, projected: Forecast) -> pd.DataFrame:
-    settings, rows = projected.plan.advice, []
+    stated, rows = thresholds_of(projected.plan.advice, fit.study.settings), []
     for scenario in projected.plan.scenarios:
         draws = projected.draws.sel(scenario=scenario.name)
-        takes = (float(draws[name][1:-1].astype(float).mean()) for name in ("harvest", "removals"))
-        outcome = Outcome(draws["population"].to_numpy().astype(float), *takes)
-        pregnant = float((draws["pregnancy_rate"][-2] >= settings.pregnancy_rate).mean())
+        population, landed, removals, pregnancy = (
+            draws[name].to_numpy().astype(float)
+            for name in ("population", "harvest", "removals", "pregnancy_rate")
+        )
+        unused = np.empty(0)
+        outcome = Outcome(population, landed[:-1], removals[:-1], unused, unused, unused)
+        pregnant = _chance_of_reaching(pregnancy[-2], stated.get("pregnancy_rate"))
         rows.append(
             {"scenario": scenario.name}
-            | _consequences(outcome, settings)
+            | _consequences(outcome, stated)
             | {"chance_pregnancy_above_goal": pregnant, "final_year": int(draws["year"][-1])}
-            | {"growth_goal_percent": settings.growth_percent, "limit": settings.limit}
+            | {"growth_goal_percent": stated.get("growth_percent", np.nan)}
+            | {"limit": stated.get("limit", np.nan)}
             | {
                 "chance_falling_at_end": outcome.chance_falling_at_end,
                 "chance_of_10_percent_fall": outcome.chance_of_steep_fall,
@@ -205,11 +245,13 @@ def _risk_curve(fit: Fit, projected: Forecast, limits: pd.DataFrame, seed: int) 
     magnitude = 10 ** np.floor(np.log10(rough))
     step = min(m * magnitude for m in (1, 2, 3, 4, 5, 10) if m * magnitude >= rough)
 
+    stated = thresholds_of(plan.advice, fit.study.settings)
+
     def row(effort: str, quota: float) -> dict[str, object]:
         outcome = QuotaTrials(
             dynamics, plan.years, seed, EFFORTS[effort], shares=plan.advice.shares
         )(quota)
-        return {"effort": effort, "quota": quota, **_consequences(outcome, plan.advice)}
+        return {"effort": effort, "quota": quota, **_consequences(outcome, stated)}
 
     cases = list(product(distinct_efforts(dynamics.index), np.arange(0, reach + step, step)))
     rows = forked_map(lambda case: row(*case), cases, "Risk curve")

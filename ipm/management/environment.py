@@ -7,10 +7,66 @@ import numpy as np
 
 from ipm.management.scenarios import Covariate, Scenario
 from ipm.model.dynamics import Dynamics
+from ipm.model.index import StudyIndex
 from ipm.model.rates import Values
 from ipm.model.whole_animals import Luck
 from ipm.study.covariates import FUTURE_YEARS
 from ipm.study.model_options import ICE
+
+
+def under_scenario(posterior: Dynamics, scenario: Scenario, seed: int) -> Dynamics:
+    """The draws, where the scenario takes the fit itself to be wrong."""
+    if scenario.abundance_factor != 1:
+        seals = scenario.abundance_factor * posterior["seals"]
+        posterior = Dynamics(posterior.index, posterior.values | {"seals": seals})
+    return with_year_effects(posterior, seed) if scenario.year_effects else posterior
+
+
+def with_year_effects(posterior: Dynamics, seed: int) -> Dynamics:
+    """On mortality. Where the fit has none, they are drawn from their prior."""
+    index, values = posterior.index, posterior.values
+    rates = index.settings.model.varying_rates
+    if "mortality" in rates:
+        return posterior
+    model = index.settings.model.model_copy(update={"year_effects": ["mortality", *rates]})
+    index = StudyIndex(index.settings.model_copy(update={"model": model}), index.counts)
+    rng, size = np.random.default_rng(seed), len(posterior)
+    added = {
+        "year_noise": rng.normal(size=(size, 1, len(index.years))),
+        "year_sd": index.prior("year_sd", "mortality").quantile(rng.random((size, 1))),
+        "series_mean": np.zeros((size, 1)),
+    }
+    if model.fixed_correlation is None:
+        prior = index.prior("year_correlation", "mortality")
+        added["year_correlation"] = prior.quantile(rng.random((size, 1)))
+    if rates:
+        own = values | {"series_mean": posterior.series_mean}
+        added = {name: np.concatenate([array, own[name]], axis=1) for name, array in added.items()}
+    return Dynamics(index, values | added)
+
+
+def spared_by_stresses(
+    now: Dynamics, scenario: Scenario, year: int, years: int, seed: int
+) -> np.ndarray:
+    """By draw and class, what the scenario multiplies survival by. `years` is its length."""
+    last, life, spared = int(now.index.years[-1]), now.life, np.ones((1, 1))
+    if die_off := scenario.die_off:
+        struck: np.ndarray | int | None = die_off.year
+        if struck is None:
+            struck = last + Luck(seed, last).stream("die-off").integers(1, years, len(now))
+        spared = np.where(np.reshape(struck, (-1, 1)) == year, 1 - die_off.share, 1.0)
+    if year == last:
+        return spared
+    spared = spared * np.where(life.is_pup, scenario.pup_survival_factor, 1.0)
+    if scenario.pup_mortality_factor != 1:
+        worse = scenario.pup_mortality_factor ** ((year - last) / (years - 1)) - 1
+        spared = spared * np.exp(-worse * life.is_pup * now.mortality)
+    return spared
+
+
+def count_bias(scenario: Scenario, years_ahead: int) -> float:
+    """What the counts are multiplied by. Fewer seals haul out more, so theirs are as before."""
+    return (1 + scenario.survey_drift_percent / 100) ** years_ahead / scenario.abundance_factor
 
 
 def future_ice(dynamics: Dynamics, scenario: Scenario, luck: Luck) -> np.ndarray:

@@ -16,8 +16,12 @@ from ipm.core.statistics import LIMITS, interval
 from ipm.files.arguments import public
 from ipm.inference.options import MAX_TOTAL_DRAWS
 from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
+from ipm.management.environment import count_bias
+from ipm.management.goals import for_stock
+from ipm.management.plans import Plan, PlanLike, resolve_plan
 from ipm.management.projection import Census, project
-from ipm.management.scenarios import Plan, PlanLike, resolve_plan
+from ipm.management.rules.belief import Belief
+from ipm.management.rules.manager import Manager
 from ipm.model.counting import expected_survey
 from ipm.model.draws import take
 from ipm.model.dynamics import Dynamics
@@ -105,8 +109,7 @@ def forecast(
     fit
         A `Fit`, or the folder or file in which one is saved.
     scenarios
-        A list of `Scenario`, a `Plan`, or the path of a TOML file. By default, the four published
-        ones.
+        A list of `Scenario`, a `Plan`, or the path of a TOML file. By default, four usual ones.
     years
         Years past the last census. By default, the plan's.
     draws
@@ -130,11 +133,13 @@ def forecast(
     dynamics = futures(fit, draws, len(plan.scenarios) * plan.years)
     calendar = fit.study.years[-1] + np.arange(plan.years + 1)
     shape = (len(plan.scenarios), len(calendar), len(dynamics))
+    belief = Belief(dynamics, for_stock(plan.advice, dynamics_of(fit)))
     arrays: Values = {}
     for at, scenario in enumerate(counted(plan.scenarios, "Scenarios")):
-        before = total(dynamics.values["seals"][:, -2])
-        for t, census in enumerate(project(dynamics, scenario, plan.years, seed)):
-            for name, values in _quantities(census, before).items():
+        before = scenario.abundance_factor * total(dynamics.values["seals"][:, -2])
+        manager = Manager(scenario.rule, belief, len(dynamics)) if scenario.rule else None
+        for t, census in enumerate(project(dynamics, scenario, plan.years, seed, manager)):
+            for name, values in _quantities(census, before, count_bias(scenario, t)).items():
                 if name not in arrays:
                     arrays[name] = np.full(shape, np.nan, dtype=np.float32)
                 arrays[name][at, t] = values
@@ -163,15 +168,15 @@ def futures(fit: Fit, draws: int | None, years: int) -> Dynamics:
     return evenly_picked(dynamics, size)
 
 
-def evenly_picked(dynamics: Dynamics, size: int, offset: int = 0) -> Dynamics:
+def evenly_picked(dynamics: Dynamics, size: int) -> Dynamics:
     """With only what a projection needs."""
     needed = {k: v for k, v in dynamics.values.items() if k not in _ONLY_PAST}
     needed["seals"] = needed["seals"][:, -2:]
-    rows = (np.arange(size) * len(dynamics) // size + offset) % len(dynamics)
+    rows = np.arange(size) * len(dynamics) // size
     return Dynamics(dynamics.index, take(needed, rows))
 
 
-def _quantities(census: Census, population_before: np.ndarray) -> Values:
+def _quantities(census: Census, population_before: np.ndarray, bias: float) -> Values:
     dynamics = census.dynamics
     index, population, structure = dynamics.index, total(census.seals), shares(census.seals)
     found = {
@@ -184,7 +189,7 @@ def _quantities(census: Census, population_before: np.ndarray) -> Values:
         "adult_females": dynamics.life.adult_females(census.seals),
     }
     if "plain_survey" in index.parts:
-        found["expected_count"] = expected_survey(dynamics, census.seals, census.ice)
+        found["expected_count"] = bias * expected_survey(dynamics, census.seals, census.ice)
     if census.outcome is None or census.quotas is None:
         return found
     # A scenario that lowers births is taken to lower conceptions alike.

@@ -1,17 +1,25 @@
 """Project posterior draws through one scenario, year by year."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
 from ipm.core.life_cycle import SEXES
-from ipm.management.environment import future_ice, future_shifts
-from ipm.management.monitoring import future_counts, programmes
-from ipm.management.quotas import Manager, apportion, planned_quotas, with_unmanaged
+from ipm.management.environment import (
+    count_bias,
+    future_ice,
+    future_shifts,
+    spared_by_stresses,
+    under_scenario,
+)
+from ipm.management.goals import Outcome
+from ipm.management.monitoring import Programme, future_counts
+from ipm.management.quotas import apportion, planned_quotas, with_unmanaged
+from ipm.management.rules.belief import Belief
+from ipm.management.rules.manager import Manager
 from ipm.management.scenarios import Scenario
-from ipm.model.count_reader import CountReader
 from ipm.model.dynamics import Dynamics
 from ipm.model.harvest_limit import TypicalHunt, mean_kill_times
 from ipm.model.index import StudyIndex
@@ -29,74 +37,109 @@ class Census:
     dynamics: Dynamics  # with that year's rates
     quotas: np.ndarray | None = None
     outcome: Year | None = None
-
-
-# From a census and what its scenario would bring: what its year brings instead.
-Steer = Callable[[Census, Conditions], Conditions]
+    decision: tuple[np.ndarray, np.ndarray] | None = None  # a rule's total quota, and its estimate
 
 
 def project(
-    dynamics: Dynamics, scenario: Scenario, years: int, seed: int, steer: Steer | None = None
+    posterior: Dynamics, scenario: Scenario, years: int, seed: int, manager: Manager | None = None
 ) -> Iterator[Census]:
+    """A `manager` sets the quotas. By default the scenario's rule gets one, who knows this fit."""
+    dynamics = under_scenario(posterior, scenario, seed)
     index, size = dynamics.index, len(dynamics)
     last, seals = int(index.years[-1]), np.round(dynamics.values["seals"][:, -1])
     at_last_census = np.maximum(total(seals), 1)
-    manager = Manager(scenario.rule, CountReader(dynamics), size) if scenario.rule else None
-    monitoring = programmes(index) if manager else []
-    released, selectivity = (
-        _quota_released(dynamics, scenario),
-        _selectivity_factor(index, scenario),
-    )
-    kill_times, every_hunt = mean_kill_times(index), np.ones(len(index.hunts), dtype=bool)
+    if manager is None and scenario.rule:
+        manager = Manager(scenario.rule, Belief(posterior), size)
+    monitoring = _monitoring(index, manager)
     # The last census has its ice and quota already, so scenarios part from the year after.
+    first_year, later_years = _conditions(dynamics, scenario)
     shifts = list(islice(future_shifts(dynamics, scenario, seed), years + 1))
-    for year in range(last, last + years + 1):
-        luck, has_begun = Luck(seed, year), year > last
+    for ahead, year in enumerate(range(last, last + years + 1)):
+        luck = Luck(seed, year)
         ice = future_ice(dynamics, scenario, luck)
-        now = dynamics.between(shifts[year - last], shifts[min(year - last + 1, years)])
-        if year == last + years:
+        now = dynamics.between(shifts[ahead], shifts[min(ahead + 1, years)])
+        if ahead == years:
             yield Census(year, seals, ice, now)
             return
         planned = planned_quotas(index, scenario, year)
-        quotas = np.tile(planned, (size, 1))
-        if manager and has_begun:
-            due = [programme for programme in monitoring if programme.is_due(year)]
-            manager.observe(year, future_counts(due, now, seals, ice, luck))
-            quotas = manager.quotas(year)
-        die_off = scenario.die_off
-        spared = 1 - die_off.share if die_off and die_off.year == year else 1.0
-        if has_begun:
-            conditions = Conditions(
-                ice,
-                quotas,
-                kill_times,
-                every_hunt,
-                full_take=scenario.full_take,
-                quota_released=released,
-                selectivity_factor=selectivity,
-                extra_bycatch=scenario.extra_bycatch,
-                bycatch_factor=scenario.bycatch_factor,
-                survival_factor=spared
-                * np.where(dynamics.life.is_pup, scenario.pup_survival_factor, 1.0),
-                birth_rate_factor=scenario.birth_rate_factor,
-            )
-        else:
-            conditions = Conditions(
-                ice,
-                quotas,
-                kill_times,
-                every_hunt,
-                survival_factor=spared,
-                bags=_reported_bags(dynamics),
-            )
-        if steer and has_begun:
-            conditions = steer(Census(year, seals, ice, now), conditions)
-        growth = total(seals) / at_last_census
-        quotas = with_unmanaged(index, scenario, conditions.quotas, planned, growth)
-        conditions = replace(conditions, quotas=quotas)
+        quotas, decision = np.tile(planned, (size, 1)), None
+        spared = spared_by_stresses(now, scenario, year, years, seed)
+        if manager and ahead:
+            due = [one for one in monitoring if one.is_due(year, scenario.survey_every)]
+            counts = future_counts(due, now, seals, ice, luck, count_bias(scenario, ahead))
+            manager.records.add_census(counts, ice)
+            decision = manager.decide()
+            quotas = apportion(decision[0], manager.split)
+            if not index.is_managed.any():  # with no hunt to take it, it falls on all seals alike
+                spared = spared * (1 - np.minimum(decision[0] / total(seals).clip(1), 1))[:, None]
+        quotas = with_unmanaged(index, scenario, quotas, planned, total(seals) / at_last_census)
+        conditions = replace(
+            later_years if ahead else first_year, ice=ice, quotas=quotas, survival_factor=spared
+        )
         outcome = live_one_year(now, seals, conditions, luck)
-        yield Census(year, seals, ice, now, conditions.quotas, outcome)
+        if manager:
+            error = luck.stream("bags").normal(1, index.settings.model.bag_cv, size)
+            bag = np.maximum(np.round(outcome.landed.sum(axis=(0, 2)) * error), 0)
+            manager.records.add_hunt(quotas[:, index.is_managed].sum(axis=1), bag)
+        yield Census(year, seals, ice, now, quotas, outcome, decision)
         seals = outcome.next_census
+
+
+def outcome_of(censuses: Iterator[Census]) -> Outcome:
+    population, landed, removals, quota, estimate = [], [], [], [], []
+    for census in censuses:
+        index = census.dynamics.index
+        population.append(total(census.seals))
+        if census.outcome is None or census.quotas is None:
+            break
+        managed = index.is_managed[index.countries]
+        landed.append(total(census.outcome.landed)[managed].sum(axis=0))
+        removals.append(total(census.outcome.killed)[managed].sum(axis=0))
+        quota.append(census.quotas[:, index.is_managed].sum(axis=1))
+        estimate.append(census.decision[1] if census.decision else np.nan * quota[-1])
+        if census.decision and not managed.any():
+            landed[-1] = removals[-1] = quota[-1] = census.decision[0]
+    return Outcome(
+        np.array(population),
+        np.array(landed),
+        np.array(removals),
+        np.array(quota),
+        np.array(estimate),
+        census.dynamics["carrying_capacity"],
+    )
+
+
+def _monitoring(truth: StudyIndex, manager: Manager | None) -> list[Programme]:
+    """A refit without an index has not learnt its share, so its futures cannot bring that index."""
+    if manager is None or manager.rule.kind == "constant":
+        return []
+    fitted = set(truth.count_rows["series"][truth.count_rows["included"]])
+    return [
+        one
+        for one in manager.belief.programmes
+        if one.series in fitted or not truth.series[one.series].is_index
+    ]
+
+
+def _conditions(dynamics: Dynamics, scenario: Scenario) -> tuple[Conditions, Conditions]:
+    """Of the last census's year and of the later ones, but for what changes from year to year."""
+    index = dynamics.index
+    as_fitted = Conditions(
+        ice=np.nan,
+        quotas=np.empty(0),
+        kill_times=mean_kill_times(index),
+        hunt_open=np.ones(len(index.hunts), dtype=bool),
+    )
+    return replace(as_fitted, bags=_reported_bags(dynamics)), replace(
+        as_fitted,
+        full_take=scenario.full_take,
+        quota_released=_quota_released(dynamics, scenario),
+        selectivity_factor=_selectivity_factor(index, scenario),
+        extra_bycatch=scenario.extra_bycatch,
+        bycatch_factor=scenario.bycatch_factor,
+        hidden_kills=scenario.hidden_kills,
+        birth_rate_factor=scenario.birth_rate_factor,
+    )
 
 
 def _reported_bags(dynamics: Dynamics) -> np.ndarray:

@@ -1,12 +1,10 @@
-"""The quotas of each forecast year: set in advance, or by a rule that sees only counts."""
+"""The quotas in force, how a total is split, and the quotas that a scenario sets in advance."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from ipm.core.stock_estimate import Reading, estimate_stock
-from ipm.management.scenarios import HarvestRule, Scenario
-from ipm.model.count_reader import Count, CountReader, recent_readings
+from ipm.management.scenarios import Scenario
 from ipm.model.index import RECENT_YEARS, StudyIndex
 from ipm.model.rates import shares
 
@@ -111,40 +109,3 @@ def with_unmanaged(
         follows_stock = np.isfinite(planned[at]) and not is_stated
         quotas[:, at] = np.round(planned[at] * growth) if follows_stock else planned[at]
     return quotas
-
-
-class Manager:
-    """Applies a rule. It is told counts and ice, and never the number of seals."""
-
-    def __init__(self, rule: HarvestRule, reader: CountReader, futures: int) -> None:
-        index = reader.index
-        self.rule, self.reader, self.futures = rule, reader, futures
-        stated = [rule.shares.get(country, 0.0) for country in index.settings.countries]
-        self.shares = shares(np.array(stated)) if rule.shares else country_shares(index)
-        self.last_open_quota = np.full(futures, managed_quotas(index).sum())
-        self.readings = dict(reader.past)
-
-    def observe(self, year: int, counts: list[Count]) -> None:
-        self.readings[year] = self.reader.read(counts)
-
-    def recent_readings(self, year: int) -> list[Reading]:
-        """Those that the rule goes by when it sets the quota of `year`."""
-        return recent_readings(self.readings, year - self.rule.delay, self.rule.surveys)
-
-    def recent_stock(self, year: int) -> np.ndarray:
-        """By future. With no count to go by, it is today's estimate."""
-        readings = self.recent_readings(year)
-        stock = estimate_stock(readings).stock if readings else self.reader.stock
-        return np.broadcast_to(stock, self.futures)
-
-    def quotas(self, year: int) -> np.ndarray:
-        rule, before = self.rule, self.last_open_quota
-        stock = self.recent_stock(year)
-        total = rule.rate * stock
-        if rule.max_change is not None:
-            capped = np.clip(total, before * (1 - rule.max_change), before * (1 + rule.max_change))
-            total = np.where(before > 0, capped, total)
-        # The limit overrides the cap. A hunt that reopens is capped against its last quota.
-        total = np.where(stock < rule.limit, 0, np.round(total))
-        self.last_open_quota = np.where(total > 0, total, before)
-        return apportion(total, self.shares)

@@ -6,24 +6,24 @@ import numpy as np
 import pandas as pd
 
 from ipm.inference.posterior import Fit, dynamics_of
-from ipm.management.scenarios import AdviceSettings
-from ipm.management.solver import steepest_fall
+from ipm.management.goals import steepest_fall, thresholds_of
+from ipm.study.goal_options import Goal
 from ipm.study.settings import StatusSettings
 
 
-def thresholds(fit: Fit, settings: AdviceSettings) -> pd.DataFrame:
-    """The plan's three thresholds, today; then, by name, the indicators of a study with
-    [status]."""
+def thresholds(fit: Fit, goal: Goal) -> pd.DataFrame:
+    """The plan's thresholds, today; then, by name, the indicators of a study with [status]."""
     last = fit.study.years[-1]
-    goals = {
-        f"growth_percent[{last}]": settings.growth_percent,
-        f"population[{last}]": settings.limit,
-        f"pregnancy_rate[{last - 1}]": settings.pregnancy_rate,
+    quantities = {
+        "growth_percent": f"growth_percent[{last}]",
+        "limit": f"population[{last}]",
+        "pregnancy_rate": f"pregnancy_rate[{last - 1}]",
     }
-    rows: list[tuple] = [
-        (name, float(goal), np.median(fit.draws(name)), np.mean(fit.draws(name) >= goal), "", "")
-        for name, goal in goals.items()
-    ]
+    rows: list[tuple] = []
+    for setting, least in thresholds_of(goal, fit.study.settings).items():
+        name = quantities[setting]
+        draws = fit.draws(name)
+        rows.append((name, float(least), np.median(draws), np.mean(draws >= least), "", ""))
     if status := fit.study.settings.status:
         rows += _indicators(fit, status)
     return pd.DataFrame(

@@ -11,7 +11,7 @@ from ipm.core.statistics import LIMITS, interval, overlap
 from ipm.files.arguments import public
 from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.management.advice import key_advice
-from ipm.management.scenarios import Plan, PlanLike, resolve_plan
+from ipm.management.plans import Plan, PlanLike, saved_plan
 from ipm.model.quantities import headline_quantities
 from ipm.study.differences import data_changes, settings_changes
 
@@ -50,7 +50,7 @@ def compare(
     old, new
         The two fits, or their folders.
     scenarios
-        The plan by whose horizon and goal both are advised.
+        The plan by whose horizon and goal both are advised. By default, the later run's.
     progress
         True shows a bar. A function is called with a label, the steps done and the steps in all.
 
@@ -64,8 +64,8 @@ def compare(
     >>> ipm.compare("run", "run", ipm.Plan(years=2))
     <Update with 0 changes of data and 0 of settings>
     """
-    old, new = as_fit(old), as_fit(new)
-    plan = resolve_plan(scenarios, new.study)
+    run, old, new = new, as_fit(old), as_fit(new)
+    plan = saved_plan(run, new.study, scenarios)
     warning = " ".join(
         f"{name} run: {fit.verdict.warning}"
         for name, fit in (("Old", old), ("New", new))

@@ -60,7 +60,7 @@ class CountReader:
         self._ice_grid = np.linspace(0, _MOST_ICE * self.index.ice.max(), _ICE_STEPS)
         self._by_ice: dict[tuple[str, float], np.ndarray] = {}
         self._usually: dict[str, np.ndarray] = {}
-        self._extra_variances = {
+        self.extra_variances = {
             name: float(np.mean(extra_cv(posterior, series) ** 2))
             for name, series in self.index.series.items()
         }
@@ -72,7 +72,10 @@ class CountReader:
         return {year: self.read(own) for year, own in fitted_counts(self.index).items()}
 
     def read(self, counts: Iterable[Count]) -> list[Reading]:
-        return [self._reading(count) for count in counts]
+        return [self._reading(count) for count in counts if self.knows(count.series)]
+
+    def knows(self, series: str) -> bool:
+        return series in self.index.series
 
     def doubt_in_shares(self, readings: list[Reading], estimate: StockEstimate) -> float:
         """The variance of an estimate's log that more counts would not lessen."""
@@ -82,15 +85,22 @@ class CountReader:
             relative += np.mean(weight) * seen / seen.mean()
         return float(np.log(relative).var())
 
+    def usual_share(self, series: str) -> float:
+        """Of the stock, that a count sees in a year of usual ice."""
+        return float(self._usually_seen(series).mean())
+
+    def share_seen(self, series: str, ice: float, after_months: float) -> float:
+        return float(self._seen(self.index.series[series], ice, after_months).mean())
+
     def _reading(self, count: Count) -> Reading:
-        series, usual = self.index.series[count.series], self._usually_seen(count.series).mean()
-        cv = np.sqrt(count.cv**2 + self._extra_variances[count.series])
+        series, usual = self.index.series[count.series], self.usual_share(count.series)
+        cv = np.sqrt(count.cv**2 + self.extra_variances[count.series])
         error = count_error(series, np.asarray(usual * self.stock), cv)
         return Reading(
             count.series,
             count.seals,
             self._mean_seen(series, count) * error.mean_over_expected,
-            float(usual),
+            usual,
             float(error.squared_cv),
         )
 
@@ -107,11 +117,11 @@ class CountReader:
     def _mean_seen(self, series: Series, count: Count) -> np.ndarray | float:
         follows_ice = series.seen == "haulout" and self.index.has_ice
         if follows_ice and np.ndim(count.ice) == 0:
-            return float(self._seen(series, float(count.ice), count.after_months).mean())
+            return self.share_seen(series.name, float(count.ice), count.after_months)
         # Futures ask again and again, so their shares are tabulated.
         key, grid = (series.name, count.after_months), self._ice_grid if follows_ice else [1.0]
         if key not in self._by_ice:
-            shares_seen = [self._seen(series, ice, count.after_months).mean() for ice in grid]
+            shares_seen = [self.share_seen(series.name, ice, count.after_months) for ice in grid]
             self._by_ice[key] = np.array(shares_seen)
         by_ice = self._by_ice[key]
         return np.interp(count.ice, grid, by_ice) if follows_ice else float(by_ice[0])

@@ -69,3 +69,9 @@ def _own_draws(dynamics: Dynamics, name: str, label: str) -> np.ndarray:
     index = dynamics.index
     column = index.row_of(name, label) - index.first_row[name]
     return dynamics[name].reshape(len(dynamics), -1)[:, column]
+
+
+def shares_seen(dynamics: Dynamics, rows: pd.DataFrame) -> np.ndarray:
+    """The median share of its year's stock that each of these counts should have seen."""
+    seen = expected_counts(dynamics, rows) / dynamics["seals"].sum(axis=2)[:, rows["t"]]
+    return np.maximum(np.median(seen, axis=0), 1e-12)

@@ -24,10 +24,19 @@ class TypicalHunt:
     """The hunts at mean ice and mean kill times, sharing the take as they have in the past."""
 
     dynamics: Dynamics
+    split: np.ndarray | None = None  # by country, in place of the past one
 
     @cached_property
     def hunt_shares(self) -> np.ndarray:
-        """Each hunt's mean share of the landed seals, over the years when most were open."""
+        """Each hunt's share of the landed seals."""
+        if self.split is None:
+            return self._past_shares
+        countries, past = self.dynamics.index.countries, self._past_shares + 1e-12
+        return self.split[countries] * past / np.bincount(countries, past)[countries]
+
+    @cached_property
+    def _past_shares(self) -> np.ndarray:
+        """The mean, over the years when most hunts were open."""
         index = self.dynamics.index
         landed = np.zeros((len(index.years), len(index.hunts)))
         landed[index.seasons] = self.dynamics.landed.mean(axis=0)

@@ -236,6 +236,8 @@ def _plan(
 
 def _split(luck: Luck, hunt: int, bag: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """A multinomial draw of `bag` animals, class by class."""
+    if not bag.any():
+        return np.zeros_like(weights)
     uniform = luck.stream(f"hunt {hunt}").random(weights.shape[::-1]).T
     from_here_on = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
     chances = weights / np.where(from_here_on > 0, from_here_on, 1)

@@ -111,8 +111,9 @@ def refit_table(refits: Iterable[Refit]) -> pd.DataFrame:
 
 def fingerprint(study: Study, *extras: object) -> str:
     """Changes whenever the model's data, its settings or the Stan program do."""
-    # Names and credits are labels: rewording them outdates nothing.
-    settings = study.settings.model_dump_json(exclude={"name", "credit", "input", "status"})
+    # Labels, thresholds and goals do not enter the posterior, so changing them outdates nothing.
+    idle = {"name", "credit", "input", "status", "advice"}
+    settings = study.settings.model_dump_json(exclude=idle)
     digest = hashlib.sha256(f"{settings}{extras}".encode())
     digest.update(json.dumps({k: float(v) for k, v in sorted(study.counts.attrs.items())}).encode())
     for name in ["year", *sorted(map(str, study.counts))]:

@@ -4,8 +4,11 @@ import textwrap
 from collections.abc import Iterator
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from ipm.inference.posterior import Fit
+from ipm.management.recommendation.evidence import COUNTED, FITTED
+from ipm.management.recommendation.options import ADVICE, CLOSED, IN_FORCE
 from ipm.report import charts as c
 from ipm.report.charts import Chart
 
@@ -15,6 +18,38 @@ _FANS = {
     "harvest": ("Seals landed", "harvest"),
 }
 _YEARS_OF_HISTORY = 10
+
+
+def outlook_chart(outlook: pd.DataFrame, limit: float) -> Chart:
+    """For the sheet: the counts, the stock, the limit and the years ahead."""
+    parts = dict(list(outlook.groupby("option")))
+    figure = Figure(figsize=(5.4, 2.2), layout="constrained")
+    axes, fitted = figure.add_subplot(), parts[FITTED]
+    c.band(axes, fitted["year"], fitted, c.GREY, "the stock")
+    highest = 1.1 * fitted["upper"].max()
+    if (counted := parts.get(COUNTED)) is not None:
+        highest = max(highest, 1.05 * min(counted["median"].max(), 2 * highest))
+        shown = counted["median"].clip(upper=highest)
+        axes.plot(counted["year"], shown, "x", color="black", markersize=4, label="by the counts")
+    if (advised := parts.get(ADVICE)) is not None:
+        c.band(axes, advised["year"], advised, c.BLUE, "with the advice")
+        lines = {CLOSED: ("with none taken", c.GREEN, ":"), IN_FORCE: ("as now", c.PINK, "--")}
+        for option, (label, colour, style) in lines.items():
+            if (rows := parts.get(option)) is not None:
+                axes.plot(rows["year"], rows["median"], style, color=colour, label=label)
+        # The range of a long rise would dwarf all else.
+        medians = outlook["median"][outlook["option"].isin([ADVICE, *lines])]
+        highest = max(highest, 1.1 * medians.max())
+    if limit:
+        axes.axhline(limit, color=c.RED, linewidth=1, label="the limit")
+        highest = max(highest, 1.1 * limit)
+    c.label_axes(axes, "Seals")
+    axes.set(xlabel="", ylim=(0, highest))
+    axes.tick_params(labelsize=8)
+    figure.legend(loc="outside lower center", ncols=3, fontsize=8, columnspacing=1.2)
+    last = fitted.iloc[-1]
+    alt = f"The stock by year, which was about {last['median']:,.0f} in {last['year']:.0f}."
+    return Chart("outlook", figure, "", alt, outlook)
 
 
 def fan_charts(fit: Fit, forecast: pd.DataFrame) -> Iterator[Chart]:

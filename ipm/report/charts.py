@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ipm.core.statistics import LIMITS
+from ipm.core.wording import spaced
 from ipm.files.csv_files import write_csv
-from ipm.report.wording import spaced
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (

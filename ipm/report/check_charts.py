@@ -10,13 +10,13 @@ from scipy.stats import rankdata
 
 from ipm.checks.prior_influence import prior_and_posterior_draws
 from ipm.core.statistics import reliable_k
+from ipm.core.wording import capitalised, listed
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.quantities import headline_quantities
 from ipm.model.streams.record import stream_model
 from ipm.report import charts as c
 from ipm.report.charts import Chart
 from ipm.report.labels import quantity_label
-from ipm.report.wording import capitalised, listed
 from ipm.study.streams import STREAMS, stream_of
 
 _MOST_TRACED = 250  # draws of a chain

@@ -2,17 +2,16 @@
 
 from itertools import cycle
 
-import numpy as np
 import pandas as pd
 
 from ipm.core.statistics import LIMITS, interval
+from ipm.core.wording import capitalised, with_interval
 from ipm.inference.posterior import Fit, dynamics_of
-from ipm.model.counting import expected_counts
+from ipm.model.counting import expected_counts, shares_seen
 from ipm.model.index import StudyIndex
 from ipm.report import charts as c
 from ipm.report.charts import Chart
 from ipm.report.labels import series_label
-from ipm.report.wording import capitalised, with_interval
 from ipm.study.series_options import PLAIN_SURVEY
 
 _MARKERS = ("x", "o", "^", "s", "D", "v", "P")
@@ -25,7 +24,6 @@ def count_table(fit: Fit) -> pd.DataFrame:
     dynamics = dynamics_of(fit)
     rows = dynamics.index.count_rows
     expected = expected_counts(dynamics, rows)
-    seen = np.median(expected / dynamics["seals"].sum(axis=2)[:, rows["t"]], axis=0)
     table = pd.DataFrame(
         {
             "series": rows["series"],
@@ -35,7 +33,7 @@ def count_table(fit: Fit) -> pd.DataFrame:
         }
     )
     table[LIMITS] = interval(expected).T
-    return table.assign(stock=rows["value"] / np.maximum(seen, 1e-12), fitted=rows["included"])
+    return table.assign(stock=rows["value"] / shares_seen(dynamics, rows), fitted=rows["included"])
 
 
 def first_count_after_catches(index: StudyIndex) -> int | None:

@@ -8,16 +8,20 @@ import pandas as pd
 from ipm.checks.alarm import alarm_in_words
 from ipm.checks.prior_influence import HIGH_OVERLAP
 from ipm.core.statistics import LIMITS, interval
+from ipm.core.wording import capitalised, listed, percent, rounded_interval, spaced, with_interval
 from ipm.inference.posterior import Fit, dynamics_of
+from ipm.management.recommendation.evidence import FITTED
+from ipm.management.reference import is_own_reference
+from ipm.management.solver import UNLIMITED, UNREACHABLE
 from ipm.model.quantities import growth_parts
 from ipm.model.surplus import stock_of_largest_surplus
+from ipm.report.advice_wording import quota_in_force
 from ipm.report.charts import Tables
 from ipm.report.count_charts import first_count_after_catches
 from ipm.report.html import Item
 from ipm.report.labels import quantity_label, stream_label
-from ipm.report.sheet import quota_advice, quota_in_force
-from ipm.report.wording import capitalised, listed, percent, rounded_interval, spaced, with_interval
 from ipm.sensitivity.retrospective import RHO_IN_WORDS, SOUND_RHO
+from ipm.study.goal_options import Goal
 from ipm.study.model_options import ICE, RATE_LABELS
 
 _FAILURES = {
@@ -44,6 +48,8 @@ def findings(fit: Fit, tables: Tables) -> Iterator[str]:
         rounded_interval(*estimates.loc[f"population[{y}]", LIMITS]) for y in (first, last)
     )
     yield f"There were {now} seals in {last}, against {then} in {first}."
+    if "recommendation" in tables:
+        yield from _of_reference(fit, tables)
     if (counted := first_count_after_catches(dynamics_of(fit).index)) is not None:
         yield (
             f"The first count is of {counted}. The years before it are a reconstruction from the "
@@ -71,8 +77,35 @@ def findings(fit: Fit, tables: Tables) -> Iterator[str]:
             f"{row['final_year']}. The chance of fewer than in {last + 1}, when a new quota would "
             f"begin, is {percent(row['chance_of_decline'])}."
         )
-    if "harvest_limits" in tables and fit.study.settings.managed_countries:
-        yield quota_advice(fit, tables)
+    if "harvest_limits" in tables and fit.study.settings.managed_countries and fit.converged:
+        yield _largest_constant_quota(tables["harvest_limits"].iloc[0])
+
+
+def _of_reference(fit: Fit, tables: Tables) -> Iterator[str]:
+    """Why the sheet above has another number of seals."""
+    row, outlook = tables["recommendation"].iloc[0], tables["recommendation_outlook"]
+    now = outlook[outlook["option"] == FITTED].iloc[-1]
+    if not is_own_reference(fit.study, Goal(reference=row["reference"])) and pd.notna(row["quota"]):
+        yield (
+            "The advice above comes from a second fit, in which survival has good and bad years "
+            f"of unknown length. It finds {rounded_interval(*now[LIMITS])} seals. All that follows "
+            "is of the model as you stated it."
+        )
+
+
+def _largest_constant_quota(solved: pd.Series) -> str:
+    if solved["status"] == UNREACHABLE:
+        return f"No constant quota gives {solved['basis']}. {solved['note']}"
+    if solved["status"] == UNLIMITED:
+        return f"Any constant quota gives {solved['basis']}, since the hunts reach few seals."
+    text = (
+        f"If this model is right and nothing changes, a constant quota of up to "
+        f"{solved['quota']:,.0f} gives {solved['basis']}. That figure allows for no fault in the "
+        "model, and is not the recommendation."
+    )
+    if solved["chance_falling_at_end"] > 0.5:
+        text += " The stock would probably be falling by then."
+    return text
 
 
 def _die_offs(fit: Fit) -> Iterator[str]:
@@ -106,7 +139,7 @@ def _hunting(fit: Fit) -> Iterator[str]:
     else:
         yield (
             f"Landing {rounded_interval(*critical)} seals a year would stop the growth of a "
-            f"healthy population of this size."
+            "healthy population of this size, if the hunts shared them as they have."
         )
 
 

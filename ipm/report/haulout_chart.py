@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ipm.core.statistics import LIMITS, interval
+from ipm.core.wording import listed
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.rates import shares
 from ipm.report import charts as c
 from ipm.report.charts import Chart
 from ipm.report.count_charts import count_table
-from ipm.report.wording import listed
 
 _FEW_SURVEYS = 6
 _CLEAR_SIGN = 0.9

@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 from ipm.core.display import ORIGIN_COLUMNS
 from ipm.core.errors import InputError, suggest
 from ipm.core.forking import forked_map
+from ipm.core.wording import column_text, spaced
 from ipm.report import charts
 from ipm.report.charts import Chart
-from ipm.report.wording import column_text, spaced
 
 REPORT_FILE = "report.html"
 # The most characters across that each class of table may need.

@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from ipm.core.statistics import LIMITS, interval
+from ipm.core.wording import with_interval
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.quotas import latest_quotas
 from ipm.model.harvest_limit import TypicalHunt
 from ipm.report import charts as c
 from ipm.report.charts import Chart
 from ipm.report.population_charts import BAND, BARS, by_class
-from ipm.report.wording import with_interval
 
 _CURVE_DRAWS = 1000
 _MOST_MARKED = 30  # years of a hunt, past which its marks would run together

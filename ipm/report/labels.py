@@ -1,8 +1,8 @@
 """Quantities, parameters and streams in plain words."""
 
+from ipm.core.wording import spaced
 from ipm.model.index import StudyIndex
 from ipm.model.summary import GROUP_LABELS
-from ipm.report.wording import spaced
 from ipm.study.model_options import ICE, RATE_LABELS
 from ipm.study.parameters import PARAMETERS
 from ipm.study.series import Series

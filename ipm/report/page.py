@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from ipm.checks.checking import check
 from ipm.core.errors import InputError
 from ipm.core.progress import Progress
+from ipm.core.wording import listed
 from ipm.files.arguments import public
 from ipm.files.output import adding_to
 from ipm.files.result_kinds import REPORT, SHEET
@@ -31,7 +32,6 @@ from ipm.report.html import (
 from ipm.report.provenance import origin_of
 from ipm.report.sections import SLOWEST, result_sections, sections
 from ipm.report.sheet import SHEET_FILE, advice_sheet
-from ipm.report.wording import listed
 
 
 class Result(Protocol):
@@ -46,7 +46,7 @@ def write_report(
     *results: Result,
     progress: Progress | bool = False,
 ) -> Path:
-    """Write report.html, and each figure as PNG, SVG and CSV. With `Advice`, advice.html too.
+    """Write report.html, and each figure as PNG, SVG and CSV. With advice, advice.html too.
 
     Parameters
     ----------
@@ -55,8 +55,8 @@ def write_report(
     folder
         Where to write them.
     results
-        Any of what `check`, `forecast`, `advise`, `evaluate` and the refits return. Checks are made
-        if they are needed and not given.
+        Any of what `check`, `forecast`, `advise`, `recommend`, `evaluate` and the refits return.
+        Checks are made if they are needed and not given.
     progress
         True shows a bar. A function is called with a label, the steps done and the steps in all.
 
@@ -73,7 +73,7 @@ def write_report(
     tables = _gather(fit, results)
     with adding_to(Path(folder), REPORT | SHEET, whole=True) as staging:
         render(fit, tables, staging)
-        if "harvest_limits" in tables:
+        if _has_advice(tables):
             render_sheet(fit, tables, staging)
     return Path(folder) / REPORT_FILE
 
@@ -87,8 +87,8 @@ def figures(fit: FitLike, *results: Result) -> dict[str, Figure]:
     fit
         A `Fit`, or the folder or file in which one is saved.
     results
-        Any of what `check`, `forecast`, `advise`, `evaluate` and the refits return. Checks are made
-        if they are needed and not given.
+        Any of what `check`, `forecast`, `advise`, `recommend`, `evaluate` and the refits return.
+        Checks are made if they are needed and not given.
 
     Returns
     -------
@@ -114,8 +114,8 @@ def figure(fit: FitLike, name: str, *results: Result) -> Figure:
     name
         As in the folder figures/ of a run.
     results
-        Any of what `check`, `forecast`, `advise`, `evaluate` and the refits return. Checks are made
-        if they are needed and not given.
+        Any of what `check`, `forecast`, `advise`, `recommend`, `evaluate` and the refits return.
+        Checks are made if they are needed and not given.
 
     Returns
     -------
@@ -138,7 +138,7 @@ def figure(fit: FitLike, name: str, *results: Result) -> Figure:
 def render(fit: Fit, tables: Tables, folder: Path, outdated: Sequence[str] = ()) -> None:
     heading = replace(_heading(fit, tables), outdated=outdated)
     opening = list(findings(fit, tables)), list(checklist(fit, tables))
-    sheet = advice_sheet(fit, tables) if "harvest_limits" in tables else None
+    sheet = advice_sheet(fit, tables) if _has_advice(tables) else None
     write_page(folder, heading, *opening, sections(fit, tables), sheet, SLOWEST)
 
 
@@ -153,6 +153,10 @@ def render_sheet(fit: Fit, tables: Tables, folder: Path) -> None:
     (folder / SHEET_FILE).write_text(
         page_text(heading=heading, sheet=advice_sheet(fit, tables)), encoding="utf-8"
     )
+
+
+def _has_advice(tables: Tables) -> bool:
+    return "harvest_limits" in tables or "recommendation" in tables
 
 
 def _gather(fit: Fit, results: tuple[Result, ...]) -> dict[str, pd.DataFrame]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ipm.core.life_cycle import SEXES, by_sex
 from ipm.core.statistics import LIMITS, interval
+from ipm.core.wording import with_interval
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.quantities import growth_parts
 from ipm.model.rates import shares
@@ -14,7 +15,6 @@ from ipm.model.summary import data_by_year
 from ipm.report import charts as c
 from ipm.report.charts import Chart
 from ipm.report.count_charts import abundance_chart, count_table, series_chart
-from ipm.report.wording import with_interval
 
 _MOST_DOTS = 1000
 BAND = "Lines are medians and bands 95% intervals."

@@ -9,7 +9,7 @@ from markupsafe import escape
 from ipm.core.display import ORIGIN_COLUMNS
 from ipm.files.csv_files import read_result, write_csv
 from ipm.files.output import own_files
-from ipm.files.result_kinds import ADVICE, FORECAST
+from ipm.files.result_kinds import ADVICE, FORECAST, RECOMMENDATION, Kind
 
 _OUTDATED = "Outdated:"
 _BANNER = '<p class="banner fail" role="alert" id="outdated">{}</p>\n'
@@ -63,14 +63,7 @@ def mark_outdated(
 
 def current_tables(folder: Path, fit_id: str) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The run's forecast and advice, as far as they belong together; and why any are left out."""
-    forecast, advice = (
-        {
-            name.removesuffix(".csv"): read_result(folder / name)
-            for name in kind.patterns
-            if (folder / name).is_file()
-        }
-        for kind in (FORECAST, ADVICE)
-    )
+    forecast, advice = _saved(folder, FORECAST), _saved(folder, ADVICE)
     origins = {origin_of(table) for table in forecast.values()}
     # Release 0.1 named no fit in its tables, and removed them with their fit.
     if len(origins) > 1 or {fit for fit, _ in origins} - {fit_id, ""}:
@@ -87,7 +80,22 @@ def current_tables(folder: Path, fit_id: str) -> tuple[dict[str, pd.DataFrame], 
             "The saved advice is of another plan or release than the forecast, so it is left "
             "out. Run `ipm advise`, then `ipm report`."
         ]
-    return forecast | advice | tuned_quotas(folder, fit_id), []
+    plan = next((plan for _, plan in origins), "")
+    recommendation = saved_recommendation(folder, fit_id, plan)
+    return forecast | advice | recommendation | tuned_quotas(folder, fit_id), []
+
+
+def saved_recommendation(folder: Path, fit_id: str, plan_id: str) -> dict[str, pd.DataFrame]:
+    """If it is of this fit, and of this plan or of none."""
+    tables = _saved(folder, RECOMMENDATION)
+    main = tables.get("recommendation", pd.DataFrame())
+    is_current = origin_of(main) in {(fit_id, plan_id), (fit_id, "")} and not is_marked(main)
+    return tables if is_current else {}
+
+
+def _saved(folder: Path, kind: Kind) -> dict[str, pd.DataFrame]:
+    files = [folder / name for name in kind.patterns]
+    return {file.stem: read_result(file) for file in files if file.is_file()}
 
 
 def tuned_quotas(folder: Path, fit_id: str) -> dict[str, pd.DataFrame]:

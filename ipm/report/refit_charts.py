@@ -6,10 +6,10 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from ipm.core.wording import capitalised
 from ipm.report import charts as c
 from ipm.report.charts import Chart
 from ipm.report.labels import quantity_label
-from ipm.report.wording import capitalised
 from ipm.sensitivity.variants import BASE
 
 _LABELS = {"population": "Seals", "growth_percent": "Growth (% a year)", "birth_rate": "Birth rate"}
@@ -117,7 +117,7 @@ def hindcast_chart(hindcasts: pd.DataFrame) -> Iterator[Chart]:
         table["year"], table["naive"], "_", color=c.RED, markersize=12, label="the count before"
     )
     c.observed(axes, table["year"], table["observed"])
-    measure = table["measure"].iloc[0] if "measure" in table else "seals counted"
+    measure = table["counted_as"].iloc[0] if "measure" in table else "seals counted"
     c.label_axes(axes, capitalised(measure), from_zero=True)
     c.legend(figure, axes)
     caption = "Each year's counts, as the years before predict them: medians and 95% intervals."

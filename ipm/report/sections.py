@@ -9,29 +9,27 @@ import pandas as pd
 
 from ipm.checks.alarm import alarm_in_words
 from ipm.checks.predictive import FALSE_ALARM_RATE
-from ipm.core.display import ORIGIN_COLUMNS
 from ipm.core.statistics import LIMITS
+from ipm.core.wording import capitalised
 from ipm.files.config import toml_text
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.quantities import headline_quantities
 from ipm.model.summary import series_table
-from ipm.report import advice_charts, check_charts, population_charts, refit_charts
+from ipm.report import check_charts, population_charts, refit_charts
+from ipm.report.advice_sections import advice_section, recommendation_section
 from ipm.report.age_charts import age_charts
 from ipm.report.charts import Tables
 from ipm.report.findings import prior_dependence
 from ipm.report.haulout_chart import haulout_chart
-from ipm.report.html import Block, Listing, Slider, Table
+from ipm.report.html import Block, Listing, Table
 from ipm.report.hunting_charts import hunting_charts
 from ipm.report.labels import is_of_absent_data, quantity_label
 from ipm.report.site_charts import site_section
-from ipm.report.wording import capitalised
 from ipm.sensitivity.retrospective import RHO_IN_WORDS
 from ipm.study.kin.pooling import NO_PAIRS
-from ipm.study.model_options import ICE
 from ipm.study.parameters import PARAMETERS
 from ipm.study.priors import StatedSelectivity
 from ipm.study.settings import Settings
-from ipm.study.study import Study
 
 _POPULATION, _FIT, _PRIORS = SLOWEST = (
     "The population",
@@ -48,7 +46,8 @@ def result_sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Bl
     yield "Seals on the ice", haulout_chart(fit)
     yield "Hunting and bycatch", hunting_charts(fit)
     yield "Close kin", _kin(fit, tables)
-    yield "Forecasts and advice", _advice(fit, tables)
+    yield "Behind the recommendation", recommendation_section(tables)
+    yield "Forecasts and advice", advice_section(fit, tables)
     yield "Sensitivity refits", _variants(tables)
     yield "Retrospective", _retrospective(tables)
 
@@ -102,113 +101,6 @@ def _kin(fit: Fit, tables: Tables) -> Iterator[Block]:
     yield from check_charts.gap_chart(by_gap)
 
 
-def _forecast_assumptions(study: Study) -> Iterator[str]:
-    settings = study.settings
-    yield (
-        "Forecasts carry every posterior draw forward in whole animals. Unless a scenario says "
-        "otherwise, they keep the rates, effort and selectivity that were fitted."
-    )
-    if settings.model.varying_rates:
-        yield "Good and bad years go on as they have, and a bad spell lingers."
-    else:
-        yield "No year is better or worse than another by chance."
-    if len(settings.effort_hunts) < len(settings.hunts):
-        yield (
-            "A known catch lands its quota in full. With no quota it lands its mean bag of the "
-            "last five years, or that share of the stock if it is not managed."
-        )
-    if settings.die_offs:
-        yield "Die-offs return as often as they have."
-    if study.has_ice:
-        is_recent = any(e.column == ICE and e.future != "past" for e in settings.effects)
-        yield f"Each year's ice is like that of a {'recent' if is_recent else 'random past'} year."
-        if not any(effect.column == ICE for effect in settings.effects):
-            yield (
-                "Ice affects only haul-out and hunting, so no forecast shows what a warming "
-                "climate does to the seals."
-            )
-    yield "Bycatch stays the same share of the deaths from all causes but hunting."
-
-
-def _advice(fit: Fit, tables: Tables) -> Iterator[Block]:
-    if "forecast" in tables:
-        yield " ".join(_forecast_assumptions(fit.study))
-        yield from advice_charts.fan_charts(fit, tables["forecast"])
-        yield Table("What each scenario changes", tables["scenarios"], folded=True)
-    if "advice" not in tables:
-        return
-    decisions, first, limits = tables["advice"], tables["advice"].iloc[0], tables["harvest_limits"]
-    start, hunts = fit.study.years[-1] + 1, fit.study.settings.hunts
-    quotas = [f"quota[{country}]" for country in fit.study.settings.managed_countries]
-    risks = ["chance_of_decline", "chance_falling_at_end", "chance_of_10_percent_fall"]
-    yield Table(
-        f"Decision table, from {start}, when a new quota would begin, to {first['final_year']}. A "
-        "decline is fewer seals at the end than at the start, and the 10 percent fall is within "
-        "any "
-        f"ten years.{f' The quotas are those of {start}.' * bool(hunts)}",
-        decisions[
-            [
-                "scenario",
-                *quotas,
-                *risks,
-                *["mean_landed"] * bool(hunts),
-                *(f"final_{limit}" for limit in LIMITS),
-            ]
-        ],
-    )
-    yield Table(
-        f"The chance of mean growth above {first['growth_goal_percent']:g}% a year, and of at "
-        f"least {first['limit']:,.0f} seals in every year",
-        decisions[
-            ["scenario", "mean_growth_percent", "chance_growth_above_goal", "chance_above_limit"]
-        ],
-        folded=not fit.study.settings.status,
-    )
-    remarks = (
-        limits["status"].astype(object).fillna("").replace("solved", "")
-        + " "
-        + limits["note"].fillna("")
-    )
-    limits = limits.assign(note=remarks.str.strip())
-    yield Table(
-        "Every limit, unrounded. Removals add the struck and lost to the landed."
-        + f" The split is {limits['split'].iloc[0]}." * (len(quotas) > 1),
-        limits[
-            [
-                "method",
-                "scenario",
-                "basis",
-                "quota",
-                "monte_carlo_error",
-                *quotas,
-                "landed",
-                "removals",
-                "note",
-            ]
-        ],
-        folded=True,
-    )
-    yield from advice_charts.risk_chart(curve := tables["risk_curve"])
-    if len(curve):
-        yield Slider(
-            json.loads(
-                curve.drop(columns=["warning", "split", *ORIGIN_COLUMNS], errors="ignore").to_json(
-                    orient="records"
-                )
-            )
-        )
-    indicators = tables["thresholds"].query("indicator != ''")
-    yield Table(
-        "Status, with the median of what each indicator measures",
-        indicators[["indicator", "criterion", "median", "chance_met"]],
-    )
-    yield Table(
-        "Life table without hunting, at the highest and the latest birth rate",
-        tables["demography"],
-        True,
-    )
-
-
 def _variants(tables: Tables) -> Iterator[Block]:
     if "comparison" not in tables:
         return
@@ -217,19 +109,19 @@ def _variants(tables: Tables) -> Iterator[Block]:
         names = effect["variant"] + effect["warning"].map(
             lambda text: " (unconverged)" * bool(text)
         )
-        shown = [
-            "rank",
-            "variant",
-            "quota",
-            "quota_change",
-            "quota_error",
-            "critical_harvest_median",
-        ]
-        yield Table(
-            f"Assumptions, ranked by how far they move the quota ({effect['basis'][0]}). The "
-            "chance of decline is under unchanged quotas.",
-            effect[[*shown, "chance_of_decline"]].assign(variant=names),
-        )
+        effect = effect.assign(variant=names)
+        if "recommended_quota" in effect:
+            yield Table(
+                "The quota that each variant would recommend, with its Monte Carlo error",
+                effect[["variant", *effect.filter(like="recommended_")]],
+            )
+        shown = ["rank", "variant", "quota", "quota_change", "quota_error"]
+        if "quota" in effect:
+            yield Table(
+                "Assumptions, ranked by how far they move the largest constant quota "
+                f"({effect['basis'][0]}). The chance of decline is under unchanged quotas.",
+                effect[[*shown, "critical_harvest_median", "chance_of_decline"]],
+            )
     yield from refit_charts.forest_chart(comparison := tables["comparison"])
     yield from refit_charts.abundance_chart(tables["abundance_by_variant"])
     for column, title in (
@@ -250,7 +142,7 @@ def _retrospective(tables: Tables) -> Iterator[Block]:
         yield Table(f"Mohn's rho. {RHO_IN_WORDS}", tables["mohns_rho"])
         if "peeled_quotas" in tables:
             yield Table(
-                "The solved quota, as it would have been advised in earlier years",
+                "The largest constant quota and the recommended one, as in earlier years",
                 tables["peeled_quotas"],
             )
         yield from refit_charts.hindcast_chart(tables["hindcasts"])

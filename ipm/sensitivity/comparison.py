@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ipm.core.cores import using_cores
-from ipm.core.display import Displayed
+from ipm.core.display import Displayed, with_last
 from ipm.core.errors import InputError
 from ipm.core.forking import forked_map
 from ipm.core.progress import Progress
@@ -21,11 +21,13 @@ from ipm.files.result_kinds import SENSITIVITY
 from ipm.inference.convergence import slope_signs
 from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.management.advice import key_advice
-from ipm.management.scenarios import Plan
+from ipm.management.plans import Plan, PlanLike, saved_plan
 from ipm.model.quantities import headline_quantities
 from ipm.model.rates import Values
 from ipm.refits.runner import Refit, Runner, fingerprint, refit_table, run_refits, saved_refit
-from ipm.sensitivity.variants import BASE, Changes, variant_studies
+from ipm.sensitivity.recommended import COLUMNS, References, fit_references
+from ipm.sensitivity.stock_variants import Changes, priors_behind_advice
+from ipm.sensitivity.variants import BASE, variant_studies
 from ipm.study.loading import StudyLike, as_study
 from ipm.study.study import Study
 
@@ -69,6 +71,8 @@ def refit_variants(
     variants: Mapping[str, Changes] | str | os.PathLike[str] | None = None,
     only: Sequence[str] = (),
     base: FitLike | None = None,
+    scenarios: PlanLike = None,
+    recommend: bool = True,
     runner: Runner | None = None,
     progress: Progress | bool = False,
 ) -> Comparison:
@@ -81,11 +85,15 @@ def refit_variants(
     folder
         Each variant is fitted into a folder of its name here. All that it holds are compared.
     variants
-        Changes of study.toml by name, or a TOML file of them. By default, the eleven published.
+        Changes of study.toml by name, or a TOML file of them. By default, the usual ones.
     only
         The names of the variants to fit.
     base
         A fit of the study itself. Without it, one is made.
+    scenarios
+        The plan whose goal the quotas are judged by. By default, that of the run `base`.
+    recommend
+        Whether to give each variant's recommended quota, which may double the fits.
     runner
         Where and how the fits run; see `Runner`.
     progress
@@ -101,25 +109,46 @@ def refit_variants(
     >>> ipm.refit_variants("study", "variants", only=["year-effects"], base="run", runner=short)
     <Comparison of refits: year-effects>
     """
-    study, base = as_study(study), None if base is None else as_fit(base)
-    folder, studies = Path(folder), variant_studies(study, variants, only)
-    runner = runner or Runner()
+    study, folder, runner = as_study(study), Path(folder), runner or Runner()
+    plan, studies = saved_plan(base, study, scenarios), variant_studies(study, variants, only)
+    base = None if base is None else as_fit(base)
+    tables, references = {}, None
     with locked(folder), using_cores(runner.cores):
         require_no_other_work(folder, SENSITIVITY)
         base, refits = run_with_base(study, studies, base, folder, runner)
         origin = fingerprint(study)
+        if base and study.settings.format > 1 and not variants and not only:
+            # Only a fit shows which priors the advice rests on.
+            with_priors = variant_studies(study, None, priors=priors_behind_advice(base, plan))
+            moved = {name: one for name, one in with_priors.items() if name not in studies}
+            refits |= run_refits(moved, folder, runner, origin)
         for path in sorted(folder.glob("[!.]*")):
             if path.name not in {*refits, BASE} and (earlier := saved_refit(path)):
                 refits[path.name] = (
                     earlier if earlier.origin == origin else earlier.outdated(origin)
                 )
-        tables = _compare(base, refits) if base else {}
-    return Comparison(
-        base, list(refits.values()), tables | {"refits": refit_table(refits.values())}
-    )
+        if base:
+            if recommend:
+                references = fit_references(base, refits, plan.advice, folder, runner)
+            tables = _compare(base, refits, plan, references)
+    return compared(base, list(refits.values()), references, tables)
 
 
-def _compare(base: Fit, refits: Mapping[str, Refit]) -> dict[str, pd.DataFrame]:
+def compared(
+    base: Fit | None,
+    refits: list[Refit],
+    references: References | None,
+    tables: dict[str, pd.DataFrame],
+) -> Comparison:
+    tables = tables | {"refits": refit_table(refits)}
+    if references and references.refits:
+        tables["reference_fits"] = refit_table(references.refits.values())
+    return Comparison(base, refits, tables)
+
+
+def _compare(
+    base: Fit, refits: Mapping[str, Refit], plan: Plan, references: References | None
+) -> dict[str, pd.DataFrame]:
     years = base.study.years
     names = [
         f"population[{years[0]}]",
@@ -129,18 +158,25 @@ def _compare(base: Fit, refits: Mapping[str, Refit]) -> dict[str, pd.DataFrame]:
     reference = {name: base.draws(name) for name in names if name in base.estimates.index}
     parts = defaultdict(list)
     usable = [n for n, refit in refits.items() if n != BASE and refit.status.endswith("converged")]
+
     # Each process holds one fit at a time, so that memory does not grow with their number.
-    descriptions = forked_map(
-        lambda name: _describe(base if name == BASE else refits[name].load(), reference),
-        [BASE, *usable],
-        "Comparing",
-    )
+    def describe(name: str) -> dict[str, pd.DataFrame]:
+        fit = base if name == BASE else refits[name].load()
+        tables = _describe(fit, reference)
+        advice = key_advice(fit, plan) if fit.study.settings.managed_countries else {}
+        advice |= references.quota_of(name, fit) if references else {}
+        if advice:
+            effect = pd.DataFrame([advice]).assign(warning=fit.verdict.warning)
+            tables["advice_effect"] = with_last(effect, COLUMNS)
+        return tables
+
+    descriptions = forked_map(describe, [BASE, *usable], "Comparing")
     for name, described in zip([BASE, *usable], descriptions, strict=True):
         for title, table in described.items():
             table.insert(0, "variant", name)
             parts[title].append(table)
     tables = {title: pd.concat(part, ignore_index=True) for title, part in parts.items()}
-    if "advice_effect" in tables:
+    if base.study.settings.managed_countries:
         effect = tables["advice_effect"]
         effect.insert(3, "quota_change", effect["quota"] - effect["quota"][0])
         order = (-effect["quota_change"].abs()).where(effect["variant"] != BASE, -np.inf)
@@ -169,6 +205,4 @@ def _describe(fit: Fit, reference: Values) -> dict[str, pd.DataFrame]:
     }
     if "haulout_slope" in estimates.index:
         tables["slope_signs"] = slope_signs(fit.posterior)
-    if fit.study.settings.managed_countries:
-        tables["advice_effect"] = pd.DataFrame([key_advice(fit, Plan())])
     return {title: table.assign(warning=fit.verdict.warning) for title, table in tables.items()}

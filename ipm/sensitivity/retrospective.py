@@ -14,10 +14,12 @@ from ipm.files.output import locked, require_no_other_work
 from ipm.files.result_kinds import RETROSPECTIVE
 from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.management.advice import peeled_quota
-from ipm.management.scenarios import Plan
+from ipm.management.plans import Plan, PlanLike, saved_plan
 from ipm.model.count_reader import yearly_stock
-from ipm.refits.runner import Runner, refit_table
-from ipm.sensitivity.comparison import Comparison, run_with_base
+from ipm.refits.runner import Runner
+from ipm.sensitivity.comparison import Comparison, compared, run_with_base
+from ipm.sensitivity.recommended import References, fit_references
+from ipm.sensitivity.variants import BASE
 from ipm.study.loading import StudyLike, as_study
 from ipm.study.rough_stock import rough_rows, stock_by_year
 from ipm.study.streams import STREAMS
@@ -56,6 +58,8 @@ def retrospective(
     *,
     peels: int = 5,
     base: FitLike | None = None,
+    scenarios: PlanLike = None,
+    recommend: bool = True,
     runner: Runner | None = None,
     progress: Progress | bool = False,
 ) -> Comparison:
@@ -71,6 +75,10 @@ def retrospective(
         The most years to remove.
     base
         A fit of the study itself. Without it, one is made.
+    scenarios
+        The plan whose goal the quotas are judged by. By default, that of the run `base`.
+    recommend
+        Whether to give each peel's recommended quota, which may double the fits.
     runner
         Where and how the fits run; see `Runner`.
     progress
@@ -87,7 +95,8 @@ def retrospective(
     >>> peeled.tables["mohns_rho"]["quantity"][0]
     'population'
     """
-    study, base = as_study(study), None if base is None else as_fit(base)
+    study, folder, runner = as_study(study), Path(folder), runner or Runner()
+    plan, base = saved_plan(base, study, scenarios), None if base is None else as_fit(base)
     counted = stock_by_year(rough_rows(study.settings, study.counts))[0]
     most = study.years[-1] - counted[_LEAST_COUNTED - 1] if len(counted) >= _LEAST_COUNTED else 0
     if not 1 <= peels <= most:
@@ -96,18 +105,20 @@ def retrospective(
             "years with counts to fit. Choose a number within."
         )
     studies = {f"peel-{peel}": peeled(study, peel) for peel in range(1, peels + 1)}
-    with locked(Path(folder)):
-        require_no_other_work(Path(folder), RETROSPECTIVE)
-        base, refits = run_with_base(study, studies, base, Path(folder), runner or Runner())
-        tables = {"refits": refit_table(refits.values())}
-        paths, hindcasts = [_paths(base, 0)] if base else [], []
-        quotas = [_quota(base, 0)] if base and study.settings.managed_countries else []
-        for peel, name in enumerate(studies, start=1):
-            if refits[name].status != "failed":
-                fit = refits[name].load()
+    references = None
+    paths, hindcasts, quotas = [], [], []
+    with locked(folder):
+        require_no_other_work(folder, RETROSPECTIVE)
+        base, refits = run_with_base(study, studies, base, folder, runner)
+        if base and recommend:
+            references = fit_references(base, refits, plan.advice, folder, runner)
+        for peel, name in enumerate([BASE, *studies]):
+            if base and (name == BASE or refits[name].status != "failed"):
+                fit = base if name == BASE else refits[name].load()
                 paths.append(_paths(fit, peel))
-                hindcasts += _hindcasts(fit, peel)
-                quotas += [_quota(fit, peel)] if quotas else []
+                hindcasts += _hindcasts(fit, peel) if peel else []
+                quotas.append(_quotas(name, fit, peel, plan, references))
+    tables = dict[str, pd.DataFrame]()
     if base and len(paths) > 1:
         trajectories = pd.concat(paths, ignore_index=True)
         columns = ["peel", "year", "years_ahead", "observed", *LIMITS, "naive"]
@@ -117,25 +128,31 @@ def retrospective(
         tables |= {
             "retrospective": trajectories,
             "mohns_rho": mohns_rho(trajectories).assign(warning=warning),
-            "hindcasts": predicted.assign(warning=warning, measure=measure),
+            "hindcasts": predicted.assign(warning=warning, counted_as=measure),
             "hindcast_skill": hindcast_skill(predicted).assign(warning=warning),
         }
-        if quotas:
+        if any(quotas):
             tables["peeled_quotas"] = pd.DataFrame(quotas)
-    return Comparison(base, list(refits.values()), tables)
+    return compared(base, list(refits.values()), references, tables)
 
 
-def _quota(fit: Fit, peel: int) -> dict[str, object]:
+def _quotas(
+    name: str, fit: Fit, peel: int, plan: Plan, references: References | None
+) -> dict[str, object]:
+    """Empty if there is none to give."""
     census = int(fit.study.years[-1]) - peel
-    found = peeled_quota(fit, census, Plan())
-    return {
-        "peel": peel,
-        "census": census,
-        "quota": 0.0 if found.is_unreachable else found.quota,
-        "quota_error": found.monte_carlo_error,
-        "status": found.status,
-        "warning": fit.verdict.warning,
-    }
+    solved = {}
+    if fit.study.settings.managed_countries:
+        found = peeled_quota(fit, census, plan)
+        solved = {
+            "quota": 0.0 if found.is_unreachable else found.quota,
+            "quota_error": found.monte_carlo_error,
+            "status": found.status,
+        }
+    recommended = references.quota_of(name, fit, census if peel else None) if references else {}
+    if not solved and not recommended:
+        return {}
+    return {"peel": peel, "census": census, **solved, "warning": fit.verdict.warning, **recommended}
 
 
 def _paths(fit: Fit, peel: int) -> pd.DataFrame:

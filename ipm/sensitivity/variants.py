@@ -10,14 +10,14 @@ from ipm.core.errors import InputError, suggest
 from ipm.files.config import Section, read_toml, validate
 from ipm.files.loose_tables import SETTINGS_FILE
 from ipm.files.reading_log import doubt
+from ipm.model.index import StudyIndex
+from ipm.sensitivity.stock_variants import Changes, by_prior, by_stream, folder_name
 from ipm.study.ages import life_of
 from ipm.study.series import living_series
 from ipm.study.streams import STREAMS, stream_name
 from ipm.study.study import Study
 
 BASE = "base"
-_LONGEST_NAME = 60
-Changes = Mapping[str, Any]
 
 
 def _without(stream: str, **years: object) -> Changes:
@@ -75,7 +75,7 @@ def _without_each_series(study: Study, taken: Mapping[str, Changes]) -> dict[str
         has_level = any(other is not one and not other.is_index for other in series)
         is_alone = sum(other.stream == one.stream for other in series) == 1
         if has_level and not (is_alone and f"without-{one.stream}" in taken):
-            name = "-".join(["without", *re.findall(r"[^\W_]+", one.name.lower())])[:_LONGEST_NAME]
+            name = folder_name("without", one.name)
             while name in taken or name in found:
                 name += "-2"
             found[name] = _without(stream_name(one.stream, one.unit))
@@ -86,10 +86,12 @@ def variant_studies(
     study: Study,
     variants: Mapping[str, Changes] | str | os.PathLike[str] | None,
     only: Sequence[str] = (),
+    priors: Sequence[str] = (),
 ) -> dict[str, Study]:
-    """The user's variants if any are given, else the published ones, and one without each
-    extra stream or series that the study has. `only` picks from both, and from "year-effects" and
-    "earlier-maturity"."""
+    """The user's variants if any are given, else the usual ones with these `priors` moved.
+
+    `only` picks from both, and from those that run only on request.
+    """
     source, stated = "variants", {"variants": variants or {}}
     if isinstance(variants, str | os.PathLike):
         source, stated = (
@@ -100,12 +102,14 @@ def variant_studies(
         name: variant.model_dump(exclude_unset=True)
         for name, variant in validate(_VariantFile, stated, source).variants.items()
     }
-    usual = PUBLISHED | {
-        f"without-{name.replace('_', '-')}": _without(name)
+    index = StudyIndex(study.settings, study.counts)
+    of_format_1 = PUBLISHED | {
+        folder_name("without", name): _without(name)
         for name, stream in STREAMS.items()
         if stream.is_extra and len(study.tables[stream.table])
     }
-    usual |= _without_each_series(study, usual)
+    usual = of_format_1.copy() if study.settings.format == 1 else by_stream(index)
+    usual |= _without_each_series(study, usual) | by_prior(index, list(priors))
     varying = {*study.settings.model.varying_rates, "mortality"}
     on_request: dict[str, Changes] = {"year-effects": {"model": {"year_effects": sorted(varying)}}}
     if not (life := life_of(study.settings, study.counts)).has_flexible_maturity:
@@ -113,7 +117,7 @@ def variant_studies(
         stated_maturity = study.settings.model.maturity_by_age or {first: 1}
         earlier = {first - 1: life.maturity[first] / 2} | stated_maturity
         on_request["earlier-maturity"] = {"model": {"maturity": earlier}}
-    known = usual | on_request | own
+    known = of_format_1 | by_stream(index) | by_prior(index) | usual | on_request | own
     problems = [
         f'{source}: "{name}" cannot name a variant\'s folder. Use lower-case letters, digits and '
         f'hyphens, and not "{BASE}" or "figures".'

@@ -12,7 +12,7 @@ from ipm.study.model_options import ICE, Effect
 from ipm.study.settings import MAX_YEARS, Settings
 
 # How many of the last years the future may be like, by an effect's `future`.
-FUTURE_YEARS = {"past": MAX_YEARS, "recent": 5, "last": 1}
+FUTURE_YEARS = {None: MAX_YEARS, "past": MAX_YEARS, "recent": 5, "last": 1}
 _LASTING = 0.7  # sd by which the recent years all lie to one side, on average
 
 
@@ -103,7 +103,7 @@ def undone_changes(settings: Settings, counts: xr.Dataset) -> Iterator[tuple[int
         recent = (series - series.mean()).to_numpy()[-FUTURE_YEARS["recent"] :]
         is_one_sided = (recent > 0).all() or (recent < 0).all()
         if (
-            effect.future == "past"
+            effect.is_like_any_past_year
             and is_one_sided
             and abs(recent.mean()) > _LASTING * series.std()
         ):

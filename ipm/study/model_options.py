@@ -187,7 +187,7 @@ class Effect(Section):
     covariate: str = Field(min_length=1)
     lag: int = Field(0, ge=0, le=20)
     below: float | None = Field(None, gt=0)
-    future: Literal["past", "recent", "last"] = "past"
+    future: Literal["past", "recent", "last"] | None = None
 
     @field_validator("rate", mode="before")
     @classmethod
@@ -198,6 +198,11 @@ class Effect(Section):
     @property
     def label(self) -> str:
         return f"{self.rate},{self.covariate}"
+
+    @property
+    def is_like_any_past_year(self) -> bool:
+        """In the years ahead."""
+        return self.future in ("past", None)
 
     @property
     def column(self) -> str:

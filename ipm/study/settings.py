@@ -11,6 +11,7 @@ from ipm.core.errors import suggest
 from ipm.core.life_cycle import LifeCycle
 from ipm.files.cells import MISSING, InputOptions
 from ipm.files.config import Month, Section, Year
+from ipm.study.goal_options import Goal, goal_problems
 from ipm.study.hunt_options import Hunt, Protocol, highest_named
 from ipm.study.kin.settings import KinSettings
 from ipm.study.model_options import DieOff, Effect, ModelOptions
@@ -177,6 +178,7 @@ class Settings(Section):
     sites: SiteOptions = SiteOptions()
     die_offs: list[DieOff] = Field([], max_length=100)
     age_counts: AgeCountRules = AgeCountRules()
+    advice: Goal | None = None
 
     @model_validator(mode="wrap")
     @classmethod
@@ -283,6 +285,15 @@ class Settings(Section):
                 "[model] density_acts_on needs a carrying capacity. Give carrying_capacity a "
                 "prior under [priors], or remove the setting."
             )
+        return self
+
+    @model_validator(mode="after")
+    def _check_advice(self) -> Self:
+        goal = self.advice or Goal()
+        if problems := list(
+            goal_problems(goal, "advice", self.managed_countries, self.has_capacity)
+        ):
+            raise ValueError(" ".join(problems))
         return self
 
     @model_validator(mode="after")

@@ -24,7 +24,8 @@ MARKET_STUDIES, CALIBRATION_STUDIES = 30, 200
 def last_censuses(market, catch, options):
     rows = []
     for seed in range(1, MARKET_STUDIES + 1):
-        tables, truth = market_seals.history(market, seed)
+        tables, herd = market_seals.history(market, seed)
+        truth = len(herd.seals)
         fit = ipm.fit(ipm.Study.from_tables(tables, market_seals.settings(catch)), **options)
         draws = fit.draws("population[2025]")
         rows.append((np.median(draws) / truth, np.mean(draws < truth), fit.converged))

@@ -8,13 +8,14 @@ from replicates import SHORT, each
 import ipm
 from benchmarks.ordinary_studies import LAST_YEAR, Stock
 from ipm.inference.posterior import dynamics_of
-from ipm.management.forecasting import evenly_picked
-from ipm.management.loop.assessment import Filter
-from ipm.management.loop.history import Records
-from ipm.management.loop.living import live, true_draws
-from ipm.management.loop.rules import decisions
-from ipm.management.loop.running import stage_of
-from ipm.management.loop.trials import Rule, World, resolve_trials
+from ipm.management.loop.trials import World
+from ipm.management.projection import project
+from ipm.management.rule_options import Rule
+from ipm.management.rules.assessment import Filter
+from ipm.management.rules.belief import Belief
+from ipm.management.rules.manager import Manager
+from ipm.model.draws import take
+from ipm.model.dynamics import Dynamics
 from ipm.study.study import assemble
 
 pytestmark = pytest.mark.slow
@@ -58,20 +59,15 @@ def against_a_refit(case):
 
 def test_the_filter_agrees_with_true_refits():
     fit = ipm.fit(Stock(10_000, 3, 20, ice=True, bag=200, samples=30).simulate(1).study)
-    stage, cases = stage_of(fit, fit, resolve_trials(None, fit.study, [], {}), {}, 1), []
+    draws, cases = dynamics_of(fit), []
+    belief = Belief(draws)
     for at, name in enumerate(WORLDS):
-        world, records = World(name=name), Records(dynamics_of(fit).index, FUTURES)
-        truth = true_draws(evenly_picked(dynamics_of(fit), FUTURES, 100 * at), world, at)
-        live(
-            truth,
-            world,
-            decisions(Rule(name="assessment"), 0.03, stage.belief, records),
-            records,
-            stage.split,
-            21,
-            at,
-        )
-        assessed, known = Filter(stage.belief.model, FUTURES), len(fit.study.years) - 1
+        rows = (np.arange(FUTURES) * len(draws) // FUTURES + 100 * at) % len(draws)
+        truth = Dynamics(draws.index, take(draws.values, rows))
+        manager = Manager(Rule(name="assessment", rate=0.03), belief, FUTURES)
+        list(project(truth, World(name=name, full_take=True), 21, at, manager))
+        records = manager.records
+        assessed, known = Filter(belief.model, FUTURES), len(fit.study.years) - 1
         for ahead in range(1, max(AHEAD) + 1):
             assessed.live(records.bags[known + ahead - 1])
             assessed.observe(records.counts[known + ahead])

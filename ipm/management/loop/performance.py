@@ -1,129 +1,101 @@
-"""How a rule does in a world, over any number of futures in the same memory."""
+"""How a rule does in each world."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from ipm.management.forecasting import evenly_picked
-from ipm.management.loop.history import Records
-from ipm.management.loop.living import Lives, live, true_draws
-from ipm.management.loop.rules import Belief, decisions
-from ipm.management.loop.trials import Rule, Trials, World
-from ipm.management.quotas import quota_split
+from ipm.management.goals import Outcome
+from ipm.management.loop.trials import Trials
+from ipm.management.operating_model import OperatingModel
+from ipm.management.rule_options import Rule
+from ipm.management.rules.belief import Belief
+from ipm.management.scenarios import Scenario
+from ipm.management.search import Allowance
 from ipm.model.dynamics import Dynamics
-
-_BATCH = 500  # futures at a time
-_SEED_STRIDE = 2**31  # past any seed that a user gives
-_NO_HUNT = Rule(name="no hunt", kind="constant")
+from ipm.study.goal_options import Goal
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """All that is the same for every rule. A world that `refits` names takes its truth from
-    there."""
+    """All that is the same for every rule."""
 
     trials: Trials
-    belief: Belief
-    refits: Mapping[str, Dynamics]
-    limit: float
+    belief: Belief  # the reference fit, which is also the truth of most worlds
+    other_truths: Mapping[str, Dynamics]  # by the name of their world
     seed: int
 
     @property
-    def worlds(self) -> list[World]:
-        # A refit may have any name, even that of a usual world, whose settings it must not get.
-        return [*self.trials.worlds, *(World.model_construct(name=name) for name in self.refits)]
+    def goal(self) -> Goal:
+        return self.belief.goal
 
     @property
-    def counted_worlds(self) -> list[World]:
+    def worlds(self) -> list[Scenario]:
+        stated = [world.name for world in self.trials.worlds]
+        refits = [Scenario(name=name) for name in self.other_truths if name not in stated]
+        return [*self.trials.worlds, *refits]
+
+    @property
+    def counted_worlds(self) -> list[Scenario]:
         return [w for w in self.worlds if w.name in (self.trials.goal.worlds or [w.name])]
 
     @property
-    def split(self) -> np.ndarray:
-        return quota_split(self.belief.posterior.index, self.trials.shares)[0]
+    def allowance(self) -> Allowance:
+        """Under "stock", a future with no hunt can fail only by the limit. A rule may add a little
+        to that chance, so that one bad world does not close the hunt by a hair."""
+        if self.goal.goal == "stock":
+            return Allowance(self.goal.risk, over_no_hunt=self.goal.risk / 2, tapers=True)
+        return Allowance(self.goal.risk)
 
 
 @dataclass(frozen=True, eq=False)
 class Bench:
-    """Runs rules on shared random numbers. Tuning has draws and numbers of its own."""
+    """The operating model of each world, with the random numbers of tuning or with fresh ones."""
 
     stage: Stage
     is_tuning: bool
-    _unhunted: dict[World, np.ndarray] = field(default_factory=dict)
+    _models: dict[str, OperatingModel] = field(default_factory=dict)
 
-    def batches(
-        self, rule: Rule, value: float | None, world: World
-    ) -> Iterator[tuple[Dynamics, Lives]]:
-        stage, futures = self.stage, self.stage.trials.futures
-        posterior = stage.refits.get(world.name, stage.belief.posterior)
-        for at, done in enumerate(range(0, futures, _BATCH)):
-            turn, size = 2 * at + self.is_tuning, min(_BATCH, futures - done)
-            seed = stage.seed + turn * _SEED_STRIDE
-            truth = true_draws(evenly_picked(posterior, size, turn), world, seed)
-            records = Records(stage.belief.posterior.index, size)
-            deciding = decisions(rule, value, stage.belief, records)
-            yield (
-                truth,
-                live(truth, world, deciding, records, stage.split, stage.trials.years, seed),
+    def model(self, world: Scenario) -> OperatingModel:
+        stage, key = self.stage, world.model_dump_json()
+        if key not in self._models:
+            truth = stage.other_truths.get(world.name, stage.belief.posterior)
+            years, futures = stage.trials.years, stage.trials.futures
+            self._models[key] = OperatingModel(
+                truth, world, stage.belief, years, futures, stage.seed, self.is_tuning
             )
+        return self._models[key]
 
-    def outcomes(self, rule: Rule, value: float | None, world: World) -> pd.DataFrame:
-        """One row a future. It misses the goal where its `margin` is negative."""
-        goal, judged = self.stage.trials.goal, self.stage.trials.judged_after
-        if world not in self._unhunted:
-            twins = self.batches(_NO_HUNT, 0, world)
-            self._unhunted[world] = np.hstack(
-                [lives.population[[judged, -1]] for _, lives in twins]
-            )
-        found = pd.concat(
-            [self._summary(*batch) for batch in self.batches(rule, value, world)], ignore_index=True
-        )
-        twin, last_twin = self._unhunted[world]
-        needed = goal.share_of_capacity * found["capacity"]
-        if goal.kind == "stock":
-            needed = np.minimum(found["today"], goal.share_of_unhunted * twin)
-        return found.assign(
-            margin=(found["judged"] - needed) / found["today"].clip(lower=1),
-            share_of_unhunted=found["final"] / np.maximum(last_twin, 1),
-        )
-
-    def _summary(self, truth: Dynamics, lives: Lives) -> pd.DataFrame:
-        quotas = lives.quota[1:]
-        changes = np.abs(np.diff(quotas, axis=0)).sum(axis=0) / max(len(quotas) - 1, 1)
-        return pd.DataFrame(
-            {
-                "today": lives.population[0],
-                "judged": lives.population[self.stage.trials.judged_after],
-                "final": lives.population[-1],
-                "capacity": truth["carrying_capacity"],
-                "is_under_limit": lives.population[1:].min(axis=0) < self.stage.limit,
-                "landed": lives.landed[1:].mean(axis=0),
-                "quota_variation": changes / np.maximum(quotas.mean(axis=0), 1e-9),
-                "years_closed": (quotas == 0).sum(axis=0),
-                "next_quota": quotas[0],
-            }
+    def margin(self, outcome: Outcome, world: Scenario) -> np.ndarray:
+        """Negative for a future that misses the goal, or is ever under the limit."""
+        goal = self.stage.goal
+        return np.minimum(
+            self.model(world).margin(outcome, goal), outcome.margin_over_limit(goal.limit)
         )
 
     def performance(self, rule: Rule, value: float | None) -> pd.DataFrame:
-        rows = []
-        for world in self.stage.worlds:
-            found = self.outcomes(rule, value, world)
-            risk = (found["margin"] < 0).mean()
-            rows.append(
-                {
-                    "rule": rule.name,
-                    "world": world.name,
-                    "risk": risk,
-                    "risk_error": np.sqrt(risk * (1 - risk) / len(found)),
-                    "chance_under_limit": found["is_under_limit"].mean(),
-                    "mean_landed": found["landed"].mean(),
-                    "quota_variation": found["quota_variation"].mean(),
-                    "years_closed": found["years_closed"].mean(),
-                    "final_median": found["final"].median(),
-                    "share_of_unhunted": found["share_of_unhunted"].median(),
-                    "value": np.nan if value is None else value,
-                    "next_quota": np.floor(found["next_quota"].median()),
-                }
-            )
-        return pd.DataFrame(rows)
+        return pd.DataFrame([self._row(rule, value, world) for world in self.stage.worlds])
+
+    def _row(self, rule: Rule, value: float | None, world: Scenario) -> dict[str, object]:
+        model = self.model(world)
+        outcome, unhunted = model.outcome_at(rule, value), model.unhunted
+        risk, risk_without_hunt = (np.mean(self.margin(o, world) < 0) for o in (outcome, unhunted))
+        quotas, final = outcome.quota[1:], outcome.population[-1]
+        changes = np.abs(np.diff(quotas, axis=0)).sum(axis=0) / max(len(quotas) - 1, 1)
+        return {
+            "rule": rule.name,
+            "world": world.name,
+            "risk": risk,
+            "risk_error": np.sqrt(risk * (1 - risk) / model.futures),
+            "chance_under_limit": np.mean(outcome.margin_over_limit(self.stage.goal.limit) < 0),
+            "mean_landed": outcome.mean_landed,
+            "quota_variation": np.mean(changes / np.maximum(quotas.mean(axis=0), 1e-9)),
+            "years_closed": (quotas == 0).sum(axis=0).mean(),
+            "final_median": np.median(final),
+            "share_of_unhunted": np.median(final / np.maximum(unhunted.population[-1], 1)),
+            "value": np.nan if value is None else value,
+            "next_quota": np.floor(np.median(quotas[0])),
+            "risk_without_hunt": risk_without_hunt,
+            "risk_allowed": self.stage.allowance.given(float(risk_without_hunt)),
+        }

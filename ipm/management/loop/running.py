@@ -6,6 +6,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -20,13 +21,21 @@ from ipm.files.output import new_folder, own_files, require_replaceable
 from ipm.files.result_kinds import RULE
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.forecasting import evenly_picked
-from ipm.management.limits import yearly_bycatch
-from ipm.management.loop.assessment import AssessmentModel
+from ipm.management.goals import for_stock
 from ipm.management.loop.performance import Stage
-from ipm.management.loop.rules import Belief
-from ipm.management.loop.trials import Rule, Trials
+from ipm.management.loop.trials import Trials
 from ipm.management.loop.tuning import evaluate_rule
-from ipm.management.scenarios import AdviceSettings
+from ipm.management.reference import (
+    has_year_effects,
+    is_own_reference,
+    reference_draws,
+    reference_options,
+    reference_study,
+)
+from ipm.management.rule_options import Rule
+from ipm.management.rules.assessment import AssessmentModel
+from ipm.management.rules.belief import Belief
+from ipm.management.scenarios import AS_FITTED
 from ipm.model.dynamics import Dynamics
 from ipm.refits.pool import opened_pool
 from ipm.refits.runner import Runner, fingerprint, run_refits, saved_refit
@@ -34,7 +43,7 @@ from ipm.refits.worker import Reply
 from ipm.study.differences import data_changes
 from ipm.study.study import Study
 
-MANAGERS_FIT = "with-year-effects"
+REFERENCE_FOLDER = "with-year-effects"
 _RESULT = "rule.json"
 
 
@@ -64,43 +73,50 @@ def refit_worlds(folder: Path, study: Study) -> tuple[dict[str, Dynamics], list[
     return worlds, warnings
 
 
-def managers_fit(fit: Fit, folder: Path, runner: Runner) -> Fit:
-    """The assessment rule allows for year effects, so a fit without them is fitted again."""
-    rates = fit.study.settings.model.varying_rates
-    if "mortality" in rates:
+def fit_with_year_effects(fit: Fit, trials: Trials, folder: Path, runner: Runner) -> Fit:
+    """The reference fit. The assessment rule needs it even where the worlds are laid on `fit`."""
+    is_assessed = any(rule.kind == "assessment" for rule in trials.rules)
+    if has_year_effects(fit.study) or (
+        is_own_reference(fit.study, trials.goal) and not is_assessed
+    ):
         return fit
-    study = fit.study.with_settings({"model": {"year_effects": ["mortality", *rates]}})
-    refit = run_refits({MANAGERS_FIT: study}, folder, runner)[MANAGERS_FIT]
-    if refit.status == "failed":
+    if runner.sampler is None:
+        lengthen = runner.lengthen and fit.converged
+        runner = replace(runner, sampler=reference_options(fit), lengthen=lengthen)
+    refit = run_refits({REFERENCE_FOLDER: reference_study(fit.study)}, folder, runner)
+    if refit[REFERENCE_FOLDER].status == "failed":
         raise SamplingError(
-            f"The fit with year effects, which the assessment rule needs, failed. {refit.detail}"
+            "The fit with year effects, on which the rules are tried, failed. "
+            f"{refit[REFERENCE_FOLDER].detail}"
         )
-    return refit.load()
+    return refit[REFERENCE_FOLDER].load()
 
 
 def stage_of(
-    fit: Fit, managers: Fit | None, trials: Trials, refits: Mapping[str, Dynamics], seed: int
+    fit: Fit, varying: Fit, trials: Trials, refits: Mapping[str, Dynamics], seed: int
 ) -> Stage:
-    dynamics, status = dynamics_of(fit), fit.study.settings.status
+    """`varying` is the fit with year effects."""
+    reference = fit if is_own_reference(fit.study, trials.goal) else varying
+    draws, own = reference_draws(reference, trials.goal), dynamics_of(fit)
+    is_assessed = any(rule.kind == "assessment" for rule in trials.rules)
     belief = Belief(
-        evenly_picked(dynamics, len(dynamics)),
-        max(float(np.median(fit.draws("intrinsic_growth_percent"))), 0),
-        yearly_bycatch(fit, AdviceSettings()) or 0.0,
-        AssessmentModel(dynamics_of(managers)) if managers else None,
+        evenly_picked(draws, len(draws)),
+        for_stock(trials.goal, draws),
+        stated_model=AssessmentModel(dynamics_of(varying)) if is_assessed else None,
     )
-    limit = trials.goal.limit
-    if limit is None:
-        limit = status.abundance if status else float(f"{belief.stock / 2:.2g}")
-    return Stage(trials.model_copy(update={"rules": []}), belief, refits, limit, seed)
+    truths = dict(refits)
+    if draws is not own and AS_FITTED.name in [world.name for world in trials.worlds]:
+        truths[AS_FITTED.name] = evenly_picked(own, len(own))
+    return Stage(trials.model_copy(update={"rules": []}), belief, truths, seed)
 
 
 def run_rules(
-    stage: Stage, rules: list[Rule], folder: Path, runner: Runner
+    study: Study, stage: Stage, rules: list[Rule], folder: Path, runner: Runner
 ) -> dict[str, pd.DataFrame]:
     """Each rule's tables are kept in a folder of its own, and joined."""
     with _functions_by_value(rules), opened_pool(runner.scheduler, runner.cores) as pool:
         named = {f"rule-{_digest(rule.name.encode())[:8]}": rule for rule in rules}
-        prints = {name: _fingerprint(stage, rule) for name, rule in named.items()}
+        prints = {name: _fingerprint(study, stage, rule) for name, rule in named.items()}
         results = {name: found for name in named if (found := _saved(folder / name, prints[name]))}
         # The assessment rule takes longest, so it starts first.
         pending = sorted(
@@ -146,23 +162,24 @@ def _digest(*parts: bytes) -> str:
     return hashlib.sha256(b" ".join(parts)).hexdigest()
 
 
-def _fingerprint(stage: Stage, rule: Rule) -> str:
-    """Of the draws, the settings, the rule's function and this package's own loop."""
-    model = stage.belief.model if rule.kind == "assessment" else None
+def _fingerprint(study: Study, stage: Stage, rule: Rule) -> str:
+    """Of the study, the draws, the settings, the rule's function and this package's own loop."""
+    model = stage.belief.stated_model if rule.kind == "assessment" else None
     stated = (
         VERSION,
         stage.trials,
-        stage.limit,
+        stage.goal,
         stage.seed,
-        list(stage.refits),
+        list(stage.other_truths),
         rule.model_dump(exclude={"function"}),
     )
+    truths = [stage.belief.posterior, *stage.other_truths.values()]
     return _digest(
-        repr(stated).encode(),
+        fingerprint(study, stated).encode(),
         cloudpickle.dumps(rule.function),
         model.means.tobytes() if model else b"",
-        *(draws["seals"].tobytes() for draws in [stage.belief.posterior, *stage.refits.values()]),
-        *(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py"))),
+        *(draws["seals"].tobytes() for draws in truths),
+        *(file.read_bytes() for file in sorted(Path(__file__).parents[1].rglob("*.py"))),
     )
 
 

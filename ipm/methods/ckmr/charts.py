@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ipm.core.statistics import LIMITS
+from ipm.core.wording import with_interval
 from ipm.methods.method_results import Layout
 from ipm.report import charts as c
 from ipm.report.charts import Chart, Tables
 from ipm.report.check_charts import gap_chart
-from ipm.report.wording import with_interval
 
 
 def ckmr_charts(tables: Tables) -> Iterator[Chart]:

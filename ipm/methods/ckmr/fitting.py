@@ -12,6 +12,7 @@ from ipm.core.diagnostics import diagnose
 from ipm.core.errors import InputError
 from ipm.core.progress import Progress
 from ipm.core.statistics import LIMITS, interval
+from ipm.core.wording import with_interval
 from ipm.engines.protocol import Arrays
 from ipm.files.arguments import public
 from ipm.files.config import validate
@@ -30,7 +31,6 @@ from ipm.methods.ckmr.study import (
     load_ckmr_study,
 )
 from ipm.methods.method_results import Results, with_reading_log
-from ipm.report.wording import with_interval
 from ipm.study.kin.pooling import EXPECTED_AT_LOWER_BOUND
 
 DRAWS_FILE = "ckmr.nc"

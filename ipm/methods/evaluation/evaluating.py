@@ -7,18 +7,20 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from ipm.core.display import with_last
 from ipm.core.errors import InputError
 from ipm.core.progress import Progress, listening
 from ipm.files.arguments import public
 from ipm.files.config import Section
 from ipm.files.output import locked, require_no_other_work
 from ipm.files.result_kinds import METHODS
-from ipm.inference.posterior import FitLike, as_fit, dynamics_of
-from ipm.management.loop.running import managers_fit, refit_worlds, run_rules, stage_of
+from ipm.inference.posterior import FitLike, as_fit
+from ipm.management.loop.running import fit_with_year_effects, refit_worlds, run_rules, stage_of
 from ipm.management.loop.trials import TrialsLike, resolve_trials
-from ipm.management.monitoring import programmes
+from ipm.management.loop.tuning import LAST_COLUMNS
+from ipm.management.plans import saved_plan
 from ipm.methods.evaluation.charts import page
-from ipm.methods.evaluation.findings import findings
+from ipm.methods.evaluation.findings import failure, findings, glossary
 from ipm.methods.method_results import Results
 from ipm.refits.runner import Runner
 
@@ -58,7 +60,8 @@ def evaluate(
     trials
         A trials file, or what it would say as a dict.
     rules, worlds
-        Names or dicts, which replace all others. A rule may also be a function of a `History`.
+        Names or dicts, which replace all others. A rule may also be a function of a `History`,
+        and a world a `Scenario`.
     refits
         A folder of `refit_variants`. Each refit in it becomes a world.
     years, futures
@@ -80,7 +83,7 @@ def evaluate(
     >>> found.tables["tuned"]["setting"][0]
     'rate'
     """
-    fit, runner = as_fit(fit), runner or Runner()
+    given, fit, runner = fit, as_fit(fit), runner or Runner()
     study = fit.study
     if not study.settings.managed_countries:
         raise InputError(
@@ -89,35 +92,36 @@ def evaluate(
         )
     variants, warnings = refit_worlds(Path(refits), study) if refits else ({}, [])
     changes = {"rules": rules, "worlds": worlds, "years": years, "futures": futures}
-    chosen = resolve_trials(trials, study, list(variants), changes)
+    chosen = resolve_trials(trials, study, list(variants), changes, saved_plan(given, study).advice)
     keeping = tempfile.TemporaryDirectory() if folder is None else nullcontext(os.fspath(folder))
     with listening(runner.progress), keeping as work, locked(Path(work)):
         require_no_other_work(Path(work), METHODS["evaluate"])
-        is_assessed = any(rule.kind == "assessment" for rule in chosen.rules)
-        managers = managers_fit(fit, Path(work), runner) if is_assessed else None
-        stage = stage_of(fit, managers, chosen, variants, seed)
-        tables = run_rules(stage, chosen.rules, Path(work), runner)
-    if managers and managers is not fit and not managers.converged:
-        warnings.append(
-            "The fit with year effects has not converged, so do not rely on the assessment rule."
-        )
-    if not programmes(dynamics_of(fit).index):
+        varying = fit_with_year_effects(fit, chosen, Path(work), runner)
+        stage = stage_of(fit, varying, chosen, variants, seed)
+        tables = run_rules(study, stage, chosen.rules, Path(work), runner)
+    if varying is not fit and not varying.converged:
+        warnings.append("The fit with year effects has not converged, so do not rely on the rules.")
+    if not stage.belief.programmes:
         warnings.append(
             "The study has no series of counts that goes on, so the futures bring none, and no "
             "rule can see the stock change."
         )
-    warning, judged = fit.verdict.warning, int(study.years[-1]) + chosen.judged_after
     tables["tuned"] = tables["tuned"].assign(
-        goal=f"at most a {100 * chosen.goal.risk:g}% chance that {chosen.goal.in_words(judged)}"
+        goal=f"at most a {100 * stage.goal.risk:g}% chance that {failure(stage)}"
     )
+    tables |= glossary(stage, chosen.rules, list(variants))
+    warning = fit.verdict.warning
     stated = chosen.model_dump(exclude_defaults=True, exclude={"rules": {"__all__": {"function"}}})
     return Results(
         "evaluate",
         list(findings(tables, stage, chosen.rules)),
-        {name: table.assign(warning=warning, fit_id=fit.id) for name, table in tables.items()},
+        {
+            name: with_last(table.assign(warning=warning, fit_id=fit.id), LAST_COLUMNS)
+            for name, table in tables.items()
+        },
         _Stated(seed=seed, trials=stated | {"years": chosen.years, "futures": chosen.futures}),
         list(filter(None, [warning, *warnings])),
         converged=fit.converged,
-        layout=page(study.settings.name, chosen.goal.risk, stage.limit),
+        layout=page(study.settings.name, stage.goal.limit),
         **study.settings.model_dump(include={"simulated", "credit"}),
     )

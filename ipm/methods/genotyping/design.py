@@ -12,7 +12,7 @@ from ipm.core.progress import Progress, counted
 from ipm.files.arguments import public
 from ipm.files.config import Section, Seed, chosen_options, defaults_of
 from ipm.inference.posterior import FitLike, as_fit
-from ipm.management.scenarios import PlanLike, resolve_plan
+from ipm.management.plans import PlanLike, resolve_plan
 from ipm.methods.genotyping.charts import PAGE
 from ipm.methods.genotyping.futures import KinFutures
 from ipm.methods.method_results import Results, with_reading_log

@@ -10,18 +10,19 @@ from scipy.special import logit
 
 from ipm.core.errors import InputError
 from ipm.core.progress import Progress, counted
+from ipm.core.wording import capitalised
 from ipm.files.arguments import public
 from ipm.files.config import Section, Seed, chosen_options
 from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
-from ipm.management.limits import goal_in_words
-from ipm.management.scenarios import Plan, PlanLike, Scenario, resolve_plan
+from ipm.management.goals import for_stock, goal_in_words
+from ipm.management.plans import Plan, PlanLike, resolve_plan
+from ipm.management.scenarios import Scenario
 from ipm.management.solver import QuotaTrials
 from ipm.methods.genotyping.futures import KinFutures
 from ipm.methods.method_results import Results, with_reading_log
 from ipm.methods.monitoring.charts import PAGE
 from ipm.methods.reweighting import UNRELIABLE, Reweighted, pick_truths, plain_cv
 from ipm.model.dynamics import Dynamics
-from ipm.report.wording import capitalised
 
 _StandardErrors = Annotated[list[Annotated[float, Field(ge=0.001, le=0.3)]], Field(max_length=10)]
 
@@ -86,10 +87,11 @@ def design_monitoring(
     chosen, fit = chosen_options(_Options, locals()), as_fit(fit)
     settings = fit.study.settings
     plan, dynamics = resolve_plan(scenarios, fit.study), dynamics_of(fit)
+    plan = plan.model_copy(update={"advice": for_stock(plan.advice, dynamics)})
     population = dynamics["seals"][:, -1].sum(axis=1)
     trials = QuotaTrials(dynamics, plan.years, chosen.seed, True, shares=plan.advice.shares)
     quotas = trials.largest_by_draw(plan.advice) if settings.managed_countries else None
-    level, rows = 1 - plan.advice.probability, []
+    level, rows = plan.advice.risk, []
     studies = list(_studies(fit, plan.scenarios[0], chosen))
     if not studies:
         raise InputError("options: no kind of study is left to judge. Give one a precision.")

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from ipm.core.errors import InputError
 from ipm.core.statistics import LIMITS
+from ipm.core.wording import with_interval
 from ipm.files.arguments import public
 from ipm.files.config import Section, Year, chosen_options, defaults_of
 from ipm.files.loose_tables import FolderLike
@@ -15,7 +16,6 @@ from ipm.methods.kin_folder import read_kin
 from ipm.methods.method_results import Results, with_reading_log
 from ipm.methods.mother_offspring import estimators
 from ipm.methods.mother_offspring.charts import PAGE
-from ipm.report.wording import with_interval
 from ipm.study.kin.pooling import EXPECTED_AT_LOWER_BOUND, Pool, Trial
 from ipm.study.kin.samples import PARENT
 

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from scipy.special import ndtri
 
 from ipm.core.errors import InputError
+from ipm.core.wording import listed
 from ipm.files.arguments import public
 from ipm.files.config import Section, Seed, Year, chosen_options, defaults_of
 from ipm.files.loose_tables import NearbySettings, TableLike, read_loose_table
@@ -16,7 +17,6 @@ from ipm.methods.photoid import corrections, estimator
 from ipm.methods.photoid.bootstrap import resampled_abundance
 from ipm.methods.photoid.charts import PAGE
 from ipm.methods.photoid.sightings import TOTAL, Recaptures, count_recaptures, read_sightings
-from ipm.report.wording import listed
 
 _LOWER_LEVELS = (0.9, 0.8, 0.5)
 _MERGE = "Merge it with a neighbour, by giving both one name in the area column."

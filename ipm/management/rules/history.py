@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ipm.management.monitoring import programmes
-from ipm.model.count_reader import fitted_counts
-from ipm.model.index import StudyIndex
+from ipm.management.rules.belief import Belief
+from ipm.model.count_reader import Count
 
 
 @dataclass(frozen=True)
@@ -50,23 +49,31 @@ class History:
 class Records:
     """The histories of many futures. Each list has an entry for each year so far, by future."""
 
-    def __init__(self, index: StudyIndex, futures: int) -> None:
-        bags = index.counts["bag"].sum("bag_unit", min_count=1).to_numpy()
-        bags = np.where(index.counts["hunt_open"].any("hunt"), bags, 0)
+    def __init__(self, belief: Belief, futures: int) -> None:
+        index = belief.posterior.index
 
         def shared(series: np.ndarray) -> list[np.ndarray]:
-            return [np.full(futures, value) for value in series]
+            return [np.broadcast_to(value, futures) for value in series]
 
-        self.first_year, self.futures = int(index.years[0]), futures
-        self.programmes = programmes(index)
-        fitted = fitted_counts(index)
-        self.counts = [fitted.get(year, []) for year in index.years]
+        self._reader, self.first_year, self.futures = belief.reader, int(index.years[0]), futures
+        self.counts = [belief.counts.get(year, []) for year in index.years]
+        self.readings = dict(belief.reader.past)  # by year
         self.ice = shared(index.ice)
         # The hunt of the last census's year is added when it has been lived.
         self.quotas = shared(np.nansum(index.quotas_or_bags[:, index.is_managed], axis=1)[:-1])
-        self.bags = shared(bags[:-1])
+        self.bags = shared(belief.past_bags)
 
     @property
     def year(self) -> int:
         """That the next quota is for."""
-        return self.first_year + len(self.counts)
+        return self.first_year + len(self.bags)
+
+    def add_census(self, counts: list[Count], ice: np.ndarray) -> None:
+        self.readings[self.first_year + len(self.counts)] = self._reader.read(counts)
+        self.counts.append(counts)
+        self.ice.append(ice)
+
+    def add_hunt(self, quota: np.ndarray, bag: np.ndarray) -> None:
+        """Hunts that had no quota are recorded as having had their bag."""
+        self.quotas.append(np.where(np.isfinite(quota), quota, bag))
+        self.bags.append(bag)
