@@ -1,4 +1,4 @@
-"""Remake this folder from the real data: python -m reports.make WORK_FOLDER [--refits]
+"""Remake this folder from the real data: python -m reports.make WORK_FOLDER [--refits] [--loo]
 
 Fits are kept in WORK_FOLDER and reused. Only estimates and figures are copied here, since the
 observations belong to those who collected them.
@@ -23,7 +23,8 @@ HERE = Path(__file__).parent
 TABLES = (
     "loo", "fit_by_stream", "prior_posterior", "prior_dependence", "forecast", "advice",
     "harvest_limits", "thresholds", "risk_curve", "demography", "comparison", "advice_effect",
-    "convergence_by_variant", "slope_signs", "refits", "alarm", "loo_points",
+    "convergence_by_variant", "slope_signs", "refits", "alarm", "loo_points", "recommendation",
+    "recommendation_options", "recommendation_criteria", "recommendation_grounds",
 )  # fmt: skip
 FIGURES = (
     "abundance", "growth", "age_structure", "survival", "birth_rate", "haulout", "harvest",
@@ -34,7 +35,7 @@ RETROSPECTIVE_TABLES = ("retrospective", "mohns_rho", "hindcast_skill", "peeled_
 LOOP_TABLES = ("tuned", "performance", "tuned_performance", "safe_values", "survey_worth")
 
 
-def main(work: Path, with_refits: bool) -> None:
+def main(work: Path, with_refits: bool, with_loo: bool) -> None:
     fit = ipm.load_fit(baltic_run(work))
     loop = ipm.evaluate(fit, work / "evaluation")
     varying = ipm.load_fit(work / "evaluation" / REFERENCE_FOLDER)
@@ -45,10 +46,11 @@ def main(work: Path, with_refits: bool) -> None:
         compared = ipm.refit_variants(fit.study, work / "sensitivity", base=fit)
         converged &= all(refit.status == "converged" for refit in compared.refits + peeled.refits)
         results += [peeled, compared]
+    if with_loo:
         # An unconverged one is marked in the tables of cross-validation.
         refit_flagged(fit, exact, ipm.Runner(fit.options))
     results.append(ipm.check(fit, refits=exact))
-    kept = set() if with_refits else {"loo", "loo_points"}
+    kept = set() if with_loo else {"loo", "loo_points"}
     if not converged:
         sys.exit(f"Not every fit in {work} has converged, so the reports are left as they were.")
     tables = {name: table for result in results for name, table in result.tables.items()}
@@ -70,7 +72,7 @@ def main(work: Path, with_refits: bool) -> None:
 def _year_effects(fit: ipm.Fit) -> None:
     (folder := HERE / "year-effects").mkdir(exist_ok=True)
     write_csv(fit.estimates.reset_index(), folder / "estimates.csv")
-    tables = ipm.advise(fit).tables
+    tables = ipm.advise(fit, recommend=False).tables
     for name in ("advice", "harvest_limits", "thresholds"):
         write_csv(tables[name], folder / f"{name}.csv", digits=4)
     _save(ipm.figure(fit, "survival_by_year"), folder / "survival_by_year.png")
@@ -90,4 +92,4 @@ def _save(figure: Figure, path: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve(), "--refits" in sys.argv[2:])
+    main(Path(sys.argv[1]).resolve(), "--refits" in sys.argv[2:], "--loo" in sys.argv[2:])

@@ -31,6 +31,7 @@ def main(work: Path) -> None:
         estimates = pd.read_csv(run / "estimates.csv")
         is_catch = estimates["quantity"].str.startswith("harvest[")
         write_csv(estimates[~is_catch], folder / "estimates.csv", digits=4)
+        write_csv(pd.read_csv(run / "recommendation.csv"), folder / "recommendation.csv", digits=4)
         for figure in figures:
             shutil.copy(run / "figures" / f"{figure}.png", folder)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import ipm
 from ipm.files.cells import InputOptions
 from ipm.files.config import validate
 from ipm.management import advice
@@ -35,6 +36,9 @@ def blocks(page, language):
 
 def test_the_yearly_update(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(advice, "_COMPARISON_DRAWS", 120)
+    monkeypatch.setattr(ipm.Fit, "converged", True)
+    monkeypatch.setattr("ipm.report.page.sections", lambda *_: iter(()))
+    monkeypatch.setattr("ipm.management.recommendation.tuning.FIRST_FUTURES", 200)
     monkeypatch.chdir(tmp_path)
     text = (DOCS / "yearly-update.md").read_text("utf-8")
     for language, body in re.findall(r"```(sh|csv)\n(.*?)```", text, re.S):
@@ -45,9 +49,12 @@ def test_the_yearly_update(cli, tmp_path, monkeypatch):
             continue
         for line in lines:
             words = shlex.split(line)[1:]
-            sampling = words[0] in ("fit", "assess")
-            done = cli(*words, *SHORT * sampling)
-            assert done.code == 3 * sampling, done.err
+            short = ["--chains", 2, "--warmup", 100, "--draws", 100] if words[0] == "assess" else []
+            done = cli(*words, *short)
+            assert done.code == 0, done.err
+    first, second = (pd.read_csv(f"run-{year}/recommendation.csv").iloc[0] for year in (2025, 2026))
+    assert (first["quota"], second["quota"], second["rate"]) == (920, 1058, first["rate"])
+    assert second["tuned_for"] == 2026
     changes = pd.read_csv("changes/data_changes.csv")
     assert changes.groupby("table").size().to_dict() == {
         "surveys": 1,
@@ -87,6 +94,7 @@ def test_the_toml_examples_are_valid(example, tmp_path):
     assert len(resolve_trials(tmp_path / "trials.toml", example, [], {}).rules) == 6
     (tmp_path / "scenarios.toml").write_text(blocks("advice.md", "toml")[0])
     assert len(resolve_plan(tmp_path / "scenarios.toml", example).scenarios) > 3
+    validate(Goal, tomllib.loads(blocks("recommendation.md", "toml")[0])["advice"], "docs")
     (tmp_path / "variants.toml").write_text(blocks("refits.md", "toml")[0])
     assert len(variant_studies(example, tmp_path / "variants.toml")) > 1
 

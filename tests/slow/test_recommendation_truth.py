@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import TESTS
 from replicates import each
 
 import ipm
@@ -140,3 +141,26 @@ def test_the_stated_risks_are_not_passed_by_seals_that_obey_none_of_the_formulas
     found = each(on_a_herd, range(STOCKS))
     found.to_csv(work / "recommended-for-herds.csv")
     assert (excess_risks(found) < 3).all()
+
+
+def with_a_seed(case):
+    name, seed = case
+    study = ipm.load_study(TESTS / "cases" / "studies" / name)
+    model = {"defaults": "general", "year_effects": ["mortality"], "year_correlation": "estimate"}
+    found = ipm.recommend(
+        ipm.fit(study.with_settings({"model": model}), seed=seed, cores=1), seed=seed
+    )
+    row = found.tables["recommendation"].iloc[0]
+    allowed = found.tables["recommendation_criteria"]["risk_allowed"][0]
+    return row[["quota", "quota_error", "rate", "risk", "futures"]].to_dict() | {"allowed": allowed}
+
+
+@pytest.mark.parametrize("name", ["million", "small-lake", "pups-only", "one-hunt-free"])
+def test_five_seeds_agree_within_the_stated_error_and_keep_the_stated_risk(name):
+    found = each(with_a_seed, [(name, seed) for seed in range(1, 6)])
+    print(f"\n{name}\n{found.round(4)}")
+    assert (found["quota_error"] < np.maximum(0.05 * found["quota"], 1)).all()
+    # Rounding down to whole seals adds up to one more.
+    assert (abs(found["quota"] - found["quota"].mean()) <= 3 * found["quota_error"] + 1).all()
+    error = np.sqrt(2 * found["allowed"] * (1 - found["allowed"]) / 3000)
+    assert (found["risk"] < found["allowed"] + 3 * error).all()
