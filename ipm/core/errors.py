@@ -1,13 +1,33 @@
 """The errors that reach users as plain messages."""
 
-import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 UNCONVERGED = "The fit has not converged. Do not rely on these numbers."
-_PLACED = re.compile(r'(.*?), row (\d+)((?:, column ".*?")?): (.*)', re.DOTALL)
-_PARTICULARS = re.compile(r'"[^"]*"|\d+')
 _MOST_ROWS = _MOST_VALUES = 5
+
+
+class Problem(str):
+    """A fault or a doubt in one row. It reads as its sentence, and code reads its parts."""
+
+    source: str
+    row: object
+    column: str | None
+    text: str  # what is wrong, and the remedy
+    cause: str  # the same for all values with this fault, where a check finds several faults
+
+    @classmethod
+    def at(
+        cls, source: object, row: object, column: object, text: str, cause: str = ""
+    ) -> "Problem":
+        problem = cls(f"{source}, row {row}{_in_column(column)}: {text}")
+        problem.source, problem.row, problem.text, problem.cause = str(source), row, text, cause
+        problem.column = None if column is None else str(column)
+        return problem
+
+
+def _in_column(column: object) -> str:
+    return "" if column is None else f', column "{column}"'
 
 
 class InputError(ValueError):
@@ -33,6 +53,10 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
+
+
+class MissingColumns(InputError):
+    """A table lacks columns that it needs, so it may be of another format."""
 
 
 class UnknownQuantity(InputError, KeyError):
@@ -77,23 +101,31 @@ def rows_in_words(rows: Sequence[object]) -> str:
 
 
 def grouped(problems: Iterable[str]) -> list[str]:
-    """Each cause once, with the first rows that show it, in the order in which they came."""
-    kinds: dict[tuple[str, ...], dict[str, list[str]]] = {}
+    """Each fault once, with the first rows that show it, in the order in which they came.
+
+    A check finds its problems one after another, so those that follow each other in one column
+    are taken to be of one kind, unless they name their cause.
+    """
+    kinds: dict[object, list[Problem]] = {}
+    run, before = 0, None
     for problem in dict.fromkeys(problems):
-        if found := _PLACED.fullmatch(problem):
-            source, row, column, text = found.groups()
-            kind = kinds.setdefault((source, column, _PARTICULARS.sub("", text)), {})
-            kind.setdefault(text, []).append(row)
-        else:
-            kinds[problem,] = {}
-    lines = []
-    for key, rows_by_text in kinds.items():
-        texts = list(rows_by_text)
-        lines += [
-            f"{key[0]}, {rows_in_words(rows_by_text[t])}{key[1]}: {t}" for t in texts[:_MOST_VALUES]
-        ] or [key[0]]
-        if rest := [row for text in texts[_MOST_VALUES:] for row in rows_by_text[text]]:
-            lines.append(
-                f"{key[0]}, {rows_in_words(rest)}{key[1]}: other values have the same fault."
-            )
-    return lines
+        if not isinstance(problem, Problem):
+            kinds[problem], before = [], None
+            continue
+        where = (problem.source, problem.column)
+        run, before = run + (where != before), where
+        kinds.setdefault((*where, problem.cause or run), []).append(problem)
+    return [line for key, found in kinds.items() for line in _lines(found) or [str(key)]]
+
+
+def _lines(problems: list[Problem]) -> list[str]:
+    rows_by_text: dict[str, list[object]] = {}
+    for problem in problems:
+        rows_by_text.setdefault(problem.text, []).append(problem.row)
+    faults = list(rows_by_text.items())
+    if rest := [row for _, rows in faults[_MOST_VALUES:] for row in rows]:
+        faults[_MOST_VALUES:] = [("other values have a fault too.", rest)]
+    return [
+        f"{problems[0].source}, {rows_in_words(rows)}{_in_column(problems[0].column)}: {text}"
+        for text, rows in faults
+    ]

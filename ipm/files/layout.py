@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice, zip_longest
 from pathlib import Path
 
-from ipm.core.errors import InputError, rows_in_words
+from ipm.core.errors import InputError, MissingColumns, Problem, rows_in_words
 from ipm.files import cells, opening, workbooks
 from ipm.files.finding import Location, header_key, is_workbook, nearest_name
 from ipm.files.reading_log import doubt, record
@@ -116,8 +116,13 @@ def open_grid(
         # An unclosed quotation mark would swallow the records below it without a word.
         if any("\n" in cell and cell.count(delimiter) >= max(len(row) - 1, 1) for cell in row):
             raise InputError(
-                f"{location}, row {number}: a quoted cell runs on into the next rows. "
-                "Close its quotation mark, or remove its line break."
+                Problem.at(
+                    location,
+                    number,
+                    None,
+                    "a quoted cell runs on into the next rows. "
+                    "Close its quotation mark, or remove its line break.",
+                )
             )
     return opening.Grid(rows, delimiter)
 
@@ -199,7 +204,7 @@ def _check_header(
             f"{', '.join(column.name for column in columns if column.required)}."
         )
     problems = [
-        f'{location}, row {row}: the column "{c.name}" stands twice. Keep one.'
+        Problem.at(location, row, None, f'the column "{c.name}" stands twice. Keep one.')
         for c in columns
         if header.count(c.name) > 1
     ]
@@ -212,11 +217,16 @@ def _check_header(
             else "Add it to the header, or map your own name for"
         )
         problems.append(
-            f'{location}, row {row}: the column "{column.name}" is missing ({column.meaning}). '
-            f"{remedy} it under [input.columns] in study.toml."
+            Problem.at(
+                location,
+                row,
+                None,
+                f'the column "{column.name}" is missing ({column.meaning}). '
+                f"{remedy} it under [input.columns] in study.toml.",
+            )
         )
     if problems:
-        raise InputError(*problems)
+        raise (MissingColumns if missing else InputError)(*problems)
 
 
 def _fill_merged(
@@ -240,10 +250,15 @@ def _fill_merged(
         ):
             span = f"{_letters(left)}{top}:{_letters(right)}{bottom}"
             yield (
-                f'{location}, row {top}, column "{spanned[0].name}": the cells {span} are '
-                f"merged, so it is unclear whose value this is. Unmerge them, and give each its "
-                f"own. A bag for all of a country's hunts goes in one row, under the country's "
-                f"name."
+                Problem.at(
+                    location,
+                    top,
+                    spanned[0].name,
+                    f"the cells {span} are "
+                    f"merged, so it is unclear whose value this is. Unmerge them, and give each "
+                    f"its own. A bag for all of a country's hunts goes in one row, under the "
+                    f"country's name.",
+                )
             )
         for number in below:
             records[number][left] = records[top][left]
@@ -265,8 +280,13 @@ def _overlong(
     # In a table of loci, the second column of the last may have no heading.
     width += widest > opening.MAX_COLUMNS and len(header) > width
     return [
-        f"{location}, row {number}: it has more cells than the header. Put quotation marks around "
-        f"text or decimals that hold a {delimiter!r}."
+        Problem.at(
+            location,
+            number,
+            None,
+            f"it has more cells than the header. Put quotation marks around "
+            f"text or decimals that hold a {delimiter!r}.",
+        )
         for number, row in records.items()
         if any(row[len(header) :])
         or (delimiter == "," and width < len(row) and row[width].isdecimal())

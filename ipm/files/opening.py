@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ipm.core.errors import InputError
+from ipm.core.errors import InputError, Problem
 from ipm.files.reading_log import doubt
 
 MAX_FILE_BYTES = 50_000_000
@@ -101,7 +101,9 @@ def text_rows(text: str, delimiter: str, name: str) -> Iterator[list[str]]:
         yield from reader
     except csv.Error as error:
         raise InputError(
-            f"{name}, row {reader.line_num}: {error}. Look for an unclosed quotation mark."
+            Problem.at(
+                name, reader.line_num, None, f"{error}. Look for an unclosed quotation mark."
+            )
         ) from None
 
 
@@ -115,8 +117,13 @@ def within_limits(rows: Iterable[list[str]], name: str, widest: int) -> dict[int
         cells += len(kept[number])
         if len(kept[number]) > widest or cells > MAX_CELLS or len(kept) > MAX_ROWS:
             raise InputError(
-                f"{name}, row {number}: the table passes the limit of {MAX_ROWS:,} rows, "
-                f"{widest:,} columns or {MAX_CELLS:,} cells. Keep only the study's records."
+                Problem.at(
+                    name,
+                    number,
+                    None,
+                    f"the table passes the limit of {MAX_ROWS:,} rows, "
+                    f"{widest:,} columns or {MAX_CELLS:,} cells. Keep only the study's records.",
+                )
             )
     return kept
 

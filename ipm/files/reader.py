@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ipm.core.errors import rows_in_words
+from ipm.core.errors import Problem, rows_in_words
 from ipm.files import cells
 from ipm.files.finding import Location, header_key, nearest_name
 from ipm.files.layout import Column, Sheet, drop_remarks, has_stand_in, read_sheet
@@ -66,9 +66,9 @@ def parse_sheet(
         parsed = {key: _parse(key[0], column, conventions) for key in set(keys)}
         values[column.name] = [parsed[key][0] for key in keys]
         problems += [
-            f'{location}, row {number}, column "{column.name}": {parsed[key][1]}'
+            Problem.at(location, number, column.name, *fault)
             for number, key in zip(records, keys, strict=True)
-            if parsed[key][1]
+            if (fault := parsed[key][1])
         ]
         split = [
             (cell, value)
@@ -138,17 +138,23 @@ def _doubt_split_numbers(
         )
 
 
-def place(table: pd.DataFrame, row: object, column: str) -> str:
-    return f'{table.attrs["source"]}, row {row}, column "{column}"'
+def problem_at(table: pd.DataFrame, row: object, column: str, text: str) -> Problem:
+    return Problem.at(table.attrs["source"], row, column, text)
 
 
-def _parse(cell: str, column: Column, conventions: cells.Conventions) -> tuple[object, str]:
+def _parse(
+    cell: str, column: Column, conventions: cells.Conventions
+) -> tuple[object, tuple[str, str] | None]:
+    """The value, or else what is wrong with this cell and the cause that others may share."""
     if cell.casefold() in cells.MISSING:
+        if column.may_be_empty:
+            return None, None
         lack = f'"{cell}" marks a missing value' if cell else "it is empty"
-        return None, "" if column.may_be_empty else f"{lack}. Fill it in, or remove the row."
+        return None, (f"{lack}. Fill it in, or remove the row.", "missing")
     if isinstance(cell, Formula):
-        return None, "it holds a formula with no value. Open the file in Excel, and save it again."
+        text = "it holds a formula with no value. Open the file in Excel, and save it again."
+        return None, (text, "formula")
     try:
-        return column.parse(cell, conventions), ""
+        return column.parse(cell, conventions), None
     except cells.CellError as error:
-        return None, f'"{cell[:60]}" {error}'
+        return None, (f'"{cell[:60]}" {error}', str(error))

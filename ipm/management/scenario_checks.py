@@ -7,7 +7,7 @@ from typing import Any
 from ipm.core.errors import InputError, suggest
 from ipm.files.finding import Location, header_key
 from ipm.files.layout import Column
-from ipm.files.reader import place, read_table
+from ipm.files.reader import problem_at, read_table
 from ipm.management.rule_options import Rule
 from ipm.management.scenarios import Ice, Scenario
 from ipm.study.columns import YEAR, needed
@@ -38,7 +38,7 @@ def _read_series(path: Path, column: Column, study: Study) -> dict[int, float]:
         conventions,
     )
     problems += [
-        f"{place(table, row, 'year')}: this year stands twice. Keep one row."
+        problem_at(table, row, "year", "this year stands twice. Keep one row.")
         for row in table.index[table["year"].duplicated() & table["year"].notna()]
     ]
     if problems:

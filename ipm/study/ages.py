@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ipm.core.life_cycle import LEAST_BIRTH_AGE, LifeCycle
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.study.columns import Tables
 from ipm.study.measurements import least_ages
 from ipm.study.settings import Settings
@@ -75,8 +75,13 @@ def age_problems(settings: Settings, tables: Tables) -> Iterator[str]:
     is_bound = table["age"].fillna("").astype(str).str.endswith("+")
     for row in table.index[is_bound & (least_ages(table["age"]) < oldest)]:
         yield (
-            f'{place(table, row, "age")}: "{table.at[row, "age"]}" covers several classes, since '
-            f"oldest_age is {oldest}. Give each age a row, or lower oldest_age under [model]."
+            problem_at(
+                table,
+                row,
+                "age",
+                f'"{table.at[row, "age"]}" covers several classes, since '
+                f"oldest_age is {oldest}. Give each age a row, or lower oldest_age under [model].",
+            )
         )
     if (first := first_counted_age(settings, table)) >= oldest:
         yield (
@@ -115,7 +120,7 @@ def _maturity_problems(settings: Settings, table: pd.DataFrame) -> Iterator[str]
             "no seal of that year ever matures. Give an age a share above 0.",
         ),
     ]:
-        yield from (f"{place(table, row, 'mature')}: {text}" for row in ordered.index[is_wrong])
+        yield from (problem_at(table, row, "mature", text) for row in ordered.index[is_wrong])
 
 
 def immature_births(settings: Settings, tables: Tables) -> Iterator[str]:
@@ -131,7 +136,13 @@ def immature_births(settings: Settings, tables: Tables) -> Iterator[str]:
         is_mature = by_row[np.arange(len(table)), ages.to_numpy(int)] > 0
     for row in table.index[~is_mature & (table["with_pup"] > 0)]:
         yield (
-            f"{place(table, row, 'with_pup')}: females gave birth at an age at which none is "
-            'mature. Correct the age, or the maturity. With maturity = "estimate" under [model], '
-            "these counts decide it."
+            problem_at(
+                table,
+                row,
+                "with_pup",
+                "females gave birth at an age at which none is "
+                'mature. Correct the age, or the maturity. With maturity = "estimate" under '
+                "[model], "
+                "these counts decide it.",
+            )
         )

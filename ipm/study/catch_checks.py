@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.study.defaults import prior_of
 from ipm.study.rough_stock import rough_rows, stock_by_year
 from ipm.study.settings import Settings
@@ -48,9 +48,15 @@ def impossible_catches(
         rows = _bag_rows(settings, harvest, name).dropna(subset="bag")
         for row, year in rows["year"][rows["year"].isin(years[kills[:, at] > room])].items():
             yield (
-                f"{place(harvest, row, 'bag')}: with its losses, this catch is more than the "
-                f"{room[int(year) - years[0]]:,.0f} seals that the hunt could have met, by the "
-                "counts and the prior of initial_population. Correct the bag or its unit, or those."
+                problem_at(
+                    harvest,
+                    row,
+                    "bag",
+                    f"with its losses, this catch is more than the "
+                    f"{room[int(year) - years[0]]:,.0f} seals that the hunt could have met, by the "
+                    "counts and the prior of initial_population. Correct the bag or its unit, or "
+                    "those.",
+                )
             )
 
 
@@ -79,8 +85,13 @@ def odd_hunts(settings: Settings, harvest: pd.DataFrame, counts: xr.Dataset) -> 
         for column in ("cv", "struck_and_lost"):
             for row in rows.index[rows[column].notna()]:
                 yield (
-                    f"{place(harvest, row, column)}: it is ignored, since only a known catch "
-                    f'reads it. Add catch = "known" under [hunts.{name}].'
+                    problem_at(
+                        harvest,
+                        row,
+                        column,
+                        f"it is ignored, since only a known catch "
+                        f'reads it. Add catch = "known" under [hunts.{name}].',
+                    )
                 )
     yield from _heavy_catches(settings, source, counts)
 

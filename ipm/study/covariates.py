@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ipm.core.errors import suggest
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.study.model_options import ICE, Effect
 from ipm.study.settings import MAX_YEARS, Settings
 
@@ -64,7 +64,7 @@ def covariate_problems(
         span = f"The effect on {effect.rate} needs every year from {needed[0]} to {needed[-1]}."
         gaps = needed[np.isnan(values)]
         for row in table.index[table["year"].isin(gaps)]:
-            yield f"{place(table, row, effect.column)}: it is empty. {span} Fill it in."
+            yield problem_at(table, row, effect.column, f"it is empty. {span} Fill it in.")
         if absent := [str(year) for year in gaps if year not in set(table["year"])]:
             yield f"{where}: there is no row for {', '.join(absent)}. {span} Add the rows."
         if not len(gaps) and effect.below is None and not np.ptp(values):

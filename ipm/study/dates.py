@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.study.model_options import ModelOptions
 
 
@@ -29,12 +29,21 @@ def date_problems(table: pd.DataFrame, options: ModelOptions) -> Iterator[str]:
     dates, stated = dates_of(table), table["year"]
     for row in table.index[dates.isna() & stated.isna()]:
         yield (
-            f"{place(table, row, 'year')}: the row has neither a year nor a date. Fill one in, or "
-            "remove the row."
+            problem_at(
+                table,
+                row,
+                "year",
+                "the row has neither a year nor a date. Fill one in, or remove the row.",
+            )
         )
     agrees = (stated == dates.dt.year) | (stated == with_census_times(table, options)["year"])
     for row in table.index[dates.notna() & stated.notna() & ~agrees]:
         yield (
-            f"{place(table, row, 'date')}: {table.at[row, 'date']} is not in the row's year, "
-            f"{stated[row]:.0f}. Correct one of them."
+            problem_at(
+                table,
+                row,
+                "date",
+                f"{table.at[row, 'date']} is not in the row's year, "
+                f"{stated[row]:.0f}. Correct one of them.",
+            )
         )

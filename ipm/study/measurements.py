@@ -9,7 +9,7 @@ import pandas as pd
 from ipm.core.life_cycle import MAX_OLDEST_AGE, LifeCycle
 from ipm.files import cells
 from ipm.files.layout import Column
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.study.columns import (
     CENSUS_YEAR,
     COUNT_DATE,
@@ -188,7 +188,7 @@ def _survival_problems(table: pd.DataFrame, years: np.ndarray, life: LifeCycle) 
         ("from_age", table["from_age"] > life.oldest_age, beyond),
         ("to_age", table["to_age"] > life.oldest_age, beyond),
     ]:
-        yield from (f"{place(table, row, column)}: {text}" for row in table.index[is_wrong])
+        yield from (problem_at(table, row, column, text) for row in table.index[is_wrong])
 
 
 SURVIVAL = Measured(
@@ -256,8 +256,13 @@ def _birth_count_problems(
 ) -> Iterator[str]:
     for row in table.index[table["with_pup"] > table["examined"]]:
         yield (
-            f"{place(table, row, 'with_pup')}: more females gave birth than were examined. Correct "
-            "one of the two, or swap the columns."
+            problem_at(
+                table,
+                row,
+                "with_pup",
+                "more females gave birth than were examined. Correct "
+                "one of the two, or swap the columns.",
+            )
         )
 
 

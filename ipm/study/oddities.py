@@ -8,7 +8,7 @@ import xarray as xr
 
 from ipm.core.errors import grouped
 from ipm.core.life_cycle import USUAL_ADULT_AGE
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.study.columns import Tables
 from ipm.study.counts import hunting_by_year
 from ipm.study.model_options import ICE
@@ -74,8 +74,12 @@ def _odd_years(tables: Tables, seals: pd.DataFrame) -> Iterator[str]:
             lonely = np.setdiff1d(lonely, years["harvest"])
         for row, year in own[own.isin(lonely) & (len(distinct) - len(lonely) > 2)].items():
             yield (
-                f"{place(tables[name], row, 'year')}: {year:.0f} is far from the other years, and "
-                f"is used as it stands. Check it."
+                problem_at(
+                    tables[name],
+                    row,
+                    "year",
+                    f"{year:.0f} is far from the other years, and is used as it stands. Check it.",
+                )
             )
 
 
@@ -130,15 +134,24 @@ def _odd_values(settings: Settings, tables: Tables) -> Iterator[str]:
                 is_far = (ratio > _FAR_RATIO) & (values > _FAR_BOOM * values.nlargest(2).min())
             for row in values.index[is_far]:
                 yield (
-                    f"{place(tables[name], row, column)}: {values[row]:g} is far from the other "
-                    f"years. Check its unit."
+                    problem_at(
+                        tables[name],
+                        row,
+                        column,
+                        f"{values[row]:g} is far from the other years. Check its unit.",
+                    )
                 )
     surveys, ice = tables["surveys"], tables["ice"]
     iceless = surveys["year"].isin(ice.loc[ice["ice_km2"] == 0, "year"])
     for row in surveys.index[(surveys["count"] == 0) & ~iceless]:
         yield (
-            f"{place(surveys, row, 'count')}: 0 is fitted as a survey that saw no seal. If there "
-            f"was no survey, leave the cell empty."
+            problem_at(
+                surveys,
+                row,
+                "count",
+                "0 is fitted as a survey that saw no seal. If there "
+                "was no survey, leave the cell empty.",
+            )
         )
 
 
@@ -152,9 +165,14 @@ def _odd_hunting(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Ite
         for quota in rows_of(own):
             if (bag := bags[int(quota.year)]) > quota.quota:
                 yield (
-                    f"{place(quotas, quota.Index, 'quota')}: {country} landed {bag:.0f} seals in "
-                    f"{quota.year:.0f}, over its quota of {quota.quota:.0f}. It is fitted "
-                    "as it stands."
+                    problem_at(
+                        quotas,
+                        quota.Index,
+                        "quota",
+                        f"{country} landed {bag:.0f} seals in "
+                        f"{quota.year:.0f}, over its quota of {quota.quota:.0f}. It is fitted "
+                        "as it stands.",
+                    )
                 )
         if settings.hunts[settings.hunts_of(country)[0]].is_known:
             continue
@@ -167,7 +185,7 @@ def _odd_hunting(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Ite
 
 def _odd_seals(settings: Settings, samples: pd.DataFrame, seals: pd.DataFrame) -> Iterator[str]:
     def warn(odd: pd.Series, column: str, what: str) -> Iterator[str]:
-        return (f"{place(samples, row, column)}: {what}" for row in seals.index[odd])
+        return (problem_at(samples, row, column, what) for row in seals.index[odd])
 
     dates = pd.to_datetime(seals["date"], format="%Y-%m-%d")
     differs = (dates.dt.year != seals["calendar_year"]) | (dates.dt.month != seals["month"])

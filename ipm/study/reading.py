@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ipm.core.errors import InputError, suggest
+from ipm.core.errors import InputError, Problem, suggest
 from ipm.files.cells import Conventions, InputOptions
 from ipm.files.config import validate
 from ipm.files.finding import Location, account_for_others, find_table
@@ -138,11 +138,8 @@ def _read_covariates(
         problems = parse_sheet(
             sheet, location, [*TABLES["covariates"], *map(series_column, series)], conventions
         )[1]
-    kept = [
-        name
-        for name in series
-        if name in wanted or not any(f'column "{name}":' in p for p in problems)
-    ]
+    with_text = {problem.column for problem in problems if isinstance(problem, Problem)}
+    kept = [name for name in series if name in wanted or name not in with_text]
     return parse_sheet(
         sheet, location, [*TABLES["covariates"], *map(series_column, kept)], conventions
     )

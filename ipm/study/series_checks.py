@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import stats
 
 from ipm.core.errors import suggest
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.study.columns import Tables
 from ipm.study.dates import date_problems
 from ipm.study.observations import Observations, placed_rows, rows_of_stream
@@ -27,7 +27,7 @@ _MOST_BYCATCH_SPAN = 3
 def match_series(settings: Settings, tables: Tables) -> list[str]:
     """Spell series as study.toml does, and report the unknown ones."""
     spelling = {name.strip().casefold(): name for name in settings.series}
-    problems = []
+    problems: list[str] = []
     for table in (tables[name] for name in _NAMING_TABLES):
         given = table["series"]
         meant = {name: spelling.get(name.casefold()) for name in given.dropna().unique()}
@@ -35,8 +35,13 @@ def match_series(settings: Settings, tables: Tables) -> list[str]:
         for row, name in given[given.notna() & matched.isna()].items():
             hint = f"{suggest(name, settings.series)} Or add" if settings.series else "Add"
             problems.append(
-                f'{place(table, row, "series")}: "{name}" is not a series of study.toml. {hint} a '
-                f'block [series."{name}"] there, to say which seals it counts.'
+                problem_at(
+                    table,
+                    row,
+                    "series",
+                    f'"{name}" is not a series of study.toml. {hint} a '
+                    f'block [series."{name}"] there, to say which seals it counts.',
+                )
             )
         table["series"] = matched.where(matched.notna(), given)
     return problems
@@ -64,8 +69,14 @@ def _mixed_groups(settings: Settings, table: pd.DataFrame, rows: pd.DataFrame) -
         group = stated or groups.iloc[0]
         for row in groups.index[groups != group]:
             yield (
-                f'{place(table, row, "group")}: the series "{name}" counts "{group}" by {origin}, '
-                "and a series has one group. Correct this, or give the row a series of its own."
+                problem_at(
+                    table,
+                    row,
+                    "group",
+                    f'the series "{name}" counts "{group}" by {origin}, '
+                    "and a series has one group. Correct this, or give the row a series of its "
+                    "own.",
+                )
             )
 
 
@@ -78,8 +89,13 @@ def _repeats(table: pd.DataFrame, rows: pd.DataFrame) -> Iterator[str]:
     for _, same in key[key.duplicated(keep=False)].groupby(list(key)):
         for row in same.index[1:]:
             yield (
-                f"{place(table, row, 'year')}: {same.at[row, 'year']:.0f} repeats row "
-                f"{same.index[0]}. If both are real, {remedy}. Otherwise keep one of the rows."
+                problem_at(
+                    table,
+                    row,
+                    "year",
+                    f"{same.at[row, 'year']:.0f} repeats row "
+                    f"{same.index[0]}. If both are real, {remedy}. Otherwise keep one of the rows.",
+                )
             )
 
 
@@ -165,8 +181,13 @@ def odd_rows(settings: Settings, tables: Tables, counts: xr.Dataset) -> Iterator
         if not measured.form.key:
             for row in table.index[table.duplicated()]:
                 yield (
-                    f"{place(table, row, measured.value)}: the row is the same as an earlier one, "
-                    "and both are fitted. Remove it if it is a copy."
+                    problem_at(
+                        table,
+                        row,
+                        measured.value,
+                        "the row is the same as an earlier one, "
+                        "and both are fitted. Remove it if it is a copy.",
+                    )
                 )
     series = series_of(counts)
     for one in series.values():

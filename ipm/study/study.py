@@ -13,7 +13,7 @@ import xarray as xr
 from pydantic import TypeAdapter, ValidationError
 
 from ipm.core.display import Displayed
-from ipm.core.errors import InputError, grouped, suggest
+from ipm.core.errors import InputError, Problem, grouped, suggest
 from ipm.files.arguments import public
 from ipm.files.cells import InputOptions
 from ipm.files.config import plain_python, toml_text, validate
@@ -219,11 +219,8 @@ def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -
     }
     errors = [*problems, *match_names(settings, tables), *match_series(settings, tables)]
     # A bad cell is held as missing, and the gap that it leaves is not a second fault.
-    flawed = {
-        name
-        for name, table in tables.items()
-        if any(e.startswith(f"{table.attrs['source']},") for e in errors)
-    }
+    sources = {error.source for error in errors if isinstance(error, Problem)}
+    flawed = {name for name, table in tables.items() if table.attrs["source"] in sources}
     errors += row_problems(settings, tables, flawed)
     # Without the totals of its sites, a study has no years to check anything else against.
     if "site_counts" in flawed:

@@ -1,6 +1,7 @@
 """Errors of meaning: what cannot be true of a study."""
 
 from collections.abc import Collection, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ipm.core.errors import suggest
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.study.ages import age_problems, immature_births
 from ipm.study.columns import Tables
 from ipm.study.counts import hunting_by_year
@@ -30,7 +31,7 @@ def match_names(settings: Settings, tables: Tables) -> list[str]:
     lone_hunts = {name: settings.hunts_of(name)[0] for name in countries}
     units = lone_hunts | {name: name for name in settings.bag_units}
     samples = tables["samples"]
-    problems = []
+    problems: list[str] = []
     for table, column, known, must_be_known in [
         (tables["quotas"], "country", countries, True),
         (tables["harvest"], "hunt", units, True),
@@ -42,8 +43,12 @@ def match_names(settings: Settings, tables: Tables) -> list[str]:
         given = table[column]
         matched = given.map({name: spelling.get(name.casefold()) for name in given.dropna()})
         problems += [
-            f'{place(table, row, column)}: "{name}" is not a {column} of study.toml. '
-            f"{suggest(name, known)}"
+            problem_at(
+                table,
+                row,
+                column,
+                f'"{name}" is not a {column} of study.toml. {suggest(name, known)}',
+            )
             for row, name in given[given.notna() & matched.isna() & must_be_known].items()
         ]
         table[column] = matched.astype(object).where(matched.notna(), given)
@@ -135,8 +140,13 @@ def _repeats(tables: Tables) -> Iterator[str]:
             shown = f'"{value}"' if isinstance(value, str) else f"{value:.0f}"
             for row in group.index[1:]:
                 yield (
-                    f"{place(table, row, key[-1])}: {shown} repeats row {group.index[0]}. "
-                    "Keep one of the rows, or correct it."
+                    problem_at(
+                        table,
+                        row,
+                        key[-1],
+                        f"{shown} repeats row {group.index[0]}. "
+                        "Keep one of the rows, or correct it.",
+                    )
                 )
 
 
@@ -174,8 +184,13 @@ def _ice_errors(
         )
     if 0 < ice["ice_km2"].max() < LEAST_PLAUSIBLE_ICE_KM2:
         yield (
-            f"{place(ice, ice['ice_km2'].idxmax(), 'ice_km2')}: the largest cover is "
-            f"{ice['ice_km2'].max():g}, which looks like thousands of km2. Give it in km2."
+            problem_at(
+                ice,
+                ice["ice_km2"].idxmax(),
+                "ice_km2",
+                f"the largest cover is "
+                f"{ice['ice_km2'].max():g}, which looks like thousands of km2. Give it in km2.",
+            )
         )
     if settings.model.haulout == "simple":
         return
@@ -183,14 +198,15 @@ def _ice_errors(
         rows = observations.rows[series.stream].query("series == @series.name and value > 0")
         table, column = tables[STREAMS[series.stream].table], MEASURED[series.stream].value
         for row, year in rows["year"][rows["year"].isin(ice["year"][ice["ice_km2"] == 0])].items():
-            where = place(table, row, column)
-            if row == NOT_A_ROW:
-                where = f"{tables['site_counts'].attrs['source']}, year {year:.0f}"
-            yield (
-                f"{where}: seals were counted on the ice in a year with "
-                "none. Correct the ice, or leave the count empty. If they lay on land, set "
-                'haulout = "simple" under [model], which lets seals haul out without ice.'
+            text = (
+                "seals were counted on the ice in a year with none. Correct the ice, or leave the "
+                'count empty. If they lay on land, set haulout = "simple" under [model], which '
+                "lets seals haul out without ice."
             )
+            if row == NOT_A_ROW:
+                yield f"{tables['site_counts'].attrs['source']}, year {year:.0f}: {text}"
+            else:
+                yield problem_at(table, row, column, text)
 
 
 def _bag_errors(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Iterator[str]:
@@ -201,10 +217,10 @@ def _bag_errors(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Iter
         hunts = settings.hunts_of(bag.hunt)
         year = hunting.sel(year=int(bag.year))
         country = settings.hunts[hunts[0]].country
-        where = place(harvest, bag.Index, "bag")
+        about_bag = partial(problem_at, harvest, bag.Index, "bag")
         if len(hunts) > 1 and any((bag.year, hunt) in reported for hunt in hunts):
-            yield (
-                f"{where}: {bag.hunt} has both a joint bag and a hunt's own in {bag.year:.0f}. "
+            yield about_bag(
+                f"{bag.hunt} has both a joint bag and a hunt's own in {bag.year:.0f}. "
                 "Give one or the other."
             )
         elif settings.hunts[hunts[0]].is_known:
@@ -214,13 +230,13 @@ def _bag_errors(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Iter
             and settings.hunts[hunts[0]].quota
             and not year["quota"].sel(country=country) > 0
         ):
-            yield (
-                f"{where}: {bag.bag:.0f} seals were taken in {bag.year:.0f}, but {country} has no "
+            yield about_bag(
+                f"{bag.bag:.0f} seals were taken in {bag.year:.0f}, but {country} has no "
                 "quota that year. Add it to the quotas table, or set quota = false for a free hunt."
             )
         elif bag.bag > 0 and not year["hunt_open"].sel(hunt=hunts).any():
-            yield (
-                f"{where}: a hunt on ice took {bag.bag:.0f} seals in a year with no ice. "
+            yield about_bag(
+                f"a hunt on ice took {bag.bag:.0f} seals in a year with no ice. "
                 "Correct the ice or the bag. If they were taken in open water, give that season a "
                 "hunt of its own in study.toml, with the same country and without on_ice."
             )
@@ -233,8 +249,13 @@ def _seal_errors(
     for column in ("pregnant", "corpus_albicans", "placental_scar"):
         for row in seals.index[(seals["sex"] == "m") & (seals[column] == 1)]:
             yield (
-                f"{place(samples, row, column)}: a male cannot have this sign of reproduction. "
-                "Correct the sex, or leave the cell empty."
+                problem_at(
+                    samples,
+                    row,
+                    column,
+                    "a male cannot have this sign of reproduction. "
+                    "Correct the sex, or leave the cell empty.",
+                )
             )
     for name, hunt in settings.hunts.items():
         own = seals[seals["hunt"] == name]
@@ -245,8 +266,13 @@ def _seal_errors(
         for column, is_outside in outside.items():
             for row in own.index[is_outside]:
                 yield (
-                    f'{place(samples, row, column)}: the hunt "{name}" takes no seals of this '
-                    f"{column}. Correct the seal, or the hunt in study.toml."
+                    problem_at(
+                        samples,
+                        row,
+                        column,
+                        f'the hunt "{name}" takes no seals of this '
+                        f"{column}. Correct the seal, or the hunt in study.toml.",
+                    )
                 )
     for is_error, text in short_bags(settings, tables, seals, hunting):
         if is_error:
@@ -265,17 +291,26 @@ def short_bags(
         if total > bag.bag:
             yield (
                 total > bag.bag * (1 + _BAG_ERRORS * settings.model.bag_cv),
-                f"{place(harvest, bag.Index, 'bag')}: {bag.bag:.0f} seals were shot, but "
-                f"{tables['samples'].attrs['source']} has {total} from {bag.hunt} in "
-                f"{bag.year:.0f}.",
+                problem_at(
+                    harvest,
+                    bag.Index,
+                    "bag",
+                    f"{bag.bag:.0f} seals were shot, but "
+                    f"{tables['samples'].attrs['source']} has {total} from {bag.hunt} in "
+                    f"{bag.year:.0f}.",
+                ),
             )
 
 
 def _needless_quotas(settings: Settings, quotas: pd.DataFrame) -> Iterator[str]:
     for row, country in quotas["country"][quotas["country"].isin(settings.free_countries)].items():
         yield (
-            f"{place(quotas, row, 'country')}: {country} has quota = false in study.toml. Remove "
-            f"the row, or that setting."
+            problem_at(
+                quotas,
+                row,
+                "country",
+                f"{country} has quota = false in study.toml. Remove the row, or that setting.",
+            )
         )
 
 

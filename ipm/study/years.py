@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.study.columns import Tables
 from ipm.study.covariates import last_covered_census
 from ipm.study.kin.samples import describe_genotyped
@@ -91,22 +91,37 @@ def odd_span(
         if settings.years.first is None and name in measuring:
             for row in needed.index[needed < years[0]]:
                 yield (
-                    f"{place(table, row, column)}: it is before the first census, {years[0]}, and "
-                    f"is not fitted. To fit it, write first = {needed.min():.0f} under [years] in "
-                    "study.toml."
+                    problem_at(
+                        table,
+                        row,
+                        column,
+                        f"it is before the first census, {years[0]}, and "
+                        f"is not fitted. To fit it, write first = {needed.min():.0f} under [years] "
+                        f"in study.toml.",
+                    )
                 )
         if settings.years.last is not None:
             continue
         for row in needed.index[needed > years[-1]]:
-            where = table.attrs["source"] if row == NOT_A_ROW else place(table, row, column)
+            text = (
+                f"it is after the last census, {years[-1]}, and is not fitted. To fit it, give the "
+                f"ice, covariates and quotas that the study has up to {needed.max():.0f}."
+            )
+            is_a_row = row != NOT_A_ROW
             yield (
-                f"{where}: it is after the last census, {years[-1]}, and is not fitted. To fit "
-                f"it, give the ice, covariates and quotas that the study has up to "
-                f"{needed.max():.0f}."
+                problem_at(table, row, column, text)
+                if is_a_row
+                else f"{table.attrs['source']}: {text}"
             )
         if years[-1] - last_count > _MOST_UNCOUNTED_YEARS and name != "harvest":
             for row in needed.index[needed == years[-1]]:
                 yield (
-                    f"{place(table, row, column)}: it carries the study to {years[-1]}, though the "
-                    f"last count is of {last_count:.0f}. Check the year, or set last under [years]."
+                    problem_at(
+                        table,
+                        row,
+                        column,
+                        f"it carries the study to {years[-1]}, though the "
+                        f"last count is of {last_count:.0f}. Check the year, or set last under "
+                        f"[years].",
+                    )
                 )

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ipm.core.errors import InputError, suggest
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.methods.ckmr.study import CkmrStudy
 
 _EM_STEPS = 100
@@ -28,8 +28,13 @@ def true_age_weights(study: CkmrStudy, seals: pd.DataFrame) -> tuple[np.ndarray,
     classes = given.where(given.isin(names), "").map({name: at for at, name in enumerate(names)})
     age = seals["year"] - seals["birth"]
     problems = [
-        f'{place(genotyped, row, "age_error")}: "{given[row]}" is not a class in '
-        f"{errors.attrs['source']}. {suggest(given[row], names)}"
+        problem_at(
+            genotyped,
+            row,
+            "age_error",
+            f'"{given[row]}" is not a class in '
+            f"{errors.attrs['source']}. {suggest(given[row], names)}",
+        )
         for row in genotyped.index[classes.isna() & age.notna()]
     ]
     totals = errors.groupby([labels, "true_age"])["chance"].transform("sum")
@@ -37,8 +42,12 @@ def true_age_weights(study: CkmrStudy, seals: pd.DataFrame) -> tuple[np.ndarray,
         ((totals - 1).abs() > 0.02) & ~errors.assign(c=labels).duplicated(["c", "true_age"])
     ]
     problems += [
-        f"{place(errors, row, 'chance')}: the chances for true age {true:.0f} sum to "
-        f"{totals[row]:.3g}. Make them sum to 1."
+        problem_at(
+            errors,
+            row,
+            "chance",
+            f"the chances for true age {true:.0f} sum to {totals[row]:.3g}. Make them sum to 1.",
+        )
         for row, true in zip(wrong.index, wrong["true_age"], strict=True)
     ]
     if problems:
@@ -55,8 +64,12 @@ def true_age_weights(study: CkmrStudy, seals: pd.DataFrame) -> tuple[np.ndarray,
     if len(unread := genotyped.index[aged][~by_seal.any(axis=1)]):
         raise InputError(
             *(
-                f"{place(genotyped, row, 'age')}: no true age gives this reading. Add it to "
-                f"{errors.attrs['source']}."
+                problem_at(
+                    genotyped,
+                    row,
+                    "age",
+                    f"no true age gives this reading. Add it to {errors.attrs['source']}.",
+                )
                 for row in unread
             )
         )

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ipm.core.errors import InputError
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.methods.ckmr.ageing import true_age_weights
 from ipm.methods.ckmr.study import CkmrStudy
 from ipm.study.kin.pooling import Pool, Trial, died_with_pup
@@ -113,8 +113,8 @@ def _plod_filter(study: CkmrStudy) -> tuple[pd.Series, float]:
     if model.plod_threshold is None:
         return pd.Series(True, pairs.index), 1.0
     plods = pairs.loc[pairs["kind"] == SECOND_ORDER, "plod"]
-    problems = [
-        f"{place(pairs, row, 'plod')}: it is empty. Fill it in, or use no PLOD threshold."
+    problems: list[str] = [
+        problem_at(pairs, row, "plod", "it is empty. Fill it in, or use no PLOD threshold.")
         for row in plods.index[plods.isna()]
     ]
     if model.plod_mean is None:

@@ -17,7 +17,7 @@ from ipm.engines.protocol import Arrays
 from ipm.files.arguments import public
 from ipm.files.config import validate
 from ipm.files.loose_tables import FolderLike, as_folder
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.inference.options import SamplerOptions
 from ipm.methods.ckmr.charts import PAGE
 from ipm.methods.ckmr.comparisons import Cells, pool_study
@@ -182,10 +182,16 @@ def _start(study: CkmrStudy, cells: Cells, program: Program) -> np.ndarray:
     if len(rows := cells.table["pair"][:found][chance[:found] <= 0]):
         raise InputError(
             *(
-                f'{place(pairs, row, "kind")}: "{pairs["first"][row]}" and '
-                f'"{pairs["second"][row]}", born {cells.table["gap"][at]} years apart, cannot be '
-                f"{cells.table['kind'][at].replace('_', ' ')} under this life history. Correct an "
-                "age or the pair, or allow for it in an ageing_error table."
+                problem_at(
+                    pairs,
+                    row,
+                    "kind",
+                    f'"{pairs["first"][row]}" and '
+                    f'"{pairs["second"][row]}", born {cells.table["gap"][at]} years apart, cannot '
+                    f"be "
+                    f"{cells.table['kind'][at].replace('_', ' ')} under this life history. Correct "
+                    f"an age or the pair, or allow for it in an ageing_error table.",
+                )
                 for at, row in rows.items()
             )
         )

@@ -18,7 +18,7 @@ from ipm.files.csv_files import write_csv
 from ipm.files.layout import Column
 from ipm.files.loose_tables import SETTINGS_FILE, NearbySettings, read_folder, write_table
 from ipm.files.output import new_folder
-from ipm.files.reader import complete, place
+from ipm.files.reader import complete, problem_at
 from ipm.methods.kin_folder import KIN_TABLES, require_sound_kin
 from ipm.study.columns import MAX_AGE, needed
 from ipm.study.kin.settings import PairRules
@@ -133,12 +133,17 @@ def _problems(study: CkmrStudy) -> Iterator[str]:
     too_old = pd.to_numeric(seals["age"], errors="coerce") > model.max_age
     for row in seals.index[too_old]:
         yield (
-            f"{place(seals, row, 'age')}: no seal outlives {model.max_age} in the model. Correct "
-            "the age, or raise max_age under [ckmr] in study.toml."
+            problem_at(
+                seals,
+                row,
+                "age",
+                f"no seal outlives {model.max_age} in the model. Correct "
+                "the age, or raise max_age under [ckmr] in study.toml.",
+            )
         )
     if len(repeats := life.index[life["age"].duplicated()]):
         yield from (
-            f"{place(life, row, 'age')}: it repeats an age. Keep one row." for row in repeats
+            problem_at(life, row, "age", "it repeats an age. Keep one row.") for row in repeats
         )
         return
     for column in ("fecundity", "male_maturity"):

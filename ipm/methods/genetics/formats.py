@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ipm.core.errors import InputError, rows_in_words
+from ipm.core.errors import InputError, MissingColumns, Problem, rows_in_words
 from ipm.files import cells, opening
 from ipm.files.finding import Location, is_workbook
 from ipm.files.layout import open_grid, read_sheet
@@ -75,7 +75,7 @@ def _frame(records: dict[int, list[str]], headings: Sequence[str]) -> pd.DataFra
 
 def _require_width(name: str, records: dict[int, list[str]], width: int, remedy: str) -> None:
     if problems := [
-        f"{name}, row {number}: it has {len(row)} entries, and not {width}. {remedy}"
+        Problem.at(name, number, None, f"it has {len(row)} entries, and not {width}. {remedy}")
         for number, row in records.items()
         if len(row) != width
     ]:
@@ -88,9 +88,7 @@ def _table(path: Path, id_column: str | None, conventions: cells.Conventions) ->
         conventions = replace(conventions, renamed={**conventions.renamed, id_column: "id"})
     try:
         sheet = read_sheet(location, [SEAL_ID], conventions, widest)
-    except InputError as error:
-        if '"id" is missing' not in str(error):
-            raise
+    except MissingColumns:
         rows = open_grid(location, len, conventions.encoding, widest).rows
         if _is_genalex(rows):
             return _genalex(path.name, rows)
@@ -115,8 +113,12 @@ def _table(path: Path, id_column: str | None, conventions: cells.Conventions) ->
     ]:
         raise InputError(
             *(
-                f"{path.name}, row {n}: it holds a formula with no value. Open the file in Excel, "
-                f"and save it again."
+                Problem.at(
+                    path.name,
+                    n,
+                    None,
+                    "it holds a formula with no value. Open the file in Excel, and save it again.",
+                )
                 for n in formulas
             )
         )
@@ -224,14 +226,20 @@ def _vcf(name: str, lines: list[str]) -> Markers:
     first = next(iter(rows), 1)
     if not rows or rows[first][0].strip() != "#CHROM" or len(rows[first]) <= _VCF_START:
         raise InputError(
-            f"{name}, row {first}: a VCF file needs a line that begins with #CHROM and names the "
-            f"samples, parted by tabs. Write the file again with genotypes."
+            Problem.at(
+                name,
+                first,
+                None,
+                "a VCF file needs a line that begins with #CHROM and names the "
+                "samples, parted by tabs. Write the file again with genotypes.",
+            )
         )
     samples = (headings := rows.pop(first))[_VCF_START:]
     _require_width(name, rows, len(headings), "Part its entries with tabs.")
     if problems := [
-        f'{name}, row {n}, column "FORMAT": it does not begin with GT, so the row has no '
-        f"genotypes. Remove it."
+        Problem.at(
+            name, n, "FORMAT", "it does not begin with GT, so the row has no genotypes. Remove it."
+        )
         for n, row in rows.items()
         if row[_VCF_START - 1].split(":")[0] != "GT"
     ]:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ipm.core.errors import InputError
+from ipm.core.errors import InputError, Problem
 from ipm.files import cells
 from ipm.files.finding import header_key
 from ipm.files.loose_tables import NearbySettings
@@ -70,9 +70,14 @@ def read_genotypes(
 ) -> Genotypes:
     markers = open_markers(path, id_column, NearbySettings.of(path).input.conventions(path.stem))
     ids = markers.ids.map(lambda cell: cells.text(cell, cells.Conventions()))
-    problems = [
-        f'{path.name}, row {row}, column "id": "{name}" is empty or repeats an earlier row. Give '
-        "each sample a label of its own; duplicate animals are then found by their genes."
+    problems: list[str] = [
+        Problem.at(
+            path.name,
+            row,
+            "id",
+            f'"{name}" is empty or repeats an earlier row. Give '
+            "each sample a label of its own; duplicate animals are then found by their genes.",
+        )
         for row, name in ids[(ids.duplicated() | (ids == "")).to_numpy()].items()
     ]
     loci, ignored = _loci(markers, ignore, path.name, problems)
@@ -95,9 +100,14 @@ def read_genotypes(
                 else (ids.index[seal], locus.name)
             )
             problems.append(
-                f'{path.name}, row {row}, column "{column}": "{locus.written[code][:40]}" is not a '
-                "genotype. Write it as 100/102, A/G or a count of 0 to 2, or name the locus with "
-                "--ignore."
+                Problem.at(
+                    path.name,
+                    row,
+                    column,
+                    f'"{locus.written[code][:40]}" is not a '
+                    "genotype. Write it as 100/102, A/G or a count of 0 to 2, or name the locus "
+                    "with --ignore.",
+                )
             )
         alleles.append(known := sorted({allele for pair in pairs for allele in pair or ()}))
         if len(known) > MAX_ALLELES:

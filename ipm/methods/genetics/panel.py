@@ -10,7 +10,7 @@ from ipm.core.errors import InputError
 from ipm.core.progress import counted
 from ipm.files import cells
 from ipm.files.layout import Column
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.methods.genetics.genotypes import MISSING, Genotypes, allele_name
 from ipm.methods.genetics.likelihood import (
     HALF_SIBLING,
@@ -129,9 +129,11 @@ def _stated(rows: pd.DataFrame, locus: str, alleles: list[str]) -> pd.Series:
     """The seals' own alleles first, in their order."""
     counts = rows["frequency"].groupby(rows["allele"].map(allele_name)).sum()
     if absent := [allele for allele in alleles if allele not in counts]:
-        where = place(rows, rows.index[0], "allele") if len(rows) else rows.attrs["source"]
-        raise InputError(
-            f'{where}: the locus "{locus}" lacks the allele {absent[0].upper()}, which a seal '
-            "has. Add its frequency."
+        text = (
+            f'the locus "{locus}" lacks the allele {absent[0].upper()}, which a seal has. Add its '
+            "frequency."
         )
+        if rows.empty:
+            raise InputError(f"{rows.attrs['source']}: {text}")
+        raise InputError(problem_at(rows, rows.index[0], "allele", text))
     return counts[[*alleles, *counts.index.difference(alleles)]]

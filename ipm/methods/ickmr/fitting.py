@@ -13,7 +13,7 @@ from ipm.core.statistics import LIMITS
 from ipm.files.arguments import public
 from ipm.files.config import Year, chosen_options, defaults_of
 from ipm.files.loose_tables import FolderLike
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.methods.ickmr import information
 from ipm.methods.ickmr.charts import PAGE
 from ipm.methods.ickmr.checks import pairs_by_age
@@ -218,7 +218,7 @@ def _observe(read: KinData, options: _Options) -> tuple[Data, list[str]]:
         & (years_apart > 0),
     }
     if problems := [
-        f"{place(pairs, row, 'kind')}: this pair is impossible, since {reason}. {_REMEDY}"
+        problem_at(pairs, row, "kind", f"this pair is impossible, since {reason}. {_REMEDY}")
         for reason, marked in reasons.items()
         for row in pairs.index[np.asarray(marked)]
     ]:
@@ -245,8 +245,12 @@ def _impossible(read: KinData, data: Data, chances: Chances) -> Iterator[str]:
         pairs = data.pairs[kind]
         for row in pairs["row"][chances.of(kind, pairs) == 0]:
             yield (
-                f"{place(read.pairs, row, 'kind')}: this pair is impossible, since "
-                f"{reasons[kind]}. {_REMEDY}"
+                problem_at(
+                    read.pairs,
+                    row,
+                    "kind",
+                    f"this pair is impossible, since {reasons[kind]}. {_REMEDY}",
+                )
             )
 
 

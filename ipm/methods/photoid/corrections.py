@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from ipm.core.errors import InputError
+from ipm.core.errors import InputError, Problem
 from ipm.files import cells
 from ipm.files.layout import Column
 from ipm.methods.photoid.sightings import PATTERN, PATTERNS, Recaptures, tagged_since
@@ -116,8 +116,12 @@ def pattern_factor(recaptures: Recaptures, random_seals: pd.DataFrame) -> tuple[
     weights = sites["count"].transform("max") / sites["pattern"].transform("size")
     if weights.isna().any() and weights.notna().any():
         raise InputError(
-            f'{source}, row {weights.index[weights.isna()][0]}, column "count": this haul-out has '
-            "none. Give each its count, or none."
+            Problem.at(
+                source,
+                weights.index[weights.isna()][0],
+                "count",
+                "this haul-out has none. Give each its count, or none.",
+            )
         )
     in_population = (
         weights.fillna(1)

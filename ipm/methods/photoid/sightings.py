@@ -10,7 +10,7 @@ from ipm.core.errors import InputError
 from ipm.files import cells
 from ipm.files.layout import Column
 from ipm.files.loose_tables import TableLike, read_loose_table
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.study.columns import needed
 
 PATTERNS = ("good", "medium", "bad")
@@ -50,8 +50,12 @@ def read_sightings(source: TableLike) -> tuple[pd.DataFrame, list[str]]:
     )
     for row in table.index[table["area"].str.casefold() == TOTAL][:1]:
         raise InputError(
-            f'{place(table, row, "area")}: "{TOTAL}" is the name of the sum over all areas. Give '
-            f"this area another name."
+            problem_at(
+                table,
+                row,
+                "area",
+                f'"{TOTAL}" is the name of the sum over all areas. Give this area another name.',
+            )
         )
     if (count := table["area"].nunique()) > MAX_AREAS:
         raise InputError(
@@ -62,8 +66,13 @@ def read_sightings(source: TableLike) -> tuple[pd.DataFrame, list[str]]:
     if len(odd := table.index[table["pattern"].notna() & (table["pattern"] != usual)]):
         raise InputError(
             *(
-                f'{place(table, row, "pattern")}: the seal "{table["seal"][row]}" is {usual[row]} '
-                "in an earlier row. Give each seal one class."
+                problem_at(
+                    table,
+                    row,
+                    "pattern",
+                    f'the seal "{table["seal"][row]}" is {usual[row]} '
+                    "in an earlier row. Give each seal one class.",
+                )
                 for row in odd
             )
         )
@@ -78,9 +87,15 @@ def read_sightings(source: TableLike) -> tuple[pd.DataFrame, list[str]]:
     )
     trips = trips.sort_values("start")
     hasty = trips[trips["start"] - trips.groupby("area")["end"].shift() < _DAYS_TO_MIX]
-    warnings = [
-        f"{place(table, row, 'trip')}: {len(hasty)} trips, such as this one, start within "
-        f"{_DAYS_TO_MIX} days of the last in their area. Seals may not have mixed; join such trips."
+    warnings: list[str] = [
+        problem_at(
+            table,
+            row,
+            "trip",
+            f"{len(hasty)} trips, such as this one, start within "
+            f"{_DAYS_TO_MIX} days of the last in their area. Seals may not have mixed; join such "
+            f"trips.",
+        )
         for row in hasty["row"][:1]
     ]
     return table, warnings

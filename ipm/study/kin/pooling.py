@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from ipm.core.errors import InputError
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.study.kin.samples import SECOND_ORDER
 from ipm.study.kin.settings import PairRules
 
@@ -88,10 +88,15 @@ class Pool:
             rows, pairs = rows[trial.concerns(rows)], pairs[trial.concerns(pairs)]
         for reason, marked in trial.impossible(pairs).items():
             self.problems += [
-                f'{place(self._table, row, "kind")}: "{pair["first"]}" and "{pair["second"]}", '
-                f"born in {pair['older_birth']:.0f} and {pair['younger_birth']:.0f}, cannot be "
-                f"{trial.name.replace('_', ' ')}: {reason}. Correct an age, year or sex, or leave "
-                "the doubtful age empty."
+                problem_at(
+                    self._table,
+                    row,
+                    "kind",
+                    f'"{pair["first"]}" and "{pair["second"]}", '
+                    f"born in {pair['older_birth']:.0f} and {pair['younger_birth']:.0f}, cannot be "
+                    f"{trial.name.replace('_', ' ')}: {reason}. Correct an age, year or sex, or "
+                    f"leave the doubtful age empty.",
+                )
                 for row, pair in pairs[marked & pairs["gap"].notna()].iterrows()
             ]
 
@@ -134,14 +139,23 @@ class Pool:
             )
         if self.rules.mtdna:
             self.problems += [
-                f"{place(self._table, row, 'mtdna')}: it is empty. Fill it in, or set mtdna = "
-                "false under [kin] in study.toml."
+                problem_at(
+                    self._table,
+                    row,
+                    "mtdna",
+                    "it is empty. Fill it in, or set mtdna = false under [kin] in study.toml.",
+                )
                 for row in untyped
             ]
         elif self.rules.mtdna is None and 0 < len(untyped) < len(listed):
             self.warnings.append(
-                f"{place(self._table, untyped[0], 'mtdna')}: it is empty, so mtDNA is used for no "
-                "pair. Fill it in for all, to tell maternal half-siblings from paternal ones."
+                problem_at(
+                    self._table,
+                    untyped[0],
+                    "mtdna",
+                    "it is empty, so mtDNA is used for no "
+                    "pair. Fill it in for all, to tell maternal half-siblings from paternal ones.",
+                )
             )
         by_mtdna = untyped.empty if self.rules.mtdna is None else self.rules.mtdna
         return float(len(listed) > 0) if called is None else called, by_mtdna

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 
 PARENT, SECOND_ORDER, SELF = "parent-offspring", "second-order", "self"
 
@@ -49,32 +49,53 @@ def kin_problems(
     for row, name in genotyped["id"].dropna().items():
         if (first := first_rows.setdefault(name, row)) != row:
             yield (
-                f'{place(genotyped, row, "id")}: "{name}" repeats row {first}. Keep one of the '
-                "rows, or correct it."
+                problem_at(
+                    genotyped,
+                    row,
+                    "id",
+                    f'"{name}" repeats row {first}. Keep one of the rows, or correct it.',
+                )
             )
     if len(genotyped) and genotyped[["year", "date", "model_year"]].isna().all(axis=None):
         yield f'{genotyped.attrs["source"]}: no seal has a year. Add a column "year" or "date".'
     for row in genotyped.index[genotyped["latitude"].isna() != genotyped["longitude"].isna()]:
-        yield f"{place(genotyped, row, 'longitude')}: half a position. Give both, or neither."
+        yield problem_at(genotyped, row, "longitude", "half a position. Give both, or neither.")
     listed: dict[frozenset, object] = {}
     for row, one, other, kind in pairs[["first", "second", "kind"]].dropna().itertuples():
         for column, name in (("first", one), ("second", other)):
             if name not in first_rows:
                 yield (
-                    f'{place(pairs, row, column)}: "{name}" is not an id in '
-                    f"{genotyped.attrs['source']}. Correct it, or add that seal."
+                    problem_at(
+                        pairs,
+                        row,
+                        column,
+                        f'"{name}" is not an id in '
+                        f"{genotyped.attrs['source']}. Correct it, or add that seal.",
+                    )
                 )
         if one == other:
-            yield f'{place(pairs, row, "second")}: "{one}" is paired with itself. Correct one id.'
+            yield problem_at(
+                pairs, row, "second", f'"{one}" is paired with itself. Correct one id.'
+            )
         elif (first := listed.setdefault(frozenset((one, other)), row)) != row:
             yield (
-                f'{place(pairs, row, "second")}: the pair "{one}" and "{other}" repeats row '
-                f"{first}. Keep one of the rows."
+                problem_at(
+                    pairs,
+                    row,
+                    "second",
+                    f'the pair "{one}" and "{other}" repeats row {first}. Keep one of the rows.',
+                )
             )
         if kind == SELF and not recaptures:
             yield (
-                f'{place(pairs, row, "kind")}: "{one}" and "{other}" are one animal, which would '
-                f"count twice. Remove this row, and one of them from {genotyped.attrs['source']}."
+                problem_at(
+                    pairs,
+                    row,
+                    "kind",
+                    f'"{one}" and "{other}" are one animal, which would '
+                    f"count twice. Remove this row, and one of them from "
+                    f"{genotyped.attrs['source']}.",
+                )
             )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ipm.files.reader import place
+from ipm.files.reader import problem_at
 from ipm.study.dates import date_problems, with_census_times
 from ipm.study.series_options import SITES, SeriesOptions
 from ipm.study.settings import Settings
@@ -60,15 +60,25 @@ def site_problems(settings: Settings, table: pd.DataFrame) -> Iterator[str]:
     yield from _region_problems(table, visits)
     for row in table.index[table["pups"] > table["count"]]:
         yield (
-            f"{place(table, row, 'pups')}: there are more pups than seals in all. Let count "
-            "include the pups."
+            problem_at(
+                table,
+                row,
+                "pups",
+                "there are more pups than seals in all. Let count include the pups.",
+            )
         )
     for name, rows in visits.dropna(subset="pups").groupby("series"):
         group = settings.series.get(str(name), SeriesOptions()).group
         if group in ("pups", "adult_females"):
             yield (
-                f'{place(table, rows.index[0], "pups")}: the series "{name}" counts only {group}, '
-                "so its counts cannot be split. Remove this column, or that group in study.toml."
+                problem_at(
+                    table,
+                    rows.index[0],
+                    "pups",
+                    f'the series "{name}" counts only {group}, '
+                    "so its counts cannot be split. Remove this column, or that group in "
+                    "study.toml.",
+                )
             )
     used = visits[visits["rule"] == ""]
     if used.empty and (visits["rule"] == "sites.between").any():
@@ -85,15 +95,25 @@ def _region_problems(table: pd.DataFrame, visits: pd.DataFrame) -> Iterator[str]
     first = named.groupby("site")[["region", "row"]].transform("first")
     for row in named.index[named["region"] != first["region"]]:
         yield (
-            f'{place(table, row, "region")}: the site "{named.at[row, "site"]}" is in '
-            f'"{first.at[row, "region"]}" in row {first.at[row, "row"]}. Keep a site in one '
-            "region, or give two sites two names."
+            problem_at(
+                table,
+                row,
+                "region",
+                f'the site "{named.at[row, "site"]}" is in '
+                f'"{first.at[row, "region"]}" in row {first.at[row, "row"]}. Keep a site in one '
+                "region, or give two sites two names.",
+            )
         )
     if len(named):
         for row in visits.index[~visits["site"].isin(named["site"])]:
             yield (
-                f'{place(table, row, "region")}: the site "{visits.at[row, "site"]}" has no '
-                "region, though others have. Fill it in."
+                problem_at(
+                    table,
+                    row,
+                    "region",
+                    f'the site "{visits.at[row, "site"]}" has no '
+                    "region, though others have. Fill it in.",
+                )
             )
 
 
@@ -104,8 +124,15 @@ def _absent_sites(table: pd.DataFrame, visits: pd.DataFrame) -> Iterator[str]:
             year = listed.idxmin()
             absent = rows[~rows["site"].isin(rows.loc[rows["year"] == year, "site"])]
             yield (
-                f'{place(table, absent.index[0], "site")}: "{absent["site"].iloc[0]}" has no count '
-                f"in {year:.0f}, when other sites have. Under [sites] in study.toml, write absent "
-                '= "empty" if such sites had no seals, or absent = "not_counted" if nobody looked.'
+                problem_at(
+                    table,
+                    absent.index[0],
+                    "site",
+                    f'"{absent["site"].iloc[0]}" has no count '
+                    f"in {year:.0f}, when other sites have. Under [sites] in study.toml, write "
+                    f"absent "
+                    '= "empty" if such sites had no seals, or absent = "not_counted" if nobody '
+                    "looked.",
+                )
             )
             return
