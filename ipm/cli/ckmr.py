@@ -107,6 +107,9 @@ def kin(
     dropout_slope: Annotated[float | None, number("With length (0.25).", _MICROSATELLITES)] = None,
     seed: o.Seed = 1,
     overwrite: o.Overwrite = False,
+    hardy_weinberg: Annotated[
+        bool, Option(help="Refuse loci that are, as a whole, far from those proportions.")
+    ] = True,
 ) -> None:
     """Find duplicates and kin pairs among genotypes."""
     given = m.stated(arguments := dict(locals()))

@@ -102,8 +102,8 @@ METHODS = {
     "kin": kind(
         "calling of kin",
         "kin_pairs close_pairs error_rates set_aside allele_frequencies ratio_spread genotyped "
-        "loci",
-        "ratios",
+        "loci seals_read",
+        "ratios heterozygotes",
         "study.toml",
     ),
     "ickmr": kind(

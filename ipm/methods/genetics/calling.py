@@ -33,6 +33,7 @@ from ipm.methods.genetics.likelihood import (
     ErrorModel,
 )
 from ipm.methods.genetics.panel import FREQUENCIES, Panel, Simulated
+from ipm.methods.genetics.plausibility import doubts, plausibility, require_plausible
 from ipm.methods.kin_folder import KIN_TABLES
 from ipm.methods.method_results import Results, with_reading_log
 from ipm.study.kin.samples import PARENT, SECOND_ORDER, linked_groups
@@ -50,6 +51,7 @@ class _Options(ErrorModel):
     ratios: list[str] = ["parent-offspring/half-sibling", "half-sibling/unrelated"]
     ignore: list[str] = []
     id_column: str | None = None
+    hardy_weinberg: bool = True
     seed: Seed = 1
 
     @field_validator("ratios")
@@ -99,6 +101,7 @@ def find_kin(
     ratios: Sequence[str] = _DEFAULT.ratios,
     ignore: Sequence[str] = _DEFAULT.ignore,
     id_column: str | None = None,
+    hardy_weinberg: bool = True,
     seed: int = _DEFAULT.seed,
     progress: Progress | bool = False,
 ) -> Results:
@@ -122,6 +125,8 @@ def find_kin(
         Likelihood ratios to report, such as "half-sibling/unrelated".
     ignore, id_column
         Columns that are not loci, and the column of the labels.
+    hardy_weinberg
+        Whether to refuse loci that are, as a whole, far from those proportions.
     seed
         Of the random numbers. The same seed gives the same result.
     progress
@@ -144,6 +149,9 @@ def find_kin(
         else nullcontext(Path(genotypes)) as path
     ):
         read = read_genotypes(path, chosen.ignore, chosen.id_column)
+    checked = plausibility(read)
+    if chosen.hardy_weinberg:
+        require_plausible(checked, read.source)
     described = (
         None if samples is None else read_loose_table(samples, "samples", KIN_TABLES["genotyped"])
     )
@@ -217,6 +225,7 @@ def find_kin(
             "third-order kin."
         )
     warnings = list(_weaknesses(simulated, chosen, false_parents, n_parents, siblings_called))
+    warnings += doubts(checked, read)
     if constant := len(read.loci) - n_loci:
         warnings.append(f"{constant} loci have fewer than two alleles, and were skipped.")
     tables = {
@@ -228,7 +237,8 @@ def find_kin(
         ),
         "allele_frequencies": panel.frequencies,
         "ratio_spread": scan.spread,
-        "loci": read.account,
+        "loci": read.account.join(checked.loci),
+        "seals_read": pd.DataFrame({"id": read.ids}).join(checked.seals),
     }
     if described is not None:
         tables["genotyped"] = _compared(described, read, set(aside), warnings)

@@ -29,9 +29,44 @@ def ratio_charts(tables: Tables) -> Iterator[Chart]:
     yield Chart("ratios", figure, caption, f"Histograms of {len(cuts)} likelihood ratios.", spread)
 
 
+def _heterozygote_chart(tables: Tables) -> Chart:
+    figure, (by_locus, by_seal) = c.panels(2, 2, 3.0)
+    loci, seals = tables["loci"], tables["seals_read"]
+    by_locus.plot([0, 1], [0, 1], color=c.GREY, linewidth=0.8)
+    panels = [(by_locus, loci, "heterozygotes_expected"), (by_seal, seals, "unread_share")]
+    for axes, table, across in panels:
+        for is_flagged, colour, label in ((False, c.BLUE, "as expected"), (True, c.RED, "flagged")):
+            rows = table[table["flagged"] == is_flagged]
+            axes.plot(
+                rows[across],
+                rows["heterozygotes"],
+                ".",
+                color=colour,
+                alpha=0.5,
+                label=label,
+                rasterized=True,
+            )
+    by_locus.set_title("Each locus")
+    by_seal.set_title("Each seal")
+    c.label_axes(by_locus, "Share of heterozygotes", "Share expected")
+    c.label_axes(by_seal, "", "Share of loci unread", from_zero=True)
+    c.legend(figure, by_seal)
+    caption = (
+        "Heterozygotes. Loci in Hardy-Weinberg proportions lie along the line. A seal with too "
+        "many may be a mixed sample, and one with too few a degraded one."
+    )
+    alt = f"{loci['flagged'].sum()} loci and {seals['flagged'].sum()} seals are flagged."
+    return Chart("heterozygotes", figure, caption, alt, loci)
+
+
+def _charts(tables: Tables) -> Iterator[Chart]:
+    yield from ratio_charts(tables)
+    yield _heterozygote_chart(tables)
+
+
 PAGE = Layout(
     "Kin pairs from genotypes",
-    ratio_charts,
+    _charts,
     {
         "error_rates": "The share of each relationship that passes, with all loci read",
         "set_aside": "Samples that were not compared",

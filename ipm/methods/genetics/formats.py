@@ -3,21 +3,24 @@
 import gzip
 import re
 import zlib
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from ipm.core.errors import InputError, MissingColumns, Problem, rows_in_words
-from ipm.files import cells, opening
-from ipm.files.finding import Location, is_workbook
+from ipm.files import cells, opening, workbooks
+from ipm.files.finding import Location
 from ipm.files.layout import open_grid, read_sheet
 from ipm.files.reading_log import doubt
 from ipm.study.tables import SEAL_ID
 
 MAX_LOCI = 50_000
 _PLINK_START = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
+_GZIP = b"\x1f\x8b"
+_VCF_FILTER, _PASSED = 6, ("PASS", ".")
 _VCF_START = 9  # columns before the samples
 
 
@@ -35,13 +38,11 @@ class Markers:
 
 
 def open_markers(path: Path, id_column: str | None, conventions: cells.Conventions) -> Markers:
-    if is_workbook(path):
+    if workbooks.kind_of(path):
         return _table(path, id_column, conventions)
-    text = (
-        _unpacked(path)
-        if path.suffix.casefold() == ".gz"
-        else opening.read_text(path, conventions.encoding)
-    )
+    with path.open("rb") as handle:
+        is_packed = handle.read(2) == _GZIP
+    text = _unpacked(path) if is_packed else opening.read_text(path, conventions.encoding)
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if text.lstrip().startswith(("##fileformat=VCF", "#CHROM")) or ".vcf" in map(
         str.casefold, path.suffixes
@@ -214,7 +215,15 @@ def _plink(name: str, lines: list[str], id_column: str | None) -> Markers:
         at >= len(_PLINK_START) and not heading.endswith("_HET")
         for at, heading in enumerate(headings)
     ]
-    return Markers("PLINK .raw", table.iloc[:, headings.index(label)], table.iloc[:, is_snp])
+    ids = table.iloc[:, headings.index(label)]
+    if label == "IID" and ids.duplicated().any():
+        ids = table.iloc[:, 0] + "_" + ids
+        doubt(
+            f"{name}: IID repeats between families, as PLINK allows, so each seal is labelled "
+            f'FID_IID, as in "{ids.iloc[0]}".',
+            is_clue=True,
+        )
+    return Markers("PLINK .raw", ids, table.iloc[:, is_snp])
 
 
 def _vcf(name: str, lines: list[str]) -> Markers:
@@ -244,7 +253,47 @@ def _vcf(name: str, lines: list[str]) -> Markers:
         if row[_VCF_START - 1].split(":")[0] != "GT"
     ]:
         raise InputError(*problems)
-    loci = [row[2] if row[2] != "." else f"{row[0]}:{row[1]}" for row in rows.values()]
-    calls = [[cell.partition(":")[0] for cell in row[_VCF_START:]] for row in rows.values()]
+    if failed := [n for n, row in rows.items() if row[_VCF_FILTER] not in _PASSED]:
+        doubt(
+            f'{name}, {rows_in_words(failed)}, column "FILTER": these loci have failed a filter, '
+            "and are not used. Write PASS there to use them.",
+            is_clue=True,
+        )
+        rows = {number: row for number, row in rows.items() if row[_VCF_FILTER] in _PASSED}
+    uses = Counter(row[2] for row in rows.values())
+    loci = [
+        row[2] if row[2] != "." and uses[row[2]] == 1 else f"{row[0]}:{row[1]}"
+        for row in rows.values()
+    ]
+    unread: dict[str, list[int]] = {}
+    calls = [list(_vcf_calls(number, row, unread)) for number, row in rows.items()]
+    for cause, numbers in unread.items():
+        doubt(
+            f"{name}, {rows_in_words(list(dict.fromkeys(numbers)))}: calls that {cause} "
+            f"are taken as unread, {len(numbers):,} in all."
+        )
     table = pd.DataFrame(calls, loci, [first] * len(samples), dtype=object).T
     return Markers("VCF", pd.Series(samples, table.index, dtype=object), table, True, list(rows))
+
+
+def _vcf_calls(number: int, row: list[str], unread: dict[str, list[int]]) -> Iterator[str]:
+    """Adds this row to `unread` for each call that has failed, under its cause."""
+    keys = row[_VCF_START - 1].split(":")
+    for cell in row[_VCF_START:]:
+        fields = dict(zip(keys, cell.split(":"), strict=False))
+        cause = "" if fields["GT"].startswith(".") else _failure(fields)
+        if cause:
+            unread.setdefault(cause, []).append(number)
+        yield "./." if cause else fields["GT"]
+
+
+def _failure(call: dict[str, str]) -> str:
+    """Some callers write a genotype that they could not read as 0/0."""
+    has_no_reads = set(call.get("AD", ".").split(",")) == {"0"} and call.get("DP", ".") == "."
+    if call.get("DP") == "0" or has_no_reads:
+        return "have a depth of 0"
+    if call.get("GQ") == "0":
+        return "have a quality of 0"
+    if call.get("FT", ".") not in _PASSED:
+        return "have failed a filter"
+    return "are haploid, as on the X of a male," if call["GT"].isdecimal() else ""

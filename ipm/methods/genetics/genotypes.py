@@ -133,6 +133,11 @@ def read_genotypes(
     if problems:
         raise InputError(*problems)
     table = pd.DataFrame(account, columns=["locus", "coding", "alleles", "unread", "unread_as"])
+    # Frequencies are given back by these names, so no two may be the same.
+    repeat = table.groupby("locus").cumcount()
+    table["locus"] = table["locus"].mask(
+        repeat > 0, table["locus"] + " #" + (repeat + 1).astype(str)
+    )
     _record(path.name, markers.format, len(ids), table, ignored)
     keys = [header_key(name) for name in markers.table.columns]
     mtdna = (
@@ -140,7 +145,10 @@ def read_genotypes(
         if "mtdna" in keys
         else ids.str[:0]
     )
-    haplotypes = mtdna.where(~mtdna.isin([*cells.MISSING, "?"]), "").to_numpy(object)
+    is_unread = mtdna.isin(_UNREAD - {"n"})  # N may name a haplogroup
+    if markers.zero_is_allele is False:
+        is_unread |= mtdna.str.fullmatch("0+")
+    haplotypes = mtdna.where(~is_unread, "").to_numpy(object)
     return Genotypes(
         path.name, ids.to_numpy(object), list(table["locus"]), alleles, calls, haplotypes, table
     )
@@ -210,10 +218,7 @@ class _Locus:
             form == "VCF"
             or self.share(lambda text: set(_halves(text)) <= {*"0123", *_UNREAD}) > 0.5
         )
-        pairs = [
-            None if form == "VCF" and text == "0" else _pair(parts, zero_is_allele and is_index)
-            for text, parts in zip(self.texts, self.halves, strict=True)
-        ]
+        pairs = [_pair(parts, zero_is_allele and is_index) for parts in self.halves]
         return "two columns of alleles" if self.is_two_columns else "two alleles in a cell", pairs
 
 

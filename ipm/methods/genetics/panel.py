@@ -127,7 +127,11 @@ class Panel:
 
 def _stated(rows: pd.DataFrame, locus: str, alleles: list[str]) -> pd.Series:
     """The seals' own alleles first, in their order."""
-    counts = rows["frequency"].groupby(rows["allele"].map(allele_name)).sum()
+    names = rows["allele"].map(allele_name)
+    for row in names.index[names.duplicated()]:
+        text = f'the locus "{locus}" has this allele twice. Keep one row, or rename one locus.'
+        raise InputError(problem_at(rows, row, "allele", text))
+    counts = rows["frequency"].groupby(names).sum()
     if absent := [allele for allele in alleles if allele not in counts]:
         text = (
             f'the locus "{locus}" lacks the allele {absent[0].upper()}, which a seal has. Add its '
