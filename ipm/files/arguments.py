@@ -6,14 +6,14 @@ import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import wraps
-from types import EllipsisType, NoneType, UnionType
-from typing import Annotated, Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin
+from types import EllipsisType, NoneType
+from typing import Any, ParamSpec, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from ipm.core.errors import InputError, suggest
 from ipm.core.progress import listening
-from ipm.files.config import plain_python
+from ipm.files.config import kinds_of, plain_python
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -56,20 +56,11 @@ def public(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
     return checked
 
 
-def _kinds(annotation: Any) -> list[Any]:
-    origin = get_origin(annotation)
-    if origin in (Union, UnionType):
-        return [kind for part in get_args(annotation) for kind in _kinds(part)]
-    if origin is Annotated:
-        return _kinds(get_args(annotation)[0])
-    return [str] if origin is Literal else [origin or annotation]
-
-
 def _taken(function: str, parameter: inspect.Parameter, value: Any) -> Any:
     """The value as its annotation wants it."""
     if parameter.annotation is parameter.empty or value is parameter.default:
         return value
-    kinds, place = _kinds(parameter.annotation), f'{function}, argument "{parameter.name}"'
+    kinds, place = kinds_of(parameter.annotation), f'{function}, argument "{parameter.name}"'
     if value is None and NoneType not in kinds and parameter.default is not parameter.empty:
         return parameter.default
     value = _without_numpy(value, kinds)

@@ -34,6 +34,10 @@ _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)([ T]\d\d?[:.]\d\d.*)?
 _YEAR_LAST = re.compile(r"(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4})( \d\d?[:.]\d\d.*)?")
 _COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)(?:\.0)?")
 SPLIT_YEAR = re.compile(r"(\d{4}) ?[/\u2013-] ?(\d{4}|\d\d)")
+_NO_DAY = re.compile(r"(\d{4})[-/.](\d\d?)(?:[-/.](?:00?|xx|XX|\?\?))?")
+_NO_DAY_YEAR_LAST = re.compile(r"(?:(?:00?|xx|XX|\?\?)[./-])?(\d\d?)[./-](\d{4})")
+MID_MONTH = 15
+_MOST_FRACTION = 5  # a column that allows no more than this holds shares or errors
 _UNDER_ONE = ("<1", "pup")
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
@@ -108,13 +112,33 @@ class Conventions:
         shown_order = orders.pop() if len(orders) == 1 else None
         return replace(self, comma_is_decimal=commas, date_order=self.date_order or shown_order)
 
+    def in_column(self, cells: Iterable[str]) -> "Conventions":
+        """Between semicolons commas are taken for decimal, unless this column has such as 0.304."""
+        marks = {
+            found[1]
+            for cell in cells
+            if (found := re.fullmatch(r"[+-]?\d+([.,])\d+", cell))
+            and not _THOUSANDS_OR_DECIMAL.fullmatch(cell)
+        }
+        return replace(self, comma_is_decimal=False) if marks == {"."} else self
+
 
 Parser = Callable[[str, Conventions], float | str | None]
 
 
-def number(low: float, high: float, *, whole: bool = False, hint: str = "") -> Parser:
+def number(
+    low: float, high: float, *, whole: bool = False, hint: str = "", if_zero: str = ""
+) -> Parser:
+    """`if_zero` is the remedy for a 0 that may well be true, and still cannot be used."""
+    is_fraction = high <= _MOST_FRACTION and not whole
+
     def parse(cell: str, conventions: Conventions) -> float:
-        value = _read_number(cell, conventions, whole, high)
+        if is_fraction and cell.endswith("%"):
+            value = round(_read_number(cell[:-1].strip(), conventions, whole, high) / 100, 12)
+        else:
+            value = _read_number(cell, conventions, whole, high)
+        if value == 0 and if_zero:
+            raise CellError(f"cannot be fitted. {if_zero}")
         if whole and not value.is_integer():
             raise CellError("is not a whole number. Round it.")
         if value < 0 <= low:
@@ -196,10 +220,22 @@ def age(oldest: int) -> Parser:
     return parse
 
 
+def month_without_day(cell: str) -> tuple[int, int] | None:
+    """The year and month of such as 2013-10-00. "2010-11" may be a winter, and is none."""
+    if parts := _NO_DAY.fullmatch(cell):
+        is_winter = SPLIT_YEAR.fullmatch(cell) and str(int(parts[1]) + 1).endswith(parts[2])
+        return None if is_winter else (int(parts[1]), int(parts[2]))
+    if parts := _NO_DAY_YEAR_LAST.fullmatch(cell):
+        return int(parts[2]), int(parts[1])
+    return None
+
+
 def date(cell: str, conventions: Conventions) -> str:
     if re.fullmatch(r"\d{5}([.,]\d+)?", cell):
         return (_EXCEL_EPOCH + datetime.timedelta(days=int(cell[:5]))).isoformat()
-    if parts := _YEAR_FIRST.fullmatch(cell) or _COMPACT.fullmatch(cell):
+    if known := month_without_day(cell):
+        (year, month), day = known, MID_MONTH
+    elif parts := _YEAR_FIRST.fullmatch(cell) or _COMPACT.fullmatch(cell):
         year, month, day = (int(part) for part in parts.groups()[:3])
     elif parts := _YEAR_LAST.fullmatch(cell):
         day, month, year = int(parts[1]), int(parts[3]), int(parts[4])
@@ -216,7 +252,9 @@ def date(cell: str, conventions: Conventions) -> str:
     try:
         return datetime.date(year, month, day).isoformat()
     except ValueError:
-        raise CellError("is not a day in the calendar. Write it as 2021-05-03.") from None
+        raise CellError(
+            "is not a day in the calendar. Write it as 2021-05-03, or leave an unknown date empty."
+        ) from None
 
 
 def _code(word: str) -> str:

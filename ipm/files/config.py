@@ -6,7 +6,8 @@ import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, cast
+from types import UnionType
+from typing import Annotated, Any, Literal, TypeVar, Union, cast, get_args, get_origin
 
 import tomli_w
 from pydantic import (
@@ -59,6 +60,18 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
+    def _take_one_value_as_a_list(cls, given: Any) -> Any:
+        """R cannot tell the two apart."""
+        if not isinstance(given, Mapping):
+            return given
+        fields = cls.model_fields
+        return {
+            name: _listed(value, fields[name].annotation) if name in fields else value
+            for name, value in given.items()
+        }
+
+    @model_validator(mode="before")
+    @classmethod
     def _refuse_unknown_names(cls, given: Any) -> Any:
         names = given if isinstance(given, Mapping) else ()
         if unknown := [str(name) for name in names if name not in cls.model_fields]:
@@ -69,6 +82,25 @@ class Section(BaseModel):
                 )
             )
         return given
+
+
+def kinds_of(annotation: Any) -> list[Any]:
+    """The classes that an annotation allows."""
+    origin = get_origin(annotation)
+    if origin in (Union, UnionType):
+        return [kind for part in get_args(annotation) for kind in kinds_of(part)]
+    if origin is Annotated:
+        return kinds_of(get_args(annotation)[0])
+    return [str] if origin is Literal else [origin or annotation]
+
+
+def _listed(given: Any, annotation: Any) -> Any:
+    kinds = kinds_of(annotation)
+    if list not in kinds:
+        return given
+    given = plain_python(given)
+    is_one = isinstance(given, str | int | float | Mapping | BaseModel) or callable(given)
+    return [given] if is_one and type(given) not in kinds else given
 
 
 def plain_python(given: Any, depth: int = 3) -> Any:

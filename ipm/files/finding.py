@@ -29,16 +29,12 @@ def header_key(heading: str) -> str:
     return re.sub(r"[\s_-]+", "_", heading.strip().strip("\ufeff").casefold())
 
 
-def is_workbook(path: Path) -> bool:
-    return path.suffix.casefold() in WORKBOOK_SUFFIXES
-
-
 def _candidates(folder: Path) -> Iterator[tuple[str, Location]]:
     """Each file that may hold a table, and each sheet of the study's workbook, by its name."""
     for path in sorted(folder.iterdir()):
         if path.name.startswith((".", "~$")) or path.is_dir():
             continue
-        if path.stem.casefold() == "study" and is_workbook(path):
+        if path.stem.casefold() == "study" and path.suffix.casefold() in WORKBOOK_SUFFIXES:
             yield from (
                 (header_key(sheet), Location(path, sheet)) for sheet in workbooks.sheet_names(path)
             )

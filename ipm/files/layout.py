@@ -8,8 +8,9 @@ from pathlib import Path
 
 from ipm.core.errors import InputError, MissingColumns, Problem, rows_in_words
 from ipm.files import cells, opening, workbooks
-from ipm.files.finding import Location, header_key, is_workbook, nearest_name
+from ipm.files.finding import Location, header_key, nearest_name
 from ipm.files.reading_log import doubt, record
+from ipm.files.web_tables import is_web_page, web_table
 
 HEADER_SEARCH_ROWS = 30
 _TOTALS = re.compile(
@@ -56,6 +57,8 @@ class _Names:
 
     def of(self, row: Sequence[str]) -> list[str]:
         keys = [header_key(cell) for cell in row]
+        if keys and keys[0].lstrip("#_") in {*self.known, *self.renamed}:  # a commented header
+            keys[0] = keys[0].lstrip("#_")
         taken = {self.renamed[key] for key in keys if key in self.renamed}
         return [self.renamed.get(key, f"{key} (replaced)" if key in taken else key) for key in keys]
 
@@ -78,6 +81,9 @@ def read_sheet(
     }
     top = list(islice(rows, HEADER_SEARCH_ROWS))
     first = max(top, key=lambda number: names.count(rows[number]), default=1)
+    below = [len(row) for number, row in rows.items() if number > first]
+    if rows.get(first, [""])[0] == "#" and grid.delimiter and set(below) == {len(rows[first]) - 1}:
+        rows[first] = rows[first][1:]  # it marks a comment, and heads no column
     headings, last = _header(rows, first, names)
     header = names.of(headings)
     _check_header(location, header, first, columns, [rows[number] for number in top])
@@ -88,7 +94,7 @@ def read_sheet(
     }
     problems = list(_fill_merged(location, records, grid, header, columns))
     if grid.delimiter:
-        problems += _overlong(location, records, header, grid.delimiter, widest)
+        problems += _overlong(location, records, header, grid.delimiter)
     return Sheet(headings, header, records, problems, grid.delimiter)
 
 
@@ -98,19 +104,24 @@ def open_grid(
     """`score` tells how much a row looks like the header, which picks the delimiter or the
     sheet."""
     path = location.path
-    if is_workbook(path):
+    if workbooks.kind_of(path):
         return workbooks.sheet_grid(
             path, location.sheet or _only_sheet(path, score, widest), widest
         )
     text = opening.read_text(path, encoding)
+    if is_web_page(text):
+        return web_table(text, path.name, score, widest)
 
     def header_score(delimiter: str) -> int:
         rows = opening.text_rows(text[:65_000], delimiter, path.name)
         return max(map(score, islice(rows, HEADER_SEARCH_ROWS)), default=0)
 
     delimiter = max(opening.DELIMITERS, key=header_score)
-    if not header_score(delimiter) and header_score(" "):
-        delimiter = " "
+    if not header_score(delimiter):
+        # A word among the records may look like a heading, if they are parted at their spaces.
+        lines = [line for line in text[:65_000].splitlines()[:HEADER_SEARCH_ROWS] if line.strip()]
+        even = [mark for mark in opening.DELIMITERS if all(mark in line for line in lines)]
+        delimiter = even[0] if even else " " if header_score(" ") else delimiter
     rows = opening.within_limits(opening.text_rows(text, delimiter, path.name), path.name, widest)
     for number, row in rows.items():
         # An unclosed quotation mark would swallow the records below it without a word.
@@ -249,16 +260,14 @@ def _fill_merged(
             len(spanned) > 1 and any(records[top][:left] + records[top][right + 1 :])
         ):
             span = f"{_letters(left)}{top}:{_letters(right)}{bottom}"
-            yield (
-                Problem.at(
-                    location,
-                    top,
-                    spanned[0].name,
-                    f"the cells {span} are "
-                    f"merged, so it is unclear whose value this is. Unmerge them, and give each "
-                    f"its own. A bag for all of a country's hunts goes in one row, under the "
-                    f"country's name.",
-                )
+            yield Problem.at(
+                location,
+                top,
+                spanned[0].name,
+                f"the cells {span} are "
+                f"merged, so it is unclear whose value this is. Unmerge them, and give each "
+                f"its own. A bag for all of a country's hunts goes in one row, under the "
+                f"country's name.",
             )
         for number in below:
             records[number][left] = records[top][left]
@@ -273,12 +282,8 @@ def _overlong(
     records: Mapping[int, list[str]],
     header: list[str],
     delimiter: str,
-    widest: int,
 ) -> list[str]:
-    """Rows whose last cells have no heading, where a delimiter may have cut a value in two."""
-    width = max(at for at, name in enumerate(header) if name) + 1
-    # In a table of loci, the second column of the last may have no heading.
-    width += widest > opening.MAX_COLUMNS and len(header) > width
+    """Rows that are longer than the header, where a delimiter may have cut a value in two."""
     return [
         Problem.at(
             location,
@@ -289,7 +294,6 @@ def _overlong(
         )
         for number, row in records.items()
         if any(row[len(header) :])
-        or (delimiter == "," and width < len(row) and row[width].isdecimal())
     ]
 
 

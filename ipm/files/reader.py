@@ -63,7 +63,10 @@ def parse_sheet(
     conventions, values = conventions.informed_by(evidence, sheet.delimiter), {}
     for column, column_cells in texts.items():
         keys = [(cell, type(cell)) for cell in column_cells]
-        parsed = {key: _parse(key[0], column, conventions) for key in set(keys)}
+        own = conventions.in_column({cell for cell, kind in keys if kind is str})
+        parsed = {key: _parse(key[0], column, own) for key in set(keys)}
+        if column.parse is cells.date:
+            _doubt_days(location, column, dict(zip(records, column_cells, strict=True)))
         values[column.name] = [parsed[key][0] for key in keys]
         problems += [
             Problem.at(location, number, column.name, *fault)
@@ -88,6 +91,14 @@ def parse_sheet(
     return table, problems
 
 
+def _doubt_days(location: Location, column: Column, dates: Mapping[int, str]) -> None:
+    if rows := [number for number, cell in dates.items() if cells.month_without_day(cell)]:
+        doubt(
+            f'{location}, {rows_in_words(rows)}, column "{column.name}": "{dates[rows[0]]}" has no '
+            f"day, so the {cells.MID_MONTH}th of its month stands in for it."
+        )
+
+
 def _account(
     sheet: Sheet, location: Location, records: Mapping[int, list[str]], columns: Sequence[Column]
 ) -> None:
@@ -107,6 +118,12 @@ def _account(
             if heading
             else [f"column {at + 1}, which has no heading"] * bool(filled)
         )
+        if not heading and (numbers := [n for n, cell in filled.items() if cell.isdecimal()]):
+            doubt(
+                f"{location}, {rows_in_words(numbers)}: column {at + 1} has no heading, so its "
+                "numbers are ignored. If a comma has split a decimal in two, put quotation marks "
+                "around it."
+            )
         if near := nearest_name(heading, absent):
             doubt(
                 f'{location}: the column "{heading}" is ignored. If it is {near} '

@@ -132,14 +132,12 @@ def _problems(study: CkmrStudy) -> Iterator[str]:
     model, source = study.settings.ckmr, life.attrs["source"]
     too_old = pd.to_numeric(seals["age"], errors="coerce") > model.max_age
     for row in seals.index[too_old]:
-        yield (
-            problem_at(
-                seals,
-                row,
-                "age",
-                f"no seal outlives {model.max_age} in the model. Correct "
-                "the age, or raise max_age under [ckmr] in study.toml.",
-            )
+        yield problem_at(
+            seals,
+            row,
+            "age",
+            f"no seal outlives {model.max_age} in the model. Correct "
+            "the age, or raise max_age under [ckmr] in study.toml.",
         )
     if len(repeats := life.index[life["age"].duplicated()]):
         yield from (

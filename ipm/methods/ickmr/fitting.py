@@ -244,13 +244,11 @@ def _impossible(read: KinData, data: Data, chances: Chances) -> Iterator[str]:
     for kind in KINDS:
         pairs = data.pairs[kind]
         for row in pairs["row"][chances.of(kind, pairs) == 0]:
-            yield (
-                problem_at(
-                    read.pairs,
-                    row,
-                    "kind",
-                    f"this pair is impossible, since {reasons[kind]}. {_REMEDY}",
-                )
+            yield problem_at(
+                read.pairs,
+                row,
+                "kind",
+                f"this pair is impossible, since {reasons[kind]}. {_REMEDY}",
             )
 
 
