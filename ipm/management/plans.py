@@ -1,11 +1,10 @@
 """A plan: the scenarios to forecast and the goal to judge them by, checked against a study."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pydantic import Field, field_validator
 
 from ipm.core.errors import InputError
@@ -13,6 +12,7 @@ from ipm.files.config import Section, read_toml, toml_text, validate
 from ipm.files.reading_log import doubt
 from ipm.management.rule_options import load_function
 from ipm.management.scenario_checks import read_tables, scenario_problems
+from ipm.management.scenario_doubts import oddities
 from ipm.management.scenarios import Quota, Scenario
 from ipm.study.goal_options import Goal, goal_problems
 from ipm.study.settings import MAX_YEARS
@@ -20,7 +20,6 @@ from ipm.study.study import Study
 
 GOAL_FILE = "advice_goal.toml"
 MAX_SCENARIOS = 1000
-_LIKELY_FRACTION, _FAR_QUOTA, _LEAST_ICE_TREND = 0.2, 100, 1e-4
 
 
 class Plan(Section):
@@ -102,7 +101,7 @@ def resolve_plan(given: PlanLike, study: Study, years: int | None = None) -> Pla
     problems += goal_problems(
         plan.advice, "advice", settings.managed_countries, settings.has_capacity
     )
-    for text in _oddities(plan, study):
+    for text in oddities(plan.scenarios, plan.advice, study):
         doubt(f"{source}, {text}")
     if problems:
         raise InputError(*(f"{source}, {text}" for text in dict.fromkeys(problems)))
@@ -121,51 +120,6 @@ def saved_plan(run: object, study: Study, given: PlanLike = None) -> Plan:
         saved = (Path(run) if Path(run).is_dir() else Path(run).parent) / GOAL_FILE
         given = saved if saved.is_file() else None
     return resolve_plan(given, study)
-
-
-def _oddities(plan: Plan, study: Study) -> Iterator[str]:
-    last, latest = int(study.years[-1]), study.tables["quotas"].groupby("country")["quota"].max()
-    if 0 < abs(plan.advice.growth_percent) < _LIKELY_FRACTION:
-        yield (
-            f'setting "advice.growth_percent": {plan.advice.growth_percent:g} is read as that '
-            f"many percent. For 7%, write 7."
-        )
-    for scenario in plan.scenarios:
-        for name, seals in {
-            "extra_bycatch": scenario.extra_bycatch,
-            "advice.bycatch": plan.advice.bycatch or 0,
-        }.items():
-            if 0 < seals < 10 and round(seals, 3) == seals != round(seals):
-                yield (
-                    f"{name}: {seals:g} is read as that many seals. For thousands, write 1200, "
-                    f"not 1.200."
-                )
-        place = f'scenario "{scenario.name}"'
-        for country, quota in scenario.quotas.items():
-            most = max([quota.constant or 0, *(quota.table or {}).values()])
-            if most > _FAR_QUOTA * latest.get(country, np.inf) > 0:
-                yield (
-                    f"{place}, quotas.{country}: {most:,.0f} is far above any past quota. Check it."
-                )
-            if 0 < abs(quota.percent or 0) < _LIKELY_FRACTION:
-                yield (
-                    f"{place}, quotas.{country}: {quota.percent:g} is read as that many percent. "
-                    f"For 5%, write 5."
-                )
-            if idle := [str(year) for year in quota.table or () if year < last]:
-                yield (
-                    f"{place}, quotas.{country}.table: {', '.join(idle)} is before the last "
-                    f"census, and is not used."
-                )
-        if (
-            0
-            < abs(scenario.ice.trend_km2 or 0)
-            < _LEAST_ICE_TREND * study.tables["ice"]["ice_km2"].mean()
-        ):
-            yield (
-                f"{place}, ice.trend_km2: {scenario.ice.trend_km2:g} km2 a year is next to "
-                f"nothing. Give it in km2, not in thousands."
-            )
 
 
 def _usual_scenarios(study: Study) -> list[Scenario]:

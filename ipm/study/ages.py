@@ -74,14 +74,12 @@ def age_problems(settings: Settings, tables: Tables) -> Iterator[str]:
         return
     is_bound = table["age"].fillna("").astype(str).str.endswith("+")
     for row in table.index[is_bound & (least_ages(table["age"]) < oldest)]:
-        yield (
-            problem_at(
-                table,
-                row,
-                "age",
-                f'"{table.at[row, "age"]}" covers several classes, since '
-                f"oldest_age is {oldest}. Give each age a row, or lower oldest_age under [model].",
-            )
+        yield problem_at(
+            table,
+            row,
+            "age",
+            f'"{table.at[row, "age"]}" covers several classes, since '
+            f"oldest_age is {oldest}. Give each age a row, or lower oldest_age under [model].",
         )
     if (first := first_counted_age(settings, table)) >= oldest:
         yield (
@@ -135,14 +133,12 @@ def immature_births(settings: Settings, tables: Tables) -> Iterator[str]:
         by_row = maturity_by_year(tables["maturity"], life, table["year"].to_numpy())
         is_mature = by_row[np.arange(len(table)), ages.to_numpy(int)] > 0
     for row in table.index[~is_mature & (table["with_pup"] > 0)]:
-        yield (
-            problem_at(
-                table,
-                row,
-                "with_pup",
-                "females gave birth at an age at which none is "
-                'mature. Correct the age, or the maturity. With maturity = "estimate" under '
-                "[model], "
-                "these counts decide it.",
-            )
+        yield problem_at(
+            table,
+            row,
+            "with_pup",
+            "females gave birth at an age at which none is "
+            'mature. Correct the age, or the maturity. With maturity = "estimate" under '
+            "[model], "
+            "these counts decide it.",
         )

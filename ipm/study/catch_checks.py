@@ -47,16 +47,14 @@ def impossible_catches(
         room = most if takes_older else _MOST_PUPS * most
         rows = _bag_rows(settings, harvest, name).dropna(subset="bag")
         for row, year in rows["year"][rows["year"].isin(years[kills[:, at] > room])].items():
-            yield (
-                problem_at(
-                    harvest,
-                    row,
-                    "bag",
-                    f"with its losses, this catch is more than the "
-                    f"{room[int(year) - years[0]]:,.0f} seals that the hunt could have met, by the "
-                    "counts and the prior of initial_population. Correct the bag or its unit, or "
-                    "those.",
-                )
+            yield problem_at(
+                harvest,
+                row,
+                "bag",
+                f"with its losses, this catch is more than the "
+                f"{room[int(year) - years[0]]:,.0f} seals that the hunt could have met, by the "
+                "counts and the prior of initial_population. Correct the bag or its unit, or "
+                "those.",
             )
 
 
@@ -84,14 +82,12 @@ def odd_hunts(settings: Settings, harvest: pd.DataFrame, counts: xr.Dataset) -> 
             )
         for column in ("cv", "struck_and_lost"):
             for row in rows.index[rows[column].notna()]:
-                yield (
-                    problem_at(
-                        harvest,
-                        row,
-                        column,
-                        f"it is ignored, since only a known catch "
-                        f'reads it. Add catch = "known" under [hunts.{name}].',
-                    )
+                yield problem_at(
+                    harvest,
+                    row,
+                    column,
+                    f"it is ignored, since only a known catch "
+                    f'reads it. Add catch = "known" under [hunts.{name}].',
                 )
     yield from _heavy_catches(settings, source, counts)
 

@@ -20,7 +20,7 @@ def whole_seals(name: str, meaning: str) -> Column:
     return Column(name, cells.number(0, 1e8, whole=True), meaning, required=True, is_amount=True)
 
 
-YEAR = Column("year", cells.year(), "calendar year")
+YEAR = Column("year", cells.year(), "year, from its census to the next")
 # The winter of 2021/22 ends at the census of 2022.
 CENSUS_YEAR = needed(replace(YEAR, parse=cells.year("second")))
 SERIES = Column("series", cells.text, "a series named in study.toml", numeric=False)

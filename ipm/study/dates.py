@@ -28,22 +28,18 @@ def date_problems(table: pd.DataFrame, options: ModelOptions) -> Iterator[str]:
     """A year beside a date may be that of the calendar or that of the census."""
     dates, stated = dates_of(table), table["year"]
     for row in table.index[dates.isna() & stated.isna()]:
-        yield (
-            problem_at(
-                table,
-                row,
-                "year",
-                "the row has neither a year nor a date. Fill one in, or remove the row.",
-            )
+        yield problem_at(
+            table,
+            row,
+            "year",
+            "the row has neither a year nor a date. Fill one in, or remove the row.",
         )
     agrees = (stated == dates.dt.year) | (stated == with_census_times(table, options)["year"])
     for row in table.index[dates.notna() & stated.notna() & ~agrees]:
-        yield (
-            problem_at(
-                table,
-                row,
-                "date",
-                f"{table.at[row, 'date']} is not in the row's year, "
-                f"{stated[row]:.0f}. Correct one of them.",
-            )
+        yield problem_at(
+            table,
+            row,
+            "date",
+            f"{table.at[row, 'date']} is not in the row's year, "
+            f"{stated[row]:.0f}. Correct one of them.",
         )

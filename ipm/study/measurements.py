@@ -24,6 +24,9 @@ from ipm.study.columns import (
 from ipm.study.series_options import MOST_CV
 
 FRACTION = "Give a fraction: 0.15, not 15."
+_NO_ESTIMATE = (
+    "An estimate with a cv must be above 0. Leave that year out, and put no small number in."
+)
 
 
 def _no_problems(_table: pd.DataFrame, _years: np.ndarray, _life: LifeCycle) -> Iterator[str]:
@@ -102,7 +105,11 @@ ABUNDANCE = Measured(
         (
             replace(needed(YEAR), stand_in="date"),
             needed(
-                Column("estimate", cells.number(1, 1e8), "seals at the census, by another method")
+                Column(
+                    "estimate",
+                    cells.number(1, 1e8, if_zero=_NO_ESTIMATE),
+                    "seals at the census, by another method",
+                )
             ),
             _CV,
             _GROUP,
@@ -255,14 +262,12 @@ def _birth_count_problems(
     table: pd.DataFrame, _years: np.ndarray, _life: LifeCycle
 ) -> Iterator[str]:
     for row in table.index[table["with_pup"] > table["examined"]]:
-        yield (
-            problem_at(
-                table,
-                row,
-                "with_pup",
-                "more females gave birth than were examined. Correct "
-                "one of the two, or swap the columns.",
-            )
+        yield problem_at(
+            table,
+            row,
+            "with_pup",
+            "more females gave birth than were examined. Correct "
+            "one of the two, or swap the columns.",
         )
 
 
@@ -295,7 +300,7 @@ BIRTH_COUNTS = Measured(
 
 def counts_with_cv(purpose: str, column: str, meaning: str) -> Measured:
     """Numbers of seals, each for a year."""
-    seals = needed(Column(column, cells.number(0.1, 1e8), meaning))
+    seals = needed(Column(column, cells.number(0.1, 1e8, if_zero=_NO_ESTIMATE), meaning))
     columns = (needed(YEAR), seals, _CV, REPLICATE)
     return Measured(TableForm(purpose, ("year",), columns, ("replicate",)), column, "cv")
 

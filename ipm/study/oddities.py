@@ -11,7 +11,6 @@ from ipm.core.life_cycle import USUAL_ADULT_AGE
 from ipm.files.reader import problem_at
 from ipm.study.columns import Tables
 from ipm.study.counts import hunting_by_year
-from ipm.study.model_options import ICE
 from ipm.study.observations import placed_rows, points_of
 from ipm.study.settings import Settings
 from ipm.study.streams import MEASURED, STREAMS
@@ -73,13 +72,11 @@ def _odd_years(tables: Tables, seals: pd.DataFrame) -> Iterator[str]:
         if name != "harvest":  # a year with a bag is no slip of the pen
             lonely = np.setdiff1d(lonely, years["harvest"])
         for row, year in own[own.isin(lonely) & (len(distinct) - len(lonely) > 2)].items():
-            yield (
-                problem_at(
-                    tables[name],
-                    row,
-                    "year",
-                    f"{year:.0f} is far from the other years, and is used as it stands. Check it.",
-                )
+            yield problem_at(
+                tables[name],
+                row,
+                "year",
+                f"{year:.0f} is far from the other years, and is used as it stands. Check it.",
             )
 
 
@@ -95,12 +92,6 @@ def _odd_priors(settings: Settings, tables: Tables, seals: pd.DataFrame) -> Iter
             yield (
                 f'study.toml, setting "priors.{name}": its median of {median:,.4g} is implausibly '
                 f"high. {unit}"
-            )
-    for number, effect in enumerate(settings.effects, start=1):
-        if effect.column == ICE and effect.below and effect.below < tables["ice"]["ice_km2"].min():
-            yield (
-                f'study.toml, setting "effects[{number}].below": no year has less ice than '
-                f"{effect.below:g} km2, so the effect rests on its prior. Check its unit."
             )
     known = set(seals["year"].dropna())
     for name in ("ignored_years", "ageing_unfinished"):
@@ -133,25 +124,21 @@ def _odd_values(settings: Settings, tables: Tables) -> Iterator[str]:
             if name == "harvest":
                 is_far = (ratio > _FAR_RATIO) & (values > _FAR_BOOM * values.nlargest(2).min())
             for row in values.index[is_far]:
-                yield (
-                    problem_at(
-                        tables[name],
-                        row,
-                        column,
-                        f"{values[row]:g} is far from the other years. Check its unit.",
-                    )
+                yield problem_at(
+                    tables[name],
+                    row,
+                    column,
+                    f"{values[row]:g} is far from the other years. Check its unit.",
                 )
     surveys, ice = tables["surveys"], tables["ice"]
     iceless = surveys["year"].isin(ice.loc[ice["ice_km2"] == 0, "year"])
     for row in surveys.index[(surveys["count"] == 0) & ~iceless]:
-        yield (
-            problem_at(
-                surveys,
-                row,
-                "count",
-                "0 is fitted as a survey that saw no seal. If there "
-                "was no survey, leave the cell empty.",
-            )
+        yield problem_at(
+            surveys,
+            row,
+            "count",
+            "0 is fitted as a survey that saw no seal. If there "
+            "was no survey, leave the cell empty.",
         )
 
 
@@ -164,15 +151,13 @@ def _odd_hunting(settings: Settings, tables: Tables, hunting: xr.Dataset) -> Ite
         own = quotas[(quotas["country"] == country) & quotas["year"].isin(years)]
         for quota in rows_of(own):
             if (bag := bags[int(quota.year)]) > quota.quota:
-                yield (
-                    problem_at(
-                        quotas,
-                        quota.Index,
-                        "quota",
-                        f"{country} landed {bag:.0f} seals in "
-                        f"{quota.year:.0f}, over its quota of {quota.quota:.0f}. It is fitted "
-                        "as it stands.",
-                    )
+                yield problem_at(
+                    quotas,
+                    quota.Index,
+                    "quota",
+                    f"{country} landed {bag:.0f} seals in "
+                    f"{quota.year:.0f}, over its quota of {quota.quota:.0f}. It is fitted "
+                    "as it stands.",
                 )
         if settings.hunts[settings.hunts_of(country)[0]].is_known:
             continue

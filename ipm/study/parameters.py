@@ -73,7 +73,7 @@ PARAMETERS: dict[str, Parameter] = {
     ),
     "adult_survival": Parameter(
         "adult survival",
-        "yearly survival of adult females, hunting aside",
+        "yearly survival of adult females, before any catch is taken",
         0.945,
         make_prior("uniform", lower=0.8, upper=0.97),
         may_be_fixed=False,

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ipm.core.life_cycle import LifeCycle
+from ipm.core.wording import plain_digits
 from ipm.files.config import Section
 
 Family = Literal[
@@ -97,12 +98,12 @@ class Prior(Section):
 
     def __str__(self) -> str:
         names = ARGUMENTS[self.family]
-        inner = ", ".join(f"{name} {getattr(self, name):.6g}" for name in names)
-        lower, upper = self.bounds
+        inner = ", ".join(f"{name} {plain_digits(getattr(self, name), 6)}" for name in names)
+        lower, upper = (plain_digits(bound, 6) for bound in self.bounds)
         if self.family == "uniform":
-            return f"uniform({lower:g}, {upper:g})"
+            return f"uniform({lower}, {upper})"
         shown = self.family != "fixed" and (self.lower is not None or self.upper is not None)
-        return f"{self.family}({inner})" + (f" on ({lower:g}, {upper:g})" if shown else "")
+        return f"{self.family}({inner})" + (f" on ({lower}, {upper})" if shown else "")
 
     def _untruncated(self) -> tuple[Any, tuple[float, ...]]:
         """A SciPy distribution, and its shapes, location and scale."""

@@ -123,10 +123,11 @@ def _read_covariates(
     location: Location, conventions: Conventions, settings: Settings | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """Every column of numbers. One with text is a note, unless an effect names it."""
-    sheet, wanted = (
-        read_sheet(location, TABLES["covariates"], conventions),
-        {e.column for e in settings.effects} if settings else set(),
-    )
+    wanted = {effect.column for effect in settings.effects} if settings else set()
+    mapped = [
+        series_column(name) for name in conventions.renamed.values() if series_key(name) in wanted
+    ]
+    sheet = read_sheet(location, [*TABLES["covariates"], *mapped], conventions)
     names = [series_key(name) for name in sheet.names]
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f'{location}: the column "{twice[0]}" stands twice. Keep one.')

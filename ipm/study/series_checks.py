@@ -68,15 +68,13 @@ def _mixed_groups(settings: Settings, table: pd.DataFrame, rows: pd.DataFrame) -
         origin = "study.toml" if stated else f"row {groups.index[0]}"
         group = stated or groups.iloc[0]
         for row in groups.index[groups != group]:
-            yield (
-                problem_at(
-                    table,
-                    row,
-                    "group",
-                    f'the series "{name}" counts "{group}" by {origin}, '
-                    "and a series has one group. Correct this, or give the row a series of its "
-                    "own.",
-                )
+            yield problem_at(
+                table,
+                row,
+                "group",
+                f'the series "{name}" counts "{group}" by {origin}, '
+                "and a series has one group. Correct this, or give the row a series of its "
+                "own.",
             )
 
 
@@ -88,14 +86,12 @@ def _repeats(table: pd.DataFrame, rows: pd.DataFrame) -> Iterator[str]:
         remedy = "tell them apart in a column date or replicate, or in series if the methods differ"
     for _, same in key[key.duplicated(keep=False)].groupby(list(key)):
         for row in same.index[1:]:
-            yield (
-                problem_at(
-                    table,
-                    row,
-                    "year",
-                    f"{same.at[row, 'year']:.0f} repeats row "
-                    f"{same.index[0]}. If both are real, {remedy}. Otherwise keep one of the rows.",
-                )
+            yield problem_at(
+                table,
+                row,
+                "year",
+                f"{same.at[row, 'year']:.0f} repeats row "
+                f"{same.index[0]}. If both are real, {remedy}. Otherwise keep one of the rows.",
             )
 
 
@@ -180,14 +176,12 @@ def odd_rows(settings: Settings, tables: Tables, counts: xr.Dataset) -> Iterator
         table = tables[STREAMS[name].table]
         if not measured.form.key:
             for row in table.index[table.duplicated()]:
-                yield (
-                    problem_at(
-                        table,
-                        row,
-                        measured.value,
-                        "the row is the same as an earlier one, "
-                        "and both are fitted. Remove it if it is a copy.",
-                    )
+                yield problem_at(
+                    table,
+                    row,
+                    measured.value,
+                    "the row is the same as an earlier one, "
+                    "and both are fitted. Remove it if it is a copy.",
                 )
     series = series_of(counts)
     for one in series.values():

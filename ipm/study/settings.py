@@ -152,7 +152,9 @@ def _with_defaults_of_format_2(given: Mapping[str, Any]) -> dict[str, Any]:
     stated = {**given, "model": model}
     if isinstance(hunts := given.get("hunts"), Mapping):
         stated["hunts"] = {name: filled(hunt, catch="known") for name, hunt in hunts.items()}
-    if isinstance(effects := given.get("effects"), list | tuple):
+    effects = given.get("effects")
+    effects = [effects] if isinstance(effects, Mapping) else effects
+    if isinstance(effects, list | tuple):
         stated["effects"] = [filled(effect, future="recent") for effect in effects]
     return stated
 

@@ -21,6 +21,7 @@ from ipm.files.loose_tables import SETTINGS_FILE, as_folder, write_table
 from ipm.files.output import new_folder
 from ipm.files.reader import complete
 from ipm.files.reading_log import reading_log
+from ipm.study.agreement import disagreements
 from ipm.study.catch_checks import impossible_catches, odd_hunts
 from ipm.study.columns import Tables
 from ipm.study.counts import count_study
@@ -149,6 +150,8 @@ class Study(Displayed):
         0.1
         """
         current = self.settings.model_dump(exclude_none=True)
+        if isinstance(changes.get("leave_out"), Mapping):
+            changes = {**changes, "leave_out": [changes["leave_out"]]}
         _check_changes(changes, self.settings, source)
         merged = _merge(current, changes) | {
             "priors": current["priors"] | dict(changes.get("priors", {})),
@@ -251,6 +254,7 @@ def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -
         *grouped(odd_span(settings, tables, needs, years, observations.count_years.max())),
         *grouped(odd_rows(settings, tables, counts)),
         *grouped(odd_hunts(settings, tables["harvest"], counts)),
+        *grouped(disagreements(settings, tables, counts)),
         *lasting_changes(settings, counts),
         *about_counts,
         *idle_rules(settings, counts),

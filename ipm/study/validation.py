@@ -139,14 +139,11 @@ def _repeats(tables: Tables) -> Iterator[str]:
             value = group[key[-1]].iloc[0]
             shown = f'"{value}"' if isinstance(value, str) else f"{value:.0f}"
             for row in group.index[1:]:
-                yield (
-                    problem_at(
-                        table,
-                        row,
-                        key[-1],
-                        f"{shown} repeats row {group.index[0]}. "
-                        "Keep one of the rows, or correct it.",
-                    )
+                yield problem_at(
+                    table,
+                    row,
+                    key[-1],
+                    f"{shown} repeats row {group.index[0]}. Keep one of the rows, or correct it.",
                 )
 
 
@@ -183,14 +180,12 @@ def _ice_errors(
             f"{years[-1]}."
         )
     if 0 < ice["ice_km2"].max() < LEAST_PLAUSIBLE_ICE_KM2:
-        yield (
-            problem_at(
-                ice,
-                ice["ice_km2"].idxmax(),
-                "ice_km2",
-                f"the largest cover is "
-                f"{ice['ice_km2'].max():g}, which looks like thousands of km2. Give it in km2.",
-            )
+        yield problem_at(
+            ice,
+            ice["ice_km2"].idxmax(),
+            "ice_km2",
+            f"the largest cover is "
+            f"{ice['ice_km2'].max():g}, which looks like thousands of km2. Give it in km2.",
         )
     if settings.model.haulout == "simple":
         return
@@ -248,14 +243,12 @@ def _seal_errors(
     samples = tables["samples"]
     for column in ("pregnant", "corpus_albicans", "placental_scar"):
         for row in seals.index[(seals["sex"] == "m") & (seals[column] == 1)]:
-            yield (
-                problem_at(
-                    samples,
-                    row,
-                    column,
-                    "a male cannot have this sign of reproduction. "
-                    "Correct the sex, or leave the cell empty.",
-                )
+            yield problem_at(
+                samples,
+                row,
+                column,
+                "a male cannot have this sign of reproduction. "
+                "Correct the sex, or leave the cell empty.",
             )
     for name, hunt in settings.hunts.items():
         own = seals[seals["hunt"] == name]
@@ -265,14 +258,12 @@ def _seal_errors(
         }
         for column, is_outside in outside.items():
             for row in own.index[is_outside]:
-                yield (
-                    problem_at(
-                        samples,
-                        row,
-                        column,
-                        f'the hunt "{name}" takes no seals of this '
-                        f"{column}. Correct the seal, or the hunt in study.toml.",
-                    )
+                yield problem_at(
+                    samples,
+                    row,
+                    column,
+                    f'the hunt "{name}" takes no seals of this '
+                    f"{column}. Correct the seal, or the hunt in study.toml.",
                 )
     for is_error, text in short_bags(settings, tables, seals, hunting):
         if is_error:
@@ -304,13 +295,11 @@ def short_bags(
 
 def _needless_quotas(settings: Settings, quotas: pd.DataFrame) -> Iterator[str]:
     for row, country in quotas["country"][quotas["country"].isin(settings.free_countries)].items():
-        yield (
-            problem_at(
-                quotas,
-                row,
-                "country",
-                f"{country} has quota = false in study.toml. Remove the row, or that setting.",
-            )
+        yield problem_at(
+            quotas,
+            row,
+            "country",
+            f"{country} has quota = false in study.toml. Remove the row, or that setting.",
         )
 
 

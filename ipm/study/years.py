@@ -90,15 +90,13 @@ def odd_span(
         table = tables[name]
         if settings.years.first is None and name in measuring:
             for row in needed.index[needed < years[0]]:
-                yield (
-                    problem_at(
-                        table,
-                        row,
-                        column,
-                        f"it is before the first census, {years[0]}, and "
-                        f"is not fitted. To fit it, write first = {needed.min():.0f} under [years] "
-                        f"in study.toml.",
-                    )
+                yield problem_at(
+                    table,
+                    row,
+                    column,
+                    f"it is before the first census, {years[0]}, and "
+                    f"is not fitted. To fit it, write first = {needed.min():.0f} under [years] "
+                    f"in study.toml.",
                 )
         if settings.years.last is not None:
             continue
@@ -115,13 +113,11 @@ def odd_span(
             )
         if years[-1] - last_count > _MOST_UNCOUNTED_YEARS and name != "harvest":
             for row in needed.index[needed == years[-1]]:
-                yield (
-                    problem_at(
-                        table,
-                        row,
-                        column,
-                        f"it carries the study to {years[-1]}, though the "
-                        f"last count is of {last_count:.0f}. Check the year, or set last under "
-                        f"[years].",
-                    )
+                yield problem_at(
+                    table,
+                    row,
+                    column,
+                    f"it carries the study to {years[-1]}, though the "
+                    f"last count is of {last_count:.0f}. Check the year, or set last under "
+                    f"[years].",
                 )

@@ -26,7 +26,10 @@ def reason_for_rate(tuned: Tuned, belief: Belief) -> str:
     if is_under_limit(tuned.rule, belief):
         return f"The counts up to {index.years[-1]} did not put the stock above its limit."
     if not tuned.binding:
-        return "The highest rate that was tried meets every criterion."
+        return (
+            "Even the highest rate that was tried meets every criterion, since the quota rises so "
+            "slowly. The stock could not bear that rate itself."
+        )
     criterion, search = tuned.binding.criterion, tuned.binding.search
     failure = criterion.failure(goal, int(index.years[-1]))
     closed = "no hunt" if index.is_managed.all() else "a quota of 0"

@@ -48,13 +48,11 @@ def kin_problems(
     first_rows: dict[object, object] = {}
     for row, name in genotyped["id"].dropna().items():
         if (first := first_rows.setdefault(name, row)) != row:
-            yield (
-                problem_at(
-                    genotyped,
-                    row,
-                    "id",
-                    f'"{name}" repeats row {first}. Keep one of the rows, or correct it.',
-                )
+            yield problem_at(
+                genotyped,
+                row,
+                "id",
+                f'"{name}" repeats row {first}. Keep one of the rows, or correct it.',
             )
     if len(genotyped) and genotyped[["year", "date", "model_year"]].isna().all(axis=None):
         yield f'{genotyped.attrs["source"]}: no seal has a year. Add a column "year" or "date".'
@@ -64,38 +62,32 @@ def kin_problems(
     for row, one, other, kind in pairs[["first", "second", "kind"]].dropna().itertuples():
         for column, name in (("first", one), ("second", other)):
             if name not in first_rows:
-                yield (
-                    problem_at(
-                        pairs,
-                        row,
-                        column,
-                        f'"{name}" is not an id in '
-                        f"{genotyped.attrs['source']}. Correct it, or add that seal.",
-                    )
+                yield problem_at(
+                    pairs,
+                    row,
+                    column,
+                    f'"{name}" is not an id in '
+                    f"{genotyped.attrs['source']}. Correct it, or add that seal.",
                 )
         if one == other:
             yield problem_at(
                 pairs, row, "second", f'"{one}" is paired with itself. Correct one id.'
             )
         elif (first := listed.setdefault(frozenset((one, other)), row)) != row:
-            yield (
-                problem_at(
-                    pairs,
-                    row,
-                    "second",
-                    f'the pair "{one}" and "{other}" repeats row {first}. Keep one of the rows.',
-                )
+            yield problem_at(
+                pairs,
+                row,
+                "second",
+                f'the pair "{one}" and "{other}" repeats row {first}. Keep one of the rows.',
             )
         if kind == SELF and not recaptures:
-            yield (
-                problem_at(
-                    pairs,
-                    row,
-                    "kind",
-                    f'"{one}" and "{other}" are one animal, which would '
-                    f"count twice. Remove this row, and one of them from "
-                    f"{genotyped.attrs['source']}.",
-                )
+            yield problem_at(
+                pairs,
+                row,
+                "kind",
+                f'"{one}" and "{other}" are one animal, which would '
+                f"count twice. Remove this row, and one of them from "
+                f"{genotyped.attrs['source']}.",
             )
 
 

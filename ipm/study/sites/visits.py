@@ -59,26 +59,22 @@ def site_problems(settings: Settings, table: pd.DataFrame) -> Iterator[str]:
     visits = described_visits(settings, table)
     yield from _region_problems(table, visits)
     for row in table.index[table["pups"] > table["count"]]:
-        yield (
-            problem_at(
-                table,
-                row,
-                "pups",
-                "there are more pups than seals in all. Let count include the pups.",
-            )
+        yield problem_at(
+            table,
+            row,
+            "pups",
+            "there are more pups than seals in all. Let count include the pups.",
         )
     for name, rows in visits.dropna(subset="pups").groupby("series"):
         group = settings.series.get(str(name), SeriesOptions()).group
         if group in ("pups", "adult_females"):
-            yield (
-                problem_at(
-                    table,
-                    rows.index[0],
-                    "pups",
-                    f'the series "{name}" counts only {group}, '
-                    "so its counts cannot be split. Remove this column, or that group in "
-                    "study.toml.",
-                )
+            yield problem_at(
+                table,
+                rows.index[0],
+                "pups",
+                f'the series "{name}" counts only {group}, '
+                "so its counts cannot be split. Remove this column, or that group in "
+                "study.toml.",
             )
     used = visits[visits["rule"] == ""]
     if used.empty and (visits["rule"] == "sites.between").any():
@@ -94,26 +90,22 @@ def _region_problems(table: pd.DataFrame, visits: pd.DataFrame) -> Iterator[str]
     named = visits[table["region"].notna()].assign(row=lambda rows: rows.index)
     first = named.groupby("site")[["region", "row"]].transform("first")
     for row in named.index[named["region"] != first["region"]]:
-        yield (
-            problem_at(
-                table,
-                row,
-                "region",
-                f'the site "{named.at[row, "site"]}" is in '
-                f'"{first.at[row, "region"]}" in row {first.at[row, "row"]}. Keep a site in one '
-                "region, or give two sites two names.",
-            )
+        yield problem_at(
+            table,
+            row,
+            "region",
+            f'the site "{named.at[row, "site"]}" is in '
+            f'"{first.at[row, "region"]}" in row {first.at[row, "row"]}. Keep a site in one '
+            "region, or give two sites two names.",
         )
     if len(named):
         for row in visits.index[~visits["site"].isin(named["site"])]:
-            yield (
-                problem_at(
-                    table,
-                    row,
-                    "region",
-                    f'the site "{visits.at[row, "site"]}" has no '
-                    "region, though others have. Fill it in.",
-                )
+            yield problem_at(
+                table,
+                row,
+                "region",
+                f'the site "{visits.at[row, "site"]}" has no '
+                "region, though others have. Fill it in.",
             )
 
 
@@ -123,16 +115,14 @@ def _absent_sites(table: pd.DataFrame, visits: pd.DataFrame) -> Iterator[str]:
         if (listed < rows["site"].nunique()).any():
             year = listed.idxmin()
             absent = rows[~rows["site"].isin(rows.loc[rows["year"] == year, "site"])]
-            yield (
-                problem_at(
-                    table,
-                    absent.index[0],
-                    "site",
-                    f'"{absent["site"].iloc[0]}" has no count '
-                    f"in {year:.0f}, when other sites have. Under [sites] in study.toml, write "
-                    f"absent "
-                    '= "empty" if such sites had no seals, or absent = "not_counted" if nobody '
-                    "looked.",
-                )
+            yield problem_at(
+                table,
+                absent.index[0],
+                "site",
+                f'"{absent["site"].iloc[0]}" has no count '
+                f"in {year:.0f}, when other sites have. Under [sites] in study.toml, write "
+                f"absent "
+                '= "empty" if such sites had no seals, or absent = "not_counted" if nobody '
+                "looked.",
             )
             return
