@@ -1,5 +1,6 @@
 """A plain verdict on whether a fit can be trusted."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,14 @@ LEAST_ESS = 400
 MAX_DIVERGENT = 0.005
 MAX_SATURATED = 0.05
 LEAST_BFMI = 0.3
+MAX_HALVED = 0.1  # of the paths; the real studies have under 0.09
+MAX_LENGTHENING = 4  # times the draws first planned
+_SAMPLERS = {
+    "embedded": "The sampler was ipm's own. It follows a rough path again in smaller steps before "
+    "it counts a divergence, so it counts fewer than Stan's NUTS would.",
+    "embedded-nuts": "The sampler was Stan's NUTS, on the embedded engine.",
+    "cmdstan": "The sampler was Stan's NUTS, on CmdStan.",
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +34,24 @@ class Criterion:
     remedy: str
     # A long trajectory costs time but biases nothing, so that criterion only advises.
     decisive: bool = True
+    caution: str = ""  # where it is passed, but not cleanly
+    quantity: str = ""  # the row of the estimates that the finding names
+
+    @property
+    def mark(self) -> str:
+        if self.passed:
+            return "note" if self.caution else "ok"
+        return "FAIL" if self.decisive else "note"
+
+    @property
+    def text(self) -> str:
+        return f"{self.finding} {self.caution if self.passed else self.remedy}".strip()
+
+    def text_with(self, label: Callable[[str], str]) -> str:
+        """With its quantity in other words."""
+        return (
+            self.text.replace(self.quantity, label(self.quantity)) if self.quantity else self.text
+        )
 
 
 @dataclass(frozen=True)
@@ -32,6 +59,7 @@ class Verdict:
     """`converged`, and the `criteria` behind it. Printing it gives them in words."""
 
     criteria: tuple[Criterion, ...]
+    sampler: str = ""  # which one ran, in a sentence or two
 
     @property
     def converged(self) -> bool:
@@ -47,12 +75,8 @@ class Verdict:
         return "" if self.converged else UNCONVERGED
 
     def __str__(self) -> str:
-        lines = [
-            f"  {'ok  ' if item.passed else 'FAIL' if item.decisive else 'note'}  {item.name}: "
-            f"{item.finding}" + ("" if item.passed else f" {item.remedy}")
-            for item in self.criteria
-        ]
-        return "\n".join([self.warning or "The fit has converged.", *lines])
+        lines = [f"  {item.mark:4}  {item.name}: {item.text}" for item in self.criteria]
+        return "\n".join([self.warning or "The fit has converged.", *lines, self.sampler]).strip()
 
 
 def slope_signs(posterior: xr.Dataset) -> pd.DataFrame:
@@ -94,6 +118,7 @@ def judge(estimates: pd.DataFrame, tree: xr.DataTree, options: SamplerOptions) -
             f"{MAX_R_HAT}.",
             bool(r_hat.max() <= MAX_R_HAT),
             f"The chains disagree. {longer}",
+            quantity=str(r_hat.idxmax()),
         ),
         Criterion(
             "ESS",
@@ -102,6 +127,7 @@ def judge(estimates: pd.DataFrame, tree: xr.DataTree, options: SamplerOptions) -
             f"{_beside(ess['ess_tail'].min(), LEAST_ESS, 0)} in the tails; {LEAST_ESS} are needed.",
             bool(ess.min(axis=None) >= LEAST_ESS),
             f"There are too few independent draws. {longer}",
+            quantity=str(ess["ess_bulk"].idxmin()),
         ),
         Criterion(
             "Divergences",
@@ -109,6 +135,10 @@ def judge(estimates: pd.DataFrame, tree: xr.DataTree, options: SamplerOptions) -
             bool(divergent.mean() <= MAX_DIVERGENT),
             f"Part of the posterior may be missed. {divergence_sites(tree)}Try --target-accept "
             f"{options.more_careful_accept}, or firmer priors.",
+            caution=f"Even a few may mean that a tail is missed. If the interval limits matter, "
+            f"see that --target-accept {options.more_careful_accept} gives the same."
+            if divergent.any()
+            else "",
         ),
         Criterion(
             "Tree depth",
@@ -119,22 +149,54 @@ def judge(estimates: pd.DataFrame, tree: xr.DataTree, options: SamplerOptions) -
         ),
         Criterion(
             "E-BFMI",
-            f"least {_beside(bfmi, LEAST_BFMI, 2)}; {LEAST_BFMI} is needed.",
+            f"least {_beside(bfmi, LEAST_BFMI, 2)}; {LEAST_BFMI} is needed. The yearly noise lifts "
+            f"it, so a pass says nothing of the tails.",
             bool(bfmi >= LEAST_BFMI),
             "The tails are poorly explored. Look for a prior that the data barely inform.",
         ),
     ]
-    if "haulout_slope" not in estimates.index:
-        return Verdict(tuple(criteria))
+    if "haulout_slope" in estimates.index:
+        criteria += _of_slope_signs(tree, longer)
+    criteria += _signs_of_strain(tree, options)
+    # Fits that were saved before ipm had a sampler of its own name the same engine.
+    is_nuts = options.engine == "embedded" and "halvings" not in statistics
+    return Verdict(tuple(criteria), _SAMPLERS["embedded-nuts" if is_nuts else options.engine])
+
+
+def _signs_of_strain(tree: xr.DataTree, options: SamplerOptions) -> Iterator[Criterion]:
+    """They do not decide, and are listed only where they appear."""
+    statistics = tree["sample_stats"]
+    if (
+        "halvings" in statistics
+        and (halved := float((statistics["halvings"] > 0).mean())) > MAX_HALVED
+    ):
+        yield Criterion(
+            "Halved steps",
+            f"{halved:.0%} of the paths needed smaller steps.",
+            False,
+            "The posterior narrows sharply somewhere, and its tail there may be missed. See that "
+            f"--target-accept {options.more_careful_accept} gives the same.",
+            decisive=False,
+        )
+    planned, kept = tree.attrs.get("planned_draws", np.inf), statistics.sizes["draw"]
+    if kept > MAX_LENGTHENING * planned:
+        yield Criterion(
+            "Length",
+            f"the chains needed {kept} draws, against the {planned} planned.",
+            False,
+            "Chains that go on until they pass may pass by luck. See that another --seed gives "
+            "the same.",
+            decisive=False,
+        )
+
+
+def _of_slope_signs(tree: xr.DataTree, longer: str) -> Iterator[Criterion]:
     signs = slope_signs(tree["posterior"].to_dataset())
     if 0.02 < signs["positive_share"].mean() < 0.98:
         by_chain = ", ".join(f"{share:.0%}" for share in signs["positive_share"])
-        criteria.append(
-            Criterion(
-                "Sign of the haul-out slope",
-                f"both occur; the chains are positive in {by_chain} of their draws.",
-                bool(signs["crossings"].min() > 0),
-                f"Not every chain crossed between the signs. {longer}",
-            )
+        yield Criterion(
+            "Sign of the haul-out slope",
+            f"both occur; the chains are positive in {by_chain} of their draws.",
+            bool(signs["crossings"].min() > 0),
+            f"Not every chain crossed between the signs. {longer}",
         )
-    return Verdict(tuple(criteria))

@@ -56,7 +56,8 @@ def draw_until_converged(study: Study, sampling: Sampling) -> Fit:
         )
         del fit
         gc.collect()  # a DataTree refers to itself
-    fit.tree.attrs["lengthening"] = " ".join(history)
+    fit.tree.attrs |= {"lengthening": " ".join(history), "planned_draws": options.draws}
+    vars(fit).pop("verdict", None)  # it may now have a note on the length
     return fit
 
 
