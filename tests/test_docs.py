@@ -5,6 +5,7 @@ import shlex
 import tomllib
 from pathlib import Path
 
+import make_limits
 import pandas as pd
 import pytest
 
@@ -123,3 +124,7 @@ SECTIONS += (SeriesOptions, SiteOptions)
 def test_the_manual_names_everything(page, names):
     text = (DOCS / page).read_text("utf-8")
     assert [name for name in names if not re.search(rf"`{re.escape(name)}[`(]", text)] == []
+
+
+def test_the_page_of_limits_is_made_from_todays_code():
+    assert make_limits.PAGE.read_text("utf-8") == make_limits.page(), "run docs/make_limits.py"
