@@ -5,6 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
+_MOST_DECIMALS = 9  # what is smaller is shown as 0
+
 
 def number(value: object) -> str:
     """Three significant figures for estimates; whole counts, years and text as they are."""
@@ -14,9 +16,16 @@ def number(value: object) -> str:
         return "\u2013"
     if not isinstance(value, float):
         return str(value)
-    if 100 <= abs(value) < 1e9:
+    if math.isinf(value):
+        return "\u221e" if value > 0 else "-\u221e"
+    if abs(value) >= 100:
         return f"{value:,.0f}"
-    return f"{value:.3g}"
+    return plain_digits(round(value, _MOST_DECIMALS) + 0.0, 3)
+
+
+def plain_digits(value: float, figures: int) -> str:
+    """With no power of ten."""
+    return np.format_float_positional(value, figures, unique=False, fractional=False, trim="-")
 
 
 def percent(share: float) -> str:

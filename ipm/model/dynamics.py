@@ -386,9 +386,8 @@ class Dynamics:
     def other_deaths(self, t: int) -> np.ndarray:
         """By draw and class: the year's deaths of all causes but hunting and die-offs."""
         survivors = self["survivors"][:, t]
-        if t not in self.index.die_offs[0]:
-            return self["seals"][:, t] - survivors - self.hunted(t)
-        survivors = survivors / np.maximum(self.in_year(t).spared, 1e-12)
+        if t in self.index.die_offs[0]:
+            survivors = survivors / np.maximum(self.in_year(t).spared, 1e-12)
         return np.maximum(self["seals"][:, t] - survivors - self.hunted(t), 0)
 
     def yearly_survival(self, t: int) -> np.ndarray:

@@ -122,10 +122,13 @@ def _vital_rates(dynamics: Dynamics) -> Values:
     found = _labelled("survival", dynamics.life.labels, survival) | {
         "intrinsic_growth_percent": 100 * (growth_rate(survival, highest, life) - 1),
         "net_reproduction": dynamics.net_reproduction,
-        "birth_rate_at_capacity": birth_rate_at_capacity(survival, life),
+        # It is 1 for a stock that even a pup from every female would not keep up.
+        "birth_rate_at_capacity": np.minimum(birth_rate_at_capacity(survival, life), 1),
         "pregnancy_rate_max": highest * np.exp(still_to_lose * dynamics.failure),
         "background_failure_rate": dynamics.failure,
     }
+    if not index.settings.has_capacity and index.settings.format > 1:
+        del found["birth_rate_at_capacity"]
     if "hauling_out" in index.parts:
         visible = dynamics.hauled_out(float(np.median(index.ice))) * shares(values["seals"][:, -1])
         found["haulout_baseline_pup"] = values["haulout_baseline"] * values["haulout_pup_ratio"]

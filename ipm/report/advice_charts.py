@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ipm.core.wording import number
 from ipm.inference.posterior import Fit
 from ipm.management.recommendation.evidence import COUNTED, FITTED
 from ipm.management.recommendation.options import ADVICE, CLOSED, IN_FORCE
@@ -74,7 +75,9 @@ def fan_charts(fit: Fit, forecast: pd.DataFrame) -> Iterator[Chart]:
             axes.axhline(0, color=c.GREY, linewidth=0.8)
             c.label_axes(axes, label * (at % 4 == 0))
             axes.tick_params(labelleft=at % 4 == 0, labelsize=8)
-        ends = ", ".join(f"{rows['median'].iloc[-1]:,.5g} under {s}" for s, rows in scenarios)
+        ends = ", ".join(
+            f"{number(float(rows['median'].iloc[-1]))} under {s}" for s, rows in scenarios
+        )
         caption = f"Forecast {name} by scenario: medians and 95% intervals."
         caption += " The fitted years are grey." * bool(len(past))
         yield Chart(

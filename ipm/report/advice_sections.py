@@ -7,11 +7,14 @@ import pandas as pd
 
 from ipm.core.display import ORIGIN_COLUMNS
 from ipm.core.statistics import LIMITS
+from ipm.core.wording import number, spaced
 from ipm.inference.posterior import Fit
 from ipm.management.limits import allowed_take
+from ipm.model.index import StudyIndex
 from ipm.report import advice_charts
 from ipm.report.charts import Tables
 from ipm.report.html import Block, Slider, Table
+from ipm.report.labels import has_bycatch
 from ipm.study.model_options import ICE
 from ipm.study.study import Study
 
@@ -40,7 +43,7 @@ def _forecast_assumptions(study: Study) -> Iterator[str]:
     settings = study.settings
     yield (
         "Forecasts carry every posterior draw forward in whole animals. Unless a scenario says "
-        "otherwise, they keep the rates, effort and selectivity that were fitted."
+        "otherwise, they keep the rates that were fitted."
     )
     if settings.model.varying_rates:
         yield "Good and bad years go on as they have, and a bad spell lingers."
@@ -58,17 +61,34 @@ def _forecast_assumptions(study: Study) -> Iterator[str]:
         yield f"Each year's ice is like that of a {'recent' if is_recent else 'random past'} year."
         if not any(effect.column == ICE for effect in settings.effects):
             yield (
-                "Ice affects only haul-out and hunting, so no forecast shows what a warming "
+                "Ice is not taken to affect births or deaths, so no forecast shows what a warming "
                 "climate does to the seals."
             )
-    yield "Bycatch stays the same share of the deaths from all causes but hunting."
+    if has_bycatch(StudyIndex(settings, study.counts)):
+        yield "Bycatch stays the same share of the other deaths."
+
+
+def _in_words(settings: object, path: str = "") -> Iterator[str]:
+    """Such as "quotas, north, step: 15"."""
+    if isinstance(settings, dict):
+        for name, inner in settings.items():
+            yield from _in_words(inner, f"{path}, {spaced(name)}" if path else spaced(name))
+    elif isinstance(settings, list):
+        for inner in settings:
+            yield from _in_words(inner, path)
+    else:
+        yield f"{path}: {number(settings)}"
 
 
 def advice_section(fit: Fit, tables: Tables) -> Iterator[Block]:
     if "forecast" in tables:
         yield " ".join(_forecast_assumptions(fit.study))
         yield from advice_charts.fan_charts(fit, tables["forecast"])
-        yield Table("What each scenario changes", tables["scenarios"], folded=True)
+        stated = tables["scenarios"]
+        changes = [
+            "; ".join(_in_words(json.loads(text))) or "nothing" for text in stated["settings"]
+        ]
+        yield Table("What each scenario changes", stated.assign(settings=changes), folded=True)
     if "advice" not in tables:
         return
     decisions, first = tables["advice"], tables["advice"].iloc[0]
@@ -107,7 +127,7 @@ def advice_section(fit: Fit, tables: Tables) -> Iterator[Block]:
         indicators[["indicator", "criterion", "median", "chance_met"]],
     )
     yield Table(
-        "Life table without hunting, at the highest and the latest birth rate",
+        "Life table with none taken, at the highest and the latest birth rate",
         tables["demography"],
         True,
     )
@@ -142,9 +162,10 @@ def _limits(tables: Tables, quotas: list[str]) -> Iterator[Block]:
         caption += f" The goal is {limits['basis'].iloc[0]}."
     if len(quotas) > 1:
         caption += f" The split is {limits['split'].iloc[0]}."
-    shown = shown[[*columns, "landed", "removals", "note"]].dropna(axis=1, how="all")
+    takes = ["landed", "removals"] if quotas else ["removals"]
+    shown = shown[[*columns, *takes, "note"]].dropna(axis=1, how="all")
     yield Table(
-        f"{caption} Removals add the struck and lost to the landed.",
+        f"{caption} Removals add the struck and lost to the landed." if quotas else caption,
         shown.rename(columns={"chance": "chance of meeting the goal"}),
     )
     if "rule_limits" in tables:

@@ -174,6 +174,9 @@ def checklist(fit: Fit, tables: Tables) -> Iterator[Item]:
     else:
         reasons = listed([_FAILURES.get(name, name) for name in fit.verdict.failures])
         yield Item("Convergence", "fail", f"{capitalised(reasons)}.")
+    for criterion in fit.verdict.criteria if fit.converged else ():
+        if criterion.mark == "note":
+            yield Item(criterion.name, "note", capitalised(criterion.text))
     if "alarm" in tables and pd.notna((alarm := tables["alarm"].iloc[0])["tail_p"]):
         if alarm["flagged"] or alarm["unreliable"]:
             yield Item(

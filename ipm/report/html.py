@@ -23,6 +23,7 @@ REPORT_FILE = "report.html"
 # The most characters across that each class of table may need.
 _SHORT_CELL = 24  # as in report.html
 _WIDTHS = {"narrow": 42, "medium": 75, "wide": 122, "vast": math.inf}
+_CODED_COLUMNS = {"quantity", "kind", "setting", "stream", "series", "prior", "use", "goal"}
 _ENVIRONMENT = jinja2.Environment(
     loader=jinja2.PackageLoader("ipm.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
 )
@@ -33,6 +34,7 @@ class Table:
     caption: str
     frame: pd.DataFrame
     folded: bool = False
+    code: str = ""  # a column of names that users type, which are shown as they are
 
     @cached_property
     def shown(self) -> pd.DataFrame:
@@ -40,8 +42,7 @@ class Table:
 
     @cached_property
     def headings(self) -> list[str]:
-        # A space lets a heading break before its bracket.
-        return [spaced(str(name)).replace("[", " [") for name in self.shown]
+        return [_in_words(str(name)) for name in self.shown]
 
     @property
     def width(self) -> str:
@@ -60,8 +61,18 @@ class Table:
 
     @cached_property
     def rows(self) -> list[list[str]]:
-        columns = [column_text(cells) for _, cells in self.shown.items()]
+        columns = []
+        for name, cells in self.shown.items():
+            texts = column_text(cells)
+            # A folded table is for looking things up, so it keeps the names of the CSV files.
+            is_in_words = name in _CODED_COLUMNS and not self.folded
+            columns.append([_in_words(text) for text in texts] if is_in_words else texts)
         return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _in_words(name: str) -> str:
+    """The space lets it break before its bracket."""
+    return spaced(name).replace("[", " [")
 
 
 @dataclass(frozen=True)

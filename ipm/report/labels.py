@@ -18,7 +18,7 @@ _RESULTS = {
     "intrinsic_growth_percent": "growth when healthy, sparse and unhunted (%)",
     "net_reproduction": "daughters for each newborn female",
     "largest_surplus_stock": "the stock that adds the most seals in a year",
-    "visible_share_typical_ice": "the share of seals that a typical survey sees",
+    "visible_share_typical_ice": "the share of seals that a typical count sees",
 }
 
 
@@ -37,9 +37,13 @@ def quantity_label(quantity: str) -> str:
         return f"the effect of {'ice' if rest == ICE else spaced(rest)} on {RATE_LABELS[first]}"
     if name in ("year_sd", "year_correlation"):
         return f"{PARAMETERS[name].label} on {RATE_LABELS[label]}"
-    if name in PARAMETERS:
-        return PARAMETERS[name].label + f" ({spaced(label)})" * bool(label)
-    return spaced(quantity)
+    words = PARAMETERS[name].label if name in PARAMETERS else spaced(name)
+    return f"{words} ({spaced(label).replace(',', ', ')})" if label else words
+
+
+def has_bycatch(index: StudyIndex) -> bool:
+    """Totals of it, or bycaught seals."""
+    return "bycatch" in index.parts or bool(index.counts["samples"][:, -1].any())
 
 
 def is_of_absent_data(index: StudyIndex, quantity: str) -> bool:
@@ -47,6 +51,8 @@ def is_of_absent_data(index: StudyIndex, quantity: str) -> bool:
     name = quantity.partition("[")[0]
     if name in ("survey_noise", "survey_dispersion", "expected_count"):
         return not any(series.is_plain_survey for series in index.series.values())
+    if name == "birth_rate_at_capacity":
+        return not index.settings.has_capacity
     if name == "visible_share_typical_ice":
         return not index.has_ice
     return name.startswith(("haulout_", "visible_share")) and not index.sees_haulout

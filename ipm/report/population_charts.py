@@ -10,11 +10,12 @@ from ipm.core.statistics import LIMITS, interval
 from ipm.core.wording import with_interval
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.quantities import growth_parts
-from ipm.model.rates import shares
+from ipm.model.rates import birth_rate_at_capacity, shares
 from ipm.model.summary import data_by_year
 from ipm.report import charts as c
 from ipm.report.charts import Chart
 from ipm.report.count_charts import abundance_chart, count_table, series_chart
+from ipm.report.labels import has_bycatch
 
 _MOST_DOTS = 1000
 BAND = "Lines are medians and bands 95% intervals."
@@ -178,8 +179,13 @@ def _survival(fit: Fit) -> Chart:
         f"Female survival is {rows['median'].iloc[0]:.2f} as a pup and "
         f"{rows['median'].iloc[fit.study.settings.life.adult_age]:.2f} as an adult."
     )
-    caption = f"Survival of all causes but hunting; bycatch is among them. {BARS}"
+    caption = f"{_survival_in_words(fit)}. {BARS}"
     return Chart("survival", figure, caption, alt, rows.reset_index())
+
+
+def _survival_in_words(fit: Fit) -> str:
+    text = "Survival of all causes but hunting" if fit.study.settings.hunts else "Survival"
+    return f"{text}, with bycatch among the causes" if has_bycatch(dynamics_of(fit).index) else text
 
 
 def _yearly_survival(fit: Fit) -> Chart:
@@ -194,7 +200,7 @@ def _yearly_survival(fit: Fit) -> Chart:
         c.label_axes(axes, "Yearly survival")
     adults = tables[1]["median"]
     alt = f"Adult survival runs from {adults.min():.2f} to {adults.max():.2f} over the years."
-    caption = f"Survival of all causes but hunting, by year. {BAND}"
+    caption = f"{_survival_in_words(fit)}, by year. {BAND}"
     return Chart("survival_by_year", figure, caption, alt, pd.concat(tables))
 
 
@@ -203,7 +209,8 @@ def _births(fit: Fit) -> Chart:
     births, pregnancies = (
         c.yearly(fit.estimates, q, years) for q in ("birth_rate", "pregnancy_rate")
     )
-    at_capacity = fit.estimates.loc["birth_rate_at_capacity", "median"]
+    dynamics = dynamics_of(fit)
+    keeping_up = float(np.median(birth_rate_at_capacity(dynamics.survival, dynamics.life)))
     figure, (axes,) = c.panels()
     c.band(axes, pregnancies["year"], pregnancies, c.ORANGE, "pregnant in the fall")
     axes.lines[-1].set_linestyle("--")
@@ -211,7 +218,7 @@ def _births(fit: Fit) -> Chart:
     if len(found := dynamics_of(fit).index.measured["birth_rates"]):
         c.observed(axes, found["year"], found["value"], "estimates given")
     axes.axhline(
-        at_capacity, color=c.GREY, linestyle=":", label="births that just keep up the stock"
+        keeping_up, color=c.GREY, linestyle=":", label="births that just keep up the stock"
     )
     c.label_axes(axes, "Share of mature females")
     axes.set_ylim(0, 1)

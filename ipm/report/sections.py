@@ -23,7 +23,7 @@ from ipm.report.findings import prior_dependence
 from ipm.report.haulout_chart import haulout_chart
 from ipm.report.html import Block, Listing, Table
 from ipm.report.hunting_charts import hunting_charts
-from ipm.report.labels import is_of_absent_data, quantity_label
+from ipm.report.labels import has_bycatch, is_of_absent_data, quantity_label
 from ipm.report.site_charts import site_section
 from ipm.sensitivity.retrospective import RHO_IN_WORDS
 from ipm.study.kin.pooling import NO_PAIRS
@@ -44,7 +44,7 @@ def result_sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Bl
     yield "Counts by site", site_section(fit)
     yield _POPULATION, _population(fit)
     yield "Seals on the ice", haulout_chart(fit)
-    yield "Hunting and bycatch", hunting_charts(fit)
+    yield _takes_in_words(fit), hunting_charts(fit)
     yield "Close kin", _kin(fit, tables)
     yield "Behind the recommendation", recommendation_section(tables)
     yield "Forecasts and advice", advice_section(fit, tables)
@@ -57,6 +57,12 @@ def sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Block]]]:
     yield _FIT, _fit_checks(fit, tables)
     yield _PRIORS, _priors(fit, tables)
     yield "Priors, settings and versions", _record(fit, tables)
+
+
+def _takes_in_words(fit: Fit) -> str:
+    if not fit.study.settings.hunts:
+        return "Bycatch"
+    return "Hunting and bycatch" if has_bycatch(dynamics_of(fit).index) else "Hunting"
 
 
 def _data(fit: Fit) -> Iterator[Block]:
@@ -94,8 +100,9 @@ def _kin(fit: Fit, tables: Tables) -> Iterator[Block]:
     totals = by_gap.groupby("kind", sort=False)[["comparisons", "observed", "expected"]].sum()
     yield (
         f"{len(fit.study.tables['genotyped']):,} seals were genotyped. The more adults there are, "
-        "the rarer a kin pair is among them, so the pairs measure abundance without the share of "
-        "seals that haul out. " + NO_PAIRS * (not totals["observed"].any())
+        "the rarer a kin pair is among them, so the pairs measure abundance without any count. "
+        + NO_PAIRS
+        * (not totals["observed"].any())
     )
     yield Table("Kin pairs that were fitted", totals.reset_index())
     yield from check_charts.gap_chart(by_gap)
@@ -147,17 +154,16 @@ def _retrospective(tables: Tables) -> Iterator[Block]:
             )
         yield from refit_charts.hindcast_chart(tables["hindcasts"])
         yield Table(
-            "Skill of the hindcasts: MASE under 1 beats the last count", tables["hindcast_skill"]
+            "Skill of the hindcasts: MASE under 1 beats the last count",
+            tables["hindcast_skill"].rename(columns={"surveys": "counts"}),
         )
         yield Table("What became of each refit", tables["refits"], folded=True)
 
 
 def _fit_checks(fit: Fit, tables: Tables) -> Iterator[Block]:
-    rows = [
-        (c.name, c.passed, c.finding + ("" if c.passed else f" {c.remedy}"))
-        for c in fit.verdict.criteria
-    ]
+    rows = [(one.name, one.passed, one.text_with(quantity_label)) for one in fit.verdict.criteria]
     yield Table("Convergence", pd.DataFrame(rows, columns=["criterion", "met", "finding"]))
+    yield fit.verdict.sampler
     yield from check_charts.chain_chart(fit)
     if "alarm" in tables:
         yield f"The alarm for a change in the stock. {alarm_in_words(tables['alarm'])}"
@@ -169,12 +175,14 @@ def _fit_checks(fit: Fit, tables: Tables) -> Iterator[Block]:
     )
     yield from check_charts.predictive_charts(tables["posterior_predictive"], "posterior")
     yield from check_charts.residual_chart(tables["posterior_predictive"])
-    yield Table(
-        "Leave-one-out cross-validation, one point a year. A year's own effort is fitted to its "
-        "bag, which makes harvest points unreliable unless they are refitted. A refitted point "
-        "stays so if it is far from what the model expects.",
-        tables["loo"],
-    )
+    caption = "Leave-one-out cross-validation, one point a year."
+    if any(not hunt.is_known for hunt in fit.study.settings.hunts.values()):
+        caption += (
+            " A year's own effort is fitted to its bag, which makes harvest points unreliable "
+            "unless they are refitted. A refitted point stays so if it is far from what the model "
+            "expects."
+        )
+    yield Table(caption, tables["loo"])
     yield from check_charts.pareto_chart(fit, tables["loo_points"])
 
 
@@ -221,9 +229,10 @@ def _record(fit: Fit, tables: Tables) -> Iterator[Block]:
     stated["source"] = np.where(
         priors["parameter"].map(partial(_is_stated, fit.study.settings)), "stated", "default"
     )
+    stated["prior"] = stated["prior"].str.replace("inf", "\u221e")
     stated = stated[["parameter", "meaning", "prior", "source", *LIMITS, "overlap"]]
     by_class = stated["parameter"].str.startswith(("selectivity", "long_share", "sampling_rate"))
-    yield Table("Priors, and the posterior of each parameter", stated[~by_class])
+    yield Table("Priors, and the posterior of each parameter", stated[~by_class], code="parameter")
     yield Table("Selectivity and sampling weights", stated[by_class], folded=True)
     yield Listing(
         "Settings",
