@@ -39,7 +39,7 @@ test-newest:
 # Assess the example with each dependency at the lowest version that pyproject.toml allows.
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
-	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml > .venv-lowest/lowest.txt
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)[>=]=\([^,"]*\).*/\1==\2/p' pyproject.toml > .venv-lowest/lowest.txt
 	.venv-lowest/bin/pip install --quiet --requirement .venv-lowest/lowest.txt .
 	.venv-lowest/bin/ipm data example .venv-lowest/study
 	.venv-lowest/bin/ipm assess .venv-lowest/study --out .venv-lowest/run

@@ -8,7 +8,12 @@ from pathlib import Path
 import ipm
 
 PAGE = Path(__file__).with_name("python.md")
-METHODS = {"Study": ["from_tables", "with_settings", "save"], "Fit": ["draws", "save", "to_arviz"]}
+METHODS = {
+    "Study": ["from_tables", "with_settings", "save"],
+    "Fit": ["draws", "save", "to_arviz"],
+    "Forecast": ["save"],
+    "Run": ["check", "forecast", "advise", "report", "evaluate"],
+}
 _OPENING = """\
 # The Python API
 

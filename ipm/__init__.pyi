@@ -38,6 +38,9 @@ from .refits.runner import Runner as Runner
 from .report.page import figure as figure
 from .report.page import figures as figures
 from .report.page import write_report as write_report
+from .runs.assessing import assess as assess
+from .runs.run import Run as Run
+from .runs.run import load_run as load_run
 from .sensitivity.comparison import refit_variants as refit_variants
 from .sensitivity.retrospective import retrospective as retrospective
 from .simulation.studies import simulate as simulate

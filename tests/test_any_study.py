@@ -2,20 +2,15 @@
 
 import html
 import re
-import warnings
-from contextlib import contextmanager, nullcontext
-from types import SimpleNamespace
 from typing import get_args
 
 import numpy as np
 import pytest
-import xarray as xr
 from any_study import Generated, stand_in
 from numpy.testing import assert_allclose
 from pydantic import BaseModel
 
 import ipm
-from ipm.core.cores import using_cores
 from ipm.inference.posterior import dynamics_of
 from ipm.management.advice import peeled_quota
 from ipm.management.limits import potential_removal
@@ -46,44 +41,6 @@ def pytest_generate_tests(metafunc):
             for n in range(0, ALL, every)
         ]
         metafunc.parametrize("seed", seeds)
-
-
-@pytest.fixture
-def standing_in(monkeypatch):
-    """No sampler runs, every fit counts as converged and matching, futures are few and short, and
-    no figure is rendered."""
-
-    @contextmanager
-    def in_turn(*_):
-        replies = lambda tasks: nullcontext((name, task(1)) for name, task in tasks.items())  # noqa: E731
-        yield SimpleNamespace(client=True, replies=replies)
-
-    def unsaved(chart, *_):
-        return {"kind": "Chart", "name": chart.name, "caption": chart.caption, "alt": chart.alt}
-
-    for module in ("refits.runner", "management.reference", "checks.alarm"):
-        monkeypatch.setattr(f"ipm.{module}.sample_posterior", stand_in)
-    for module in ("refits.runner", "management.loop.running"):
-        monkeypatch.setattr(f"ipm.{module}.opened_pool", in_turn)
-    for name, value in {
-        "inference.labelling.saved_tuning": lambda *_: xr.Dataset(),
-        "inference.posterior.Fit.converged": True,
-        "management.recommendation.evidence.reason_to_withhold": lambda *_: "",
-        "management.recommendation.recommending.FIRST_FUTURES": 30,
-        "management.recommendation.tuning.FIRST_FUTURES": 30,
-        "management.recommendation.tuning.MOST_FUTURES": 30,
-        "management.recommendation.tuning.GOAL_YEARS": 3,
-        "management.recommendation.tuning.LIMIT_YEARS": 10,
-        "management.advice._COMPARISON_DRAWS": 30,
-        "management.advice._CURVE_POINTS": 3,
-        "management.limits._LONG_RUN_YEARS": 3,
-        "management.search._PRECISION": 0.2,
-        "report.html.save_chart": unsaved,
-    }.items():
-        monkeypatch.setattr(f"ipm.{name}", value)
-    with using_cores(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
 
 
 def settings_of(section, path=""):

@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import ipm
@@ -100,6 +101,7 @@ def test_a_run_of_the_first_release_can_be_overwritten(cli, tiny_folder, run_fol
     (run_folder / ".ipm-files").write_text("\n".join(p.name for p in run_folder.iterdir()))
     assert cli("fit", tiny_folder, "--out", run_folder, "--overwrite", *QUICK).code == 3
     assert not (run_folder / "forecast.csv").exists()
+    assert [path.read_text() for path in run_folder.glob("replaced-*/forecast.csv")] == ["old"]
 
 
 def test_the_folder_itself_is_never_renamed_as_a_mount_point_cannot_be(tmp_path):
@@ -142,10 +144,10 @@ def test_a_kill_while_files_move_is_undone_by_the_next_command(tmp_path, fatal):
 
 
 def test_drawing_processes_die_with_their_parent(run_folder):
-    command = [sys.executable, "-m", "ipm", "report", run_folder]
+    script = "import sys, ipm; from ipm.core import cores; cores._limit.set(2); "
+    command = [sys.executable, "-c", script + "ipm.load_run(sys.argv[1]).report()", run_folder]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as parent:
-        listing = Path(f"/proc/{parent.pid}/task/{parent.pid}/children")
-        while not (children := listing.read_text().split()):
+        while not (children := [child.pid for child in psutil.Process(parent.pid).children()]):
             assert parent.poll() is None
             time.sleep(0.05)
         parent.kill()

@@ -196,18 +196,15 @@ def test_fits_in_any_thread_give_the_same_draws(tiny_folder):
 
 
 AS_ON_WINDOWS = """
-import multiprocessing, sys
+import os
 from ipm.cli import main
 
-if __name__ == "__main__":
-    multiprocessing.set_start_method("spawn")
-    import ipm.core.forking as forking
-    forking.sys = type("sys", (), {"platform": "win32"})
-    main()
+del os.fork
+main()
 """
 
 
-def test_refits_run_under_spawn_on_a_western_console_beside_the_users_own_modules(
+def test_refits_run_without_fork_on_a_western_console_beside_the_users_own_modules(
     tiny_folder, tmp_path
 ):
     (tmp_path / "ipm-script.py").write_text(AS_ON_WINDOWS)

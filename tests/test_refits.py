@@ -9,9 +9,11 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 
+import distributed
 import numpy as np
 import pandas as pd
 import psutil
@@ -20,9 +22,11 @@ from numpy.testing import assert_allclose
 
 import ipm
 from ipm.core.bundled import STAN
+from ipm.core.errors import InputWarning
 from ipm.management import advice
 from ipm.model.index import StudyIndex
 from ipm.refits import runner
+from ipm.refits.places import opened_place
 from ipm.refits.runner import run_refits
 from ipm.sensitivity.retrospective import hindcast_skill, mohns_rho, peeled
 from ipm.sensitivity.stock_variants import moved
@@ -112,9 +116,7 @@ def test_a_base_of_other_data_is_refused(cli, tiny_folder, saved_run, tmp_path):
 def test_a_crashed_fit_is_named_and_the_rest_go_on_and_lengthen(tiny_folder, tmp_path):
     def crash_the_first():
         while not (
-            workers := [
-                p for p in psutil.Process().children() if "ipm.refits.worker" in p.cmdline()
-            ]
+            workers := [p for p in psutil.Process().children() if "ipm.core.worker" in p.cmdline()]
         ):
             time.sleep(0.05)
         workers[0].kill()
@@ -189,7 +191,7 @@ def free_port():
 
 
 def test_an_unreachable_scheduler_exits_2(cli, tiny_folder, tmp_path, monkeypatch):
-    monkeypatch.setattr("ipm.refits.pool._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("ipm.refits.places._CONNECT_SECONDS", 1)
     done = cli(
         "sensitivity",
         tiny_folder,
@@ -285,6 +287,34 @@ def test_a_cluster_gives_the_local_draws_and_survives_kills(tiny_folder, tmp_pat
     assert json.loads((out / "base" / "refit.json").read_text())["status"] == "unconverged"
 
 
+def test_a_cluster_without_workers_is_named_and_leaving_it_stops_its_tasks(tmp_path):
+    def note_and_wait():
+        (tmp_path / "partial").write_text(str(os.getpid()))
+        (tmp_path / "partial").rename(tmp_path / "pid")
+        time.sleep(600)
+
+    def start_a_worker(message, *_):
+        heard.append(str(message))
+        cluster.scale(1)
+
+    heard, local = [], {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    with (
+        distributed.LocalCluster(n_workers=0, threads_per_worker=2, **local) as cluster,
+        opened_place(cluster.scheduler_address, None) as place,
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = start_a_worker
+        outcomes = place({"long": note_and_wait, "short": lambda: 7})
+        assert next(outcomes) == ("short", 7)
+        while not (tmp_path / "pid").exists():
+            time.sleep(0.05)
+        task = psutil.Process(int((tmp_path / "pid").read_text()))
+        outcomes.close()
+        task.wait(30)
+    assert "has no workers" in heard[0]
+
+
 def test_an_outdated_refit_says_what_changed(example, tmp_path, monkeypatch):
     refit = runner.Refit("a", tmp_path, "converged", "", origin=runner.fingerprint(example))
     other = example.with_settings({"model": {"bag_cv": 0.1}})
@@ -293,7 +323,9 @@ def test_an_outdated_refit_says_what_changed(example, tmp_path, monkeypatch):
     monkeypatch.setattr(runner, "PROGRAM", stan / "population.stan")
     for file in [*stan.glob("[cds]*/*.stan"), stan / "functions" / "survival.stan"]:
         before = runner.fingerprint(example)
-        file.write_text(file.read_text() + "// changed\n")
+        file.write_text(file.read_text() + "// reworded\n  /* and\n moved */\n")
+        assert runner.fingerprint(example) == before, file
+        file.write_text(file.read_text() + "real changed;\n")
         assert runner.fingerprint(example) != before, file
     assert refit.outdated(runner.fingerprint(example)).detail.startswith("The model in this")
 

@@ -13,11 +13,12 @@ from ipm.checks.predictive import posterior_predictive
 from ipm.core.cores import using_cores
 from ipm.core.display import Displayed
 from ipm.core.errors import InputError
-from ipm.core.forking import forked_map
 from ipm.core.progress import Progress
+from ipm.core.sharing import shared_map
 from ipm.files.arguments import public
 from ipm.files.output import require_no_other_work
-from ipm.files.result_kinds import CALIBRATION
+from ipm.files.result_kinds import CALIBRATION, Kind
+from ipm.files.saving import Saved
 from ipm.inference.options import SamplerOptions
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.model.draws import take
@@ -62,7 +63,7 @@ _RANK_BINS = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Calibration(Displayed):
+class Calibration(Displayed, Saved):
     """`ranks` of each truth, `coverage` by quantity, `false_alarms` of the predictive checks."""
 
     refits: list[Refit]
@@ -74,6 +75,10 @@ class Calibration(Displayed):
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {"ranks": self.ranks, "coverage": self.coverage, "false_alarms": self.false_alarms}
         return tables | {"refits": refit_table(self.refits)}
+
+    @property
+    def _kind(self) -> Kind:
+        return CALIBRATION.without_pages
 
     def _title(self) -> str:
         return f"Calibration on simulated studies: {len(self.refits)} fitted"
@@ -126,11 +131,11 @@ def calibrate(
     runner = runner or Runner()
     runner = replace(runner, sampler=runner.sampler or SamplerOptions(seed=seed))
     with using_cores(runner.cores):
-        drawn = forked_map(partial(_simulate, plan, seed), range(1, studies + 1), "Simulating")
+        drawn = shared_map(partial(_simulate, plan, seed), range(1, studies + 1), "Simulating")
         simulations = {f"study-{n:03}": found for n, found in enumerate(drawn, start=1)}
         refits = run_refits({n: s.study for n, s in simulations.items()}, Path(folder), runner)
         fitted = [name for name, refit in refits.items() if refit.status != "failed"]
-        scores = forked_map(
+        scores = shared_map(
             lambda name: _score(refits[name].load(), simulations[name].truth, seed),
             fitted,
             "Ranking the truths",

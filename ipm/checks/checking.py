@@ -1,6 +1,7 @@
 """All the checks of a fit."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -16,14 +17,18 @@ from ipm.checks.predictive import kin_by_gap, posterior_predictive, prior_predic
 from ipm.core.display import Displayed
 from ipm.core.progress import Progress, counter
 from ipm.files.arguments import public
+from ipm.files.result_kinds import CHECKS, Kind
+from ipm.files.saving import Saved
 from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
+from ipm.refits.runner import Refit
 
 EXACT_LOO_FOLDER = "exact-loo"
+WIDER_BOUNDS_FILE = "wider-bounds.toml"
 _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Checks(Displayed):
+class Checks(Displayed, Saved):
     """What `check` returns. docs/checks.md explains the columns.
 
     Attributes
@@ -34,6 +39,8 @@ class Checks(Displayed):
         What the priors decide.
     loo, loo_points
         Cross-validation, by stream and by point.
+    loo_comparison, refits
+        From `Run.check`: the comparison with other runs, and what became of any exact refits.
     tables, fit_id
         All of these by name, and the label of their fit.
 
@@ -54,6 +61,8 @@ class Checks(Displayed):
     kin_by_gap: pd.DataFrame | None = None
     alarm: pd.DataFrame | None = None
     fit_id: str = ""
+    loo_comparison: pd.DataFrame | None = None
+    refits: Sequence[Refit] = ()
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -62,6 +71,10 @@ class Checks(Displayed):
             for name, table in vars(self).items()
             if isinstance(table, pd.DataFrame)
         }
+
+    @property
+    def _kind(self) -> Kind:
+        return CHECKS
 
     def _title(self) -> str:
         return (
@@ -142,13 +155,8 @@ def against_priors(fit: Fit, seed: int) -> pd.DataFrame:
     return prior_influence.compare_with_prior(dynamics_of(fit).index, *draws)
 
 
-def offer_wider_bounds(fit: Fit, prior_posterior: pd.DataFrame, folder: Path) -> str:
-    """Write a variant file if a posterior piles against a bound, and return its name."""
-    priors = prior_influence.wider_priors(dynamics_of(fit).index, prior_posterior)
-    if not priors:
-        return ""
-    variants = {"variants": {"wider-bounds": {"priors": priors}}}
-    (folder / "wider-bounds.toml").write_text(
-        f"# From {fit.id}.\n{tomli_w.dumps(variants)}", encoding="utf-8"
-    )
-    return "wider-bounds.toml"
+def offer_wider_bounds(fit: Fit, prior_posterior: pd.DataFrame, folder: Path) -> None:
+    """Write a variant file if a posterior piles against a bound."""
+    if priors := prior_influence.wider_priors(dynamics_of(fit).index, prior_posterior):
+        variants = tomli_w.dumps({"variants": {"wider-bounds": {"priors": priors}}})
+        (folder / WIDER_BOUNDS_FILE).write_text(f"# From {fit.id}.\n{variants}", encoding="utf-8")

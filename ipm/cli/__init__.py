@@ -18,6 +18,7 @@ from ipm.cli.console import (
     tolerate_any_name,
 )
 from ipm.core.errors import InputError, SamplingError, SavingError
+from ipm.core.pool import opened_pool
 from ipm.core.process_tuning import tune_process
 from ipm.core.version import VERSION
 
@@ -63,25 +64,28 @@ def _root(
     """
 
 
+def _fail(problems: list[str], code: int) -> None:
+    complain(problems)
+    if Interruption.after_error:
+        complain([Interruption.after_error])
+    sys.exit(code)
+
+
 def main() -> None:
     tune_process()
     tolerate_any_name()
-    Interruption.note = Interruption.NOTHING_SAVED
+    Interruption.note, Interruption.after_error = Interruption.NOTHING_SAVED, ""
     try:
-        with heeding_signals(), plain_warnings():
+        with heeding_signals(), plain_warnings(), opened_pool():
             app(prog_name="ipm")
     except InputError as error:
-        complain(error.problems)
-        sys.exit(BAD_INPUT)
+        _fail(error.problems, BAD_INPUT)
     except (SamplingError, SavingError) as error:
-        complain([str(error)])
-        sys.exit(FAILED)
+        _fail([str(error)], FAILED)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        complain(
-            [f"{place}{error.strerror or error}. Check the path, its permissions and free space."]
-        )
-        sys.exit(FAILED)
+        remedy = "Check the path, its permissions and free space."
+        _fail([f"{place}{error.strerror or error}. {remedy}"], FAILED)
     except SystemExit as stop:
         if stop.code == INTERRUPTED:
             complain([f"Interrupted. {Interruption.note}"])

@@ -9,7 +9,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +18,7 @@ from rich.console import Console
 
 from ipm.core.display import ORIGIN_COLUMNS
 from ipm.core.errors import InputWarning
-from ipm.core.progress import listening
+from ipm.core.progress import Bars, listening
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,6 +46,7 @@ class Interruption:
 
     NOTHING_SAVED = "Nothing new was saved, and what was saved before is unchanged."
     note = NOTHING_SAVED
+    after_error = ""  # what an error must add to its own message
     is_asked = False
 
 
@@ -101,8 +102,10 @@ def plain_warnings() -> Iterator[None]:
 
 
 def complain(problems: list[str]) -> None:
-    hidden = len(problems) - _MOST_PROBLEMS
-    for line in problems[:_MOST_PROBLEMS] + [f"... and {hidden} more problems."] * (hidden > 0):
+    lines = problems[:_MOST_PROBLEMS]
+    if hidden := len(problems) - len(lines):
+        lines.append(f"... and {hidden} more problems.")
+    for line in lines:
         _console(stderr=True).print(line, style="red")
 
 
@@ -121,39 +124,16 @@ def show(table: "pd.DataFrame", title: str = "") -> None:
 
 @contextmanager
 def progress_bars() -> Iterator[None]:
-    from rich import progress as bars
-
-    columns = (
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
-        bars.MofNCompleteColumn(),
-        bars.TimeElapsedColumn(),
-    )
-    display = bars.Progress(*columns, console=_console(stderr=True), redirect_stdout=False)
-    tasks: dict[str, bars.TaskID] = {}
+    bars = Bars(is_logged=not sys.stderr.isatty())
 
     def update(label: str, done: int, total: int) -> None:
         if Interruption.is_asked and threading.current_thread() is threading.main_thread():
             raise KeyboardInterrupt
-        if label not in tasks:
-            tasks[label] = display.add_task(label, total=total)
-        display.update(tasks[label], completed=done, total=total)
-        display.start()
-        if display.finished:
-            # The thread that redraws the bars would keep the next step from forking.
-            redrawing = [thread for thread in threading.enumerate() if "rich" in thread.__module__]
-            display.stop()
-            for thread in redrawing:
-                thread.join(1)
-            while tasks:
-                display.remove_task(tasks.popitem()[1])
+        if total:
+            bars(label, done, total)
 
-    try:
-        with listening(update):
-            yield
-    finally:
-        if tasks:
-            display.stop()
+    with closing(bars), listening(update):
+        yield
 
 
 def command_line(*words: object) -> str:

@@ -95,7 +95,7 @@ def check(study: o.StudyFolder) -> None:
     with reading_log():  # each loader gives its own account
         is_ckmr = "ckmr" in NearbySettings.of(study).stated
     if is_ckmr:
-        _check_ckmr(o.run_folder(study))
+        _check_ckmr(study.parent if study.is_file() else study)
         return
     loaded = load_study(study)
     warn(loaded.warnings)

@@ -110,11 +110,11 @@ def genotyping(
     overwrite: o.Overwrite = False,
 ) -> None:
     """How far genotyping would narrow a fit's abundance and critical harvest."""
-    given, fit = m.stated(arguments := dict(locals()), "run"), ipm.load_fit(run)
-    folder = out or o.run_folder(run) / "genotyping"
+    given, opened = m.stated(arguments := dict(locals()), "run"), ipm.load_run(run)
+    folder = out or opened.folder / "genotyping"
     m.run_method(
         "design genotyping",
-        lambda: ipm.design_genotyping(fit, **given),
+        lambda: ipm.design_genotyping(opened.fit, **given),
         arguments | {"out": folder},
     )
 
@@ -143,10 +143,10 @@ def monitoring(
     overwrite: o.Overwrite = False,
 ) -> None:
     """What to measure next: telemetry, marked seals, bycatch totals or genotyping."""
-    given, fit = m.stated(arguments := dict(locals()), "run"), ipm.load_fit(run)
-    folder = out or o.run_folder(run) / "monitoring"
+    given, opened = m.stated(arguments := dict(locals()), "run"), ipm.load_run(run)
+    folder = out or opened.folder / "monitoring"
     m.run_method(
         "design monitoring",
-        lambda: ipm.design_monitoring(fit, **given),
+        lambda: ipm.design_monitoring(opened.fit, **given),
         arguments | {"out": folder},
     )

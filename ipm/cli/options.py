@@ -1,7 +1,5 @@
 """Arguments that several commands share."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,7 +9,6 @@ from ipm.core.cores import using_cores
 
 if TYPE_CHECKING:
     from ipm.inference.options import SamplerOptions
-    from ipm.inference.posterior import Fit
 
 
 def _sampler(text: str) -> Any:
@@ -65,17 +62,3 @@ def given_sampler(arguments: dict[str, Any]) -> "SamplerOptions":
 
     given = {name: arguments.get(name) for name in SamplerOptions.model_fields}
     return sampler_options(is_warm=bool(arguments.get("start_from")), **given)
-
-
-def run_folder(run: Path) -> Path:
-    return run.parent if run.is_file() else run
-
-
-@contextmanager
-def opened(run: Path) -> Iterator[tuple["Fit", Path]]:
-    """A run's fit and folder, which no other command can change meanwhile."""
-    from ipm.files.output import locked
-    from ipm.inference.posterior import load_fit
-
-    with locked(run_folder(run)) if run.parent.is_dir() else nullcontext():
-        yield load_fit(run), run_folder(run)

@@ -1,11 +1,13 @@
 """Commands that run many fits."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
 
+import ipm
 from ipm.cli import options as o
 from ipm.cli.console import conclude_refits, exit_unless, progress_bars, resumable, say, show, warn
 from ipm.core.errors import InputError
@@ -115,29 +117,15 @@ def calibrate(
 ) -> None:
     """Simulate and fit many studies, to see whether intervals cover the truth."""
     arguments = dict(locals())
-    from ipm.checks import calibration
-    from ipm.files.csv_files import write_tables
-    from ipm.files.output import adding_to, require_no_other_work
-    from ipm.files.result_kinds import CALIBRATION
-    from ipm.report.charts import house_style
-    from ipm.report.check_charts import rank_chart
-    from ipm.report.html import save_chart
-    from ipm.study.loading import load_study
+    from ipm.runs.refitting import calibrate_into
 
-    plan = load_study(like) if like else None
-    require_no_other_work(out, CALIBRATION)
-    with adding_to(out, CALIBRATION, whole=True, inputs=[like]) as staging:
-        resumable(out)
-        with progress_bars():
-            runner = _runner(arguments)
-            first = o.given_sampler(arguments).seed
-            found = calibration.calibrate(
-                out, like=plan, studies=studies, seed=first, runner=runner
-            )
-        write_tables(found.tables, staging)
-        with house_style():
-            for chart in rank_chart(found.ranks) if len(found.ranks) else ():
-                save_chart(chart, staging, "Simulated data.")
+    plan = ipm.load_study(like) if like else None
+    warn(plan.warnings if plan else ())
+    first, runner = o.given_sampler(arguments).seed, _runner(arguments)
+    work = partial(ipm.calibrate, out, like=plan, studies=studies, seed=first, runner=runner)
+    resumable(out)
+    with progress_bars():
+        found = calibrate_into(out, work, [like])
     show(found.coverage, "Studies whose interval covers the truth (simulated data)")
     show(found.false_alarms, "Predictive checks that flag a sound study")
     say(f"\nThe results are in {out}.")
@@ -154,27 +142,15 @@ def _runner(arguments: dict[str, Any]) -> "Runner":
 def _compare(
     arguments: dict[str, Any], kind: "Kind", run: Callable[..., "Comparison"], **own: Any
 ) -> "Comparison":
-    from ipm.checks.checking import check
-    from ipm.files.csv_files import write_tables
-    from ipm.files.output import adding_to, require_no_other_work
-    from ipm.report.page import render
-    from ipm.study.loading import load_study
+    from ipm.runs.refitting import compare_into
 
-    study, out = load_study(arguments["study"]), arguments["out"]
+    study, out = ipm.load_study(arguments["study"]), arguments["out"]
+    warn(study.warnings)
     own |= {name: arguments[name] for name in ("base", "scenarios", "recommend")}
-    require_no_other_work(out, kind)
-    with adding_to(
-        out, kind, whole=True, inputs=[arguments["study"], arguments["base"]]
-    ) as staging:
-        resumable(out)
-        with progress_bars():
-            compared = run(study, out, runner=_runner(arguments), **own)
-        write_tables(compared.tables, staging)
-        if compared.base:
-            checks = check(compared.base)
-            write_tables({"power_scaling": checks.tables["power_scaling"]}, staging)
-            render(compared.base, checks.tables | compared.tables, staging)
-    return compared
+    work = partial(run, study, out, runner=_runner(arguments), **own)
+    resumable(out)
+    with progress_bars():
+        return compare_into(out, kind, work, [arguments["study"], arguments["base"]])
 
 
 def _conclude(compared: "Comparison", out: Path) -> None:

@@ -6,18 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+import ipm
 from ipm.cli import options as o
 from ipm.cli.console import conclude_refits, progress_bars, resumable, say, show, warn
-from ipm.core.errors import InputError
-from ipm.files.result_kinds import (
-    ADVICE,
-    CHECKS,
-    COMPARISON,
-    FORECAST,
-    RECOMMENDATION,
-    REPORT,
-    SHEET,
-)
 
 if TYPE_CHECKING:
     from ipm.inference.posterior import Fit
@@ -43,51 +34,27 @@ def check(
     lengthen: o.Lengthen = True,
 ) -> None:
     """Predictive checks, prior influence, power-scaling and LOO."""
-    from ipm.checks import checking, loo
-    from ipm.files.csv_files import write_tables
-    from ipm.files.output import adding_to
-    from ipm.inference.posterior import load_fit
-    from ipm.refits.runner import Runner
+    from ipm.checks.checking import EXACT_LOO_FOLDER, WIDER_BOUNDS_FILE
     from ipm.report.findings import checklist
 
-    with o.opened(run) as (fit, folder), adding_to(folder, CHECKS, whole=True) as staging:
-        runs = {str(run): fit} | {str(other): load_fit(other) for other in against or ()}
-        saved = {name: o.run_folder(Path(name)) / checking.EXACT_LOO_FOLDER for name in runs}
-        loo.require_same_points(runs)
-        refits = []
-        if exact:
-            resumable(saved[str(run)])
-            with progress_bars():
-                runner = Runner(fit.options, scheduler, cores, lengthen)
-                refits = loo.refit_flagged(fit, saved[str(run)], runner)
-        checks = checking.check(fit, seed=seed, refits=saved[str(run)])
-        tables = checks.tables | (
-            {"loo_comparison": loo.compare_loo(runs, saved)} if against else {}
-        )
-        write_tables(tables, staging)
-        offer = checking.offer_wider_bounds(fit, checks.prior_posterior, staging)
-        if any(not refit.reused for refit in refits):
-            mark(
-                folder,
-                staging,
-                ["report.html"],
-                "it lacks the exact cross-validation. Run `ipm report`.",
-            )
+    opened = ipm.load_run(run)
+    if exact:
+        resumable(opened.folder / EXACT_LOO_FOLDER)
+    with progress_bars():
+        runner = ipm.Runner(scheduler=scheduler, cores=cores, lengthen=lengthen)
+        checks = opened.check(exact=exact, against=against or (), seed=seed, runner=runner)
     show(checks.loo, "Leave-one-out cross-validation")
-    if against:
-        show(tables["loo_comparison"], "ELPD of each run, less that of the first")
+    if checks.loo_comparison is not None:
+        show(checks.loo_comparison, "ELPD of each run, less that of the first")
     conflicts = checks.power_scaling[checks.power_scaling["finding"].str.contains("conflict")]
     show(conflicts[["component", "sensitivity", "finding"]], "Power-scaling of priors")
     say()
-    for item in checklist(fit, tables):
+    for item in checklist(opened.fit, checks.tables):
         say(f"  {item.status:4}  {item.topic}: {item.text}")
-    if offer:
-        say(
-            "\nTo refit with wider bounds: ipm sensitivity STUDY --out DIR --variants "
-            f"{folder / offer}"
-        )
-    close(fit, f"The tables are in {folder}.")
-    conclude_refits(refits)
+    if (offer := opened.folder / WIDER_BOUNDS_FILE).exists():
+        say(f"\nTo refit with wider bounds: ipm sensitivity STUDY --out DIR --variants {offer}")
+    close(opened.fit, f"The tables are in {opened.folder}.")
+    conclude_refits(list(checks.refits))
 
 
 def forecast(
@@ -98,55 +65,18 @@ def forecast(
     seed: o.Seed = 1,
 ) -> None:
     """Project the population under quota scenarios."""
-    from ipm.files.csv_files import write_tables
-    from ipm.files.output import adding_to
-    from ipm.management import forecasting
-
-    with o.opened(run) as (fit, folder), adding_to(folder, FORECAST, inputs=[scenarios]) as staging:
-        projected = forecasting.forecast(fit, scenarios, years=years, draws=draws, seed=seed)
-        write_tables(projected.tables, staging)
-        plan = projected.origin["plan_id"]
-        reason = (
-            "the run has been forecast under another plan since. Run `ipm advise`, then `ipm "
-            "report`."
-        )
-        advice = ADVICE | RECOMMENDATION | SHEET
-        mark(folder, staging, [*advice.patterns, "report.html"], reason, plan)
-    table = projected.table.drop(columns="warning")
+    opened = ipm.load_run(run)
+    table = opened.forecast(scenarios, years=years, draws=draws, seed=seed).table
     main = table["quantity"].isin(["population", "growth_percent"])
-    show(table[main & (table["year"] == table["year"].max())], "At the end, with 95% intervals")
-    close(fit, f"The forecast is in {folder / 'forecast.csv'}.")
-
-
-def mark(folder: Path, staging: Path, names: list[str], reason: str, unless: str = "") -> None:
-    from ipm.report.provenance import mark_outdated
-
-    if marked := mark_outdated(folder, staging, names, reason, unless):
-        warn([f"{', '.join(marked)}: marked as outdated, because {reason}"])
+    last = table[main & (table["year"] == table["year"].max())]
+    show(last.drop(columns="warning"), "At the end, with 95% intervals")
+    close(opened.fit, f"The forecast is in {opened.folder / 'forecast.csv'}.")
 
 
 def report(run: o.RunFolder) -> None:
     """Write report.html, with the run's forecasts and advice if it has them."""
-    from ipm.checks import checking
-    from ipm.files.output import adding_to
-    from ipm.report.html import REPORT_FILE
-    from ipm.report.page import render
-    from ipm.report.provenance import current_tables
-
-    with o.opened(run) as (fit, folder), adding_to(folder, REPORT, whole=True) as staging:
-        checks = checking.check(fit, refits=folder / checking.EXACT_LOO_FOLDER)
-        tables, outdated = current_tables(folder, fit.id)
-        warn(outdated)
-        try:
-            render(fit, checks.tables | tables, staging, outdated)
-        except (KeyError, IndexError, TypeError, ValueError) as error:
-            if not tables:
-                raise
-            raise InputError(
-                f"{folder}: its forecast or advice tables have been changed or lost ({error}). "
-                "Run `ipm advise` again."
-            ) from None
-    close(fit, f"The report is {(folder / REPORT_FILE).resolve()}")
+    opened = ipm.load_run(run)
+    close(opened.fit, f"The report is {opened.report().resolve()}")
 
 
 def compare(
@@ -157,9 +87,8 @@ def compare(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Show which data and settings changed between two runs, and how the results moved."""
-    from ipm.files.csv_files import write_tables
     from ipm.files.output import new_folder
-    from ipm.management import update
+    from ipm.files.result_kinds import COMPARISON
 
     saving = (
         new_folder(out, COMPARISON, overwrite=overwrite, inputs=[old, new, scenarios])
@@ -167,9 +96,9 @@ def compare(
         else nullcontext()
     )
     with saving as staging:
-        changes = update.compare(old, new, scenarios)
+        changes = ipm.compare(old, new, scenarios)
         if staging:
-            write_tables(changes.tables, staging)
+            changes.write_into(staging)
     data = changes.data_changes
     many = data.groupby(["table", "change"])["detail"].transform("size") > _MOST_RECORDS
     counted = data[many].groupby(["table", "change", "year"], dropna=False).size()

@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 # Called with a task's label, the steps done and the steps in all.
 Progress = Callable[[str, int, int], None]
 _Item = TypeVar("_Item")
+_BAR = "{desc}: {n_fmt}/{total_fmt} |{bar:30}| {elapsed}"
+_LOGGED = {"mininterval": 60, "maxinterval": 60, "position": 0}
 _listener: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
@@ -44,7 +46,7 @@ def counter(label: str, total: int) -> Callable[[int], None]:
 @contextmanager
 def listening(progress: Progress | bool) -> Iterator[None]:
     """True shows bars, and False leaves the progress to whoever listens already."""
-    bars = _Bars()
+    bars = Bars()
     own = bars if progress is True else progress
     token = _listener.set(own if own and own is not no_progress else _listener.get())
     try:
@@ -54,26 +56,25 @@ def listening(progress: Progress | bool) -> Iterator[None]:
         bars.close()
 
 
-def stop_listening() -> None:
-    """In a forked process, which must leave the bars to its parent."""
-    _listener.set(None)
+class Bars:
+    """As plain text, which a notebook shows as well as a console does."""
 
-
-class _Bars:
-    """One after another, as plain text, which a notebook shows as well as a console does."""
-
-    def __init__(self) -> None:
-        self._bar: Any = None
+    def __init__(self, *, is_logged: bool = False) -> None:
+        """Bars that go to a file are seldom redrawn, and never stacked."""
+        self._options = _LOGGED if is_logged else {}
+        self._open: dict[str, Any] = {}
 
     def __call__(self, label: str, done: int, total: int) -> None:
-        if self._bar is None or self._bar.desc != label or done < self._bar.n:
-            from tqdm import tqdm
+        from tqdm import tqdm
 
-            self.close()
-            # Its watchdog is a thread, which would keep the report from being drawn in parallel.
-            self._bar = type("Bar", (tqdm,), {"monitor_interval": 0})(desc=label, total=total)
-        self._bar.update(done - self._bar.n)
+        if label not in self._open:
+            self._open[label] = tqdm(desc=label, total=total, bar_format=_BAR, **self._options)
+        bar = self._open[label]
+        bar.total = total
+        bar.update(done - bar.n)
+        if done >= total:
+            self._open.pop(label).close()
 
     def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        while self._open:
+            self._open.popitem()[1].close()

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipm.engines.protocol import Arrays, Jump, Jumps
+from ipm.engines.protocol import Arrays, Jump, Jumps, LogDensity
 
 # The log density and its gradient, which may be overwritten by the next call.
 Slope = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -51,9 +51,11 @@ def path_steps(rng: np.random.Generator, draws: int, step_size: float, most: int
     return np.clip(np.round(lengths / step_size), 1, most).astype(int)
 
 
-def follow(slope: Slope, paths: Paths) -> tuple[np.ndarray, Arrays]:
-    """The draws, and their statistics by ArviZ's names."""
-    chain, rows = _Chain(slope, paths), []
+def follow(
+    slope: Slope, paths: Paths, height: LogDensity | None = None
+) -> tuple[np.ndarray, Arrays]:
+    """The draws, and their statistics by ArviZ's names. `height` spares the jumps the gradient."""
+    chain, rows = _Chain(slope, height or (lambda point: slope(point)[0]), paths), []
     points = np.empty((len(paths.steps), len(paths.start)))
     jumps_before = np.diff(np.cumsum(paths.steps) // _STEPS_A_JUMP, prepend=0)
     with np.errstate(all="ignore"):
@@ -68,30 +70,31 @@ def follow(slope: Slope, paths: Paths) -> tuple[np.ndarray, Arrays]:
 
 
 class _Chain:
-    def __init__(self, slope: Slope, paths: Paths) -> None:
+    def __init__(self, slope: Slope, height: LogDensity, paths: Paths) -> None:
         self._slope, self._scale, self._step_size = slope, paths.scale, paths.step_size
-        self._speed, self._turns = paths.speed, dict[float, np.ndarray]()
+        self._height, self._speed, self._turns = height, paths.speed, dict[float, np.ndarray]()
         self.rng, self._gradients = np.random.default_rng(paths.seed), 0
-        self._seen: list[tuple[np.ndarray, _State]] = []
-        self.log_density(paths.start)
-        self.state = self._seen.pop()[1]
+        self.state = self._state_at(paths.start)
 
     @property
     def point(self) -> np.ndarray:
         return self.state.phase.real * self._scale
 
     def log_density(self, point: np.ndarray) -> float:
-        """It keeps the gradient, for the path that begins there if a jump is accepted."""
-        position, (height, gradient) = point / self._scale, self._slope(point)
-        force = gradient * self._scale + position
-        self._gradients += 1
-        self._seen.append((point, _State(position + 0j, force, height, -height)))
-        return height if math.isfinite(height + force.sum()) else -math.inf
+        height = self._height(point)
+        return height if math.isfinite(height) else -math.inf
 
     def take(self, jump: Jump) -> None:
-        end = jump(self.point, self.state.log_density)
-        self.state = next((state for point, state in self._seen if point is end), self.state)
-        self._seen.clear()
+        start = self.point
+        if (end := jump(start, self.state.log_density)) is not start:
+            state = self._state_at(end)
+            if math.isfinite(state.force.sum()):
+                self.state = state
+
+    def _state_at(self, point: np.ndarray) -> _State:
+        position, (height, gradient) = point / self._scale, self._slope(point)
+        self._gradients += 1
+        return _State(position + 0j, gradient * self._scale + position, height, -height)
 
     def move(self, steps: int) -> dict[str, float]:
         phase, force, height, _ = self.state

@@ -4,6 +4,7 @@ import gzip
 import hashlib
 import io
 import math
+import os
 import re
 import signal
 import socket
@@ -52,11 +53,17 @@ def translate(program: Path) -> str:
     digest = hashlib.sha256(f"{metadata.version('stanli')} {source}".encode()).hexdigest()
     kept = user_cache_path("ipm") / "embedded" / f"{digest[:24]}.gz"
     with suppress(OSError, EOFError, zlib.error):
-        return gzip.decompress(kept.read_bytes()).decode()
+        if saved := gzip.decompress(kept.read_bytes()):  # an empty file unpacks without an error
+            return saved.decode()
     translated = str(stanli.stan_to_mir(source, fast_math=True))
-    with suppress(OSError):  # a home folder may be read-only
+    partial = kept.with_suffix(f".{os.getpid()}")
+    with suppress(OSError):  # a home folder may be read-only, or full
         kept.parent.mkdir(parents=True, exist_ok=True)
-        kept.write_bytes(gzip.compress(translated.encode(), 1))
+        try:
+            partial.write_bytes(gzip.compress(translated.encode(), 1))
+            partial.replace(kept)
+        finally:
+            partial.unlink(missing_ok=True)
     return translated
 
 
@@ -99,7 +106,7 @@ def _keeping_ctrl_c() -> Iterator[None]:
 
 class StanliModel:
     """stanli's own calls convert their arguments anew each time, and give what the program computes
-    only with a draw of NUTS. So `_slope` and `_rows` call its C library."""
+    only with a draw of NUTS. So the private methods call its C library."""
 
     def __init__(self, program: Path, data: Mapping[str, Any]) -> None:
         self._model = _Model(mir=translate(program), data=dict(data), fast_math=True)
@@ -118,6 +125,12 @@ class StanliModel:
         self._point[:] = point
         failed = stanli._lib.stanli_grad(self._model._m, *self._buffers)
         return -math.inf if failed else self._height.item(), self._gradient
+
+    def _height_alone(self, point: np.ndarray) -> float:
+        """It takes under half the time."""
+        self._point[:] = point
+        failed = stanli._lib.stanli_grad(self._model._m, *self._buffers[:2], None)
+        return -math.inf if failed else self._height.item()
 
     def _rows(self, points: np.ndarray) -> np.ndarray:
         """All that the program computes, in CmdStan's columns."""
@@ -140,7 +153,7 @@ class StanliModel:
 
     def follow(self, chains: list[Paths]) -> list[tuple[np.ndarray, Arrays]]:
         """Each chain's rows and statistics."""
-        runs = (follow(self._slope, paths) for paths in chains)
+        runs = (follow(self._slope, paths, self._height_alone) for paths in chains)
         return [(self._rows(points), statistics) for points, statistics in runs]
 
     def sample(self, options: Mapping[str, Any], advance: Advance = lambda _: None) -> Output:

@@ -10,8 +10,10 @@ from types import EllipsisType, NoneType
 from typing import Any, ParamSpec, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
+from threadpoolctl import threadpool_limits
 
 from ipm.core.errors import InputError, suggest
+from ipm.core.pool import opened_pool
 from ipm.core.progress import listening
 from ipm.files.config import kinds_of, plain_python
 
@@ -28,7 +30,10 @@ _WORDS = _PLAIN | {
 
 def public(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Take NumPy's numbers as Python's, raise InputError for an argument of the wrong name or
-    kind, and listen for progress if there is an argument of that name."""
+    kind, and listen for progress if there is an argument of that name.
+
+    The call gets one pool of workers, and one BLAS thread, as a command does.
+    """
     signature = inspect.signature(function)
 
     @wraps(function)
@@ -50,7 +55,8 @@ def public(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
         for name, value in bound.arguments.items():
             if known[name].kind is not inspect.Parameter.VAR_POSITIONAL:
                 bound.arguments[name] = _taken(function.__name__, known[name], value)
-        with listening(bound.arguments.get("progress", False)):
+        progress = bound.arguments.get("progress", False)
+        with listening(progress), opened_pool(), threadpool_limits(1):
             return function(*bound.args, **bound.kwargs)
 
     return checked

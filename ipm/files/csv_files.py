@@ -62,3 +62,11 @@ def read_result(path: Path) -> pd.DataFrame:
             table[name].fillna("").astype(str).str.replace(r"^'(?=[=+\-@])", "", regex=True)
         )
     return table
+
+
+def origin_of(table: pd.DataFrame) -> tuple[str, str]:
+    """Its fit and its plan. Either is empty where the table does not say."""
+    fit, plan = (
+        str(table[name].iloc[0]) if name in table and len(table) else "" for name in ORIGIN_COLUMNS
+    )
+    return fit, plan

@@ -2,22 +2,30 @@
 
 import hashlib
 import json
+import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from ipm.files.result_kinds import METHODS, RUN, Kind
+from ipm.files.result_kinds import FIT_FILE, METHODS, REFIT, RUN, Kind
 
 MANIFEST = ".ipm-files"
 ANY_STUDY = "study of an earlier release"
-# Copying a folder can date its files this much later than its manifest.
-_COPYING_SECONDS = 5
-_PAGE_MARK = b'<link rel="icon" href="data:,">'
+# In place of a checksum: ipm seems to have written the file, but it may have been changed since.
+UNPROVEN = ""
+# How the files of a run begin.
+_MARKS = {
+    ".html": rb'(?s).{,1000}<link rel="icon" href="data:,">',
+    ".csv": rb"[^\n]*(,(warning|fit_id|ess_tail)\b|year,sex,age,lower,median,upper)",
+    ".txt": rb"The fit has (not )?converged",
+    ".toml": rb"# (From fit-|What this run's advice|The recommended rule)",
+    ".json": rb'\{\s*"fingerprint"',
+}
 _FIT_MARK = b"ipm_format"
 _PIECE_BYTES = 2**20
 # Release 0.1 listed names alone. The first of these that a folder lists tells its kind.
 _EARLIER_KINDS = {
     "refit.json": "refit",
-    "fit.nc": RUN.name,
+    FIT_FILE: RUN.name,
     "mohns_rho.csv": "retrospective",
     "ranks.csv": "calibration",
     "refits.csv": "sensitivity analysis",
@@ -44,7 +52,7 @@ class Entry:
         # A refit is a run too, which may be checked and reported on.
         return (
             self.kind == kind.name
-            or {self.kind, kind.name} == {"run", "refit"}
+            or {self.kind, kind.name} == {RUN.name, REFIT.name}
             or (self.kind == ANY_STUDY and kind.name in ("study", "study template"))
         )
 
@@ -81,9 +89,12 @@ def read_manifest(folder: Path) -> dict[str, Entry]:
     try:
         entries = {name: Entry(**entry) for name, entry in json.loads(text).items()}
     except (ValueError, TypeError, AttributeError):
-        entries = _earlier_entries(folder, text.splitlines())
-    if "fit.nc" not in entries and is_fit(folder / "fit.nc"):
-        entries = _adopted_run(folder, everything=not text) | entries
+        entries = _listed_by_name(text.splitlines())
+    fit = entries.get(FIT_FILE, Entry(RUN.name, UNPROVEN))
+    if fit.checksum == UNPROVEN and is_fit(folder / FIT_FILE):
+        # The run was saved from Python, or copied without its hidden files.
+        entries = entries or _recognised(folder)
+        entries[FIT_FILE] = Entry(fit.kind, checksum(folder / FIT_FILE))
     return {name: entry for name, entry in entries.items() if _is_plain_file(folder, name)}
 
 
@@ -92,24 +103,26 @@ def _is_plain_file(folder: Path, name: str) -> bool:
     return path.is_file() and path.resolve() == folder.resolve() / name
 
 
-def _earlier_entries(folder: Path, names: list[str]) -> dict[str, Entry]:
-    """With no checksum to go by, a table counts as changed if it is newer than the list."""
+def _listed_by_name(names: list[str]) -> dict[str, Entry]:
     kind = next((kind for mark, kind in _EARLIER_KINDS.items() if mark in names), RUN.name)
-    entries = {}
-    for name in (name for name in names if _is_plain_file(folder, name)):
-        later = (folder / name).stat().st_mtime - (folder / MANIFEST).stat().st_mtime
-        is_changed = later > _COPYING_SECONDS and name.endswith((".csv", ".toml", ".xlsx", ".html"))
-        entries[name] = Entry(kind, "" if is_changed else checksum(folder / name))
-    return entries
+    return dict.fromkeys(names, Entry(kind, UNPROVEN))
 
 
-def _adopted_run(folder: Path, everything: bool) -> dict[str, Entry]:
-    """A run that was saved from Python, or copied without its hidden files."""
-    found = [path for path in [*folder.iterdir(), *folder.glob("figures/*")] if path.is_file()]
-    return {
-        name: Entry(RUN.name, checksum(path))
-        for path in found
-        for name in [path.relative_to(folder).as_posix()]
-        if name == "fit.nc" or (everything and RUN.covers(name) and path.suffix != ".toml")
-        if path.suffix != ".html" or _PAGE_MARK in path.read_bytes()
+def _recognised(folder: Path) -> dict[str, Entry]:
+    """A name alone says nothing, so each file must also bear one of our marks."""
+    contents = {
+        path.name: path.read_bytes()
+        for path in folder.iterdir()
+        if path.is_file() and path.suffix in _MARKS and (RUN | REFIT).covers(path.name)
     }
+    names = [name for name, text in contents.items() if re.match(_MARKS[Path(name).suffix], text)]
+    if is_fit(folder / "reference.nc"):
+        names.append("reference.nc")
+    if "report.html" in names:
+        names += [
+            f"figures/{path.name}"
+            for path in folder.glob("figures/*")
+            if RUN.covers(f"figures/{path.name}")
+            if path.suffix == ".txt" or f'"figure-{path.stem}"'.encode() in contents["report.html"]
+        ]
+    return dict.fromkeys(names, Entry(RUN.name, UNPROVEN))

@@ -17,10 +17,18 @@ def files_under(folder: Path) -> list[str]:
     return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
 
 
+def dated_name(what: str) -> str:
+    return f"{what}-{datetime.datetime.now():%Y%m%d-%H%M%S-%f}"
+
+
 def begin_staging(folder: Path) -> Path:
     staging = folder / PARTIAL / _NEW
     staging.mkdir(parents=True)
     return staging
+
+
+def is_on_the_move(folder: Path) -> bool:
+    return (folder / PARTIAL / _JOURNAL).is_file()
 
 
 def move_in(folder: Path, outgoing: Iterable[str]) -> None:
@@ -56,7 +64,7 @@ def tidy(folder: Path, *, keep: bool = False) -> Path | None:
         for name in files_under(partial / _OLD):
             _move(partial / _OLD / name, folder / name)
     if keep and (partial / _NEW).is_dir():
-        kept = folder / f"unsaved-{datetime.datetime.now():%Y%m%d-%H%M%S-%f}"
+        kept = folder / dated_name("unsaved")
         # The journal would take the files that are back in place for new ones.
         (partial / _JOURNAL).unlink(missing_ok=True)
         try:

@@ -18,6 +18,11 @@ class Kind:
         """Windows and macOS take two names that differ only in case to be one file."""
         return any(fnmatchcase(file.casefold(), pattern) for pattern in self.patterns)
 
+    @property
+    def without_pages(self) -> "Kind":
+        own = (p for p in self.patterns if not p.startswith("figures/") and p != "report.html")
+        return Kind(self.name, tuple(own))
+
     def __or__(self, other: "Kind") -> "Kind":
         return Kind(self.name, self.patterns + other.patterns)
 
@@ -26,10 +31,13 @@ def kind(name: str, tables: str = "", figures: str = "", others: str = "") -> Ki
     """From names parted by spaces. A kind with figures has a report."""
     patterns = [*(f"{table}.csv" for table in tables.split()), *others.split()]
     patterns += [f"figures/{x}.{form}" for x in figures.split() for form in ("png", "svg", "csv")]
-    return Kind(name, (*patterns, *["report.html"] * bool(figures)))
+    if figures:
+        patterns.append("report.html")
+    return Kind(name, tuple(patterns))
 
 
-FIT = kind("run", "estimates numbers", others="fit.nc convergence.txt")
+FIT_FILE = "fit.nc"
+FIT = kind("run", "estimates numbers", others=f"{FIT_FILE} convergence.txt")
 CHECKS = kind(
     "run",
     "fit_by_stream posterior_predictive prior_predictive prior_posterior prior_dependence "

@@ -16,7 +16,7 @@ from ipm.inference.dimensions import DIMENSIONS, labelled_draws, row_labels
 from ipm.inference.posterior import Fit
 from ipm.inference.sampler.sampling import Sampling
 from ipm.inference.sampler.warm_start import saved_tuning
-from ipm.inference.storage import FIT_FORMAT, pack_study
+from ipm.inference.storage import FIT_FORMAT, pack_study, study_attributes
 from ipm.model.draws import name_table
 from ipm.model.index import StudyIndex
 from ipm.study.parameters import LABELLED, PARAMETERS
@@ -38,7 +38,7 @@ def labelled_fit(study: Study, sampling: Sampling) -> Fit:
     ).versions()
     attributes = {
         "ipm_format": FIT_FORMAT,
-        "settings": study.settings.model_dump_json(exclude_none=True),
+        **study_attributes(study),
         "resolved": json.dumps(_resolved(index)),
         "sampler": options.model_dump_json(),
         "versions": json.dumps(versions),

@@ -19,12 +19,20 @@ from ipm.core.statistics import LIMITS, interval
 from ipm.files.arguments import public
 from ipm.files.csv_files import write_csv
 from ipm.files.manifest import is_fit
-from ipm.files.moving import PARTIAL
-from ipm.files.output import locked, new_file
+from ipm.files.output import new_file, put_back
+from ipm.files.result_kinds import FIT_FILE
 from ipm.inference.arviz_groups import arviz_tree
 from ipm.inference.convergence import Verdict, judge
 from ipm.inference.options import SamplerOptions
-from ipm.inference.storage import FIT_FILE, REFIT_REMEDY, read_tree, unpack_study, write_tree
+from ipm.inference.storage import (
+    REFIT_REMEDY,
+    STUDY_DIGEST,
+    pack_study,
+    read_tree,
+    study_attributes,
+    unpack_study,
+    write_tree,
+)
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
 from ipm.model.quantities import headline_quantities, reported_quantities
@@ -32,6 +40,7 @@ from ipm.model.rates import Values
 from ipm.study.study import Study
 
 _DIAGNOSTICS = ["ess_bulk", "r_hat", "ess_tail"]
+_WORTH_SENDING = ("study", "estimates", "verdict")
 _AT_ONCE = 200  # quantities, so that a large fit is not copied whole
 
 
@@ -113,7 +122,10 @@ class Fit(Displayed):
     @cached_property
     def id(self) -> str:
         """A short label that every result of this fit carries."""
-        return "fit-" + hashlib.sha256(self.posterior["seals"].to_numpy().tobytes()).hexdigest()[:8]
+        draws = self.posterior["seals"].to_numpy().tobytes()
+        # Next year's quota, say, changes the advice and no draw. Earlier fits keep their labels.
+        study = self.tree.attrs.get(STUDY_DIGEST, "").encode()
+        return "fit-" + hashlib.sha256(draws + study).hexdigest()[:8]
 
     @property
     def lengthening(self) -> str:
@@ -209,9 +221,9 @@ class Fit(Displayed):
     def _quantities(self) -> Values:
         return reported_quantities(self._dynamics)
 
-    def __reduce__(self) -> tuple[type, tuple[xr.DataTree]]:
-        """Pickled without all that it has worked out since."""
-        return Fit, (self.tree,)
+    def __reduce__(self) -> tuple[type, tuple[xr.DataTree], dict[str, object]]:
+        """Of all that it has worked out since, only what is small is pickled."""
+        return Fit, (self.tree,), {k: v for k, v in vars(self).items() if k in _WORTH_SENDING}
 
     def _main_table(self) -> pd.DataFrame:
         names = headline_quantities(self._dynamics.index, self.estimates.index)
@@ -229,6 +241,15 @@ def as_fit(fit: FitLike) -> Fit:
     if not isinstance(fit, Fit | str | os.PathLike):
         raise InputError(f"{reprlib.repr(fit)} is not a fit. Give a Fit, or its folder.")
     return fit if isinstance(fit, Fit) else load_fit(fit)
+
+
+def restated(fit: Fit, study: Study) -> Fit:
+    """The same draws, for a study that differs only in what does not enter the posterior."""
+    tree = fit.tree.copy()
+    for name, group in pack_study(study).items():
+        tree[name] = group
+    tree.attrs = fit.tree.attrs | study_attributes(study)
+    return Fit(tree)
 
 
 def dynamics_of(fit: Fit) -> Dynamics:
@@ -261,10 +282,8 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
     >>> ipm.load_fit("run").study.settings.simulated
     True
     """
+    put_back(Path(path))
     file = Path(path) / FIT_FILE if Path(path).is_dir() else Path(path)
-    if (file.parent / PARTIAL).exists() and not file.exists():
-        with locked(file.parent):  # puts back what a killed command had moved aside
-            pass
     fit = Fit(read_tree(file))
     try:
         _ = fit.options, log_likelihood(fit), fit.tree["sample_stats"], fit.posterior["seals"]

@@ -12,6 +12,7 @@ import xarray as xr
 from ipm.core.errors import InputError
 from ipm.files.reader import complete
 from ipm.study.counts import with_observations
+from ipm.study.digests import NOT_JUDGED, digest
 from ipm.study.observations import Observations
 from ipm.study.settings import Settings
 from ipm.study.study import Study
@@ -24,7 +25,7 @@ FIT_FORMAT = 5
 _FIRST_WITH_ROWS = 5
 _UNIT_DIMENSIONS = ("haulout_unit", "survival_unit")
 _MOST_IN_MEMORY = 100e6  # bytes of a fit that is built in memory, which is quicker
-FIT_FILE = "fit.nc"
+STUDY_DIGEST = "study_digest"
 REFIT_REMEDY = "Name the folder that `ipm fit` wrote, or fit the study again."
 
 
@@ -82,6 +83,11 @@ def read_tree(file: Path) -> xr.DataTree:
     if tree is None:
         raise InputError(f"{file}: this NetCDF file is not a fit saved by ipm. {REFIT_REMEDY}")
     return tree
+
+
+def study_attributes(study: Study) -> dict[str, str]:
+    settings = study.settings.model_dump_json(exclude_none=True)
+    return {"settings": settings, STUDY_DIGEST: digest(study, NOT_JUDGED)}
 
 
 def pack_study(study: Study) -> dict[str, xr.Dataset]:

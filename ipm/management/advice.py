@@ -8,19 +8,20 @@ import numpy as np
 import pandas as pd
 
 from ipm.core.display import Displayed
-from ipm.core.errors import InputError
-from ipm.core.forking import forked_map
 from ipm.core.progress import Progress
+from ipm.core.sharing import shared_map
 from ipm.core.statistics import LIMITS, interval
 from ipm.files.arguments import public
+from ipm.files.result_kinds import ADVICE, FORECAST, GOAL, RECOMMENDATION, SAVED_RULE, Kind
+from ipm.files.saving import Saved
 from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.management.demography import demography
 from ipm.management.forecasting import Forecast, forecast, futures
 from ipm.management.goals import Outcome, for_stock, goal_in_words, growth_percent, thresholds_of
 from ipm.management.limits import EFFORTS, distinct_efforts, harvest_limits, rule_limits
-from ipm.management.plans import Plan, PlanLike
+from ipm.management.plans import GOAL_FILE, Plan, PlanLike, goal_text
 from ipm.management.quotas import managed_quotas, quota_split
-from ipm.management.recommendation.recommending import RuleLike, recommendation_of, saved_rule
+from ipm.management.recommendation.recommending import RuleLike, recommendation_of, rule_to_apply
 from ipm.management.recommendation.result import Recommendation
 from ipm.management.reference import recall_reference
 from ipm.management.solver import QuotaTrials, Solution
@@ -32,7 +33,7 @@ _COMPARISON_DRAWS = 3000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Advice(Displayed):
+class Advice(Displayed, Saved):
     """What `advise` returns. Each table has a `warning` column, empty if the fit has converged.
 
     Attributes
@@ -80,6 +81,16 @@ class Advice(Displayed):
         return self.forecast.tables | {
             n: table.assign(**self.forecast.origin) for n, table in own.items()
         }
+
+    def write_into(self, folder: Path) -> None:
+        super().write_into(folder)
+        (folder / GOAL_FILE).write_text(goal_text(self.forecast.plan), encoding="utf-8")
+        if self.recommendation and self.recommendation.rule:
+            self.recommendation.rule.write_into(folder)
+
+    @property
+    def _kind(self) -> Kind:
+        return FORECAST | ADVICE | GOAL | RECOMMENDATION | SAVED_RULE
 
     def _title(self) -> str:
         return f"Advice on {len(self.decisions)} scenarios over {self.forecast.plan.years} years"
@@ -132,10 +143,8 @@ def advise(
     >>> ipm.advise("run", years=3, draws=100).limits["method"][0]
     'quota solver, quota fully taken'
     """
-    if rule is not None and not recommend:
-        raise InputError("advise: a rule gives the recommendation, so recommend cannot be False.")
     run, fit = fit, as_fit(fit)
-    saved = saved_rule(rule, fit.study)
+    saved = rule_to_apply(rule, recommend, fit.study)
     projected = forecast(fit, scenarios, years=years, draws=draws, seed=seed)
     plan = projected.plan
     dynamics = futures(fit, draws, plan.years)
@@ -254,7 +263,7 @@ def _risk_curve(fit: Fit, projected: Forecast, limits: pd.DataFrame, seed: int) 
         return {"effort": effort, "quota": quota, **_consequences(outcome, stated)}
 
     cases = list(product(distinct_efforts(dynamics.index), np.arange(0, reach + step, step)))
-    rows = forked_map(lambda case: row(*case), cases, "Risk curve")
+    rows = shared_map(lambda case: row(*case), cases, "Risk curve")
     return pd.DataFrame(rows).assign(split=limits["split"].iloc[0])
 
 

@@ -14,6 +14,8 @@ from ipm.core.errors import InputError
 from ipm.core.progress import Progress, counted
 from ipm.core.statistics import LIMITS, interval
 from ipm.files.arguments import public
+from ipm.files.result_kinds import FORECAST, Kind
+from ipm.files.saving import Saved
 from ipm.inference.options import MAX_TOTAL_DRAWS
 from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.management.environment import count_bias
@@ -34,7 +36,7 @@ MAX_PROJECTED = 20_000_000  # scenarios times years times draws
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast(Displayed):
+class Forecast(Displayed, Saved):
     """What `forecast` returns.
 
     Attributes
@@ -84,6 +86,10 @@ class Forecast(Displayed):
         scenarios = pd.DataFrame(stated, columns=["scenario", "settings"])
         tables = {"forecast": self.table, "scenarios": scenarios.assign(warning=self.warning)}
         return {name: table.assign(**self.origin) for name, table in tables.items()}
+
+    @property
+    def _kind(self) -> Kind:
+        return FORECAST
 
     def _title(self) -> str:
         return f"Forecast of {len(self.plan.scenarios)} scenarios over {self.plan.years} years"

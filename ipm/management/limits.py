@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from ipm.core.forking import forked_map
+from ipm.core.sharing import shared_map
 from ipm.core.statistics import interval
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.forecasting import evenly_picked
@@ -61,7 +61,7 @@ def harvest_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.Da
         return {"method": f"{SOLVER}, {effort}", "basis": basis} | vars(trials.solve(goal))
 
     cases = list(product(distinct, distinct_efforts(index)))
-    solved = dict(zip(cases, forked_map(solve, cases, "Solving for quotas"), strict=True))
+    solved = dict(zip(cases, shared_map(solve, cases, "Solving for quotas"), strict=True))
 
     def solutions(scenario: Scenario) -> list[dict]:
         conditions = scenario.conditions().model_dump_json()
@@ -125,7 +125,7 @@ def rule_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.DataF
         }
 
     ruled = [s for s in plan.scenarios if s.rule and belief.completed(s.rule).value is not None]
-    return pd.DataFrame(forked_map(solve, ruled, "Solving for rules"))
+    return pd.DataFrame(shared_map(solve, ruled, "Solving for rules"))
 
 
 def _critical(dynamics: Dynamics, goal: Goal, seed: int, per_landed: float) -> Iterator[dict]:

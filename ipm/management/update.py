@@ -9,6 +9,8 @@ from ipm.core.display import Displayed
 from ipm.core.progress import Progress, counted
 from ipm.core.statistics import LIMITS, interval, overlap
 from ipm.files.arguments import public
+from ipm.files.result_kinds import COMPARISON, Kind
+from ipm.files.saving import Saved
 from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.management.advice import key_advice
 from ipm.management.plans import Plan, PlanLike, saved_plan
@@ -17,7 +19,7 @@ from ipm.study.differences import data_changes, settings_changes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Update(Displayed):
+class Update(Displayed, Saved):
     """One table each, under the name of its CSV file."""
 
     data_changes: pd.DataFrame
@@ -28,6 +30,10 @@ class Update(Displayed):
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def _kind(self) -> Kind:
+        return COMPARISON
 
     def _title(self) -> str:
         return (

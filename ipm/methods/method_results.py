@@ -20,7 +20,17 @@ from ipm.files.output import new_folder
 from ipm.files.reading_log import reading_log
 from ipm.files.result_kinds import METHODS, kind
 from ipm.report.charts import Chart, Tables
-from ipm.report.html import Block, Heading, Item, Listing, Table, figure_of, figures_of, write_page
+from ipm.report.html import (
+    Block,
+    Heading,
+    Item,
+    Listing,
+    Table,
+    drawn,
+    figure_of,
+    figures_of,
+    write_page,
+)
 
 _Arguments = ParamSpec("_Arguments")
 _MOST_ROWS = 300
@@ -105,7 +115,8 @@ class Results:
         for name, content in self.files.items():
             (folder / name).write_bytes(content)
         notes = [Item("Warning", "note", text) for text in self.warnings]
-        write_page(folder, self._heading, self.findings, notes, self._outline())
+        sections = {title: drawn(part, folder, self._heading) for title, part in self._outline()}
+        write_page(folder, self._heading, self.findings, notes, sections)
 
     @property
     def _heading(self) -> Heading:

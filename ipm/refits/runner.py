@@ -2,11 +2,11 @@
 
 import gc
 import hashlib
-import json
 import numbers
+import re
 import tempfile
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -14,20 +14,19 @@ import pandas as pd
 
 from ipm.core.bundled import whole_program
 from ipm.core.errors import InputError
-from ipm.core.progress import Progress, listening, no_progress, tell_progress
+from ipm.core.progress import Progress, listening, no_progress
 from ipm.engines.choice import get_engine
-from ipm.files.output import locked, new_folder, require_replaceable
+from ipm.files.output import locked
 from ipm.files.result_kinds import REFIT
 from ipm.inference.fitting import sample_posterior
 from ipm.inference.options import SamplerOptions
-from ipm.inference.posterior import Fit, load_fit
+from ipm.inference.posterior import Fit, load_fit, restated
 from ipm.inference.sampler.warmup import PROGRAM
-from ipm.inference.storage import FIT_FILE
-from ipm.refits.pool import opened_pool
-from ipm.refits.worker import Reply
+from ipm.refits.jobs import Finished, Job, Record, run_jobs, saved_record
+from ipm.refits.places import opened_place
+from ipm.study.digests import NOT_FITTED, digest
 from ipm.study.study import Study
 
-RECORD_FILE = "refit.json"
 _PARTS = "-"  # between the two parts of a fingerprint: the study's, then the Stan program's
 
 
@@ -84,11 +83,14 @@ class Refit:
     detail: str
     reused: bool = False
     origin: str = ""  # the fingerprint of the study that it is a variant of
+    # As it now stands. A saved fit may be of one with another name, goal or thresholds.
+    study: Study | None = field(default=None, repr=False, compare=False)
 
     def load(self) -> Fit:
         # A DataTree refers to itself, so only the collector frees the fits loaded before.
         gc.collect()
-        return load_fit(self.folder)
+        fit = load_fit(self.folder)
+        return restated(fit, self.study) if self.study and self.reused else fit
 
     def outdated(self, origin: str) -> "Refit":
         """As it stands against the study that now has the fingerprint `origin`."""
@@ -110,28 +112,15 @@ def refit_table(refits: Iterable[Refit]) -> pd.DataFrame:
 
 
 def fingerprint(study: Study, *extras: object) -> str:
-    """Changes whenever the model's data, its settings or the Stan program do."""
-    # Labels, thresholds and goals do not enter the posterior, so changing them outdates nothing.
-    idle = {"name", "credit", "input", "status", "advice"}
-    settings = study.settings.model_dump_json(exclude=idle)
-    digest = hashlib.sha256(f"{settings}{extras}".encode())
-    digest.update(json.dumps({k: float(v) for k, v in sorted(study.counts.attrs.items())}).encode())
-    for name in ["year", *sorted(map(str, study.counts))]:
-        values = study.counts[name].to_numpy()
-        is_text = values.dtype.kind in "UO"
-        digest.update(repr((values if is_text else values.astype(float)).tolist()).encode())
-    program = hashlib.sha256(whole_program(PROGRAM).encode())
-    return f"{digest.hexdigest()}{_PARTS}{program.hexdigest()}"
+    """Changes whenever the model's data, its settings or the Stan program's code do."""
+    code = re.sub(r"/\*.*?\*/|//[^\n]*", "", whole_program(PROGRAM), flags=re.DOTALL)
+    program = hashlib.sha256(" ".join(code.split()).encode())
+    return f"{digest(study, NOT_FITTED, extras)}{_PARTS}{program.hexdigest()}"
 
 
-def saved_refit(folder: Path, expected: str | None = None) -> Refit | None:
-    """The finished refit in `folder`, if it is whole and has the `expected` fingerprint."""
-    try:
-        record = json.loads((folder / RECORD_FILE).read_text(encoding="utf-8"))
-        whole = (folder / FIT_FILE).stat().st_size == record["bytes"]
-    except (OSError, ValueError, KeyError):
-        return None
-    if not whole or expected not in (None, record["fingerprint"]):
+def saved_refit(folder: Path) -> Refit | None:
+    """The finished refit in `folder`, if it is whole."""
+    if not (record := saved_record(folder, REFIT)):
         return None
     return Refit(folder.name, folder, record["status"], record["detail"], True, record["origin"])
 
@@ -141,60 +130,40 @@ def run_refits(
 ) -> dict[str, Refit]:
     """Fit each study into `folder`/NAME. A failure is recorded, and does not stop the rest."""
     options = runner.sampler or SamplerOptions()
-    prints = {name: fingerprint(s, options, runner.lengthen, origin) for name, s in studies.items()}
+    jobs = {
+        name: Job(
+            fingerprint(study, options, runner.lengthen, origin),
+            partial(_fit, study, options, runner.lengthen, origin),
+        )
+        for name, study in studies.items()
+    }
     with (
         listening(runner.progress),
-        opened_pool(runner.scheduler, runner.cores) as pool,
+        opened_place(runner.scheduler, runner.cores) as place,
         locked(folder),
     ):
-        if pool.client is None:
+        if runner.scheduler is None:
             get_engine(options.engine).prepare(PROGRAM)
-        results = {n: found for n in studies if (found := saved_refit(folder / n, prints[n]))}
-        pending = [name for name in studies if name not in results]
-        for target in (folder / name for name in pending if (folder / name).exists()):
-            with locked(target):
-                require_replaceable(target, REFIT)
-        tasks = {
-            name: partial(
-                _fit,
-                studies[name],
-                options,
-                runner.lengthen,
-                {"fingerprint": prints[name], "origin": origin},
-            )
-            for name in pending
-        }
-        tell_progress("Fits", len(results), len(studies))
-        with pool.replies(tasks) as replies:
-            for name, reply in replies:
-                results[name] = _save(folder / name, reply)
-                tell_progress("Fits", len(results), len(studies))
-    return {name: results[name] for name in studies}
+        finished = {job.name: job for job in run_jobs(jobs, folder, REFIT, place, "Fits")}
+    return {name: _refit(finished[name], folder / name, study) for name, study in studies.items()}
 
 
 def _fit(
-    study: Study, options: SamplerOptions, lengthen: bool, labels: dict[str, str], cores: int
-) -> Reply:
-    fit = sample_posterior(study, options, lengthen, cores)
+    study: Study, options: SamplerOptions, lengthen: bool, origin: str
+) -> tuple[Record, dict[str, bytes]]:
+    fit = sample_posterior(study, options, lengthen)
     history = [fit.lengthening]
     if not fit.converged:
         history.append(f"Still fails on {', '.join(fit.verdict.failures)}.")
     with tempfile.TemporaryDirectory() as folder:
         fit.write_into(Path(folder))
         files = {path.name: path.read_bytes() for path in Path(folder).iterdir()}
-    record = labels | {
-        "bytes": len(files[FIT_FILE]),
-        "status": "converged" if fit.converged else "unconverged",
-        "detail": " ".join(history).strip(),
-    }
-    return Reply(files | {RECORD_FILE: json.dumps(record, indent=1).encode()})
+    status = "converged" if fit.converged else "unconverged"
+    return {"origin": origin, "status": status, "detail": " ".join(history).strip()}, files
 
 
-def _save(folder: Path, reply: Reply) -> Refit:
-    if reply.error:
-        return Refit(folder.name, folder, "failed", reply.error)
-    with new_folder(folder, REFIT, overwrite=True) as staging:
-        for name, content in reply.files.items():
-            (staging / name).write_bytes(content)
-    record = json.loads(reply.files[RECORD_FILE])
-    return Refit(folder.name, folder, record["status"], record["detail"])
+def _refit(job: Finished, folder: Path, study: Study) -> Refit:
+    if job.error:
+        return Refit(job.name, folder, "failed", str(job.error))
+    status, detail = job.record["status"], job.record["detail"]
+    return Refit(job.name, folder, status, detail, job.reused, job.record["origin"], study)

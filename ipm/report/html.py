@@ -2,7 +2,7 @@
 
 import base64
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 
 from ipm.core.display import ORIGIN_COLUMNS
 from ipm.core.errors import InputError, suggest
-from ipm.core.forking import forked_map
 from ipm.core.wording import column_text, spaced
 from ipm.report import charts
 from ipm.report.charts import Chart
@@ -115,34 +114,28 @@ class Heading:
         return " ".join(filter(None, ["Simulated data." * self.simulated, self.warning]))
 
 
+def drawn(blocks: Iterable[Block], folder: Path, heading: Heading) -> list[dict]:
+    """A section as the page takes it. Its figures are saved as PNG, SVG and CSV under figures/."""
+    with charts.house_style():
+        return [
+            save_chart(block, folder, heading.stamp, heading.warning)
+            if isinstance(block, Chart)
+            else {"kind": type(block).__name__, "block": block}
+            for block in blocks
+            if not (isinstance(block, Table) and block.frame.empty)
+        ]
+
+
 def write_page(
     folder: Path,
     heading: Heading,
     findings: Sequence[str],
     checklist: Sequence[Item],
-    outline: Outline,
+    sections: Mapping[str, list[dict]],
     sheet: object = None,
-    slowest: Collection[str] = (),
 ) -> None:
-    """The page, and each of its figures as PNG, SVG and CSV under figures/.
-
-    The `slowest` sections are begun first, so that no core is left with one at the end.
-    """
-    sections = dict(outline)
-
-    def draw(title: str) -> list[dict]:
-        return [
-            save_chart(block, folder, heading.stamp, heading.warning)
-            if isinstance(block, Chart)
-            else {"kind": type(block).__name__, "block": block}
-            for block in sections[title]
-            if not (isinstance(block, Table) and block.frame.empty)
-        ]
-
-    order = sorted(sections, key=lambda title: title not in slowest)
-    with charts.house_style():
-        drawn = dict(zip(order, forked_map(draw, order, "Drawing"), strict=True))
-    content = [(title, drawn[title]) for title in sections if drawn[title]]
+    """The `sections` have been `drawn`."""
+    content = [(title, blocks) for title, blocks in sections.items() if blocks]
     page = page_text(
         heading=heading, sheet=sheet, findings=findings, checklist=checklist, sections=content
     )

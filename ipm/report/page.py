@@ -13,8 +13,10 @@ from matplotlib.figure import Figure
 from ipm.checks.checking import check
 from ipm.core.errors import InputError
 from ipm.core.progress import Progress
+from ipm.core.sharing import shared_map
 from ipm.core.wording import listed
 from ipm.files.arguments import public
+from ipm.files.csv_files import origin_of
 from ipm.files.output import adding_to
 from ipm.files.result_kinds import REPORT, SHEET
 from ipm.inference.posterior import Fit, FitLike, as_fit
@@ -24,12 +26,12 @@ from ipm.report.html import (
     REPORT_FILE,
     Block,
     Heading,
+    drawn,
     figure_of,
     figures_of,
     page_text,
     write_page,
 )
-from ipm.report.provenance import origin_of
 from ipm.report.sections import SLOWEST, result_sections, sections
 from ipm.report.sheet import SHEET_FILE, advice_sheet
 
@@ -137,9 +139,17 @@ def figure(fit: FitLike, name: str, *results: Result) -> Figure:
 
 def render(fit: Fit, tables: Tables, folder: Path, outdated: Sequence[str] = ()) -> None:
     heading = replace(_heading(fit, tables), outdated=outdated)
+    titles = list(dict(sections(fit, tables)))
+
+    def draw(title: str) -> list[dict]:
+        return drawn(dict(sections(fit, tables))[title], folder, heading)
+
+    # The slowest are begun first, so that no core is left with one at the end.
+    order = sorted(titles, key=lambda title: title not in SLOWEST)
+    by_title = dict(zip(order, shared_map(draw, order, "Drawing"), strict=True))
     opening = list(findings(fit, tables)), list(checklist(fit, tables))
     sheet = advice_sheet(fit, tables) if _has_advice(tables) else None
-    write_page(folder, heading, *opening, sections(fit, tables), sheet, SLOWEST)
+    write_page(folder, heading, *opening, {title: by_title[title] for title in titles}, sheet)
 
 
 def render_sheet(fit: Fit, tables: Tables, folder: Path) -> None:

@@ -12,14 +12,15 @@ import pandas as pd
 from ipm.core.cores import using_cores
 from ipm.core.display import Displayed, with_last
 from ipm.core.errors import InputError
-from ipm.core.forking import forked_map
 from ipm.core.progress import Progress
+from ipm.core.sharing import shared_map
 from ipm.core.statistics import LIMITS, overlap
 from ipm.files.arguments import public
 from ipm.files.output import locked, require_no_other_work
-from ipm.files.result_kinds import SENSITIVITY
+from ipm.files.result_kinds import SENSITIVITY, Kind
+from ipm.files.saving import Saved
 from ipm.inference.convergence import slope_signs
-from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
+from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of, restated
 from ipm.management.advice import key_advice
 from ipm.management.plans import Plan, PlanLike, saved_plan
 from ipm.model.quantities import headline_quantities
@@ -33,12 +34,17 @@ from ipm.study.study import Study
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Displayed):
+class Comparison(Displayed, Saved):
     """The `base` fit, what became of each of the `refits`, and `tables` by their file names."""
 
     base: Fit | None
     refits: list[Refit]
     tables: dict[str, pd.DataFrame]
+    kind: Kind = SENSITIVITY
+
+    @property
+    def _kind(self) -> Kind:
+        return self.kind.without_pages
 
     def _title(self) -> str:
         return f"Comparison of refits: {', '.join(refit.name for refit in self.refits)[:60]}"
@@ -56,6 +62,8 @@ def run_with_base(
             "--base: that run was fitted to other data or settings than this study has now. "
             "Leave --base out, and the study is fitted afresh."
         )
+    if base and base.study.settings != study.settings:
+        base = restated(base, study)  # or it alone would be judged by its old goal and thresholds
     origin = fingerprint(study)
     refits = run_refits(others if base else {BASE: study, **others}, folder, runner, origin)
     if base is None and refits[BASE].status != "failed":
@@ -139,11 +147,12 @@ def compared(
     refits: list[Refit],
     references: References | None,
     tables: dict[str, pd.DataFrame],
+    kind: Kind = SENSITIVITY,
 ) -> Comparison:
     tables = tables | {"refits": refit_table(refits)}
     if references and references.refits:
         tables["reference_fits"] = refit_table(references.refits.values())
-    return Comparison(base, refits, tables)
+    return Comparison(base, refits, tables, kind)
 
 
 def _compare(
@@ -170,7 +179,7 @@ def _compare(
             tables["advice_effect"] = with_last(effect, COLUMNS)
         return tables
 
-    descriptions = forked_map(describe, [BASE, *usable], "Comparing")
+    descriptions = shared_map(describe, [BASE, *usable], "Comparing")
     for name, described in zip([BASE, *usable], descriptions, strict=True):
         for title, table in described.items():
             table.insert(0, "variant", name)

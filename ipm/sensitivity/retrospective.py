@@ -133,7 +133,7 @@ def retrospective(
         }
         if any(quotas):
             tables["peeled_quotas"] = pd.DataFrame(quotas)
-    return compared(base, list(refits.values()), references, tables)
+    return compared(base, list(refits.values()), references, tables, RETROSPECTIVE)
 
 
 def _quotas(

@@ -2,10 +2,9 @@
 
 import hashlib
 import inspect
-import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,9 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ipm.core.errors import InputError, SamplingError
-from ipm.core.progress import tell_progress
 from ipm.core.version import VERSION
-from ipm.files.output import new_folder, own_files, require_replaceable
 from ipm.files.result_kinds import RULE
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.forecasting import evenly_picked
@@ -37,14 +34,13 @@ from ipm.management.rules.assessment import AssessmentModel
 from ipm.management.rules.belief import Belief
 from ipm.management.scenarios import AS_FITTED
 from ipm.model.dynamics import Dynamics
-from ipm.refits.pool import opened_pool
+from ipm.refits.jobs import Job, Record, run_jobs
+from ipm.refits.places import opened_place
 from ipm.refits.runner import Runner, fingerprint, run_refits, saved_refit
-from ipm.refits.worker import Reply
 from ipm.study.differences import data_changes
 from ipm.study.study import Study
 
 REFERENCE_FOLDER = "with-year-effects"
-_RESULT = "rule.json"
 
 
 def refit_worlds(folder: Path, study: Study) -> tuple[dict[str, Dynamics], list[str]]:
@@ -114,31 +110,23 @@ def run_rules(
     study: Study, stage: Stage, rules: list[Rule], folder: Path, runner: Runner
 ) -> dict[str, pd.DataFrame]:
     """Each rule's tables are kept in a folder of its own, and joined."""
-    with _functions_by_value(rules), opened_pool(runner.scheduler, runner.cores) as pool:
-        named = {f"rule-{_digest(rule.name.encode())[:8]}": rule for rule in rules}
-        prints = {name: _fingerprint(study, stage, rule) for name, rule in named.items()}
-        results = {name: found for name in named if (found := _saved(folder / name, prints[name]))}
+    named = {f"rule-{_digest(rule.name.encode())[:8]}": rule for rule in rules}
+    results = {}
+    with _functions_by_value(rules), opened_place(runner.scheduler, runner.cores) as place:
         # The assessment rule takes longest, so it starts first.
-        pending = sorted(
-            named.keys() - results.keys(), key=lambda name: (named[name].kind != "assessment", name)
-        )
-        for name in pending:
-            require_replaceable(folder / name, RULE)
-        tell_progress("Rules", len(results), len(rules))
-        with pool.replies(
-            {name: partial(_evaluate, stage, named[name], prints[name]) for name in pending}
-        ) as replies:
-            for name, reply in replies:
-                if reply.is_bad_input:
-                    raise InputError(reply.error)
-                if reply.error:
+        jobs = {
+            name: Job(_fingerprint(study, stage, rule), partial(_evaluate, stage, rule))
+            for name, rule in sorted(named.items(), key=lambda item: item[1].kind != "assessment")
+        }
+        with closing(run_jobs(jobs, folder, RULE, place, "Rules")) as finished:
+            for job in finished:
+                if isinstance(job.error, InputError):
+                    raise job.error
+                if job.error:
                     raise SamplingError(
-                        f'The rule "{named[name].name}" could not be evaluated. {reply.error}'
+                        f'The rule "{named[job.name].name}" could not be evaluated. {job.error}'
                     )
-                with new_folder(folder / name, RULE, overwrite=True) as staging:
-                    (staging / _RESULT).write_bytes(reply.files[_RESULT])
-                results[name] = json.loads(reply.files[_RESULT])["tables"]
-                tell_progress("Rules", len(results), len(rules))
+                results[job.name] = job.record["tables"]
     parts = defaultdict(list)
     for name in named:
         for title, columns in results[name].items():
@@ -146,16 +134,9 @@ def run_rules(
     return {title: pd.concat(part, ignore_index=True) for title, part in parts.items()}
 
 
-def _evaluate(stage: Stage, rule: Rule, expected: str, _cores: int) -> Reply:
+def _evaluate(stage: Stage, rule: Rule) -> tuple[Record, dict[str, bytes]]:
     tables = {name: table.to_dict("list") for name, table in evaluate_rule(stage, rule).items()}
-    return Reply({_RESULT: json.dumps({"fingerprint": expected, "tables": tables}).encode()})
-
-
-def _saved(folder: Path, expected: str) -> dict[str, dict] | None:
-    if folder.is_dir() and own_files(folder, [_RESULT]):
-        record = json.loads((folder / _RESULT).read_bytes())
-        return record["tables"] if record["fingerprint"] == expected else None
-    return None
+    return {"tables": tables}, {}
 
 
 def _digest(*parts: bytes) -> str:

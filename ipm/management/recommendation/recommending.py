@@ -108,6 +108,12 @@ def saved_rule(rule: RuleLike, study: Study) -> SavedRule | None:
     return saved
 
 
+def rule_to_apply(rule: RuleLike, recommend: bool, study: Study) -> SavedRule | None:
+    if rule is not None and not recommend:
+        raise InputError("--rule gives the recommendation, which --no-recommend skips. Drop one.")
+    return saved_rule(rule, study)
+
+
 def recommendation_of(
     fit: Fit, goal: Goal, saved: SavedRule | None, seed: int, futures: int | None = None
 ) -> Recommendation:

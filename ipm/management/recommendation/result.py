@@ -1,6 +1,5 @@
 """A recommendation, and how it is saved."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,10 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from ipm.core.display import Displayed
-from ipm.files.arguments import public
-from ipm.files.csv_files import write_tables
-from ipm.files.output import adding_to
-from ipm.files.result_kinds import RECOMMENDATION, SAVED_RULE
+from ipm.files.result_kinds import RECOMMENDATION, SAVED_RULE, Kind
+from ipm.files.saving import Saved
 from ipm.inference.posterior import Fit
 from ipm.management.recommendation.saved_rule import SavedRule
 
@@ -19,8 +16,10 @@ RECOMMENDED, CLOSED, WITHHELD = "recommended", "closed", "withheld"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Recommendation(Displayed):
+class Recommendation(Displayed, Saved):
     """What `recommend` returns. docs/recommendation.md explains its tables.
+
+    Later years can name the folder that `save` writes as their `rule`.
 
     Attributes
     ----------
@@ -63,26 +62,14 @@ class Recommendation(Displayed):
             if str(name).startswith("quota[")
         }
 
-    @public
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the tables and the rule, in place of any earlier recommendation there.
-
-        Parameters
-        ----------
-        folder
-            Usually that of the run. Later years can name it as their `rule`.
-
-        Examples
-        --------
-        >>> ipm.recommend("run").save("recommended")
-        """
-        with adding_to(Path(folder), RECOMMENDATION | SAVED_RULE, whole=True) as staging:
-            self.write_into(staging)
-
     def write_into(self, folder: Path) -> None:
-        write_tables(self.tables, folder)
+        super().write_into(folder)
         if self.rule:
             self.rule.write_into(folder)
+
+    @property
+    def _kind(self) -> Kind:
+        return RECOMMENDATION | SAVED_RULE
 
     @property
     def _row(self) -> pd.Series:

@@ -6,22 +6,15 @@ from pathlib import Path
 import pandas as pd
 from markupsafe import escape
 
-from ipm.core.display import ORIGIN_COLUMNS
-from ipm.files.csv_files import read_result, write_csv
-from ipm.files.output import own_files
-from ipm.files.result_kinds import ADVICE, FORECAST, RECOMMENDATION, Kind
+from ipm.core.errors import InputError
+from ipm.files.csv_files import origin_of, read_result, write_csv
+from ipm.files.output import adding_to, own_files
+from ipm.files.reading_log import doubt
+from ipm.files.result_kinds import ADVICE, FORECAST, METHODS, RECOMMENDATION, Kind
 
 _OUTDATED = "Outdated:"
 _BANNER = '<p class="banner fail" role="alert" id="outdated">{}</p>\n'
 _HEADER = "<header>\n"
-
-
-def origin_of(table: pd.DataFrame) -> tuple[str, str]:
-    """Its fit and its plan. Either is empty where the table does not say."""
-    fit, plan = (
-        str(table[name].iloc[0]) if name in table and len(table) else "" for name in ORIGIN_COLUMNS
-    )
-    return fit, plan
 
 
 def is_marked(table: pd.DataFrame) -> bool:
@@ -30,8 +23,8 @@ def is_marked(table: pd.DataFrame) -> bool:
 
 def mark_outdated(
     folder: Path, staging: Path, names: Iterable[str], reason: str, unless: str = ""
-) -> list[str]:
-    """Stage marked copies of these files, and name them. One that holds `unless` is current.
+) -> None:
+    """Stage marked copies of these files, with a warning. One that holds `unless` is current.
 
     A file that the user has changed is theirs, and is left alone.
     """
@@ -58,12 +51,35 @@ def mark_outdated(
             (staging / "figures").mkdir(exist_ok=True)
             (staging / "figures" / "outdated.txt").write_text(f"{text}\n", encoding="utf-8")
         marked.append(name)
-    return marked
+    if marked:
+        doubt(f"{', '.join(marked)}: marked as outdated, because {reason}")
+
+
+def mark_designs(run: Path) -> None:
+    """`ipm design` keeps its pages inside the run, which has just been fitted again."""
+    for design in ("genotyping", "monitoring"):
+        if own_files(folder := run / design, ["report.html"]):
+            pages = Kind(METHODS[f"design {design}"].name, ("report.html", "figures/outdated.txt"))
+            reason = f"it is of an earlier fit. Run `ipm design {design}` again."
+            try:
+                with adding_to(folder, pages) as staging:
+                    mark_outdated(folder, staging, ["report.html"], reason)
+            except InputError:
+                doubt(f"{folder}: {reason}")
+
+
+def opens_with(report: Path, sheet: Path) -> bool:
+    """Whether the report shows this very advice."""
+
+    def advice_in(page: Path) -> bytes:
+        return page.read_bytes().partition(b'<section class="sheet">')[2].partition(b"<img")[0]
+
+    return report.is_file() and advice_in(report) == advice_in(sheet)
 
 
 def current_tables(folder: Path, fit_id: str) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The run's forecast and advice, as far as they belong together; and why any are left out."""
-    forecast, advice = _saved(folder, FORECAST), _saved(folder, ADVICE)
+    forecast, advice = saved_tables(folder, FORECAST), saved_tables(folder, ADVICE)
     origins = {origin_of(table) for table in forecast.values()}
     # Release 0.1 named no fit in its tables, and removed them with their fit.
     if len(origins) > 1 or {fit for fit, _ in origins} - {fit_id, ""}:
@@ -87,14 +103,14 @@ def current_tables(folder: Path, fit_id: str) -> tuple[dict[str, pd.DataFrame], 
 
 def saved_recommendation(folder: Path, fit_id: str, plan_id: str) -> dict[str, pd.DataFrame]:
     """If it is of this fit, and of this plan or of none."""
-    tables = _saved(folder, RECOMMENDATION)
+    tables = saved_tables(folder, RECOMMENDATION)
     main = tables.get("recommendation", pd.DataFrame())
     is_current = origin_of(main) in {(fit_id, plan_id), (fit_id, "")} and not is_marked(main)
     return tables if is_current else {}
 
 
-def _saved(folder: Path, kind: Kind) -> dict[str, pd.DataFrame]:
-    files = [folder / name for name in kind.patterns]
+def saved_tables(folder: Path, kind: Kind) -> dict[str, pd.DataFrame]:
+    files = [folder / name for name in kind.patterns if name.endswith(".csv")]
     return {file.stem: read_result(file) for file in files if file.is_file()}
 
 
