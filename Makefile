@@ -9,7 +9,9 @@ demo: $(VENV)/installed
 	$(BIN)/ipm data example demo/study --overwrite
 	$(BIN)/ipm assess demo/study --out demo/run --overwrite
 
+# Compiling first spares each of the many processes a second, where Python may not write bytecode.
 test: $(VENV)/installed-dev
+	$(BIN)/python -m compileall -q ipm
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-slow: $(VENV)/installed-dev

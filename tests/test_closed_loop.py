@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from any_study import stand_in
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ipm
@@ -17,7 +18,7 @@ from ipm.management.loop.running import stage_of
 from ipm.management.loop.trials import World, resolve_trials
 from ipm.management.loop.tuning import evaluate_rule
 from ipm.management.rule_options import Rule
-from ipm.management.rules.assessment import Filter
+from ipm.management.rules.assessment import AssessmentModel, Filter
 from ipm.management.rules.belief import Belief
 from ipm.management.rules.manager import Manager
 from ipm.model.count_reader import Count
@@ -303,3 +304,18 @@ def test_the_variable_world_varies_adults_too_when_the_fit_varies_only_pups(fit)
     assert not before["mortality"].any()
     assert 0.2 < after["mortality"].std() < 0.45  # the prior's root mean square is 0.32
     assert_allclose(after["pup_mortality"], before["pup_mortality"])
+
+
+@pytest.mark.parametrize("crowded", ["births", "pup_survival"])
+def test_the_filters_slopes_are_those_of_its_year(general_example, standing_in, crowded):
+    model = {"density_dependence": True, "density_acts_on": crowded, "maturity": {4: 0.5, 5: 1}}
+    model["year_effects"] = ["mortality", "births"]
+    capacity = {"family": "lognormal", "median": 80_000, "sd": 0.3}
+    changes = {"model": model, "priors": {"carrying_capacity": capacity}}
+    fit = stand_in(general_example.with_settings(changes))
+    assessed = AssessmentModel(dynamics_of(fit))
+    states, bags = assessed.means, np.array([0.0, 900, 30_000])
+    after, slopes = assessed.rates.with_slopes(states, bags)
+    for at, nudge in enumerate(1e-6 * np.eye(states.shape[1])):
+        moved = assessed.rates.next_census(states + nudge, bags)
+        np.testing.assert_allclose(slopes[..., at], (moved - after) / 1e-6, rtol=1e-3, atol=1e-4)

@@ -215,9 +215,7 @@ def change_one_thing(study, seed):
     table.to_csv(file, index=False)
 
 
-@pytest.mark.parametrize(
-    "seed", quick_and_slow(1, 8)
-)
+@pytest.mark.parametrize("seed", quick_and_slow(1, 8))
 def test_after_any_change_an_old_folder_gets_what_a_fresh_one_gets(
     cli, tiny_folder, tmp_path, seed
 ):

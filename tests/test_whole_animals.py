@@ -17,7 +17,7 @@ from ipm.model.draws import take
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
 from ipm.model.replicates import prior_dynamics
-from ipm.model.whole_animals import Conditions, Luck, live_one_year, past_conditions
+from ipm.model.whole_animals import Conditions, Luck, _split, live_one_year, past_conditions
 
 
 def test_binomial_quantiles_are_scipys():
@@ -30,6 +30,26 @@ def test_binomial_quantiles_are_scipys():
     assert_array_equal(
         binomial_quantile(np.full(3, 0.5), np.array([0, 9, 9]), np.array([0.5, 0, 1])), [0, 0, 9]
     )
+
+
+def test_binomial_quantiles_are_scipys_also_where_one_look_settles_them():
+    rng = np.random.default_rng(2)
+    uniform, chance = rng.uniform(0.02, 0.98, (2, 200_000))
+    trials = rng.integers(400, 3000, 200_000).astype(float)
+    assert_array_equal(
+        binomial_quantile(uniform, trials, chance), stats.binom.ppf(uniform, trials, chance)
+    )
+
+
+def test_a_bag_is_split_as_a_multinomial_and_a_larger_one_takes_no_fewer_of_any_class():
+    chances, draws = np.array([0.3, 0, 0.05, 0.2, 0.01, 0.14, 0.3, 0, 0, 0]), 40_000
+    weights = np.tile(7 * chances, (draws, 1))
+    drawn, more = (_split(Luck(1, 2030), 0, np.full(draws, bag), weights) for bag in (60.0, 61.0))
+    assert (drawn.sum(axis=1) == 60).all() and (more >= drawn).all()
+    assert not drawn[:, chances == 0].any()
+    exact = stats.multinomial(60, chances)
+    assert_allclose(drawn.mean(axis=0), exact.mean(), atol=0.07)  # four standard errors
+    assert_allclose(np.cov(drawn.T), exact.cov(), atol=0.36)
 
 
 @pytest.fixture(scope="module")

@@ -1,15 +1,20 @@
 """Exact binomial draws by inversion, so that scenarios can share their random numbers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import betainc, ndtri
 
 _BLOCK = 8000  # draws at a time, so that the working arrays stay in the cache
+_NARROW = 0.25  # of one animal: a margin within which the expansion cannot be off by more than one
 _SEARCH_BELOW = 6.0  # the mean under which counting up from zero is fastest
 
 
 def binomial_quantile(uniform: np.ndarray, trials: np.ndarray, chance: np.ndarray) -> np.ndarray:
     """The least k with P(X <= k) >= uniform. SciPy's ppf agrees, and is many times slower."""
-    arrays = np.broadcast_arrays(uniform, trials, np.minimum(np.maximum(chance, 0), 1))
+    arrays: Sequence[np.ndarray] = (uniform, trials, np.minimum(np.maximum(chance, 0), 1))
+    if not uniform.shape == trials.shape == chance.shape:
+        arrays = np.broadcast_arrays(*arrays)
     u, n, p = (x.ravel(order="F") for x in arrays)
     k = np.empty(len(u))
     for start in range(0, len(u), _BLOCK):
@@ -22,14 +27,15 @@ def _quantiles(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:
     flipped = p > 0.5
     if any_flipped := flipped.any():
         u, p = np.where(flipped, 1 - u, u), np.where(flipped, 1 - p, p)
-    mean = n * p
-    if mean.min() >= _SEARCH_BELOW:
+    is_few = n * p < _SEARCH_BELOW
+    few = is_few.nonzero()[0]
+    if not len(few):
         k = _invert_expansion(u, n, p)
-    elif mean.max() < _SEARCH_BELOW:
+    elif len(few) == len(u):
         k = _count_up(u, n, p)
     else:
         k = np.empty(len(u))
-        few, many = np.flatnonzero(mean < _SEARCH_BELOW), np.flatnonzero(mean >= _SEARCH_BELOW)
+        many = (~is_few).nonzero()[0]
         k[few] = _count_up(u[few], n[few], p[few])
         k[many] = _invert_expansion(u[many], n[many], p[many])
     return np.where(flipped, n - k, k) if any_flipped else k
@@ -49,14 +55,14 @@ def _count_up(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:
             mass *= scale * (1 / k) - odds
             left -= mass
         counts[active] += steps
-        going = np.flatnonzero((left > 0) & (mass > 0))
+        going = ((left > 0) & (mass > 0)).nonzero()[0]
         active, left, mass, odds, scale = (x[going] for x in (active, left, mass, odds, scale))
     return np.minimum(counts, n)
 
 
 def _invert_expansion(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:
     """A Cornish-Fisher expansion, checked against the exact distribution where it is in doubt."""
-    z = ndtri(u.clip(1e-300, 1 - 1e-16))
+    z = ndtri(np.minimum(np.maximum(u, 1e-300), 1 - 1e-16))
     square, spread = z * z, p * (1 - p)
     variance = n * spread
     sd = np.sqrt(variance)
@@ -64,10 +70,21 @@ def _invert_expansion(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray
     position = n * p + sd * z + (1 - 2 * p) * (square - 1) / 6 + second_order + 0.5
     k = np.floor(position)
     margin = (0.05 + 0.01 * square * square) / variance + 1e-9
-    doubtful = np.flatnonzero((np.abs(position - k - 0.5) > 0.5 - margin) | (k < 1) | (k >= n))
-    k = k.clip(0, n)
+    doubtful = ((np.abs(position - k - 0.5) > 0.5 - margin) | (k < 1) | (k >= n)).nonzero()[0]
+    if not len(doubtful):
+        return k
+    u, n, p, nearest = u[doubtful], n[doubtful], p[doubtful], np.rint(position[doubtful])
+    if margin[doubtful].max() < _NARROW and ((nearest >= 1) & (nearest <= n)).all():
+        # The answer is one of the two whole numbers that meet there, and one look settles it.
+        k[doubtful] = nearest - (betainc(n - nearest + 1, nearest, 1 - p) >= u)
+    else:
+        k[doubtful] = _step_to_quantile(np.clip(k[doubtful], 0, n), u, n, p)
+    return k
+
+
+def _step_to_quantile(k: np.ndarray, u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:
     for direction in (1, -1):
-        at = doubtful
+        at = np.arange(len(k))
         while len(at):
             edge = k[at] - (direction < 0)
             inside = (edge >= 0) & (edge < n[at])

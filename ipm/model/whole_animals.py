@@ -1,6 +1,7 @@
 """One year of the population in whole animals, for simulations and forecasts."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -188,9 +189,7 @@ def _hunt(
             else:
                 chance = take * feasible / np.maximum(unclaimed, 1e-12)
                 drawn = luck.binomial(f"hunt {hunt}", alive, chance)
-            killed[hunt] = landed[hunt] = _within_quota(
-                luck.stream(f"excess {hunt}"), drawn, allowed
-            )
+            killed[hunt] = landed[hunt] = _within_quota(luck, hunt, drawn, allowed)
             alive -= drawn
             if (lost_each := 1 / landed_shares[hunt] - 1 + conditions.hidden_kills) > 0:
                 lost = luck.binomial(
@@ -235,25 +234,40 @@ def _plan(
 
 
 def _split(luck: Luck, hunt: int, bag: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """A multinomial draw of `bag` animals, class by class."""
+    """A multinomial draw of `bag` animals. The classes are halved again and again, since a few wide
+    binomial draws take far less time than one for each class."""
+    drawn = np.zeros(weights.shape[::-1])  # by class and draw; a span's animals stand at its first
     if not bag.any():
-        return np.zeros_like(weights)
-    uniform = luck.stream(f"hunt {hunt}").random(weights.shape[::-1]).T
-    from_here_on = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
-    chances = weights / np.where(from_here_on > 0, from_here_on, 1)
-    drawn, left = np.zeros_like(weights), bag.copy()
-    for group in np.flatnonzero(weights[:, :-1].any(axis=0)):
-        drawn[:, group] = binomial_quantile(uniform[:, group], left, chances[:, group])
-        left -= drawn[:, group]
-    drawn[:, -1] = left * chances[:, -1]  # all that are left, unless the hunt spares the class
-    return drawn
+        return drawn.T
+    uniform = luck.stream(f"hunt {hunt}").random(drawn.shape)
+    before = np.zeros((len(drawn) + 1, len(bag)))
+    for at, weight in enumerate(weights.T):
+        np.add(before[at], weight, out=before[at + 1])
+    drawn[0] = np.where(before[-1] > 0, bag, 0)
+    for first, middle, end in _halvings(len(drawn)):
+        start, animals = before[first], drawn[first]
+        chance = (before[middle] - start) / np.maximum(before[end] - start, 1e-300)
+        drawn[first] = first_half = binomial_quantile(uniform[middle].T, animals.T, chance.T).T
+        drawn[middle] = animals - first_half
+    return drawn.T
 
 
-def _within_quota(rng: np.random.Generator, drawn: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+@cache
+def _halvings(classes: int) -> list[np.ndarray]:
+    """For each round: where its spans of classes begin, are halved, and end."""
+    rounds, spans = [], [(0, classes)]
+    while cuts := [(first, (first + end) // 2, end) for first, end in spans if end - first > 1]:
+        rounds.append(np.array(cuts).T)
+        spans = [span for first, middle, end in cuts for span in ((first, middle), (middle, end))]
+    return rounds
+
+
+def _within_quota(luck: Luck, hunt: int, drawn: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     """Spare the animals past the quota, picked at random among the hunted."""
     excess = total(drawn) - allowed
     if not len(over := np.flatnonzero(excess > 0)):
         return drawn
+    rng = luck.stream(f"excess {hunt}")
     hunted = np.minimum(drawn[over].T, _MOST_ANIMALS // drawn.shape[1]).astype(np.int64)
     others = hunted.sum(axis=0)
     to_spare, kept = np.minimum(excess[over], others).astype(np.int64), drawn.copy(order="K")

@@ -32,8 +32,7 @@ def evaluate_rule(stage: Stage, rule: Rule) -> dict[str, pd.DataFrame]:
             "tuned": _conclusion(stage, rule, tables["performance"], NO_SETTING, np.nan),
             "futures": _futures(fresh, rule, None, tables["performance"]),
         }
-    tuning, most = Bench(stage, is_tuning=True), stage.belief.most_value(rule)
-    most = float(np.round(most)) if rule.kind == "constant" else float(f"{most:.3g}")
+    tuning, most = Bench(stage, is_tuning=True), _most_value(stage, rule)
     guess, safe, errors = stated or most / 10, {}, {}
     for world in stage.counted_worlds:
         search = _search(tuning, rule, world)
@@ -64,9 +63,14 @@ def evaluate_rule(stage: Stage, rule: Rule) -> dict[str, pd.DataFrame]:
     }
     intervals = [programme.every for programme in stage.belief.programmes]
     if rule.kind != "constant" and status != NONE_SAFE and intervals:
-        worth = _survey_worth(tuning, fresh, rule.at(value), worlds, most, min(intervals))
+        worth = _survey_worth(tuning, fresh, rule.at(value), worlds, safe, min(intervals))
         tables["survey_worth"] = pd.DataFrame(worth)
     return tables
+
+
+def _most_value(stage: Stage, rule: Rule) -> float:
+    most = stage.belief.most_value(rule)
+    return float(np.round(most)) if rule.kind == "constant" else float(f"{most:.3g}")
 
 
 def _search(bench: Bench, rule: Rule, world: Scenario) -> Search:
@@ -119,17 +123,27 @@ def _conclusion(
 
 
 def _survey_worth(
-    tuning: Bench, fresh: Bench, rule: Rule, worlds: list[Scenario], most: float, interval: int
+    tuning: Bench,
+    fresh: Bench,
+    rule: Rule,
+    worlds: list[Scenario],
+    safe: dict[str, float],
+    interval: int,
 ) -> Iterator[dict[str, object]]:
     """The rule tuned to the same risk, with counts as often as now and with few, in every world.
 
     The worlds come hardest first, so that one try mostly settles each of the others.
     """
+    most = _most_value(tuning.stage, rule)
     for every in (interval, _SPARSER * interval):
         alike = [world.model_copy(update={"survey_every": every}) for world in worlds]
         guess, value = rule.value or most / 10, most
-        for world in alike:
-            guess = value = float(np.nan_to_num(_search(tuning, rule, world).largest(guess, value)))
+        for world, stated in zip(alike, worlds, strict=True):
+            if world == stated:  # it has been tuned already
+                found = np.minimum(safe[world.name], value)
+            else:
+                found = _search(tuning, rule, world).largest(guess, value)
+            guess = value = float(np.nan_to_num(found))
         landed = [fresh.model(world).outcome_at(rule, value).mean_landed for world in alike]
         yield {
             "rule": rule.name,

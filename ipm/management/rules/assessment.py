@@ -70,6 +70,33 @@ class _Rates:
 
     def next_census(self, state: np.ndarray, bags: np.ndarray) -> np.ndarray:
         """The log of each class."""
+        return self._year(state, bags)[0]
+
+    def with_slopes(self, state: np.ndarray, bags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`next_census`, and its slopes by future, class and term of the state."""
+        life, n, size = self.life, self.life.n_classes, state.shape[1]
+        after, living, birth_rate = self._year(state, bags)
+        slopes = np.zeros((size, n, len(state)))  # futures last, where the arithmetic is quick
+        for at in [n, n + 1, *range(size - len(self.reached), size)]:
+            nudged = state.copy(order="K")
+            nudged[:, at] += _NUDGE
+            slopes[at] = (self.next_census(nudged, bags) - after).T / _NUDGE
+        by_bags = (self.next_census(state, bags * np.exp(_NUDGE)) - after).T / _NUDGE
+        # A class acts through its own survivors, by thinning out the hunt, and by crowding.
+        seals, census = np.exp(state[:, :n]), np.exp(after).T
+        of_hunted, of_all = shares(seals * self.risk).T, shares(seals).T
+        aged = age_one_year(np.eye(n), life)
+        for at, (becomes, mothers) in enumerate(zip(aged, life.adult_females(aged), strict=True)):
+            slopes[at] = slopes[n + 1] * of_all[at] - by_bags * of_hunted[at]
+            later = becomes.argmax()
+            slopes[at, later] += living[:, at] / census[later]
+            if mothers:
+                pups = living[:, at] * mothers * birth_rate / 2
+                slopes[at, life.is_pup] += pups / census[life.is_pup]
+        return after, slopes.T
+
+    def _year(self, state: np.ndarray, bags: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The log of the next census, with the survivors and the birth rate behind it."""
         n = self.life.n_classes
         seals = np.exp(state[:, :n])
         killed = self.risk * (bags * self.removals_per_landed / (seals @ self.risk))[:, None]
@@ -83,7 +110,7 @@ class _Rates:
                 logit(birth_rate) + state[:, -len(self.reached) :] @ self.birth_effect
             )
         census[:, self.life.is_pup] = (self.life.adult_females(census) * birth_rate / 2)[:, None]
-        return np.log(census + _LEAST_SEALS)
+        return np.log(census + _LEAST_SEALS), living, birth_rate
 
 
 class _Evidence(NamedTuple):
@@ -251,23 +278,12 @@ class Filter:
         """On to the next census."""
         model, n, (groups, futures, size) = self._model, self._n, self._mean.shape
         effects = np.arange(size - len(model.rates.reached), size)
-        moving = [*range(n + 2), *effects]
-        states, bags = np.asfortranarray(self._mean.reshape(-1, size)), np.tile(bags, groups)
-        after, slopes = (
-            model.rates.next_census(states, bags),
-            np.tile(np.eye(size), (len(states), 1, 1)),
-        )
-        for at in moving:
-            states[:, at] += _NUDGE
-            slopes[:, :n, at] = (model.rates.next_census(states, bags) - after) / _NUDGE
-            states[:, at] -= _NUDGE
-        slopes[:, effects, effects] = model.correlation
-        slopes, seals = (
-            slopes.reshape(groups, futures, size, size),
-            np.exp(after).reshape(groups, futures, n),
-        )
+        states = np.asfortranarray(self._mean.reshape(-1, size))
+        after, slopes = model.rates.with_slopes(states, np.tile(bags, groups))
+        slopes = np.ascontiguousarray(slopes).reshape(groups, futures, n, size)
+        seals = np.exp(after).reshape(groups, futures, n)
         before = np.exp(self._mean[..., :n])
-        in_growth = (shares(seals)[..., None, :] @ slopes[..., :n, :])[..., 0, :]
+        in_growth = (shares(seals)[..., None, :] @ slopes)[..., 0, :]
         in_growth[..., :n] -= shares(before)
         growth_sd = np.sqrt(self._variance_of(in_growth) + _LUCK_IN_GROWTH / total(before))
         self.chance_of_decline = (
@@ -278,7 +294,14 @@ class Filter:
         dying = np.roll(1 - model.rates.survival(states), 1, axis=1).reshape(seals.shape)
         luck[..., :n] = np.where(model.rates.life.is_pup, _LUCK_IN_PUPS, dying) / (seals + 1)
         luck[..., effects] = (1 - model.correlation**2) * model.year_variances[:, None]
-        self._covariance = slopes @ self._covariance @ slopes.swapaxes(2, 3)
+        # The terms beyond the classes stay as they are, but for the year effects, which fade.
+        kept = np.ones(size)
+        kept[effects] = model.correlation
+        linked = slopes @ self._covariance
+        self._covariance[..., :n, :n] = linked @ slopes.swapaxes(2, 3)
+        self._covariance[..., :n, n:] = linked[..., n:] * kept[n:]
+        self._covariance[..., n:, :n] = self._covariance[..., :n, n:].swapaxes(2, 3)
+        self._covariance[..., n:, n:] *= np.outer(kept[n:], kept[n:])
         self._covariance[..., np.arange(size), np.arange(size)] += luck
         pups = np.flatnonzero(model.rates.life.is_pup)
         self._covariance[..., pups[:, None], pups] += (luck[..., effects] @ model.pup_variance)[
