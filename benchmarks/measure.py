@@ -1,5 +1,6 @@
 """Time and memory of a command, and the real study to measure them on."""
 
+import compileall
 import os
 import platform
 import shutil
@@ -9,11 +10,13 @@ import tempfile
 import time
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import tomli_w
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -28,12 +31,24 @@ class Cost:
     cpu_seconds: float
     peak_gb: float  # of the largest process
     exit_code: int
+    summed_gb: float  # the most that all its processes held at once
 
     def __str__(self) -> str:
         return (
             f"{self.seconds:.1f} s, {self.cpu_seconds:.1f} CPU s, {self.peak_gb:.2f} GB, "
-            f"exit {self.exit_code}"
+            f"{self.summed_gb:.2f} GB in all, exit {self.exit_code}"
         )
+
+
+def _most_memory(parent: psutil.Process) -> int:
+    """Forked processes count what they share once each."""
+    most = 0
+    while parent.is_running():
+        with suppress(psutil.Error):
+            family = [parent, *parent.children(recursive=True)]
+            most = max(most, sum(process.memory_info().rss for process in family))
+        time.sleep(0.25)
+    return most
 
 
 def python(*arguments: object, folder: Path = ROOT) -> Cost:
@@ -41,11 +56,14 @@ def python(*arguments: object, folder: Path = ROOT) -> Cost:
     started = time.perf_counter()
     command = [sys.executable, *map(str, arguments)]
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
+        with ThreadPoolExecutor(1) as watcher:
+            summed = watcher.submit(_most_memory, psutil.Process(process.pid))
+            _, status, usage = os.wait4(process.pid, 0)
+            seconds = time.perf_counter() - started
         process.returncode = os.waitstatus_to_exitcode(status)
     peak = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
     cpu = usage.ru_utime + usage.ru_stime
-    return Cost(time.perf_counter() - started, cpu, peak, process.returncode)
+    return Cost(seconds, cpu, peak, process.returncode, summed.result() / 1e9)
 
 
 def ipm(*arguments: object, folder: Path = ROOT) -> Cost:
@@ -103,4 +121,7 @@ def checkout(commit: str | None) -> Iterator[dict[str, Path]]:
         if commit:
             subprocess.run(["git", "clone", "--quiet", ROOT, other], check=True)
             subprocess.run(["git", "checkout", "--quiet", commit], cwd=other, check=True)
-        yield {"this": ROOT} | ({commit: Path(other)} if commit else {})
+        versions = {"this": ROOT} | ({commit: Path(other)} if commit else {})
+        for folder in versions.values():  # as an installed package is
+            compileall.compile_dir(folder / "ipm", quiet=1)
+        yield versions

@@ -4,7 +4,6 @@ Each seed simulates its own data. The three invented cases and the real study ke
 real study is also fitted with year effects, as it stands and with three invented falling counts.
 """
 
-import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -36,7 +35,6 @@ def studies(work: Path, seed: int) -> Iterator[tuple[str, ipm.Study]]:
 
 def cpu_seconds() -> float:
     """With those of the chains' helper processes, which count once they have ended."""
-    gc.collect()
     return sum(os.times()[:4])
 
 
