@@ -166,7 +166,10 @@ def test_a_study_goes_through_checks_advice_and_pages(seed, standing_in, tmp_pat
     if study.settings.managed_countries:
         assert_more_quota_lands_more_and_leaves_fewer(fit)
     # These take longest, so the studies take turns at them.
-    turn, alike = seed % 10, {"base": fit, "scenarios": ipm.Plan(years=4)}
+    turn, alike = (
+        seed % 10,
+        {"base": fit, "scenarios": ipm.Plan(years=4), "recommend": seed % 50 < 10},
+    )
     if turn == 0 and study.settings.managed_countries:
         rules, worlds = ["survey", "pbr", "assessment"], ["variable", "fewer-seals"]
         ipm.evaluate(fit, rules=rules, worlds=worlds, years=11, futures=20).save(tmp_path / "loop")
@@ -227,3 +230,13 @@ def test_ten_times_the_seals_give_ten_times_the_advice(seed, standing_in, monkey
     times = 1_000_000 // Generated(seed).size
     one, ten = (advice_of(Generated(seed, times=n).study()) for n in (times, 10 * times))
     assert_allclose(ten, 10 * one, rtol=0.03, atol=1e-3 * ten[0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", range(100, 112))
+def test_a_real_fit_of_it_goes_through_advice_and_pages(number, tmp_path):
+    study, short = Generated(number).study(), ipm.SamplerOptions(chains=2, warmup=80, draws=60)
+    run = ipm.assess(study, tmp_path, ipm.Plan(years=4), sampler=short)
+    assert np.isfinite(run.fit.posterior["seals"]).all()
+    for page in ("report.html", "advice.html"):
+        assert_plain(tmp_path / page, study)

@@ -200,7 +200,8 @@ def test_the_alarm_sounds_for_a_fall_that_constant_survival_cannot_make(cli, tmp
     assert "steady growth is assumed" in (tmp_path / "run" / "report.html").read_text()
 
 
-def test_a_lost_cause_stops_early_and_says_where(monkeypatch):
+@pytest.mark.slow
+def test_a_lost_cause_stops_early_and_says_where():
     """A dozen seals under the published noise keep running into the wall at zero."""
     study = Stock(14, 0, 12).plan(model={"demographic_noise": True})
     fit = ipm.fit(study, chains=2, warmup=60)

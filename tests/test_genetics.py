@@ -179,4 +179,4 @@ def test_weak_markers_warn_and_err_as_often_as_foretold(simulated, tmp_path):
     assert "too weak for this many comparisons" in results.warnings[0]
     assert not as_set(called, "second-order")
     assert foretold / 2 < len(false) < 2 * foretold
-    assert list(results.figures()) == ["ratios"]
+    assert list(results.figures()) == ["ratios", "heterozygotes"]

@@ -89,7 +89,7 @@ def test_a_stan_program_is_sampled_alike_on_any_number_of_cores(gamma_program):
 def test_a_helper_that_dies_is_a_plain_error(gamma_program):
     program, chains = gamma_program
     sampler = (engine := PathEngine(2)).load(program, {})
-    engine._helpers[0]._process.kill()
+    engine._helpers[0]._worker.kill()
     with pytest.raises(SamplingError, match="process ended"):
         sampler.sample(chains, lambda _: None)
 

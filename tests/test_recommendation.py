@@ -423,7 +423,7 @@ def test_any_stress_serves_in_a_forecast_the_solver_and_the_loop(fit, stress):
 
 
 def a_share_of_the_counts(history, rate):
-    return rate * history.stock_estimates[-1]
+    return rate * history.stock_estimates[np.isfinite(history.stock_estimates)][-1]
 
 
 def test_any_rule_serves_in_a_forecast_the_solver_and_the_loop(fit):

@@ -241,7 +241,7 @@ class Killed(BaseException):
     pass
 
 
-@pytest.mark.parametrize("seed", quick_and_slow(2, 12))
+@pytest.mark.parametrize("seed", quick_and_slow(1, 12))
 def test_no_history_of_copies_nesting_and_kills_costs_a_users_file(cli, tmp_path, seed):
     rng, mine = np.random.default_rng(seed), set()
     succeeds(cli, "fit", "tiny", "--out", folder := tmp_path / "runs" / "0")

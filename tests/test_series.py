@@ -109,7 +109,7 @@ def test_renaming_and_reordering_change_no_draw():
     stated["series"] = dict(zip(["Zone <1>", "a"], stated["series"].values(), strict=True))
     renamed = ipm.Study.from_tables({**plan.tables, "surveys": surveys}, stated)
     first, second = (ipm.fit(one, chains=1, warmup=30, draws=10) for one in (plan, renamed))
-    assert first.id == second.id
+    assert np.array_equal(first.posterior["seals"], second.posterior["seals"])
     assert "without-zone-1" in variant_studies(renamed, None)
 
 

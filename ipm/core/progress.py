@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 # Called with a task's label, the steps done and the steps in all.
 Progress = Callable[[str, int, int], None]
 _Item = TypeVar("_Item")
-_BAR = "{desc}: {n_fmt}/{total_fmt} |{bar:30}| {elapsed}"
+_BAR = "{l_bar}{bar:30}| {n_fmt}/{total_fmt} [{elapsed}]"
 _LOGGED = {"mininterval": 60, "maxinterval": 60, "position": 0}
 _listener: ContextVar[Progress | None] = ContextVar("progress", default=None)
 

@@ -122,6 +122,11 @@ def open_grid(
         lines = [line for line in text[:65_000].splitlines()[:HEADER_SEARCH_ROWS] if line.strip()]
         even = [mark for mark in opening.DELIMITERS if all(mark in line for line in lines)]
         delimiter = even[0] if even else " " if header_score(" ") else delimiter
+        if not even and delimiter != " " and path.suffix.casefold() in opening.WORKBOOK_SUFFIXES:
+            raise InputError(
+                f"{path.name}: this is not a readable Excel workbook, nor a table as text. Save it "
+                "again as .xlsx."
+            )
     rows = opening.within_limits(opening.text_rows(text, delimiter, path.name), path.name, widest)
     for number, row in rows.items():
         # An unclosed quotation mark would swallow the records below it without a word.
