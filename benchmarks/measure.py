@@ -41,13 +41,14 @@ class Cost:
 
 
 def _most_memory(parent: psutil.Process) -> int:
-    """Forked processes count what they share once each."""
+    """On Linux, what they share is counted once. Elsewhere it is counted for each."""
     most = 0
     while parent.is_running():
         with suppress(psutil.Error):
             family = [parent, *parent.children(recursive=True)]
-            most = max(most, sum(process.memory_info().rss for process in family))
-        time.sleep(0.25)
+            held = (process.memory_full_info() for process in family)
+            most = max(most, sum(getattr(one, "pss", one.rss) for one in held))
+        time.sleep(0.5)
     return most
 
 

@@ -9,13 +9,11 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
-import cloudpickle
-
 from ipm.core.cores import available_cores, using_cores
 from ipm.core.errors import SamplingError
 from ipm.core.pool import Crew, opened_pool
 from ipm.core.progress import tell_progress
-from ipm.core.worker import Worker, WorkerEnded, held
+from ipm.core.worker import Worker, WorkerEnded, held, packed
 
 _MOST_WORKERS = 2  # each holds a copy of the fit
 _WORTH_A_WORKER_SECONDS = 1.0  # work that is done sooner starts none
@@ -62,15 +60,17 @@ class _Sharing:
         self.is_over = threading.Event()
         self._waiting = deque(range(len(items)))
         self._finished: queue.SimpleQueue[dict[int, Any] | Exception] = queue.SimpleQueue()
+        self._unsent: list[bytes] = []
         self._most_busy = available_cores() - 1
 
     def begin(self, work: Callable[[Any], Any]) -> None:
         if not (helpers := min(self._most_busy, _MOST_WORKERS, len(self._waiting))):
             return
         with suppress(pickle.PicklingError, TypeError):
-            packed = cloudpickle.dumps(work)
+            # One for each, so that its memory is freed once all have been sent.
+            self._unsent = [packed(_hold, work)] * helpers
             for _ in range(helpers):
-                threading.Thread(target=self._help, args=(packed,), daemon=True).start()
+                threading.Thread(target=self._help, daemon=True).start()
 
     def next_item(self) -> int | None:
         with suppress(IndexError):
@@ -91,7 +91,7 @@ class _Sharing:
             raise finished
         return finished
 
-    def _help(self, packed: bytes) -> None:
+    def _help(self) -> None:
         pool = self.crew.pool
         if not (pool.has_idle_worker or pool.busy):
             self.is_over.wait(_WORTH_A_WORKER_SECONDS)
@@ -100,7 +100,8 @@ class _Sharing:
             while self._waiting and not self.is_over.is_set():
                 with self.crew.borrowing(self._most_busy) as worker:
                     if worker:
-                        worker.call(_hold, packed)
+                        worker.send_packed(self._unsent.pop())
+                        worker.answer()
                         self._serve(worker)
                         worker.call(_let_go)
                         return
@@ -115,8 +116,9 @@ class _Sharing:
                 self._finished.put(error)
 
 
-def _hold(packed: bytes) -> None:
-    held["work"] = pickle.loads(packed)
+def _hold(work: Callable[[Any], Any]) -> None:
+    held.clear()  # such as the Stan model of a finished fit
+    held["work"] = work
 
 
 def _apply(item: object) -> Any:

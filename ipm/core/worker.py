@@ -42,6 +42,11 @@ class WorkerEnded(SamplingError):
     """It crashed, or was killed."""
 
 
+def packed(function: Callable[..., Any], *arguments: object) -> bytes:
+    """A request travels as one piece, so one that cannot be unpacked leaves the next readable."""
+    return cloudpickle.dumps((function, arguments))
+
+
 class Worker:
     """It answers requests in turn. `send` and `answer` let the caller work meanwhile."""
 
@@ -76,9 +81,10 @@ class Worker:
         return self.answer()
 
     def send(self, function: Callable[..., Any], *arguments: object) -> None:
+        self.send_packed(packed(function, *arguments))
+
+    def send_packed(self, request: bytes) -> None:
         assert self._process.stdin
-        # Packed twice, so that a request that cannot be unpacked leaves the next one readable.
-        request = cloudpickle.dumps((function, arguments))
         self._unanswered += 1
         self._is_awaited = True
         with self._watched():

@@ -19,9 +19,10 @@ from ipm.files.output import adding_to, own_files, save_finished
 from ipm.files.result_kinds import FIT, RUN
 from ipm.inference.options import SamplerOptions, sampler_options
 from ipm.inference.posterior import Fit, FitLike
-from ipm.management.advice import Advice, advise
+from ipm.management.advice import advise
 from ipm.management.plans import Plan, PlanLike, resolve_plan
 from ipm.management.recommendation.recommending import RuleLike, recommendation_of, rule_to_apply
+from ipm.management.recommendation.result import Recommendation
 from ipm.management.recommendation.saved_rule import SavedRule
 from ipm.management.reference import REFERENCE_FILE, reference_fit
 from ipm.report.page import render, render_sheet
@@ -116,24 +117,31 @@ def assess_into(
 def _write_results(
     fit: Fit, plan: Plan, recommend: bool, saved: SavedRule | None, staging: Path
 ) -> None:
-    def advice_alone() -> Advice:
-        advice = advise(fit, plan, recommend=False)
-        _ = advice.forecast.table  # where the draws are, which may be in a worker
-        return advice
+    reference = None
+    if recommend and fit.converged:  # its chains use every core, so nothing else runs meanwhile
+        reference = reference_fit(fit, saved.goal if saved else plan.advice)
+        if reference is not fit:
+            reference.save(staging / REFERENCE_FILE)
 
-    steps: list[Callable[[], Any]] = [advice_alone, lambda: check(fit)]
-    if recommend:
-        if fit.converged:  # its chains use every core, so nothing else runs meanwhile
-            reference_fit(fit, saved.goal if saved else plan.advice)
-        steps.insert(0, lambda: recommendation_of(fit, plan.advice, saved, seed=1))
-    *found, advice, checks = shared_map(lambda at: steps[at](), range(len(steps)), "Advice")
-    advice = replace(advice, recommendation=found[0] if found else None)
+    def recommendation() -> Recommendation | None:
+        if not recommend:
+            return None
+        found = recommendation_of(fit, plan.advice, saved, seed=1, reference=reference)
+        return replace(found, reference=None)  # a worker need not send it back
+
+    # The advice holds every future, so it comes first, and is worked out in this process.
+    steps: list[Callable[[], Any]] = [
+        lambda: advise(fit, plan, recommend=False),
+        recommendation,
+        lambda: check(fit),
+    ]
+    advice, found, checks = shared_map(lambda at: steps[at](), range(len(steps)), "Advice")
+    advice = replace(advice, recommendation=found)
     advice.write_into(staging)
-    if found and found[0].reference:
-        found[0].reference.save(staging / REFERENCE_FILE)
     checks.write_into(staging)
     offer_wider_bounds(fit, checks.prior_posterior, staging)
     tables = checks.tables | advice.tables
+    del advice  # and with it the futures, before the figures need the memory
     render(fit, tables, staging)
     render_sheet(fit, tables, staging)
 

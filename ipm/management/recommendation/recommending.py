@@ -115,12 +115,17 @@ def rule_to_apply(rule: RuleLike, recommend: bool, study: Study) -> SavedRule | 
 
 
 def recommendation_of(
-    fit: Fit, goal: Goal, saved: SavedRule | None, seed: int, futures: int | None = None
+    fit: Fit,
+    goal: Goal,
+    saved: SavedRule | None,
+    seed: int,
+    futures: int | None = None,
+    reference: Fit | None = None,
 ) -> Recommendation:
     goal = saved.goal if saved else goal
     if not fit.converged:
         return withheld(fit, goal, UNCONVERGED, saved)
-    reference = reference_fit(fit, goal)
+    reference = reference or reference_fit(fit, goal)
     checks, draws = evidence.failed_checks(reference), reference_draws(reference, goal)
     belief = later_years.belief_under(saved, draws) if saved else belief_of(draws, goal)
     reason = evidence.reason_to_withhold(reference, checks)
