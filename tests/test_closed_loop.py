@@ -1,5 +1,6 @@
 """Quota rules in the closed loop. All data are simulated."""
 
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -319,3 +320,12 @@ def test_the_filters_slopes_are_those_of_its_year(general_example, standing_in, 
     for at, nudge in enumerate(1e-6 * np.eye(states.shape[1])):
         moved = assessed.rates.next_census(states + nudge, bags)
         np.testing.assert_allclose(slopes[..., at], (moved - after) / 1e-6, rtol=1e-3, atol=1e-4)
+
+
+def test_a_trial_leaves_nothing_for_the_collector(short_fit):
+    belief = Belief(dynamics_of(short_fit))
+    manager = Manager(Rule(kind="survey", rate=0.02), belief, 10)
+    manager.decide()
+    alive = weakref.ref(manager)
+    del manager
+    assert alive() is None

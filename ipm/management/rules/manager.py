@@ -1,6 +1,7 @@
 """Set each year's quota by a rule, from the records and today's assessment."""
 
 import reprlib
+import weakref
 from collections.abc import Iterator
 from numbers import Real
 
@@ -32,14 +33,16 @@ class Manager:
         self.rule, self.belief = belief.completed(rule), belief
         self.records = Records(belief, futures)
         self.split = quota_split(index, rule.shares)[0] if rule.shares else country_shares(index)
-        self._decisions = {
-            "constant": self._constant,
-            "survey": self._by_survey,
-            "ramp": self._by_ramp,
-            "pbr": self._by_pbr,
-            "assessment": self._by_assessment,
-            "function": self._by_function,
-        }[rule.kind]()
+        by_kind = {
+            "constant": Manager._constant,
+            "survey": Manager._by_survey,
+            "ramp": Manager._by_ramp,
+            "pbr": Manager._by_pbr,
+            "assessment": Manager._by_assessment,
+            "function": Manager._by_function,
+        }
+        # With a true reference to itself, each trial's records would wait for the collector.
+        self._decisions = by_kind[rule.kind](weakref.proxy(self))
 
     def decide(self) -> tuple[np.ndarray, np.ndarray]:
         """The total quota of the records' next year, and the estimate of the stock behind it."""
