@@ -114,6 +114,8 @@ def assert_plain(page, study):
         if m
     ]
     found += re.findall(r"<td[^>]*>\{.{,30}", page.read_text("utf-8"))
+    if not study.settings.has_capacity:  # nor in the folded tables
+        found += re.findall(r"\w+_at_capacity", page.read_text("utf-8"))
     assert not found, f"{page.name}: {found}"
 
 
