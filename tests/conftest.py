@@ -1,3 +1,4 @@
+import gc
 import importlib.util
 import os
 import shutil
@@ -32,6 +33,12 @@ class Outcome:
     code: int
     out: str
     err: str
+
+
+def pytest_collection_finish():
+    """As the command does. Otherwise a sixth of the time goes to walking the libraries' objects."""
+    gc.set_threshold(200_000, 5, 5)
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

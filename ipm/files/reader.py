@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ipm.core.errors import Problem, rows_in_words
@@ -24,8 +25,10 @@ def build_table(columns: Sequence[Column], values: dict, rows: Sequence[int]) ->
     table = {}
     for column in columns:
         given = list(values.get(column.name, [None] * len(index)))
-        series = pd.Series(given, index=index, dtype=float if column.numeric else object)
-        table[column.name] = series.where(series.notna())
+        cell_values = np.fromiter(given, object, len(index))
+        cell_values[pd.isna(cell_values)] = np.nan
+        kind = float if column.numeric else object
+        table[column.name] = pd.Series(cell_values.astype(kind), index=index, dtype=kind)
     return pd.DataFrame(table)
 
 
