@@ -205,6 +205,7 @@ def standing_in(monkeypatch):
     for module in ("refits.runner", "management.loop.running"):
         monkeypatch.setattr(f"ipm.{module}.opened_place", lambda *_: nullcontext(in_turn))
     for name, value in {
+        "checks.prior_influence._PRIOR_DRAWS": 400,
         "inference.labelling.saved_tuning": lambda *_: xr.Dataset(),
         "inference.posterior.Fit.converged": True,
         "management.recommendation.evidence.reason_to_withhold": lambda *_: "",

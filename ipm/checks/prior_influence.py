@@ -19,12 +19,13 @@ HIGH_OVERLAP = 0.6
 # A result rests on such a parameter if it explains this share of the result's variance.
 LARGE_SHARE = 0.2
 _EDGE = 0.05
+_PRIOR_DRAWS = 8000
 
 
 def prior_and_posterior_draws(fit: Fit, seed: int) -> tuple[Values, Values]:
     """The prior is the stated one, cut as the model cuts it."""
     posterior = dynamics_of(fit)
-    prior = prior_dynamics(posterior.index, 8000, np.random.default_rng(seed))
+    prior = prior_dynamics(posterior.index, _PRIOR_DRAWS, np.random.default_rng(seed))
     return _with_selectivity(prior), _with_selectivity(posterior)
 
 

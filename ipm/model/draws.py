@@ -31,7 +31,10 @@ def draw_prior(index: StudyIndex, size: int, rng: np.random.Generator) -> Values
     settings, priors = index.settings, [row.prior for row in index.rows]
     kept: list[np.ndarray] = []
     for _ in range(200):
-        table = np.column_stack([p.quantile(rng.random(max(2 * size, 500))) for p in priors])
+        uniform = rng.random((len(priors), max(2 * size, 500)))
+        if not settings.has_capacity:  # none will be cut, and quantiles are slow
+            uniform = uniform[:, :size]
+        table = np.column_stack([p.quantile(u) for p, u in zip(priors, uniform, strict=True)])
         can_grow = Dynamics(index, name_table(index, table)).net_reproduction > 1
         kept += list(table[can_grow] if settings.has_capacity else table)
         if len(kept) >= size:
