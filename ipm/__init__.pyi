@@ -34,6 +34,7 @@ from .methods.mother_offspring.estimate import (
     estimate_mother_offspring as estimate_mother_offspring,
 )
 from .methods.photoid.analysis import photo_id as photo_id
+from .methods.priors.describing import describe_priors as describe_priors
 from .refits.runner import Runner as Runner
 from .report.page import figure as figure
 from .report.page import figures as figures

@@ -43,6 +43,7 @@ class Generated:
         self.dice, self.names, self.times = (dice := Dice(seed)), names, times
         self.years = 2001 + later_years + np.arange(dice.one(8, 10, 13))
         self.census_month = (dice.one(2, 4, 5) - 1 + later_months) % 12 + 1
+        self.states_ranges = seed % 3 == 1
         self.size = dice.one(3000, 20_000, 200_000)
         self.stock = self.size * 1.02 ** np.arange(len(self.years))
         self.tables, self.settings = {}, {"format": dice.one(1, 2), "simulated": True}
@@ -107,6 +108,8 @@ class Generated:
         if model["density_dependence"]:
             priors["carrying_capacity"] = around | {"median": 4 * self.size * self.times}
             model |= dice.one({}, {"density_acts_on": "pup_survival", "density_power": 2})
+        if self.states_ranges:
+            priors["adult_survival"] = {"about": 0.93, "between": [0.87, 0.97]}
         self.settings |= {"model": model, "priors": priors}
         self.settings["years"] = dice.some(0.15, first=self.years[0], last=self.years[-1])
         self.settings["scales"] = dice.some(
@@ -138,8 +141,9 @@ class Generated:
             )
         self.settings["effects"] = effects
         if dice.chance(0.2):
+            share = {"about": 0.1, "between": [0.05, 0.2]} if self.states_ranges else 0.1
             self.settings["die_offs"] = [
-                {"year": self.years[2], "share": 0.1} | dice.some(0.5, ages="1+")
+                {"year": self.years[2], "share": share} | dice.some(0.5, ages="1+")
             ]
 
     def counts(self):

@@ -64,7 +64,7 @@ def paths_in(stated, path=""):
             yield from paths_in(
                 value,
                 path
-                if path in ("hunts.", "series.") and isinstance(value, dict)
+                if path in ("hunts.", "series.", "priors.") and isinstance(value, dict)
                 else f"{path}{name}.",
             )
 

@@ -40,6 +40,7 @@ for command in (
 app.command(context_settings={"allow_extra_args": True})(refits.sensitivity)
 app.command()(refits.retrospective)
 app.command()(refits.calibrate)
+app.command()(data.priors)
 app.command()(data.simulate)
 app.command()(photo_id.photo_id)
 app.add_typer(ckmr.app, name="ckmr")

@@ -5,8 +5,10 @@ from typing import Annotated
 
 from typer import Option, Typer
 
+import ipm
 from ipm.cli import options as o
 from ipm.cli.console import say, show, warn
+from ipm.cli.methods import run_method
 from ipm.core.errors import InputError, suggest
 
 app = Typer(help="Make, import and check studies.", no_args_is_help=True)
@@ -130,6 +132,18 @@ def _check_ckmr(folder: Path) -> None:
     show(counted[["comparisons", "pairs"]].sum().reset_index(), "To be fitted")
     show(cells.pool.tables["left_out"], "Left out of each kind, by the first rule that they fail")
     say("\nThe study is ready for `ipm ckmr fit`.")
+
+
+def priors(
+    study: o.StudyFolder, out: o.Out, seed: o.Seed = 1, overwrite: o.Overwrite = False
+) -> None:
+    """Draw a study's priors, and what they imply together, without fitting it."""
+    run_method(
+        "priors",
+        lambda: ipm.describe_priors(study, seed=seed),
+        {"study": study, "out": out, "overwrite": overwrite},
+        "implied",
+    )
 
 
 def simulate(

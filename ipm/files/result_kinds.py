@@ -89,7 +89,7 @@ RETROSPECTIVE = (
 CALIBRATION = kind("calibration", "ranks coverage false_alarms refits", "ranks")
 EXPORT = kind(
     "export",
-    "log_density parameters",
+    "log_density parameters draws log_lik",
     others="model.stan data.json metric.json inits-*.json sample.py",
 )
 COMPARISON = kind(
@@ -125,6 +125,7 @@ METHODS = {
     ),
     "design genotyping": kind("genotyping design", "design", "genotyping"),
     "design monitoring": kind("monitoring design", "monitoring", "monitoring"),
+    "priors": kind("description of priors", "priors implied densities", "priors implied"),
     "evaluate": kind(
         "test of rules",
         "performance tuned tuned_performance safe_values catch_and_risk futures survey_worth "

@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from ipm.core.wording import plain_digits
+from ipm.study.parameters import parameter_of
 from ipm.study.priors import Prior, make_prior
 from ipm.study.rough_stock import ROUGH_SHARES, rough_abundance, rough_rows, stock_by_year
 from ipm.study.series import series_of
@@ -19,6 +21,7 @@ _MOST_PUPS_TAKEN, _MOST_TAKEN = 0.4, 0.1  # year after year: of the pups, and of
 _FAR = 0.01  # a prior is far from the data if it has less than this on their far side
 _FAR_UNDER_CAPACITY = 0.01
 _STEEP_FALL = 0.75  # of the last count, against that of three surveys before
+_CENTRAL_95 = np.array([0.025, 0.975])
 _USE_GENERAL = 'Add defaults = "general" under [model]'
 
 
@@ -92,6 +95,18 @@ def _around(median: float, sd: float) -> Prior:
 
 def _rounded(value: float) -> float:
     return float(f"{value:.2g}")
+
+
+def lopsided_priors(settings: Settings) -> Iterator[str]:
+    for name, stated in settings.likely_ranges.items():
+        prior = parameter_of(name).restrict(stated)
+        if stated.is_lopsided(prior):
+            lower, upper = (plain_digits(limit, 3) for limit in prior.quantile(_CENTRAL_95))
+            yield (
+                f'study.toml, [priors] "{name}": {stated} is lopsided, so the prior nearly all '
+                f"lies from {lower} to {upper}. If that is not what you mean, move about towards "
+                "the middle, or state the prior by its family."
+            )
 
 
 def unsuitable_priors(settings: Settings, counts: xr.Dataset) -> Iterator[str]:

@@ -13,7 +13,7 @@ from ipm.core.life_cycle import LEAST_BIRTH_AGE, MAX_OLDEST_AGE, USUAL_ADULT_AGE
 from ipm.files.config import Month, Section, Year
 from ipm.files.finding import header_key
 from ipm.study.hunt_options import Ages, checked_ages
-from ipm.study.priors import Prior
+from ipm.study.likely_range import StatedPrior
 from ipm.study.series_options import ESTIMATE
 
 Rate = Literal["mortality", "pup_mortality", "births"]
@@ -214,7 +214,7 @@ class DieOff(Section):
 
     year: Year
     ages: Ages | None = None
-    share: Prior | None = None
+    share: StatedPrior | None = None
 
     _check_ages = field_validator("ages", mode="before")(checked_ages)
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from ipm.study.likely_range import LikelyRange
 from ipm.study.priors import Prior, make_prior
 
 _UNIFORM = make_prior("uniform", lower=0, upper=1)
@@ -39,8 +40,10 @@ class Parameter:
     may_be_bounded: bool = True
     may_be_fixed: bool = True
 
-    def restrict(self, prior: Prior) -> Prior:
+    def restrict(self, prior: Prior | LikelyRange) -> Prior:
         """The prior cut to this parameter's domain. Raises ValueError if it cannot serve."""
+        if isinstance(prior, LikelyRange):
+            prior = prior.as_prior(self.domain)
         low, high = self.domain
         lower, upper = prior.bounds
         if prior.family == "fixed" and not (self.may_be_fixed and self.may_be_bounded):

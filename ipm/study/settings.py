@@ -14,6 +14,7 @@ from ipm.files.config import Month, Section, Year
 from ipm.study.goal_options import Goal, goal_problems
 from ipm.study.hunt_options import Hunt, Protocol, highest_named
 from ipm.study.kin.settings import KinSettings
+from ipm.study.likely_range import LikelyRange, StatedPrior
 from ipm.study.model_options import DieOff, Effect, ModelOptions
 from ipm.study.parameters import LABELLED, OF_SERIES, PARAMETERS, Parameter, parameter_of
 from ipm.study.priors import (
@@ -172,7 +173,7 @@ class Settings(Section):
     samples: SampleRules = SampleRules()
     kin: KinSettings = KinSettings()
     input: InputOptions = InputOptions()
-    priors: dict[str, Prior] = {}
+    priors: dict[str, StatedPrior] = {}
     selectivity_prior: StatedSelectivity = StatedSelectivity()
     leave_out: list[LeaveOut] = []
     status: StatusSettings | None = None
@@ -513,6 +514,13 @@ class Settings(Section):
     def hunts_of(self, unit: str) -> list[str]:
         """The hunts behind a name, which is that of a hunt or a country."""
         return [name for name, hunt in self.hunts.items() if unit in (name, hunt.country)]
+
+    @property
+    def likely_ranges(self) -> dict[str, LikelyRange]:
+        """The priors that are stated by a best guess and two limits."""
+        of_die_offs = {f"die_off_share[{one.year}]": one.share for one in self.die_offs}
+        stated = of_die_offs | self.priors
+        return {name: prior for name, prior in stated.items() if isinstance(prior, LikelyRange)}
 
     def stated_prior(self, name: str, label: str = "") -> Prior | None:
         stated = self.priors.get(f"{name}[{label}]") or self.priors.get(name)

@@ -26,7 +26,7 @@ from ipm.study.catch_checks import impossible_catches, odd_hunts
 from ipm.study.columns import Tables
 from ipm.study.counts import count_study
 from ipm.study.covariates import lasting_changes
-from ipm.study.defaults import unsuitable_priors
+from ipm.study.defaults import lopsided_priors, unsuitable_priors
 from ipm.study.kin.settings import KinSettings
 from ipm.study.model_options import DieOff, Effect, ModelOptions
 from ipm.study.observations import Observations
@@ -259,6 +259,7 @@ def assemble(settings: Settings, tables: Tables, problems: Sequence[str] = ()) -
         *about_counts,
         *idle_rules(settings, counts),
         *unsuitable_priors(settings, counts),
+        *lopsided_priors(settings),
     ]
     return Study(settings, tables, counts, left_out, warnings)
 

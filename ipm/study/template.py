@@ -71,10 +71,11 @@ lasts_months = 2
 # within_days = 7
 
 # Abundance rests on the share of seals that haul out, so state what you know of it.
+# `ipm priors` draws the priors, and what they imply together.
 # A prior for the carrying capacity switches density dependence on.
 # [priors]
-# carrying_capacity = { family = "lognormal", median = 50000, sd = 0.3 }
-# haulout_baseline = { family = "beta", alpha = 4, beta = 4, lower = 0.4, upper = 0.95 }
+# carrying_capacity = { about = 50000, between = [28000, 90000] }
+# haulout_baseline = { about = 0.65, between = [0.5, 0.8] }
 
 # [input]
 # decimal = ","               # settles cells such as 16,053

@@ -1,0 +1,1 @@
+"""What a study's priors say, before any fit."""
