@@ -120,11 +120,13 @@ def compare(
 
 
 def export(run: o.RunFolder, out: o.Out, overwrite: o.Overwrite = False) -> None:
-    """Write the Stan program, its data and a script, to run with cmdstanpy alone."""
+    """Write the draws as CSV files for R, and the Stan program to run with cmdstanpy alone."""
     from ipm.inference import exporting
 
     with progress_bars():
         exporting.export(run, out, overwrite=overwrite)
+    warn(filter(None, [ipm.load_fit(run).verdict.warning]))
+    say(f"The draws are in {out / 'draws.csv'}, and their log-likelihoods in log_lik.csv.")
     say(f"With cmdstanpy and CmdStan installed, run: python {out / 'sample.py'}")
 
 

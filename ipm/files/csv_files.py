@@ -23,7 +23,15 @@ def write_csv(table: pd.DataFrame, path: Path, *, digits: int | None = 6) -> Non
         return value
 
     safe = table.astype(object).map(cell).rename(columns=cell)
-    text = safe.to_csv(index=False, lineterminator="\n")
+    _write_text(safe.to_csv(index=False, lineterminator="\n"), path)
+
+
+def write_numbers(table: pd.DataFrame, path: Path) -> None:
+    """For millions of cells that are all numbers, under headings that begin as ours do."""
+    _write_text(table.to_csv(index=False, lineterminator="\n", float_format="%.8g"), path)
+
+
+def _write_text(text: str, path: Path) -> None:
     # Excel needs the byte-order mark to show letters such as å.
     path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
 

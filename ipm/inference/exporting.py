@@ -1,4 +1,4 @@
-"""Write a fit's Stan program and its inputs, to run with CmdStan and without this package."""
+"""Write a fit's draws, its Stan program and its inputs, for use without this package."""
 
 import json
 import os
@@ -10,9 +10,10 @@ from ipm.core.bundled import whole_program
 from ipm.core.progress import Progress
 from ipm.engines.embedded import Density
 from ipm.files.arguments import public
-from ipm.files.csv_files import write_csv
+from ipm.files.csv_files import write_csv, write_numbers
 from ipm.files.output import new_folder
 from ipm.files.result_kinds import EXPORT
+from ipm.inference.draw_tables import log_likelihood_draws, quantity_draws
 from ipm.inference.options import sampler_options
 from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of
 from ipm.inference.sampler.sampling import Sampling
@@ -40,7 +41,7 @@ def export(
     overwrite: bool = False,
     progress: Progress | bool = False,
 ) -> Path:
-    """Write the Stan program as one file, with all that CmdStan needs to run it without ipm.
+    """Write a fit's draws as CSV files, and its Stan program with all that CmdStan needs.
 
     Parameters
     ----------
@@ -65,6 +66,8 @@ def export(
     source, fit = None if isinstance(fit, Fit) else Path(fit), as_fit(fit)
     index = dynamics_of(fit).index
     with new_folder(Path(folder), EXPORT, overwrite=overwrite, inputs=[source]) as staging:
+        write_numbers(quantity_draws(fit), staging / "draws.csv")
+        write_numbers(log_likelihood_draws(fit), staging / "log_lik.csv")
         # A saved fit keeps only part of its tuning, so a short warm-up from it gives the rest.
         stated = fit.options.model_dump(include={"chains", "seed", "target_accept", "max_depth"})
         options = sampler_options(is_warm=True, engine="embedded-nuts", **stated)
