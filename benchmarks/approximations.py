@@ -38,8 +38,11 @@ def solved_harvest(
 
 def harvest_errors(dynamics: Dynamics, rng: np.random.Generator) -> pd.DataFrame:
     """Each hunt alone, on the last census, with a random past year's ice and fresh effort."""
-    index, values, rows = dynamics.index, dynamics.values, []
-    seals, ice = values["seals"][:, -1], rng.choice(index.ice, len(dynamics))
+    index = dynamics.index
+    values = dynamics.values
+    rows = []
+    seals = values["seals"][:, -1]
+    ice = rng.choice(index.ice, len(dynamics))
     for hunt, (name, season) in enumerate(index.settings.hunts.items()):
         noise = rng.normal(size=len(dynamics))
         effort = values["effort"][:, hunt] * np.exp(values["effort_sd"][:, hunt] * noise)
@@ -74,7 +77,9 @@ def harvest_errors(dynamics: Dynamics, rng: np.random.Generator) -> pd.DataFrame
 
 def noise_errors(dynamics: Dynamics, rng: np.random.Generator, size: int = 200_000) -> pd.DataFrame:
     """The continuous noise against multinomial draws, for the posterior's mean classes."""
-    index, survival, rows = dynamics.index, dynamics.survival.mean(axis=0), []
+    index = dynamics.index
+    survival = dynamics.survival.mean(axis=0)
+    rows = []
     for t in (0, len(index.years) - 3):
         seals = np.round(dynamics.values["seals"][:, t].mean(axis=0))
         noise = dynamics.values["effort_noise"][:, index.seasons[0] == t]
@@ -90,7 +95,8 @@ def noise_errors(dynamics: Dynamics, rng: np.random.Generator, size: int = 200_0
             living = unhunted_survivors(seals, survival, rng.normal(size=(size, 12)))
             drawn = np.array([living, seals - living])
         for fate, name in enumerate(["survived", "died", *index.settings.hunts][: len(expected)]):
-            ours, true = drawn[fate].sum(axis=1), exact[fate].sum(axis=1)
+            ours = drawn[fate].sum(axis=1)
+            true = exact[fate].sum(axis=1)
             by_class = drawn[fate].std(axis=0) / exact[fate].std(axis=0)
             bias = 100 * (ours.mean() / true.mean() - 1)
             rows.append(
@@ -117,6 +123,7 @@ def noise_errors(dynamics: Dynamics, rng: np.random.Generator, size: int = 200_0
 
 
 if __name__ == "__main__":
-    fit, generator = ipm.load_fit(baltic_run(Path(sys.argv[1]))), np.random.default_rng(1)
+    fit = ipm.load_fit(baltic_run(Path(sys.argv[1])))
+    generator = np.random.default_rng(1)
     print(harvest_errors(futures(fit, 500, 1), generator).round(2).to_string(index=False))
     print(noise_errors(dynamics_of(fit), generator).round(2).to_string(index=False))

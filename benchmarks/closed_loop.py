@@ -20,7 +20,8 @@ def main(work: Path, commit: str | None) -> None:
         (trials := Path(name) / "trials.toml").write_text(_ONE_RULE)
         evaluate = {}
         for version, package in versions.items():
-            run, out = Path(name) / version / "run", Path(name) / version / "out"
+            run = Path(name) / version / "run"
+            out = Path(name) / version / "out"
             evaluate[version] = ["evaluate", run, "--out", out]
             ipm("fit", baltic_study(work), "--out", run, folder=package)
             ipm(*evaluate[version], "--trials", trials, "--futures", 20, folder=package)

@@ -20,7 +20,8 @@ from benchmarks.measure import ROOT, SEEDS, baltic_study, checkout, compared, ip
 
 def measure(work: Path, last_year: Path, seed: int, package: Path) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
-        run, flags = Path(folder) / "run", (baltic_study(work, package), "--seed", seed, "--out")
+        run = Path(folder) / "run"
+        flags = (baltic_study(work, package), "--seed", seed, "--out")
         kept = work / f"run-{seed}" if package == ROOT else run
         cost = ipm("fit", *flags, kept, "--overwrite", folder=package)
         least_ess = pd.read_csv(kept / "estimates.csv")["ess_bulk"].min()
@@ -50,7 +51,8 @@ def a_year_earlier(study: Path) -> Path:
 def main(work: Path, commit: str | None) -> None:
     with checkout(commit) as versions:
         for name, package in versions.items():
-            out, study = work / f"last-year-{name}", baltic_study(work, package)
+            out = work / f"last-year-{name}"
+            study = baltic_study(work, package)
             ipm("fit", a_year_earlier(study), "--out", out, "--overwrite", folder=package)
         rows = {
             (name, seed): measure(work, work / f"last-year-{name}", seed, package)

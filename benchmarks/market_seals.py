@@ -59,7 +59,8 @@ class Herd:
         return (self.seals["age"] == 0).sum() * self.rng.lognormal(0, PUP_CV)
 
     def live_a_year(self) -> None:
-        seals, rng = self.seals, self.rng
+        seals = self.seals
+        rng = self.rng
         hazard = 0.06 + 0.15 / (1 + seals["age"]) + 0.002 * np.exp(0.2 * (seals["age"] - 10))
         hazard += (seals["age"] == 0) * (0.1 + len(seals) / _ROOM)
         hazard *= seals["frailty"] * np.where(seals["is_female"], 1, 1.1) * rng.lognormal(0, 0.15)
@@ -86,7 +87,8 @@ def history(market: str, seed: int) -> tuple[dict[str, pd.DataFrame], Herd]:
     Pups are counted every third year from the ninth on, and females examined every fifth.
     """
     rng = np.random.default_rng([seed, list(MARKETS).index(market)])
-    herd, demand = _settled_herd(rng), MARKETS[market]
+    herd = _settled_herd(rng)
+    demand = MARKETS[market]
     bags, pups, births = [], [], []
     for t, year in enumerate(range(FIRST_YEAR, FIRST_YEAR + YEARS)):
         if t >= 8 and t % 3 == 2:

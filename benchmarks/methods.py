@@ -20,7 +20,8 @@ Timed = Callable[[], object]
 
 
 def bearded_ml(_folder: Path) -> Timed:
-    study, fit = ipm.import_bearded(REFERENCE / "bearded-seal"), ipm.fit_ckmr
+    study = ipm.import_bearded(REFERENCE / "bearded-seal")
+    fit = ipm.fit_ckmr
     return lambda: fit(study, method="ml", plod_threshold=40)
 
 
@@ -66,7 +67,8 @@ def pooling(_folder: Path) -> Timed:
     from ipm.simulation.plans import example_plan
     from ipm.study.study import assemble
 
-    rng, size = np.random.default_rng(1), 20_000
+    rng = np.random.default_rng(1)
+    size = 20_000
     days = pd.Timestamp("1995-01-01") + pd.to_timedelta(rng.integers(0, 30 * 365, size), "D")
     seals = {
         "id": np.arange(size).astype(str),
@@ -83,7 +85,8 @@ def pooling(_folder: Path) -> Timed:
 
 def scoring(folder: Path) -> Timed:
     """From a file of 2,000 seals at 2,000 SNPs to the called pairs."""
-    rng, find = np.random.default_rng(1), ipm.find_kin
+    rng = np.random.default_rng(1)
+    find = ipm.find_kin
     counts = rng.binomial(2, rng.uniform(0.1, 0.5, 2000), (2000, 2000)).astype("U1")
     counts[rng.random(counts.shape) < 0.02] = ""
     with (folder / "snps.csv").open("w") as table:
@@ -93,7 +96,8 @@ def scoring(folder: Path) -> Timed:
 
 
 def walrus_design(folder: Path) -> Timed:
-    samples, design = pd.read_csv(REFERENCE / "walrus" / "walrus_samples.csv"), ipm.design_ickmr
+    samples = pd.read_csv(REFERENCE / "walrus" / "walrus_samples.csv")
+    design = ipm.design_ickmr
     samples.query("scenario == 'D1_L3_S3'").to_csv(folder / "plan.csv", index=False)
     return lambda: design(
         folder / "plan.csv", adults=69028, reference_year=2015, years=[2015, 2020, 2025]
@@ -121,7 +125,8 @@ def photo_id(folder: Path) -> Timed:
     """100,000 sightings in seven areas."""
     from ipm.methods.photoid.simulation import simulate_photo_survey
 
-    sightings, analyse = simulate_photo_survey(1, sizes=(13_000,) * 7).sightings, ipm.photo_id
+    sightings = simulate_photo_survey(1, sizes=(13_000,) * 7).sightings
+    analyse = ipm.photo_id
     sightings[-100_000:].to_csv(folder / "sightings.csv", index=False)
     return lambda: analyse(folder / "sightings.csv", pattern_factor=1.8)
 

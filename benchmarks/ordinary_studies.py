@@ -29,7 +29,8 @@ class Stock:
     samples: int = 0  # a year
 
     def plan(self, **settings: Any) -> Study:
-        rng, years = np.random.default_rng(self.years), np.arange(-self.years, 0) + LAST_YEAR + 1
+        rng = np.random.default_rng(self.years)
+        years = np.arange(-self.years, 0) + LAST_YEAR + 1
         level = _HAULED_OUT * self.seals * (1 + self.growth_percent / 100) ** np.arange(self.years)
         tables = {"surveys": pd.DataFrame({"year": years, "count": level.round()})}
         stated: dict[str, Any] = {"simulated": True, "model": {"defaults": "general"}}
@@ -103,7 +104,8 @@ SUITE = {
 
 def with_falling_counts(baltic: Study) -> Study:
     """The real study with three invented years: falling counts, ordinary ice and steady hunts."""
-    years, hunts = np.arange(2024, 2027), ["finland", "sweden_spring", "sweden_fall"]
+    years = np.arange(2024, 2027)
+    hunts = ["finland", "sweden_spring", "sweden_fall"]
     later = {
         "surveys": {"year": years, "count": [11_500, 10_300, 9300]},
         "ice": {"year": years, "ice_km2": [33_000, 27_000, 24_000]},

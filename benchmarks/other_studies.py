@@ -19,7 +19,8 @@ class WatchedStock(Stock):
     """With telemetry, marked seals, bycatch totals and pup counts in its last years."""
 
     def plan(self, **settings: Any) -> Study:
-        plan, years = super().plan(**settings), LAST_YEAR - np.arange(6, 0, -1)
+        plan = super().plan(**settings)
+        years = LAST_YEAR - np.arange(6, 0, -1)
         tables = {
             "haulout": {
                 "year": [np.nan, np.nan, years[-1]],

@@ -31,7 +31,8 @@ pathlib.Path(sys.argv[2]).write_text(str(time.process_time() - started))
 
 def measure(study: Path, seed: int, package: Path, is_real: bool) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
-        run, timed = Path(folder) / "run", Path(folder) / "seconds"
+        run = Path(folder) / "run"
+        timed = Path(folder) / "seconds"
         found = vars(ipm("assess", study, "--seed", seed, "--out", run, folder=package))
         if (table := run / "recommendation.csv").exists():
             row = pd.read_csv(table).iloc[0]

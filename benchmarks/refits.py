@@ -16,7 +16,8 @@ from benchmarks.measure import ROOT, SEEDS, baltic_study, checkout, compared, ip
 
 def measure(work: Path, seed: int, package: Path) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
-        base, out = Path(folder) / "base", Path(folder) / "refits"
+        base = Path(folder) / "base"
+        out = Path(folder) / "refits"
         flags = (baltic_study(work, package), "--seed", seed)
         if (package, seed) == (ROOT, 1) and not (work / "sensitivity").exists():
             out = work / "sensitivity"  # where the reports and the slow tests will find them

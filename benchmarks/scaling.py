@@ -22,7 +22,8 @@ from ipm.study.study import Study, assemble
 
 def repeated(study: Study, years: int, seals: int, oldest_age: int = 5) -> Study:
     """The example laid end to end, and with each seal and each bag multiplied."""
-    tables, span = {}, len(study.years)
+    tables = {}
+    span = len(study.years)
     for name, table in study.tables.items():
         if table.empty:
             continue
@@ -39,16 +40,19 @@ def repeated(study: Study, years: int, seals: int, oldest_age: int = 5) -> Study
 
 def measure(folder: Path) -> str:
     translate(warmup.PROGRAM)
-    before, started = psutil.Process().memory_info().rss, time.perf_counter()
+    before = psutil.Process().memory_info().rss
+    started = time.perf_counter()
     study = load_study(folder)
     reading = time.perf_counter() - started
     data = warmup.stan_data(index := StudyIndex(study.settings, study.counts))
     tuning = warmup.start(index, data, 1, np.random.default_rng(1))
     density = Density(warmup.PROGRAM, tuning.data(data))
-    point, started = density.flatten(tuning.positions[0]), time.perf_counter()
+    point = density.flatten(tuning.positions[0])
+    started = time.perf_counter()
     for _ in range(1000):
         density.log_density(point)
-    per_gradient, memory = time.perf_counter() - started, psutil.Process().memory_info().rss
+    per_gradient = time.perf_counter() - started
+    memory = psutil.Process().memory_info().rss
     return (
         f"read in {reading:.2f} s, {per_gradient:.2f} ms a gradient, "
         f"{(memory - before) / 1e6:.0f} MB for the study and the model"

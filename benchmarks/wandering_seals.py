@@ -32,7 +32,8 @@ class Coast:
         usual_share = expit(
             _HAULOUT_LOGIT + doubt * np.random.default_rng(0).normal(size=10**5)
         ).mean()
-        tables, truth = [], {}
+        tables = []
+        truth = {}
         for year in range(_FIRST_YEAR, _FIRST_YEAR + self.years):
             appeal += rng.normal(0, 0.15, n_sites)
             home = rng.choice(home, round(len(home) * _GROWTH))

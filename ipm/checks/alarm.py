@@ -52,7 +52,8 @@ def _sound(fit: Fit) -> dict[str, object]:
     later = points["stream"].isin(levels) & (points["year"] >= years[0]) & points["included"]
     weights, k = smoothed_weights(-log_likelihood(fit)[:, later].sum(axis=1))
     stock = _stock(fit, last)
-    method, agree = "psis", _chains_agree(fit, stock)
+    method = "psis"
+    agree = _chains_agree(fit, stock)
     unreliable = k > reliable_k(len(weights)) or not agree
     if unreliable and agree:
         rules = [{"stream": name, "from_year": int(years[0])} for name in levels]
@@ -60,7 +61,8 @@ def _sound(fit: Fit) -> dict[str, object]:
             update={"draws": min(_REFIT_DRAWS, fit.options.draws), "engine": "embedded"}
         )
         fit = sample_posterior(fit.study.with_settings({"leave_out": rules}), options, False)
-        weights, method = np.full(len(dynamics_of(fit)), 1 / len(dynamics_of(fit))), "refit"
+        weights = np.full(len(dynamics_of(fit)), 1 / len(dynamics_of(fit)))
+        method = "refit"
         stock = _stock(fit, last)
         unreliable = not _chains_agree(fit, stock)
     # One seal more in a count keeps the log of a count of 0 finite.

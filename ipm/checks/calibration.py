@@ -155,7 +155,8 @@ def calibrate(
 
 
 def _narrowed(plan: Study) -> Study:
-    settings, index = plan.settings, StudyIndex(plan.settings, plan.counts)
+    settings = plan.settings
+    index = StudyIndex(plan.settings, plan.counts)
     priors = {name: prior for name, prior in NARROWED_PRIORS.items() if name in index.sampled}
     if settings.model.is_general:
         # Only the priors that would follow each simulated study's own counts are replaced.
@@ -184,7 +185,8 @@ def _simulate(plan: Study, seed: int, number: int) -> Simulation:
     index = StudyIndex(plan.settings, plan.counts)
     drawn = prior_dynamics(index, 100, rng)
     for at in range(len(drawn)):
-        values, own_seed = take(drawn.values, slice(at, at + 1)), int(rng.integers(2**31))
+        values = take(drawn.values, slice(at, at + 1))
+        own_seed = int(rng.integers(2**31))
         # The prior is cut to the stocks that could bear their known catches.
         if not len(index.catches[0]) or rng.random() < chance_of_bearing(index, values, own_seed):
             return simulate_from(plan, values, own_seed)

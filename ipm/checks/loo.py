@@ -23,15 +23,20 @@ _POINT_COLUMNS = ["stream", "year", "elpd", "p_loo", "pareto_k", "method", "unre
 
 def loo_points(fit: Fit, refits: Path | None = None) -> pd.DataFrame:
     """PSIS for each point, or the exact value where `refits` holds a converged refit without it."""
-    index, by_row, rows = dynamics_of(fit).index, log_likelihood(fit), []
+    index = dynamics_of(fit).index
+    by_row = log_likelihood(fit)
+    rows = []
     for point in yearly_points(index):
         terms = by_row[:, point.rows].sum(axis=1)
         weights, k = smoothed_weights(-terms)
-        elpd, method, unreliable = logsumexp(terms, b=weights), "psis", k > reliable_k(len(terms))
+        elpd = logsumexp(terms, b=weights)
+        method = "psis"
+        unreliable = k > reliable_k(len(terms))
         if unreliable and refits and (found := _matching_refit(fit, point, refits)):
             refit, without = found
             exact = log_likelihood(without)[:, point.rows].sum(axis=1)
-            elpd, method = logsumexp(exact) - np.log(len(exact)), "exact"
+            elpd = logsumexp(exact) - np.log(len(exact))
+            method = "exact"
             # A handful of draws may carry the whole mean, if the point is far from its forecast.
             effective = np.exp(2 * logsumexp(exact) - logsumexp(2 * exact))
             unreliable = refit.status != "converged" or effective < 10
@@ -131,7 +136,8 @@ def _differing_points(first: Fit, second: Fit) -> str:
         dynamics = dynamics_of(fit)
         streams = predictions(Dynamics(dynamics.index, take(dynamics.values, slice(1))))
         observed = [value.tolist() for stream in streams.values() for value in stream.observed]
-        points, labels = dynamics.index.points.itertuples(), dynamics.index.point_labels
+        points = dynamics.index.points.itertuples()
+        labels = dynamics.index.point_labels
         return {
             f"{p.stream} {label}": value
             for p, label, value in zip(points, labels, observed, strict=True)

@@ -67,7 +67,8 @@ def power_scale(fit: Fit, overlaps: pd.Series) -> pd.DataFrame:
 
     A prior dominates only if its `overlaps` with the posterior bear that out.
     """
-    parameters, index = parameters_in_use(dynamics_of(fit)), dynamics_of(fit).index
+    parameters = parameters_in_use(dynamics_of(fit))
+    index = dynamics_of(fit).index
     results = {
         q: fit.draws(q) for q in headline_quantities(dynamics_of(fit).index, fit.estimates.index)
     }
@@ -108,7 +109,8 @@ def _latent_term(fit: Fit, parameter: str) -> np.ndarray | None:
     if name not in ("effort", "effort_sd"):
         return None
     dynamics = dynamics_of(fit)
-    index, at = dynamics.index, list(fit.study.settings.hunts).index(hunt)
+    index = dynamics.index
+    at = list(fit.study.settings.hunts).index(hunt)
     pinned = (index.seasons[1] == at) & np.append(index.included("harvest"), False)[
         index.season_bags
     ]
@@ -119,7 +121,8 @@ def _latent_term(fit: Fit, parameter: str) -> np.ndarray | None:
 
 
 def _effects(kind: str, component: str, term: np.ndarray, quantities: Values) -> list[dict]:
-    scaled, rows = _Scaled.of(term), []
+    scaled = _Scaled.of(term)
+    rows = []
     for name, draws in quantities.items():
         sensitivity = scaled.sensitivity(draws)
         weaker, stronger = (weighted_median(draws, weights) for weights in scaled.far)
@@ -144,14 +147,16 @@ def _prior_terms(fit: Fit) -> Values:
         else:
             labels = enumerate(array[array.dims[2]].to_numpy())
             terms |= {f"{name}[{label}]": array[..., at].to_numpy().ravel() for at, label in labels}
-    is_even, sources = dynamics_of(fit).index.is_even, fit.study.counts["source"].to_numpy()
+    is_even = dynamics_of(fit).index.is_even
+    sources = fit.study.counts["source"].to_numpy()
     for source in sources[is_even]:
         del terms[f"selectivity[{source}]"]
     return terms
 
 
 def _stream_terms(fit: Fit) -> Values:
-    points, by_row = dynamics_of(fit).index.points, log_likelihood(fit)
+    points = dynamics_of(fit).index.points
+    by_row = log_likelihood(fit)
     groups = points[points["included"]].groupby(["stream", "unit"], sort=False)
     terms = {stream_name(*map(str, key)): by_row[:, rows.index].sum(axis=1) for key, rows in groups}
     if "sampling_weights" in (group := fit.tree["log_likelihood"]):

@@ -41,7 +41,8 @@ def prior_predictive(index: StudyIndex, seed: int, size: int = 1000) -> Predicti
 def kin_by_gap(dynamics: Dynamics, seed: int) -> pd.DataFrame:
     """Fitted kin pairs against those expected and replicated, by kind and gap between births."""
     index = dynamics.index
-    model, cells = index.kin, index.kin.cells
+    model = index.kin
+    cells = index.kin.cells
     fitted = index.included("kin")[model.point]
     grouped = cells.assign(fitted=fitted).groupby(["fitted", "kind", "gap"])
     table = grouped[["comparisons", "pairs"]].sum().reset_index()
@@ -63,7 +64,8 @@ def _check(dynamics: Dynamics, rehunted: Dynamics, rng: np.random.Generator) -> 
         misfit = [predicted.misfit(data, replicated) for data in (predicted.observed, replicated)]
         measure = model.measure if isinstance(model.measure, str) else model.measure(dynamics.life)
         for unit, rows in all_points.reset_index().groupby("unit", sort=False):
-            name, fitted = stream_name(str(stream), str(unit)), rows.index[rows["included"]]
+            name = stream_name(str(stream), str(unit))
+            fitted = rows.index[rows["included"]]
             tail = residuals.tail_probability(*(part[:, fitted].sum(axis=1) for part in misfit))
             found = [("tail_p", tail)] if len(fitted) else []
             series = list(_series(measure, predicted.observed, replicated, rows, rng))
@@ -91,7 +93,8 @@ def _series(
     rows: pd.DataFrame,
     rng: np.random.Generator,
 ) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
-    observed, replicated = observed[rows.index], replicated[:, rows.index]
+    observed = observed[rows.index]
+    replicated = replicated[:, rows.index]
     if not isinstance(measure, str):
         measures = {}
         for name, (counted, among) in measure.items():
@@ -122,7 +125,9 @@ def _yearly_tests(
     model: StreamModel, table: pd.DataFrame, draws: np.ndarray
 ) -> list[tuple[str, float]]:
     fitted = table["fitted"].to_numpy()
-    observed, draws, found = table["observed"].to_numpy()[fitted], draws[:, fitted], []
+    observed = table["observed"].to_numpy()[fitted]
+    draws = draws[:, fitted]
+    found = []
     is_total = isinstance(model.measure, str)
     if len(observed) >= _LEAST_YEARS["runs_p"]:
         found.append(("runs_p", residuals.runs_probability(table["residual"].to_numpy()[fitted])))

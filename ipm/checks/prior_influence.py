@@ -75,7 +75,8 @@ def wider_priors(index: StudyIndex, comparison: pd.DataFrame) -> dict[str, dict]
         ["parameter", "piles_at_bound"]
     ].to_numpy():
         name = parameter if parameter_of(parameter).per in LABELLED else parameter.partition("[")[0]
-        prior, at = index.prior_for(parameter), int(side == "upper")
+        prior = index.prior_for(parameter)
+        at = int(side == "upper")
         room = abs(parameter_of(name).domain[at] - prior.bounds[at])
         step = min(0.8 * room, float(np.ptp(prior.quantile(np.array([0.25, 0.75])))))
         stated = widened.setdefault(name, prior.model_dump(exclude_none=True))

@@ -10,7 +10,8 @@ def quantile_residuals(
     observed: np.ndarray, replicated: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Standard normal if the model is right. Ties are broken at random (Dunn and Smyth)."""
-    below, tied = (replicated < observed).sum(axis=0), (replicated == observed).sum(axis=0)
+    below = (replicated < observed).sum(axis=0)
+    tied = (replicated == observed).sum(axis=0)
     return ndtri((below + rng.random(len(observed)) * (tied + 1)) / (len(replicated) + 1))
 
 
@@ -22,7 +23,8 @@ def runs_probability(residuals: np.ndarray) -> float:
         return 1.0
     orders = 0
     for runs in range(2, 2 + int((positive[1:] != positive[:-1]).sum())):
-        more, fewer = (runs + 1) // 2 - 1, runs // 2 - 1
+        more = (runs + 1) // 2 - 1
+        fewer = runs // 2 - 1
         orders += comb(up - 1, more) * comb(down - 1, fewer)
         orders += comb(up - 1, fewer) * comb(down - 1, more)
     return orders / comb(up + down, up)

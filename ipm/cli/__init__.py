@@ -75,7 +75,8 @@ def _fail(problems: list[str], code: int) -> None:
 def main() -> None:
     tune_process()
     tolerate_any_name()
-    Interruption.note, Interruption.after_error = Interruption.NOTHING_SAVED, ""
+    Interruption.note = Interruption.NOTHING_SAVED
+    Interruption.after_error = ""
     try:
         with heeding_signals(), plain_warnings(), opened_pool():
             app(prog_name="ipm")

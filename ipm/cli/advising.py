@@ -47,7 +47,9 @@ def say_recommendation(fit: "Fit", tables: "Tables", folder: Path) -> None:
 
 
 def _show_other_limits(fit: "Fit", given: "Advice") -> None:
-    last, decisions, limits = fit.study.years[-1], given.decisions, given.limits
+    last = fit.study.years[-1]
+    decisions = given.decisions
+    limits = given.limits
     main = ["scenario", "chance_of_decline", "chance_falling_at_end", "mean_landed", "final_median"]
     show(decisions[main], f"Scenarios, judged from {last + 1} to {decisions['final_year'][0]}")
     # Scenarios that change only the quotas repeat the rows as fitted.

@@ -86,7 +86,8 @@ def warn(lines: Iterable[str]) -> None:
 @contextmanager
 def plain_warnings() -> Iterator[None]:
     """Print each warning about the input once, without Python's file and line."""
-    usual, seen = warnings.showwarning, set()
+    usual = warnings.showwarning
+    seen = set()
 
     def show_warning(message: Warning | str, category: type[Warning], *place: Any) -> None:
         if not issubclass(category, InputWarning):

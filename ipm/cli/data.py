@@ -162,7 +162,8 @@ def simulate(
     from ipm.study.loading import load_study
     from ipm.study.tables import SIMULATED_STUDY
 
-    plan, values = load_study(like) if like else None, read_toml(truth) if truth else None
+    plan = load_study(like) if like else None
+    values = read_toml(truth) if truth else None
     if kin:
         plan = with_genotyping(plan or small_plan())
     with new_folder(out, SIMULATED_STUDY, overwrite=overwrite, inputs=[like, truth]) as staging:

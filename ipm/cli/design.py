@@ -110,7 +110,8 @@ def genotyping(
     overwrite: o.Overwrite = False,
 ) -> None:
     """How far genotyping would narrow a fit's abundance and critical harvest."""
-    given, opened = m.stated(arguments := dict(locals()), "run"), ipm.load_run(run)
+    given = m.stated(arguments := dict(locals()), "run")
+    opened = ipm.load_run(run)
     folder = out or opened.folder / "genotyping"
     m.run_method(
         "design genotyping",
@@ -143,7 +144,8 @@ def monitoring(
     overwrite: o.Overwrite = False,
 ) -> None:
     """What to measure next: telemetry, marked seals, bycatch totals or genotyping."""
-    given, opened = m.stated(arguments := dict(locals()), "run"), ipm.load_run(run)
+    given = m.stated(arguments := dict(locals()), "run")
+    opened = ipm.load_run(run)
     folder = out or opened.folder / "monitoring"
     m.run_method(
         "design monitoring",

@@ -32,7 +32,8 @@ def _label(folder: Path) -> None:
 def _ckmr(folder: Path) -> None:
     from ipm.methods.ckmr.simulation import simulate_ckmr
 
-    simulated, rng = simulate_ckmr(_SEED), np.random.default_rng(_SEED)
+    simulated = simulate_ckmr(_SEED)
+    rng = np.random.default_rng(_SEED)
     simulated.study.write_into(folder)
     snps = [np.array([share, 1 - share]) for share in rng.uniform(0.2, 0.8, 1500)]
     simulated.genotypes(snps, rng).to_csv(folder / "genotypes.csv", index=False)

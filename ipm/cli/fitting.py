@@ -73,7 +73,8 @@ def assess(
 
     with progress_bars():
         run = assess_into(_request(arguments), scenarios, recommend, rule, once_saved)
-    Interruption.note, Interruption.after_error = f"All results are saved in {out}.", ""
+    Interruption.note = f"All results are saved in {out}."
+    Interruption.after_error = ""
     tables = run.tables
     if tables["alarm"]["flagged"].any():
         warn([f"The alarm has sounded. {alarm_in_words(tables['alarm'])}"])

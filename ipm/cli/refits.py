@@ -121,7 +121,8 @@ def calibrate(
 
     plan = ipm.load_study(like) if like else None
     warn(plan.warnings if plan else ())
-    first, runner = o.given_sampler(arguments).seed, _runner(arguments)
+    first = o.given_sampler(arguments).seed
+    runner = _runner(arguments)
     work = partial(ipm.calibrate, out, like=plan, studies=studies, seed=first, runner=runner)
     resumable(out)
     with progress_bars():
@@ -144,7 +145,8 @@ def _compare(
 ) -> "Comparison":
     from ipm.runs.refitting import compare_into
 
-    study, out = ipm.load_study(arguments["study"]), arguments["out"]
+    study = ipm.load_study(arguments["study"])
+    out = arguments["out"]
     warn(study.warnings)
     own |= {name: arguments[name] for name in ("base", "scenarios", "recommend")}
     work = partial(run, study, out, runner=_runner(arguments), **own)

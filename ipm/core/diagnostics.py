@@ -13,7 +13,8 @@ _TAILS = (0.05, 0.95)
 
 def diagnose(draws: np.ndarray) -> dict[str, np.ndarray]:
     """For draws by chain, draw and quantity. A quantity that never varies gets NaN."""
-    half, width = draws.shape[1] // 2, max(_VALUES_AT_ONCE // draws[..., 0].size, 1)
+    half = draws.shape[1] // 2
+    width = max(_VALUES_AT_ONCE // draws[..., 0].size, 1)
     parts = []
     with np.errstate(all="ignore"):
         for first in range(0, draws.shape[2], width):
@@ -66,17 +67,16 @@ def _normal_scores(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _r_hat(halves: np.ndarray) -> np.ndarray:
     length = halves.shape[2]
-    within, between = (
-        halves.var(axis=2, ddof=1).mean(axis=1),
-        halves.mean(axis=2).var(axis=1, ddof=1),
-    )
+    within = halves.var(axis=2, ddof=1).mean(axis=1)
+    between = halves.mean(axis=2).var(axis=1, ddof=1)
     return np.sqrt(between / within + (length - 1) / length)
 
 
 def _ess(halves: np.ndarray) -> np.ndarray:
     """Autocorrelations are summed in pairs, for as long as those are positive."""
     count, chains, length = halves.shape
-    means, padded = halves.mean(axis=2), fft.next_fast_len(2 * length, real=True)
+    means = halves.mean(axis=2)
+    padded = fft.next_fast_len(2 * length, real=True)
     waves = fft.rfft(halves - means[..., None], padded)
     power = (waves.real**2 + waves.imag**2).mean(axis=1)
     covariance = fft.irfft(power, padded)[:, :length] / length

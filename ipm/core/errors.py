@@ -21,7 +21,10 @@ class Problem(str):
         cls, source: object, row: object, column: object, text: str, cause: str = ""
     ) -> "Problem":
         problem = cls(f"{source}, row {row}{_in_column(column)}: {text}")
-        problem.source, problem.row, problem.text, problem.cause = str(source), row, text, cause
+        problem.source = str(source)
+        problem.row = row
+        problem.text = text
+        problem.cause = cause
         problem.column = None if column is None else str(column)
         return problem
 
@@ -110,10 +113,12 @@ def grouped(problems: Iterable[str]) -> list[str]:
     run, before = 0, None
     for problem in dict.fromkeys(problems):
         if not isinstance(problem, Problem):
-            kinds[problem], before = [], None
+            kinds[problem] = []
+            before = None
             continue
         where = (problem.source, problem.column)
-        run, before = run + (where != before), where
+        run = run + (where != before)
+        before = where
         kinds.setdefault((*where, problem.cause or run), []).append(problem)
     return [line for key, found in kinds.items() for line in _lines(found) or [str(key)]]
 

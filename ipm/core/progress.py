@@ -32,7 +32,8 @@ def counted(items: Collection[_Item], label: str) -> Iterator[_Item]:
 
 def counter(label: str, total: int) -> Callable[[int], None]:
     """To be told of each batch of steps, from any thread."""
-    done, listener = 0, _listener.get()
+    done = 0
+    listener = _listener.get()
 
     def advance(steps: int) -> None:
         nonlocal done

@@ -56,7 +56,9 @@ class _Sharing:
     """A thread for each worker hands it items, while the main thread takes items too."""
 
     def __init__(self, crew: Crew, items: Sequence[Any], label: str) -> None:
-        self.crew, self._items, self._label = crew, items, label
+        self.crew = crew
+        self._items = items
+        self._label = label
         self.is_over = threading.Event()
         self._waiting = deque(range(len(items)))
         self._finished: queue.SimpleQueue[dict[int, Any] | Exception] = queue.SimpleQueue()

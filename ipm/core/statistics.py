@@ -40,7 +40,8 @@ def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
     except (ValueError, IndexError):
         log_weights = None
     if log_weights is None or np.isnan(log_weights).any():  # too few draws, or too many ties
-        log_weights, k = log_ratios, np.inf
+        log_weights = log_ratios
+        k = np.inf
     weights = np.exp(log_weights - log_weights.max())
     return weights / weights.sum(), float(k) if np.isfinite(k) else np.inf
 

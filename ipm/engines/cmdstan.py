@@ -71,7 +71,8 @@ class CmdStanEngine:
 class Executable:
     def __init__(self, path: Path, data: Mapping[str, Any]) -> None:
         with _cmdstanpy() as cmdstanpy:
-            self._model, self._data = cmdstanpy.CmdStanModel(exe_file=path), dict(data)
+            self._model = cmdstanpy.CmdStanModel(exe_file=path)
+            self._data = dict(data)
 
     def sample(self, chains: Chains, advance: Advance) -> Output:
         with (
@@ -141,7 +142,8 @@ def _built(source: Path) -> Path:
 @contextmanager
 def _watching(folder: Path, advance: Advance) -> Iterator[None]:
     """Follow progress by the draws that the chains have written so far."""
-    finished, read_to = threading.Event(), dict[Path, int]()
+    finished = threading.Event()
+    read_to = dict[Path, int]()
 
     def count_new_draws() -> None:
         for path in folder.glob("*.csv"):

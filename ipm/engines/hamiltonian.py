@@ -55,7 +55,8 @@ def follow(
     slope: Slope, paths: Paths, height: LogDensity | None = None
 ) -> tuple[np.ndarray, Arrays]:
     """The draws, and their statistics by ArviZ's names. `height` spares the jumps the gradient."""
-    chain, rows = _Chain(slope, height or (lambda point: slope(point)[0]), paths), []
+    chain = _Chain(slope, height or (lambda point: slope(point)[0]), paths)
+    rows = []
     points = np.empty((len(paths.steps), len(paths.start)))
     jumps_before = np.diff(np.cumsum(paths.steps) // _STEPS_A_JUMP, prepend=0)
     with np.errstate(all="ignore"):
@@ -71,9 +72,14 @@ def follow(
 
 class _Chain:
     def __init__(self, slope: Slope, height: LogDensity, paths: Paths) -> None:
-        self._slope, self._scale, self._step_size = slope, paths.scale, paths.step_size
-        self._height, self._speed, self._turns = height, paths.speed, dict[float, np.ndarray]()
-        self.rng, self._gradients = np.random.default_rng(paths.seed), 0
+        self._slope = slope
+        self._scale = paths.scale
+        self._step_size = paths.step_size
+        self._height = height
+        self._speed = paths.speed
+        self._turns = dict[float, np.ndarray]()
+        self.rng = np.random.default_rng(paths.seed)
+        self._gradients = 0
         self.state = self._state_at(paths.start)
 
     @property
@@ -92,7 +98,8 @@ class _Chain:
                 self.state = state
 
     def _state_at(self, point: np.ndarray) -> _State:
-        position, (height, gradient) = point / self._scale, self._slope(point)
+        position = point / self._scale
+        (height, gradient) = self._slope(point)
         self._gradients += 1
         return _State(position + 0j, gradient * self._scale + position, height, -height)
 
@@ -105,7 +112,8 @@ class _Chain:
         last, halvings = self._steady_path(first, steps)
         chance = 0.0 if last is None else math.exp(min(first.energy - last.energy, 0))
         self.state = last if self.rng.random() < chance and last is not None else first
-        gradients, self._gradients = self._gradients, 0
+        gradients = self._gradients
+        self._gradients = 0
         return {
             "lp": self.state.log_density,
             "acceptance_rate": chance,
@@ -133,12 +141,16 @@ class _Chain:
 
     def _path(self, first: _State, steps: int, size: float, halvings: int) -> _State | None:
         """None if it does not keep its energy."""
-        steps, size = steps * 2**halvings, size / 2**halvings
-        phase, half = first.phase.copy(), size / 2 * self._speed
+        steps = steps * 2**halvings
+        size = size / 2**halvings
+        phase = first.phase.copy()
+        half = size / 2 * self._speed
         if size not in self._turns:
             self._turns[size] = np.exp(-2j * half)
         turn = self._turns[size]
-        position, momentum, push = phase.real, phase.imag, half * first.force
+        position = phase.real
+        momentum = phase.imag
+        push = half * first.force
         least = most = first.energy
         for _ in range(steps):
             momentum += push
@@ -149,7 +161,8 @@ class _Chain:
             push = half * force
             momentum += push
             energy = momentum @ momentum / 2 - height
-            least, most = min(least, energy), max(most, energy)
+            least = min(least, energy)
+            most = max(most, energy)
             if not math.isfinite(energy) or most - least > _ENERGY_RANGES[halvings]:
                 return None
         return _State(phase, force, height, energy)

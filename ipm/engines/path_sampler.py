@@ -32,9 +32,11 @@ class PathSampler(Density):
         self, chains: Chains, advance: Advance, warmup: int = 0, target_accept: float = 0.8
     ) -> Output:
         """Warm-up, if any, adapts one step size for all chains, and is returned first."""
-        rng, step_size = np.random.default_rng(chains.seed), chains.step_size
+        rng = np.random.default_rng(chains.seed)
+        step_size = chains.step_size
         starts = [self.flatten(start) for start in chains.starts]
-        scale, total = np.sqrt(chains.inverse_metric), warmup + chains.draws
+        scale = np.sqrt(chains.inverse_metric)
+        total = warmup + chains.draws
         speed = np.ones(len(scale)) if chains.speed is None else chains.speed
         runs: list[tuple[np.ndarray, Arrays]] = []
         ends = [*range(_DRAWS_A_ROUND, warmup, _DRAWS_A_ROUND), *[warmup] * (warmup > 0), total]

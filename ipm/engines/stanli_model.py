@@ -72,7 +72,8 @@ class _ProgressReader(io.StringIO):
 
     def __init__(self, advance: Advance) -> None:
         super().__init__()
-        self.advance, self.reached = advance, dict[str, int]()
+        self.advance = advance
+        self.reached = dict[str, int]()
         self.others = {thread.ident for thread in threading.enumerate()} - {threading.get_ident()}
         self.stdout = sys.stdout
 

@@ -66,7 +66,8 @@ def _taken(function: str, parameter: inspect.Parameter, value: Any) -> Any:
     """The value as its annotation wants it."""
     if parameter.annotation is parameter.empty or value is parameter.default:
         return value
-    kinds, place = kinds_of(parameter.annotation), f'{function}, argument "{parameter.name}"'
+    kinds = kinds_of(parameter.annotation)
+    place = f'{function}, argument "{parameter.name}"'
     if value is None and NoneType not in kinds and parameter.default is not parameter.empty:
         return parameter.default
     value = _without_numpy(value, kinds)

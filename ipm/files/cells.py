@@ -103,7 +103,8 @@ class Conventions:
 
     def informed_by(self, cells: Iterable[str], delimiter: str) -> "Conventions":
         """Add what the cells settle: 8,4 shows a decimal comma, 25/04/2021 the order of dates."""
-        commas, orders = delimiter == ";", set()
+        commas = delimiter == ";"
+        orders = set()
         for cell in cells:
             if re.fullmatch(r"\d+,\d+", cell) and not _THOUSANDS_OR_DECIMAL.fullmatch(cell):
                 commas = True
@@ -234,7 +235,8 @@ def date(cell: str, conventions: Conventions) -> str:
     if re.fullmatch(r"\d{5}([.,]\d+)?", cell):
         return (_EXCEL_EPOCH + datetime.timedelta(days=int(cell[:5]))).isoformat()
     if known := month_without_day(cell):
-        (year, month), day = known, MID_MONTH
+        (year, month) = known
+        day = MID_MONTH
     elif parts := _YEAR_FIRST.fullmatch(cell) or _COMPACT.fullmatch(cell):
         year, month, day = (int(part) for part in parts.groups()[:3])
     elif parts := _YEAR_LAST.fullmatch(cell):

@@ -45,7 +45,8 @@ class Section(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _take_numbers_as_numbers(cls, given: Any, info: ValidationInfo) -> Any:
-        given, kind = plain_python(given), str(cls.model_fields[str(info.field_name)].annotation)
+        given = plain_python(given)
+        kind = str(cls.model_fields[str(info.field_name)].annotation)
         items = (
             given.values()
             if isinstance(given, dict)

@@ -166,7 +166,8 @@ def _only_sheet(path: Path, score: Callable[[Sequence[str]], int], widest: int) 
 
 def _header(rows: Mapping[int, list[str]], first: int, names: _Names) -> tuple[list[str], int]:
     """The headings, joined where they take two rows, and the last row that they take."""
-    headings, last = rows.get(first, []), first
+    headings = rows.get(first, [])
+    last = first
     for other in (first + 1, first - 1):
         pairs = list(zip_longest(headings, rows.get(other, []), fillvalue=""))
         is_known = [name in names.known for name in names.of([own for own, _ in pairs])]
@@ -194,7 +195,8 @@ def _header(rows: Mapping[int, list[str]], first: int, names: _Names) -> tuple[l
             or any(joined[len(headings) :])
             or any(_UNIT.fullmatch(cell) for _, cell in beside)
         ):
-            headings, last = joined, max(last, other)
+            headings = joined
+            last = max(last, other)
     return headings, last
 
 

@@ -136,7 +136,9 @@ def read_folder(
     """Raises the problems of all the tables at once."""
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder. Name one with {', '.join(tables)}.")
-    options, found, problems = NearbySettings.of(folder).input, {}, []
+    options = NearbySettings.of(folder).input
+    found = {}
+    problems = []
     for name, columns in tables.items():
         try:
             if location := find_table(folder, name):

@@ -55,7 +55,8 @@ def tidy(folder: Path, *, keep: bool = False) -> Path | None:
 
     Results that were finished, as all are once their move has begun, are kept: this returns where.
     """
-    partial, kept = folder / PARTIAL, None
+    partial = folder / PARTIAL
+    kept = None
     if (partial / _JOURNAL).is_file():
         keep = True
         for name in json.loads((partial / _JOURNAL).read_text(encoding="utf-8")):

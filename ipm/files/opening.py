@@ -109,7 +109,8 @@ def text_rows(text: str, delimiter: str, name: str) -> Iterator[list[str]]:
 
 def within_limits(rows: Iterable[list[str]], name: str, widest: int) -> dict[int, list[str]]:
     """By row number. Empty rows, and empty cells at a row's end, do not count."""
-    kept, cells = {}, 0
+    kept = {}
+    cells = 0
     for number, row in enumerate(rows, start=1):
         if not any(cell.strip() for cell in row):
             continue

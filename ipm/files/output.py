@@ -232,7 +232,8 @@ def _staging(
 
 
 def _commit(folder: Path, kind: Kind, staging: Path, dropped: list[str]) -> None:
-    before, written = read_manifest(folder), moving.files_under(staging)
+    before = read_manifest(folder)
+    written = moving.files_under(staging)
     entries = {name: entry for name, entry in before.items() if name not in dropped}
     entries |= {name: Entry(kind.name, checksum(staging / name)) for name in written}
     unproven = [
@@ -291,10 +292,12 @@ def _protection(path: Path) -> Path | None:
 def _objections(
     folder: Path, kind: Kind, names: Iterable[str], inputs: Iterable[Path | None]
 ) -> list[str]:
-    entries, given = read_manifest(folder), {path.resolve() for path in inputs if path}
+    entries = read_manifest(folder)
+    given = {path.resolve() for path in inputs if path}
     problems = []
     for name in sorted(set(names)):
-        path, entry = folder / name, entries.get(name)
+        path = folder / name
+        entry = entries.get(name)
         if not path.exists() and not path.is_symlink():
             continue
         if given & {path.resolve(), folder.resolve()}:

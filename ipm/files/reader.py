@@ -51,7 +51,8 @@ def read_table(
 def parse_sheet(
     sheet: Sheet, location: Location, columns: Sequence[Column], conventions: cells.Conventions
 ) -> tuple[pd.DataFrame, list[str]]:
-    records, problems = drop_remarks(sheet, location, columns), list(sheet.problems)
+    records = drop_remarks(sheet, location, columns)
+    problems = list(sheet.problems)
     columns = [
         replace(column, may_be_empty=True) if has_stand_in(column, sheet.names) else column
         for column in columns
@@ -63,7 +64,8 @@ def parse_sheet(
     evidence = {
         cell for column in texts if column.parse is not cells.text for cell in texts[column]
     }
-    conventions, values = conventions.informed_by(evidence, sheet.delimiter), {}
+    conventions = conventions.informed_by(evidence, sheet.delimiter)
+    values = {}
     for column, column_cells in texts.items():
         keys = [(cell, type(cell)) for cell in column_cells]
         own = conventions.in_column({cell for cell, kind in keys if kind is str})
@@ -106,7 +108,9 @@ def _account(
     sheet: Sheet, location: Location, records: Mapping[int, list[str]], columns: Sequence[Column]
 ) -> None:
     known = {column.name: column for column in columns}
-    used, ignored, absent = [], [], known.keys() - set(sheet.names)
+    used = []
+    ignored = []
+    absent = known.keys() - set(sheet.names)
     width = max(map(len, records.values()), default=len(sheet.names))
     unheaded = [""] * (width - len(sheet.names))
     for at, (heading, name) in enumerate(

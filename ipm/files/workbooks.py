@@ -144,14 +144,17 @@ def _ods_merged_and_bad(path: Path, name: str) -> tuple[list[tuple[int, int, int
     with zipfile.ZipFile(path) as archive:
         tables = ElementTree.fromstring(archive.read("content.xml")).iter(f"{_ODS_TABLE}table")
     sheet = next(table for table in tables if table.get(f"{_ODS_TABLE}name") == name)
-    merged, bad, above = [], _BadCells(), 0
+    merged = []
+    bad = _BadCells()
+    above = 0
     for row in sheet.iter(f"{_ODS_TABLE}table-row"):
         at = 0
         for cell in row:
             down, across = count(cell, "rows-spanned"), count(cell, "columns-spanned")
             if down * across > 1:
                 merged.append((above + 1, above + down, at, at + across - 1))
-            shown, formula = "".join(cell.itertext()).strip(), cell.get(f"{_ODS_TABLE}formula")
+            shown = "".join(cell.itertext()).strip()
+            formula = cell.get(f"{_ODS_TABLE}formula")
             if _ODS_ERROR.fullmatch(shown):
                 bad[above, at] = shown
             elif formula and not len(cell) and _ODS_VALUE_TYPE not in cell.attrib:
@@ -164,7 +167,8 @@ def _ods_merged_and_bad(path: Path, name: str) -> tuple[list[tuple[int, int, int
 def _xls_bad_cells(path: Path, name: str) -> _BadCells:
     import xlrd
 
-    content, bad = path.read_bytes(), _BadCells()
+    content = path.read_bytes()
+    bad = _BadCells()
     sheet = xlrd.open_workbook(file_contents=content, logfile=io.StringIO()).sheet_by_name(name)
     is_uncomputed = _has_only_uncomputed_formulas(content)
     for row in range(sheet.nrows):
@@ -182,7 +186,8 @@ def _has_only_uncomputed_formulas(content: bytes) -> bool:
 
     container = CompDoc(content, logfile=io.StringIO())
     stream = container.get_named_stream("Workbook") or container.get_named_stream("Book") or b""
-    at, results = 0, set()
+    at = 0
+    results = set()
     while at + 4 <= len(stream):
         record, size = struct.unpack_from("<HH", stream, at)
         if record == _XLS_FORMULA:

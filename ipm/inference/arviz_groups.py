@@ -13,19 +13,18 @@ _PRIOR_DRAWS = 1000
 
 
 def arviz_tree(saved: xr.DataTree, dynamics: Dynamics, seed: int) -> xr.DataTree:
-    index, rng = dynamics.index, np.random.default_rng(seed)
-    posterior, prior = (
-        saved["posterior"].to_dataset(),
-        prior_histories(index, _PRIOR_DRAWS, rng, seed),
-    )
-    shape, rehunted = (
-        (posterior.sizes["chain"], posterior.sizes["draw"]),
-        hunted_again(dynamics, seed),
-    )
+    index = dynamics.index
+    rng = np.random.default_rng(seed)
+    posterior = saved["posterior"].to_dataset()
+    prior = prior_histories(index, _PRIOR_DRAWS, rng, seed)
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"])
+    rehunted = hunted_again(dynamics, seed)
     names = ("observed_data", "log_likelihood", "posterior_predictive", "prior_predictive")
     groups = {name: xr.Dataset() for name in names}
     for stream in (name for name in index.streams if index.included(name).any()):
-        model, fitted, axis = stream_model(stream), index.included(stream), f"{stream}_point"
+        model = stream_model(stream)
+        fitted = index.included(stream)
+        axis = f"{stream}_point"
         predicted = model.predict(rehunted if model.follows_effort else dynamics)
         points = index.points.query("stream == @stream and included")
         labels = {axis: index.point_labels[points.index].to_numpy(str)}

@@ -178,7 +178,8 @@ def _signs_of_strain(tree: xr.DataTree, options: SamplerOptions) -> Iterator[Cri
             f"--target-accept {options.more_careful_accept} gives the same.",
             decisive=False,
         )
-    planned, kept = tree.attrs.get("planned_draws", np.inf), statistics.sizes["draw"]
+    planned = tree.attrs.get("planned_draws", np.inf)
+    kept = statistics.sizes["draw"]
     if kept > MAX_LENGTHENING * planned:
         yield Criterion(
             "Length",

@@ -14,10 +14,8 @@ _LEAST_SHIFT = 0.1  # of the mean rank, from one half
 
 def divergence_sites(tree: xr.DataTree) -> str:
     """A sentence and a space, or nothing if they gather nowhere."""
-    divergent, posterior = (
-        tree["sample_stats"]["diverging"].to_numpy().ravel(),
-        tree["posterior"].to_dataset(),
-    )
+    divergent = tree["sample_stats"]["diverging"].to_numpy().ravel()
+    posterior = tree["posterior"].to_dataset()
     if not divergent.any():
         return ""
     candidates = {"the smallest class of seals": posterior["seals"].min(["year", "sex", "age"])}

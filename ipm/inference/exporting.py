@@ -63,7 +63,8 @@ def export(
     >>> (ipm.export("run", "for-review") / "model.stan").exists()
     True
     """
-    source, fit = None if isinstance(fit, Fit) else Path(fit), as_fit(fit)
+    source = None if isinstance(fit, Fit) else Path(fit)
+    fit = as_fit(fit)
     index = dynamics_of(fit).index
     with new_folder(Path(folder), EXPORT, overwrite=overwrite, inputs=[source]) as staging:
         write_numbers(quantity_draws(fit), staging / "draws.csv")

@@ -24,7 +24,9 @@ from ipm.study.study import Study
 
 
 def labelled_fit(study: Study, sampling: Sampling) -> Fit:
-    index, output, tuning = sampling.index, sampling.output, sampling.tuning
+    index = sampling.index
+    output = sampling.output
+    tuning = sampling.tuning
     options = sampling.options.model_copy(update={"draws": sampling.draws})
     statistics = output.statistics | {
         "diverging": output.statistics["diverging"].astype(bool),
@@ -98,7 +100,8 @@ def _posterior(index: StudyIndex, output: Output) -> xr.Dataset:
 def _log_likelihood(index: StudyIndex, values: np.ndarray) -> xr.Dataset:
     group = xr.Dataset()
     for stream in index.streams:
-        points, dimension = index.points[index.points["stream"] == stream], f"{stream}_point"
+        points = index.points[index.points["stream"] == stream]
+        dimension = f"{stream}_point"
         group[stream] = (("chain", "draw", dimension), values[..., points.index])
         group.coords[f"{stream}_year"] = (dimension, points["year"].to_numpy())
         group.coords[f"{stream}_unit"] = (dimension, points["unit"].to_numpy(str))

@@ -24,7 +24,8 @@ def draw_until_converged(study: Study, sampling: Sampling) -> Fit:
     options = sampling.options
     longest = max(options.draws, min(_MOST_GROWTH * options.draws, _MOST_DRAWS // options.chains))
     history: list[str] = []
-    wanted, extensions = options.draws, 0
+    wanted = options.draws
+    extensions = 0
     shares: list[float] = []  # of divergent transitions, before each cut of the step
     while True:
         # Past this many, the run has failed on divergences already.
@@ -49,7 +50,8 @@ def draw_until_converged(study: Study, sampling: Sampling) -> Fit:
         fit = labelled_fit(study, sampling)
         if fit.converged or wanted == longest or extensions == _MOST_EXTENSIONS:
             break
-        wanted, extensions = min(math.ceil(wanted * _growth(fit)), longest), extensions + 1
+        wanted = min(math.ceil(wanted * _growth(fit)), longest)
+        extensions = extensions + 1
         history.append(
             f"At {sampling.draws} draws it failed on {', '.join(fit.verdict.failures)}, so the "
             f"chains went on to {wanted} draws."

@@ -211,7 +211,8 @@ class Fit(Displayed):
 
     @cached_property
     def _dynamics(self) -> Dynamics:
-        values, life = {}, self.study.settings.life
+        values = {}
+        life = self.study.settings.life
         for name, array in self.posterior.items():
             inner = (*array.shape[2:-2], life.n_classes) if "age" in array.dims else array.shape[2:]
             values[str(name)] = array.to_numpy().reshape(array.shape[0] * array.shape[1], *inner)
@@ -259,7 +260,8 @@ def dynamics_of(fit: Fit) -> Dynamics:
 
 def log_likelihood(fit: Fit) -> np.ndarray:
     """By draw and row of `StudyIndex.points`, fitted or left out."""
-    group, size = fit.tree["log_likelihood"], len(dynamics_of(fit))
+    group = fit.tree["log_likelihood"]
+    size = len(dynamics_of(fit))
     present = [group[name].to_numpy().reshape(size, -1) for name in dynamics_of(fit).index.streams]
     return np.hstack([np.empty((size, 0)), *present])
 

@@ -100,7 +100,8 @@ def pack_study(study: Study) -> dict[str, xr.Dataset]:
 
 
 def unpack_study(tree: xr.DataTree) -> Study:
-    stored, settings = tree["study"], Settings.model_validate_json(tree.attrs["settings"])
+    stored = tree["study"]
+    settings = Settings.model_validate_json(tree.attrs["settings"])
     tables = {}
     for name in TABLES:
         table = _unpack(stored[name]) if name in stored else None

@@ -143,7 +143,8 @@ def advise(
     >>> ipm.advise("run", years=3, draws=100).limits["method"][0]
     'quota solver, quota fully taken'
     """
-    run, fit = fit, as_fit(fit)
+    run = fit
+    fit = as_fit(fit)
     saved = rule_to_apply(rule, recommend, fit.study)
     projected = forecast(fit, scenarios, years=years, draws=draws, seed=seed)
     plan = projected.plan
@@ -178,7 +179,8 @@ def peeled_quota(fit: Fit, census: int, plan: Plan) -> Solution:
 def key_advice(fit: Fit, plan: Plan) -> dict[str, object]:
     """The few figures by which fits are compared. Decline is under the latest quotas."""
     dynamics = futures(fit, _COMPARISON_DRAWS, plan.years)
-    goal, last = for_stock(plan.advice, dynamics_of(fit)), fit.study.years[-1]
+    goal = for_stock(plan.advice, dynamics_of(fit))
+    last = fit.study.years[-1]
     solution = QuotaTrials(dynamics, plan.years, 1, full_take=True, shares=goal.shares).solve(goal)
     latest = dict(zip(fit.study.settings.countries, managed_quotas(dynamics.index), strict=True))
     unchanged = QuotaTrials(
@@ -216,7 +218,8 @@ def _consequences(outcome: Outcome, stated: dict[str, float]) -> dict[str, float
 
 
 def _decisions(fit: Fit, projected: Forecast) -> pd.DataFrame:
-    stated, rows = thresholds_of(projected.plan.advice, fit.study.settings), []
+    stated = thresholds_of(projected.plan.advice, fit.study.settings)
+    rows = []
     for scenario in projected.plan.scenarios:
         draws = projected.draws.sel(scenario=scenario.name)
         population, landed, removals, pregnancy = (

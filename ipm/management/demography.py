@@ -42,7 +42,8 @@ def demography(fit: FitLike, *, birth_rate: str = "max", goal_percent: float = 0
     rate = dynamics.healthy_birth_rate if birth_rate == "max" else values["birth_rate"][:, -1]
     table = life_table(dynamics.survival, rate, dynamics.life)
     if dynamics.index.hunts:
-        hunt, latest = TypicalHunt(dynamics), values["seals"][:, -1:].sum(axis=2)
+        hunt = TypicalHunt(dynamics)
+        latest = values["seals"][:, -1:].sum(axis=2)
         table["critical_harvest"] = hunt.critical_harvest(latest, 1 + goal_percent / 100)[:, 0]
         table["critical_removals"] = table["critical_harvest"] * hunt.removals_per_landed
     frame = pd.DataFrame(table)
@@ -52,9 +53,11 @@ def demography(fit: FitLike, *, birth_rate: str = "max", goal_percent: float = 0
 
 def life_table(survival: np.ndarray, birth_rate: np.ndarray, life: LifeCycle) -> Values:
     growth = growth_rate(survival, birth_rate, life)
-    structure, female = stable_structure(survival, growth), by_sex(survival)[:, 0]
+    structure = stable_structure(survival, growth)
+    female = by_sex(survival)[:, 0]
     # A female's worth, just after pupping, in newborn females.
-    worth, daughters = np.ones_like(female), birth_rate[:, None] / 2 * life.maturity
+    worth = np.ones_like(female)
+    daughters = birth_rate[:, None] / 2 * life.maturity
     worth[:, -1] = female[:, -1] * daughters[:, -1] / (growth - female[:, -1])
     for age in reversed(life.ages[1:-1]):
         worth[:, age] = female[:, age] * (daughters[:, age + 1] + worth[:, age + 1]) / growth

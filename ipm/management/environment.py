@@ -24,13 +24,15 @@ def under_scenario(posterior: Dynamics, scenario: Scenario, seed: int) -> Dynami
 
 def with_year_effects(posterior: Dynamics, seed: int) -> Dynamics:
     """On mortality. Where the fit has none, they are drawn from their prior."""
-    index, values = posterior.index, posterior.values
+    index = posterior.index
+    values = posterior.values
     rates = index.settings.model.varying_rates
     if "mortality" in rates:
         return posterior
     model = index.settings.model.model_copy(update={"year_effects": ["mortality", *rates]})
     index = StudyIndex(index.settings.model_copy(update={"model": model}), index.counts)
-    rng, size = np.random.default_rng(seed), len(posterior)
+    rng = np.random.default_rng(seed)
+    size = len(posterior)
     added = {
         "year_noise": rng.normal(size=(size, 1, len(index.years))),
         "year_sd": index.prior("year_sd", "mortality").quantile(rng.random((size, 1))),
@@ -49,7 +51,9 @@ def spared_by_stresses(
     now: Dynamics, scenario: Scenario, year: int, years: int, seed: int
 ) -> np.ndarray:
     """By draw and class, what the scenario multiplies survival by. `years` is its length."""
-    last, life, spared = int(now.index.years[-1]), now.life, np.ones((1, 1))
+    last = int(now.index.years[-1])
+    life = now.life
+    spared = np.ones((1, 1))
     if die_off := scenario.die_off:
         struck: np.ndarray | int | None = die_off.year
         if struck is None:
@@ -71,7 +75,8 @@ def count_bias(scenario: Scenario, years_ahead: int) -> float:
 
 def future_ice(dynamics: Dynamics, scenario: Scenario, luck: Luck) -> np.ndarray:
     """By draw, in 1000 km2. The last census has its own."""
-    index, ice = dynamics.index, scenario.ice
+    index = dynamics.index
+    ice = scenario.ice
     if luck.year == index.years[-1]:
         return np.full(len(dynamics), index.ice[-1])
     if ice.table is not None:
@@ -86,7 +91,8 @@ def future_ice(dynamics: Dynamics, scenario: Scenario, luck: Luck) -> np.ndarray
 def future_shifts(dynamics: Dynamics, scenario: Scenario, seed: int) -> Iterator[Values]:
     """From the last census on. Each draw's year effects go on from its own, so bad years linger."""
     index = dynamics.index
-    series, correlation = dynamics.year_series[..., -1], dynamics.year_correlations
+    series = dynamics.year_series[..., -1]
+    correlation = dynamics.year_correlations
     for year in count(int(index.years[-1])):
         covariates = [
             index.scaled_covariate(
@@ -119,7 +125,8 @@ def _like_years(dynamics: Dynamics, luck: Luck, span: int) -> np.ndarray:
 
 def _covariate(dynamics: Dynamics, scenario: Scenario, at: int, luck: Luck) -> np.ndarray:
     index = dynamics.index
-    effect, last = index.settings.effects[at], index.years[-1]
+    effect = index.settings.effects[at]
+    last = index.years[-1]
     given = index.counts["covariate"][at].to_series()
     if np.isfinite(known := given.get(luck.year, np.nan)):
         return np.asarray(known)

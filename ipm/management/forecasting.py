@@ -184,7 +184,9 @@ def evenly_picked(dynamics: Dynamics, size: int) -> Dynamics:
 
 def _quantities(census: Census, population_before: np.ndarray, bias: float) -> Values:
     dynamics = census.dynamics
-    index, population, structure = dynamics.index, total(census.seals), shares(census.seals)
+    index = dynamics.index
+    population = total(census.seals)
+    structure = shares(census.seals)
     found = {
         "population": population,
         "growth_percent": growth_percent(np.column_stack([population_before, population]))[:, 0],
@@ -213,7 +215,8 @@ def _quantities(census: Census, population_before: np.ndarray, bias: float) -> V
         found |= {"bycatch": bycatch, "all_removals": bycatch + found["removals"]}
     found |= {f"harvest[{hunt}]": landed[at] for at, hunt in enumerate(index.settings.hunts)}
     for at, country in enumerate(index.settings.countries):
-        quota, taken = census.quotas[:, at], landed[index.countries == at].sum(axis=0)
+        quota = census.quotas[:, at]
+        taken = landed[index.countries == at].sum(axis=0)
         quota = np.where(np.isfinite(quota), quota, np.nan)
         found[f"quota[{country}]"] = quota
         found[f"quota_use[{country}]"] = taken / np.maximum(quota, 1)

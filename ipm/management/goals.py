@@ -61,7 +61,8 @@ class Outcome:
         nothing of the future, and is judged as "no_decline" is.
         """
         end = None if goal.after_years is None else goal.after_years + 1
-        judged, today = self.population[1:end], np.maximum(self.population[0], 1)
+        judged = self.population[1:end]
+        today = np.maximum(self.population[0], 1)
         if goal.goal == "limit":
             return (judged.min(axis=0) - goal.limit) / today
         if goal.goal == "n70":
@@ -125,7 +126,8 @@ def to_three_figures(seals: float) -> float:
 
 def _largest_stock(posterior: Dynamics) -> float:
     """Before the first count the stock is little known, so only a low estimate of it counts."""
-    population, rows = posterior["seals"].sum(axis=2), posterior.index.count_rows
+    population = posterior["seals"].sum(axis=2)
+    rows = posterior.index.count_rows
     first = min(rows["t"][rows["included"]], default=0)
     early = np.quantile(population[:, : first + 1], _EARLY_QUANTILE, axis=0)
     return float(max(np.median(population[:, first:], axis=0).max(), early.max()))
@@ -133,7 +135,8 @@ def _largest_stock(posterior: Dynamics) -> float:
 
 def thresholds_of(goal: Goal, settings: Settings) -> dict[str, float]:
     """Those to report, by setting. Format 1 always has all three, and format 2 those it states."""
-    status, found = settings.status, {}
+    status = settings.status
+    found = {}
     in_status = {
         "growth_percent": "growth_percent",
         "limit": "abundance",

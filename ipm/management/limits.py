@@ -43,7 +43,8 @@ def distinct_efforts(index: StudyIndex) -> list[str]:
 
 def harvest_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.DataFrame:
     """The limits as fitted, then the solved quota under each scenario's conditions."""
-    index, posterior = dynamics.index, dynamics_of(fit)
+    index = dynamics.index
+    posterior = dynamics_of(fit)
     goal = for_stock(plan.advice, posterior)
     potential = potential_removal(posterior, goal)
     pbr = _pbr_row(potential, goal)
@@ -77,7 +78,8 @@ def harvest_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.Da
     rows += [row | {"scenario": s.name} for s in plan.scenarios for row in solutions(s)]
     table = pd.DataFrame(rows, columns=_COLUMNS).fillna({"scenario": ""})
     if goal.bycatch is not None:
-        table["bycatch"], table["all_removals"] = goal.bycatch, table["removals"] + goal.bycatch
+        table["bycatch"] = goal.bycatch
+        table["all_removals"] = table["removals"] + goal.bycatch
         holds_it = table["method"] != PBR
         table.loc[holds_it, "note"] = (table["note"][holds_it] + f" {_BYCATCH_IS_IN}").str.strip()
     weights, table["split"] = quota_split(index, goal.shares)
@@ -101,7 +103,8 @@ def rule_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.DataF
 
     def solve(scenario: Scenario) -> dict[str, object]:
         assert scenario.rule
-        rule, most = belief.completed(scenario.rule), belief.most_value(scenario.rule)
+        rule = belief.completed(scenario.rule)
+        most = belief.most_value(scenario.rule)
         model = OperatingModel(
             dynamics, scenario.conditions(), belief, plan.years, len(dynamics), seed
         )

@@ -32,7 +32,8 @@ class Programme:
 
 def programmes(index: StudyIndex) -> list[Programme]:
     """A series of one year has no interval, and does not go on. Nor does one that has ended."""
-    rows, found = index.count_rows[index.count_rows["included"]], []
+    rows = index.count_rows[index.count_rows["included"]]
+    found = []
     for name, own in rows.groupby("series", sort=False):
         years = np.unique(own["year"])[-_RECENT_YEARS:]
         if len(years) == 1:
@@ -63,7 +64,8 @@ def future_counts(
     bias: float = 1.0,
 ) -> list[Count]:
     """Of these seals at a census, by draw."""
-    index, counts = dynamics.index, []
+    index = dynamics.index
+    counts = []
     for programme in due:
         series = index.series[programme.series]
         expected = bias * total(

@@ -51,7 +51,8 @@ class OperatingModel:
         return replace(outcome, landed=nothing, removals=nothing, quota=nothing, estimate=unknown)
 
     def outcome(self, rule: Rule) -> Outcome:
-        index, parts = self.belief.posterior.index, []
+        index = self.belief.posterior.index
+        parts = []
         if not rule.shares:
             split = quota_split(index, self.belief.goal.shares)[0]
             shares = dict(zip(index.settings.countries, split, strict=True))

@@ -72,7 +72,8 @@ def resolve_plan(given: PlanLike, study: Study, years: int | None = None) -> Pla
     """A plan with its scenarios filled in, and checked against the study."""
     source = "scenarios"
     if isinstance(given, str | os.PathLike):
-        source, plan = Path(given).name, _read_plan(Path(given), study)
+        source = Path(given).name
+        plan = _read_plan(Path(given), study)
     elif isinstance(given, Plan):
         plan = given
     else:
@@ -86,7 +87,8 @@ def resolve_plan(given: PlanLike, study: Study, years: int | None = None) -> Pla
         "scenarios": plan.scenarios or _usual_scenarios(study),
         "advice": plan.advice.over(study.settings.advice),
     }
-    plan, settings = validate(Plan, dict(plan) | changes, source), study.settings
+    plan = validate(Plan, dict(plan) | changes, source)
+    settings = study.settings
     names = [scenario.name for scenario in plan.scenarios]
     problems = [
         f'scenario "{name}", name: two scenarios have it. Rename one.'

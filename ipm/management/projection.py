@@ -45,8 +45,10 @@ def project(
 ) -> Iterator[Census]:
     """A `manager` sets the quotas. By default the scenario's rule gets one, who knows this fit."""
     dynamics = under_scenario(posterior, scenario, seed)
-    index, size = dynamics.index, len(dynamics)
-    last, seals = int(index.years[-1]), np.round(dynamics.values["seals"][:, -1])
+    index = dynamics.index
+    size = len(dynamics)
+    last = int(index.years[-1])
+    seals = np.round(dynamics.values["seals"][:, -1])
     at_last_census = np.maximum(total(seals), 1)
     if manager is None and scenario.rule:
         manager = Manager(scenario.rule, Belief(posterior), size)
@@ -62,7 +64,8 @@ def project(
             yield Census(year, seals, ice, now)
             return
         planned = planned_quotas(index, scenario, year)
-        quotas, decision = np.tile(planned, (size, 1)), None
+        quotas = np.tile(planned, (size, 1))
+        decision = None
         spared = spared_by_stresses(now, scenario, year, years, seed)
         if manager and ahead:
             due = [one for one in monitoring if one.is_due(year, scenario.survey_every)]

@@ -48,17 +48,21 @@ def country_shares(index: StudyIndex) -> np.ndarray:
 
 def quota_split(index: StudyIndex, stated: Mapping[str, float]) -> tuple[np.ndarray, str]:
     """Each country's share of a total quota, and where those shares come from."""
-    countries, is_managed = index.settings.countries, index.is_managed
+    countries = index.settings.countries
+    is_managed = index.is_managed
     quotas = np.where(is_managed, index.quotas_or_bags, 0)
     if stated:
-        weights, origin = shares(np.array([stated.get(c, 0.0) for c in countries])), "as stated"
+        weights = shares(np.array([stated.get(c, 0.0) for c in countries]))
+        origin = "as stated"
     elif (index.is_free & is_managed).any():
-        weights, origin = country_shares(index), "as in the takes of the last years"
+        weights = country_shares(index)
+        origin = "as in the takes of the last years"
     elif len(complete := np.flatnonzero((quotas[:, is_managed] > 0).all(axis=1))):
         weights = shares(quotas[complete[-1]])
         origin = f"as in the quotas of {index.years[complete[-1]]}"
     else:
-        weights, origin = country_shares(index), "as in each country's latest quota"
+        weights = country_shares(index)
+        origin = "as in each country's latest quota"
     parts = [f"{countries[at]} {weights[at]:.0%}" for at in np.flatnonzero(is_managed)]
     return weights, ", ".join([*parts, origin])
 
@@ -70,7 +74,8 @@ def apportion(total: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def planned_quotas(index: StudyIndex, scenario: Scenario, year: int) -> np.ndarray:
     """By country. It is infinite for a hunt without a quota that goes on at its fitted effort."""
-    last, quotas = int(index.years[-1]), latest_quotas(index)
+    last = int(index.years[-1])
+    quotas = latest_quotas(index)
     by_effort = _goes_on_by_effort(index)
     for at, country in enumerate(index.settings.countries):
         if country in scenario.quotas:

@@ -68,7 +68,8 @@ def _label(fit: Fit) -> str:
 
 def reference_draws(reference: Fit, goal: Goal) -> Dynamics:
     """In their futures a lasting change lasts, unless an effect states its own future."""
-    draws, settings = dynamics_of(reference), reference.study.settings
+    draws = dynamics_of(reference)
+    settings = reference.study.settings
     if goal.reference == "as-fitted" or all(effect.future for effect in settings.effects):
         return draws
     effects = [

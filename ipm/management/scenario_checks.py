@@ -54,7 +54,8 @@ def rule_problems(rule: Rule, study: Study) -> Iterator[str]:
 
 
 def scenario_problems(scenario: Scenario, study: Study, years: int) -> Iterator[str]:
-    settings, last = study.settings, int(study.years[-1])
+    settings = study.settings
+    last = int(study.years[-1])
     named_hunts = [hunt for change in scenario.selectivity for hunt in change.hunts or ()]
     for setting, kind, named, known in [
         ("quotas", "country", list(scenario.quotas), settings.countries),

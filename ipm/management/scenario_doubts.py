@@ -19,7 +19,8 @@ _FAR_FROM_STOCK = 20  # times
 
 
 def oddities(scenarios: Sequence[Scenario], goal: Goal, study: Study) -> Iterator[str]:
-    last, latest = int(study.years[-1]), study.tables["quotas"].groupby("country")["quota"].max()
+    last = int(study.years[-1])
+    latest = study.tables["quotas"].groupby("country")["quota"].max()
     yield from _against_the_stock(scenarios, goal, study)
     if 0 < abs(goal.growth_percent) < _LIKELY_FRACTION:
         yield (

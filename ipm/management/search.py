@@ -69,7 +69,8 @@ class Search:
         while self.is_safe(high):
             if high >= self._rounded(most):
                 return high
-            low, high = high, self._rounded(min(max(stride * high, high + self._least), most))
+            low = high
+            high = self._rounded(min(max(stride * high, high + self._least), most))
             stride = min(stride**2, 2)
         if low == high:
             lower = [self._rounded(high / stride**k) for k in range(1, _STEPS_DOWN + 1)]
@@ -103,15 +104,19 @@ class Search:
 
     def largest_by_future(self, rising: Iterable[float]) -> np.ndarray:
         """Interpolated between these values. What `largest` finds is a quantile of it."""
-        below, before = 0.0, self.margins(0)
-        largest, is_open = np.zeros(len(before)), before >= 0
+        below = 0.0
+        before = self.margins(0)
+        largest = np.zeros(len(before))
+        is_open = before >= 0
         for above in rising:
             if not is_open.any():
                 break
             margin = self.margins(above)
             reached = np.where(margin < 0, before / np.maximum(before - margin, 1e-300), 1)
             largest[is_open] = (below + reached * (above - below))[is_open]
-            is_open, below, before = is_open & (margin >= 0), above, np.maximum(margin, 0)
+            is_open = is_open & (margin >= 0)
+            below = above
+            before = np.maximum(margin, 0)
         return largest
 
     def _slack(self, value: float) -> float:

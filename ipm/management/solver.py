@@ -76,7 +76,8 @@ class QuotaTrials:
         stocks = self(0).population[0]
 
         def quotas() -> Iterator[float]:
-            quota, step = 0, max(round(_GRID_STEP * np.median(stocks)), 1)
+            quota = 0
+            step = max(round(_GRID_STEP * np.median(stocks)), 1)
             while quota < stocks.max():
                 quota += max(step, quota // 8)
                 yield quota

@@ -32,7 +32,8 @@ def thresholds(fit: Fit, goal: Goal) -> pd.DataFrame:
 
 
 def _indicators(fit: Fit, status: StatusSettings) -> Iterator[tuple]:
-    dynamics, years = dynamics_of(fit), fit.study.years
+    dynamics = dynamics_of(fit)
+    years = fit.study.years
     population = dynamics["seals"].sum(axis=2)
     first, last = status.period(years)
     within = (years >= first) & (years <= last)
@@ -43,7 +44,8 @@ def _indicators(fit: Fit, status: StatusSettings) -> Iterator[tuple]:
     abundant = population[:, -1] >= status.abundance
     growing = np.where(has_slowed, holds, trend >= status.growth_percent)
     pregnancy = dynamics.pregnancy_rates[:, -status.pregnancy_years :]
-    pregnant, since = pregnancy.mean(axis=1), years[-1] - pregnancy.shape[1]
+    pregnant = pregnancy.mean(axis=1)
+    since = years[-1] - pregnancy.shape[1]
     criteria = {
         False: f"growth of at least {status.growth_percent:g}% a year from {first} to {last}",
         True: (

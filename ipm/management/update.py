@@ -70,7 +70,9 @@ def compare(
     >>> ipm.compare("run", "run", ipm.Plan(years=2))
     <Update with 0 changes of data and 0 of settings>
     """
-    run, old, new = new, as_fit(old), as_fit(new)
+    run = new
+    old = as_fit(old)
+    new = as_fit(new)
     plan = saved_plan(run, new.study, scenarios)
     warning = " ".join(
         f"{name} run: {fit.verdict.warning}"

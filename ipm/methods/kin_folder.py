@@ -28,7 +28,8 @@ class KinData:
 
 def read_kin(source: FolderLike, *, recaptures: bool = False) -> KinData:
     with as_folder(source, KIN_TABLES) as path:
-        tables, around = read_folder(path, KIN_TABLES), NearbySettings.of(path)
+        tables = read_folder(path, KIN_TABLES)
+        around = NearbySettings.of(path)
         require_sound_kin(tables["genotyped"], tables["kin_pairs"], recaptures=recaptures)
     stated = validate(_Stated, {"kin": around.stated.get("kin", {})}, SETTINGS_FILE)
     seals = describe_genotyped(tables["genotyped"], around.census_month)

@@ -132,7 +132,8 @@ class Results:
     def _shown_tables(self) -> Iterator[Table]:
         captions = self.layout.captions
         for name in filter(self.tables.__contains__, dict.fromkeys([*captions, *self.tables])):
-            table, is_main = self.tables[name], name in captions
+            table = self.tables[name]
+            is_main = name in captions
             caption = f"{captions[name]} ({name}.csv)" if is_main else f"{name}.csv"
             if len(table) > _MOST_ROWS:
                 caption += f": the first {_MOST_ROWS} of {len(table):,} rows"

@@ -42,10 +42,14 @@ def _quantiles(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:
 
 
 def _count_up(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:
-    counts, active = np.zeros(len(u)), np.arange(len(u))
-    mass, odds = np.exp(n * np.log1p(-p)), p / (1 - p)
+    counts = np.zeros(len(u))
+    active = np.arange(len(u))
+    mass = np.exp(n * np.log1p(-p))
+    odds = p / (1 - p)
     # The margin ends the search where rounding would keep the masses from summing to u.
-    left, k, scale = u - mass - 1e-14, 0, odds * (n + 1)
+    left = u - mass - 1e-14
+    k = 0
+    scale = odds * (n + 1)
     while len(active):
         # Setting the finished ones aside costs more than a few idle steps.
         steps = np.zeros(len(active), dtype=np.int8)
@@ -63,7 +67,8 @@ def _count_up(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:
 def _invert_expansion(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray:
     """A Cornish-Fisher expansion, checked against the exact distribution where it is in doubt."""
     z = ndtri(np.minimum(np.maximum(u, 1e-300), 1 - 1e-16))
-    square, spread = z * z, p * (1 - p)
+    square = z * z
+    spread = p * (1 - p)
     variance = n * spread
     sd = np.sqrt(variance)
     second_order = z * (14 * spread - 2 - square * (1 + 2 * spread)) / (72 * sd)
@@ -73,7 +78,10 @@ def _invert_expansion(u: np.ndarray, n: np.ndarray, p: np.ndarray) -> np.ndarray
     doubtful = ((np.abs(position - k - 0.5) > 0.5 - margin) | (k < 1) | (k >= n)).nonzero()[0]
     if not len(doubtful):
         return k
-    u, n, p, nearest = u[doubtful], n[doubtful], p[doubtful], np.rint(position[doubtful])
+    u = u[doubtful]
+    n = n[doubtful]
+    p = p[doubtful]
+    nearest = np.rint(position[doubtful])
     if margin[doubtful].max() < _NARROW and ((nearest >= 1) & (nearest <= n)).all():
         # The answer is one of the two whole numbers that meet there, and one look settles it.
         k[doubtful] = nearest - (betainc(n - nearest + 1, nearest, 1 - p) >= u)
@@ -88,7 +96,8 @@ def _step_to_quantile(k: np.ndarray, u: np.ndarray, n: np.ndarray, p: np.ndarray
         while len(at):
             edge = k[at] - (direction < 0)
             inside = (edge >= 0) & (edge < n[at])
-            at, edge = at[inside], edge[inside]
+            at = at[inside]
+            edge = edge[inside]
             short = betainc(n[at] - edge, edge + 1, 1 - p[at]) < u[at]
             at = at[short == (direction > 0)]
             k[at] += direction

@@ -22,7 +22,8 @@ def trigamma(x: np.ndarray) -> np.ndarray:
 
 
 def unhunted_survivors(seals: np.ndarray, survival: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    living, dying = seals * survival, seals * (1 - survival)
+    living = seals * survival
+    dying = seals * (1 - survival)
     # Survivors are many, so both of their approximations stop a term sooner.
     mean = digamma(dying) - np.log(living + 0.5) + 1 / living
     variance = trigamma(dying) + 1 / (living + 0.5) + 1 / living**2
@@ -77,8 +78,10 @@ def _deaths(
     dynamics: Dynamics, t: int, alive: np.ndarray, noise: Values
 ) -> tuple[np.ndarray, np.ndarray]:
     """The survivors, and the kill of each season of the year."""
-    season_years, kind = dynamics.index.seasons[0], dynamics.index.settings.model.noise
-    seasons, survival = np.flatnonzero(season_years == t), dynamics.survival
+    season_years = dynamics.index.seasons[0]
+    kind = dynamics.index.settings.model.noise
+    seasons = np.flatnonzero(season_years == t)
+    survival = dynamics.survival
     effort_noise = noise["effort_noise"][:, seasons] if len(seasons) else np.zeros((len(alive), 0))
     kills = expected_kills(dynamics, t, alive, effort_noise)
     unhunted = alive - kills.sum(axis=0)
@@ -108,7 +111,8 @@ def _newborn(
     mean = mothers * birth_rate
     if kind is False:
         return mean / 2, mean / 2
-    number_noise, sex_noise = noise["pup_number_noise"][:, t], noise["pup_sex_noise"][:, t]
+    number_noise = noise["pup_number_noise"][:, t]
+    sex_noise = noise["pup_sex_noise"][:, t]
     if kind is True:
         pups = mean + np.sqrt(mean * (1 - birth_rate)) * number_noise
         females = (pups + np.sqrt(pups) * sex_noise) / 2
@@ -120,17 +124,22 @@ def _newborn(
 
 def run_process(dynamics: Dynamics, noise: Values) -> Values:
     """The states of population.stan from its noise terms. Rejected draws hold NaN or negatives."""
-    index, life = dynamics.index, dynamics.life
+    index = dynamics.index
+    life = dynamics.life
     first, birth_rate = dynamics.first_census()
-    seals, survivors, birth_rates = [first], [], [birth_rate]
+    seals = [first]
+    survivors = []
+    birth_rates = [birth_rate]
     killed = np.zeros((len(dynamics), len(index.seasons[0]), life.n_classes))
-    had, catches = np.zeros((len(dynamics), len(index.catches[0]))), {}
+    had = np.zeros((len(dynamics), len(index.catches[0])))
+    catches = {}
     if had.size:
         errors = np.exp(catch_sds(index) * noise["catch_noise"])
         catches["catch_intended"] = index.of_catches("catch") * errors
     for t, year in enumerate(index.years[:-1]):
         now = dynamics.in_year(t)
-        alive, population = seals[-1], seals[-1].sum(axis=1)
+        alive = seals[-1]
+        population = seals[-1].sum(axis=1)
         if t in index.catches[0]:
             caught, had[:, index.catches[0] == t] = known_kill(
                 index, dynamics.values | catches, t, alive

@@ -33,7 +33,8 @@ class Count:
 
 def fitted_counts(index: StudyIndex) -> dict[int, list[Count]]:
     """By year, in order."""
-    rows, found = index.count_rows, dict[int, list[Count]]()
+    rows = index.count_rows
+    found = dict[int, list[Count]]()
     for row in rows[rows["included"]].sort_values("year", kind="stable").itertuples():
         count = Count(row.series, row.value, row.error, row.after_months, index.ice[row.t])
         found.setdefault(row.year, []).append(count)
@@ -93,7 +94,8 @@ class CountReader:
         return float(self._seen(self.index.series[series], ice, after_months).mean())
 
     def _reading(self, count: Count) -> Reading:
-        series, usual = self.index.series[count.series], self.usual_share(count.series)
+        series = self.index.series[count.series]
+        usual = self.usual_share(count.series)
         cv = np.sqrt(count.cv**2 + self.extra_variances[count.series])
         error = count_error(series, np.asarray(usual * self.stock), cv)
         return Reading(
@@ -119,7 +121,8 @@ class CountReader:
         if follows_ice and np.ndim(count.ice) == 0:
             return self.share_seen(series.name, float(count.ice), count.after_months)
         # Futures ask again and again, so their shares are tabulated.
-        key, grid = (series.name, count.after_months), self._ice_grid if follows_ice else [1.0]
+        key = (series.name, count.after_months)
+        grid = self._ice_grid if follows_ice else [1.0]
         if key not in self._by_ice:
             shares_seen = [self.share_seen(series.name, ice, count.after_months) for ice in grid]
             self._by_ice[key] = np.array(shares_seen)
@@ -151,7 +154,8 @@ def yearly_stock(
 
     `replicated` has the draws end to end, so many times over.
     """
-    index, reader = posterior.index, CountReader(posterior)
+    index = posterior.index
+    reader = CountReader(posterior)
     streams = index.count_rows["stream"].unique()
     predicted = [stream_model(name).predict(posterior) for name in streams]
     replicated = np.vstack(

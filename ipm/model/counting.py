@@ -25,10 +25,12 @@ def seen_by_class(
 
 def expected_counts(dynamics: Dynamics, rows: pd.DataFrame) -> np.ndarray:
     """By draw and row, for rows that have a `series`, a year `t` and their `after_months`."""
-    index, in_year = dynamics.index, cache(dynamics.in_year)
+    index = dynamics.index
+    in_year = cache(dynamics.in_year)
     expected = np.zeros((len(dynamics), len(rows)))
     for at, row in enumerate(rows.itertuples()):
-        series, ice = index.series[row.series], index.ice[row.t]
+        series = index.series[row.series]
+        ice = index.ice[row.t]
         seen = seen_by_class(in_year(row.t), series, ice, row.after_months)
         expected[:, at] = total(seen * dynamics["seals"][:, row.t])
     return expected

@@ -13,7 +13,8 @@ def name_table(index: StudyIndex, table: np.ndarray) -> Values:
     """Split an array whose last axis follows `index.rows`."""
     values = {}
     for name, parameter in index.sampled.items():
-        first, size = index.first_row[name], len(index.labels_of(parameter))
+        first = index.first_row[name]
+        size = len(index.labels_of(parameter))
         values[name] = table[..., first : first + size] if parameter.per else table[..., first]
         if parameter.per == "protocol":
             values[name] = values[name].reshape(
@@ -28,7 +29,8 @@ def take(values: Values, rows: np.ndarray | slice) -> Values:
 
 def draw_prior(index: StudyIndex, size: int, rng: np.random.Generator) -> Values:
     """Draws from the stated priors, cut to populations that can grow if they have a capacity."""
-    settings, priors = index.settings, [row.prior for row in index.rows]
+    settings = index.settings
+    priors = [row.prior for row in index.rows]
     kept: list[np.ndarray] = []
     for _ in range(200):
         uniform = rng.random((len(priors), max(2 * size, 500)))

@@ -93,7 +93,8 @@ class Dynamics:
         """z, by draw, rate with year effects and year."""
         if not self.index.settings.model.varying_rates:
             return np.zeros((len(self), 0, len(self.index.years)))
-        series, correlation = self["year_noise"].copy(), self.year_correlations
+        series = self["year_noise"].copy()
+        correlation = self.year_correlations
         fresh = np.sqrt(1 - correlation**2)
         for t in range(1, series.shape[-1]):
             series[..., t] = correlation * series[..., t - 1] + fresh * series[..., t]
@@ -109,7 +110,8 @@ class Dynamics:
 
     def rate_shifts(self, series: np.ndarray, covariates: Sequence[np.ndarray | float]) -> Values:
         """By rate, for one year's z by draw and rate, and its scaled covariate of each effect."""
-        settings, shifts = self.index.settings, {name: np.zeros(len(self)) for name in SHIFTS}
+        settings = self.index.settings
+        shifts = {name: np.zeros(len(self)) for name in SHIFTS}
         for at, rate in enumerate(settings.model.varying_rates):
             shifts[year_shift(rate)] += self["year_sd"][:, at] * (
                 series[:, at] - self.series_mean[:, at]
@@ -127,7 +129,8 @@ class Dynamics:
 
     def until(self, census: int) -> "Dynamics":
         """The same draws, with all that followed this census forgotten."""
-        t, counts = census - self.index.years[0], self.index.counts
+        t = census - self.index.years[0]
+        counts = self.index.counts
         counts = counts.drop_dims("kin_cell", errors="ignore").sel(
             {
                 name: slice(None, census)
@@ -278,7 +281,8 @@ class Dynamics:
         """Numbers by class, and the birth rate behind them."""
         population = self["initial_population"]
         before = self.between(self.past_shifts(0), self.past_shifts(0))
-        year, survival = int(self.index.years[0]), self.crowded_survival(population)
+        year = int(self.index.years[0])
+        survival = self.crowded_survival(population)
         # One year's luck in births does not shape all the ages.
         usual = before.usual_birth_rate(year) * self.crowding_factor(population)
         structure = stable_structure(survival, growth_rate(survival, usual, before.life))
@@ -364,7 +368,8 @@ class Dynamics:
     @cached_property
     def pregnancy_rates(self) -> np.ndarray:
         """By draw and transition."""
-        population, years = self["seals"].sum(axis=2), enumerate(self.index.years[:-1])
+        population = self["seals"].sum(axis=2)
+        years = enumerate(self.index.years[:-1])
         return np.column_stack(
             [self.in_year(t).pregnancy_rate(year, population[:, t]) for t, year in years]
         )

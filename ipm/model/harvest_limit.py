@@ -31,7 +31,8 @@ class TypicalHunt:
         """Each hunt's share of the landed seals."""
         if self.split is None:
             return self._past_shares
-        countries, past = self.dynamics.index.countries, self._past_shares + 1e-12
+        countries = self.dynamics.index.countries
+        past = self._past_shares + 1e-12
         return self.split[countries] * past / np.bincount(countries, past)[countries]
 
     @cached_property

@@ -158,13 +158,16 @@ class StudyIndex:
 
         Known catches are taken before them all.
         """
-        waves, wave, first_closing = [], 0, np.inf
+        waves = []
+        wave = 0
+        first_closing = np.inf
         for at, hunt in enumerate(self.hunts):
             if hunt.is_known:
                 waves.append(at - len(self.hunts))
                 continue
             if hunt.opens_after_months >= first_closing:
-                wave, first_closing = wave + 1, np.inf
+                wave = wave + 1
+                first_closing = np.inf
             first_closing = min(first_closing, hunt.closes_after_months)
             waves.append(wave)
         return np.array(waves, dtype=int)
@@ -260,7 +263,8 @@ class StudyIndex:
 
     @cached_property
     def sampled(self) -> dict[str, Parameter]:
-        present, skips_idle = (None, *self.parts), self.settings.model.is_general
+        present = (None, *self.parts)
+        skips_idle = self.settings.model.is_general
         return {
             name: p
             for name, p in PARAMETERS.items()
@@ -300,7 +304,8 @@ class StudyIndex:
 
         Where the correlation is estimated, this is only a rough guide.
         """
-        steps, fixed = np.arange(len(self.years)), self.settings.model.fixed_correlation
+        steps = np.arange(len(self.years))
+        fixed = self.settings.model.fixed_correlation
         correlation = _USUAL_CORRELATION if fixed is None else fixed
         return np.linalg.cholesky(correlation ** np.abs(steps[:, None] - steps))
 

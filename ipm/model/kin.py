@@ -61,7 +61,9 @@ class KinModel:
     @cached_property
     def term_factors(self) -> sparse.csr_array:
         """By term, its places in the table of factors."""
-        n_years, places, bounds = len(self.years), [], [0]
+        n_years = len(self.years)
+        places = []
+        bounds = [0]
         life = self.life
         per_adult = life.n_classes * (n_years - 1)
         per_seal = per_adult + 2 * n_years + 1
@@ -103,7 +105,8 @@ class KinModel:
     def chances(self, seals: np.ndarray, survivors: np.ndarray, breeding: np.ndarray) -> np.ndarray:
         """By draw and term. Later years than the model's are ignored."""
         n_years = len(self.years)
-        seals, survivors = seals[:, :n_years], survivors[:, : n_years - 1]
+        seals = seals[:, :n_years]
+        survivors = survivors[:, : n_years - 1]
         # Whole animals can die out, as under some prior draws.
         survival = np.maximum(survivors, 1e-12) / np.maximum(seals[:, :-1], 1e-12)
         adults = np.maximum(
@@ -139,7 +142,8 @@ class KinModel:
 
     @cached_property
     def log_coefficient(self) -> np.ndarray:
-        pairs, trials = self.cells["pairs"], self.cells["comparisons"] * self.cells["called"]
+        pairs = self.cells["pairs"]
+        trials = self.cells["comparisons"] * self.cells["called"]
         return self.by_point(pairs * np.log(trials) - gammaln(pairs + 1))
 
     @cached_property
@@ -149,7 +153,8 @@ class KinModel:
         return cells[np.argsort(self.point[cells], kind="stable")]
 
     def stan_data(self) -> dict[str, Any]:
-        trials, found = self.trials(self.point, self.n_points), self.cell_terms[self.found]
+        trials = self.trials(self.point, self.n_points)
+        found = self.cell_terms[self.found]
         found_bounds = np.searchsorted(self.point[self.found], np.arange(self.n_points + 1))
         data = {
             "n_kin_terms": self.term_factors.shape[0],

@@ -33,7 +33,8 @@ def reported_quantities(dynamics: Dynamics) -> Values:
 
 def parameters_in_use(dynamics: Dynamics) -> Values:
     """The parameters that have a prior and a part in this study's model."""
-    index, found = dynamics.index, {}
+    index = dynamics.index
+    found = {}
     for name, label, prior in index.rows:
         is_idle = PARAMETERS[name].idle_without not in (None, *index.parts)
         if name in dynamics.values and not is_idle and prior.family != "fixed":
@@ -66,7 +67,9 @@ def _labelled(name: str, labels: Iterable[object], columns: np.ndarray) -> Value
 
 def _yearly(dynamics: Dynamics) -> Values:
     index = dynamics.index
-    seals, birth_rate, years = dynamics.values["seals"], dynamics.values["birth_rate"], index.years
+    seals = dynamics.values["seals"]
+    birth_rate = dynamics.values["birth_rate"]
+    years = index.years
     population = seals.sum(axis=2)
     per_seal = 1 / np.where(population > 0, population, 1)
     pregnancy = dynamics.pregnancy_rates
@@ -116,8 +119,11 @@ def _yearly(dynamics: Dynamics) -> Values:
 
 
 def _vital_rates(dynamics: Dynamics) -> Values:
-    index, values, survival = dynamics.index, dynamics.values, dynamics.survival
-    highest, life = dynamics.healthy_birth_rate, dynamics.life
+    index = dynamics.index
+    values = dynamics.values
+    survival = dynamics.survival
+    highest = dynamics.healthy_birth_rate
+    life = dynamics.life
     still_to_lose = 1 - index.settings.model.loss_before_sampling
     found = _labelled("survival", dynamics.life.labels, survival) | {
         "intrinsic_growth_percent": 100 * (growth_rate(survival, highest, life) - 1),
@@ -173,7 +179,9 @@ def growth_parts(dynamics: Dynamics) -> Values:
     The cost of hunting is less than the kill, since some of the shot would have died anyway, and
     more by the pups that they would have borne.
     """
-    index, life, seals = dynamics.index, dynamics.life, dynamics["seals"]
+    index = dynamics.index
+    life = dynamics.life
+    seals = dynamics["seals"]
     hunted, spared = np.zeros((2, len(dynamics), len(index.years) - 1))
     for t in index.hunted_years:
         kill = dynamics.hunted(t)

@@ -16,7 +16,8 @@ def mortality_rates(values: Values, life: LifeCycle) -> np.ndarray:
         age > 0, np.minimum(age / life.adult_age, 1) ** values["survival_shape"][:, None], 0
     )
     female = pup * (adult / pup) ** grown
-    male_pup, male_adult = values["male_pup_mortality"][:, None], values["male_mortality"][:, None]
+    male_pup = values["male_pup_mortality"][:, None]
+    male_adult = values["male_mortality"][:, None]
     male_effect = male_pup + (grown if life.has_male_curve else age > 0) * (male_adult - male_pup)
     # Heavy-tailed priors draw effects that would overflow.
     return np.hstack([female, female * np.exp(np.clip(male_effect, -20, 20))])
@@ -40,7 +41,8 @@ def birth_rate_at_capacity(survival: np.ndarray, life: LifeCycle) -> np.ndarray:
 
 def growth_rate(survival: np.ndarray, birth_rate: np.ndarray, life: LifeCycle) -> np.ndarray:
     """The root of the Euler-Lotka equation, by Newton steps on log(growth - adult survival)."""
-    female, ages = by_sex(survival)[..., 0, :], np.arange(1, life.n_ages)
+    female = by_sex(survival)[..., 0, :]
+    ages = np.arange(1, life.n_ages)
     daughters = (
         np.cumprod(female[..., :-1], axis=-1)
         * life.maturity[..., 1:]

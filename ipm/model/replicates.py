@@ -23,10 +23,12 @@ def prior_histories(index: StudyIndex, size: int, rng: np.random.Generator, seed
 
 def hunted_again(dynamics: Dynamics, seed: int) -> Dynamics:
     """A year's own effort can match any bag, so bags are replicated with effort drawn afresh."""
-    index, killed = dynamics.index, np.zeros_like(dynamics.values["killed"])
+    index = dynamics.index
+    killed = np.zeros_like(dynamics.values["killed"])
     years, hunts = index.seasons
     for t in np.unique(years):
-        seals, luck = np.round(dynamics.values["seals"][:, t]), Luck(seed, int(index.years[t]))
+        seals = np.round(dynamics.values["seals"][:, t])
+        luck = Luck(seed, int(index.years[t]))
         year = live_one_year(
             dynamics.in_year(t), seals, past_conditions(index, t, len(dynamics)), luck
         )

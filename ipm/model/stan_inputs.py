@@ -25,7 +25,8 @@ def model_data(index: StudyIndex) -> dict[str, Any]:
 
 
 def _process(index: StudyIndex) -> dict[str, Any]:
-    (years, hunts), options = index.seasons, index.settings.model
+    (years, hunts) = index.seasons
+    options = index.settings.model
     return {
         "n_ages": index.life.n_ages,
         "n_classes": index.life.n_classes,
@@ -106,7 +107,8 @@ def _observations(index: StudyIndex) -> dict[str, Any]:
     data: dict[str, Any] = {}
     for name, stream in STREAMS.items():
         if stream.has_points:
-            own, model = np.flatnonzero(points["stream"] == name), stream_model(name)
+            own = np.flatnonzero(points["stream"] == name)
+            model = stream_model(name)
             data |= {f"n_{name}": len(own), f"{name}_points": own + 1} | model.stan_data(index)
             coefficient[own] = model.log_coefficient(index)
             if stream.measured:

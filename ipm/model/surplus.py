@@ -9,9 +9,11 @@ _SHARES_OF_CAPACITY = np.linspace(0, 1, 26)
 
 def stock_of_largest_surplus(dynamics: Dynamics) -> np.ndarray:
     """By draw. It is the top of a parabola through the three highest points of a grid."""
-    capacity, shares = dynamics["carrying_capacity"], _SHARES_OF_CAPACITY
+    capacity = dynamics["carrying_capacity"]
+    shares = _SHARES_OF_CAPACITY
     surplus = np.array([share * (dynamics.growth_at(share * capacity) - 1) for share in shares])
-    best, draws = surplus[1:-1].argmax(axis=0) + 1, np.arange(len(dynamics))
+    best = surplus[1:-1].argmax(axis=0) + 1
+    draws = np.arange(len(dynamics))
     below, top, above = (surplus[best + step, draws] for step in (-1, 0, 1))
     offset = 0.5 * (above - below) / np.maximum(2 * top - below - above, 1e-300)
     return capacity * (shares[best] + np.clip(offset, -1, 1) * shares[1])

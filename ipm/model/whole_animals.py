@@ -82,7 +82,8 @@ def live_one_year(
     seals = np.asfortranarray(seals)
     landed, killed = _hunt(dynamics, seals, conditions, luck)
     alive = seals - killed.sum(axis=0)
-    survival, bycatch = dynamics.crowded_survival(total(seals)), None
+    survival = dynamics.crowded_survival(total(seals))
+    bycatch = None
     if "bycatch" in dynamics.index.parts:
         mortality_factor = 1 + (conditions.bycatch_factor - 1) * dynamics.bycaught_share
         survival = survival**mortality_factor
@@ -143,13 +144,17 @@ def run_history(dynamics: Dynamics, seed: int) -> Values:
     index = dynamics.index
     first, birth_rate = dynamics.first_census()
     first = np.minimum(first, _MOST_IN_CLASS)
-    seals, survivors, birth_rates = [np.round(first)], [], [birth_rate]
+    seals = [np.round(first)]
+    survivors = []
+    birth_rates = [birth_rate]
     killed = np.zeros((len(dynamics), len(index.seasons[0]), index.life.n_classes))
-    caught, catch = [], np.zeros((len(dynamics), len(index.catches[0])))
+    caught = []
+    catch = np.zeros((len(dynamics), len(index.catches[0])))
     for t, year in enumerate(index.years[:-1]):
         conditions = past_conditions(index, t, len(dynamics))
         lived = live_one_year(dynamics.in_year(t), seals[-1], conditions, Luck(seed, int(year)))
-        seasons, catches = index.seasons[0] == t, index.catches[0] == t
+        seasons = index.seasons[0] == t
+        catches = index.catches[0] == t
         killed[:, seasons] = np.swapaxes(lived.killed[index.seasons[1][seasons]], 0, 1)
         catch[:, catches] = total(lived.landed[index.catches[1][catches]]).T
         caught.append(lived.killed[index.is_known].sum(axis=0))
@@ -182,7 +187,8 @@ def _hunt(
         plans = [_plan(dynamics, hunt, exposed, landed, conditions, luck) for hunt in hunts]
         deaths = [take / landed_shares[h] for h, (_, take) in zip(hunts, plans, strict=True)]
         feasible = np.minimum(1, exposed / np.maximum(sum(deaths), 1e-12))
-        alive, unclaimed = exposed.copy(order="K"), exposed
+        alive = exposed.copy(order="K")
+        unclaimed = exposed
         for hunt, (allowed, take), dead in zip(hunts, plans, deaths, strict=True):
             if conditions.lands_all(index, hunt):
                 drawn = np.minimum(_split(luck, hunt, allowed, take), alive)
@@ -219,7 +225,8 @@ def _plan(
     exposure, risk = dynamics.hunt_weights(hunt, conditions.ice, conditions.kill_times[hunt])
     if conditions.selectivity_factor is not None:
         factor = conditions.selectivity_factor[hunt]
-        exposure, risk = exposure * factor, risk * factor
+        exposure = exposure * factor
+        risk = risk * factor
     bag = allowed
     if (known := conditions.known_bag(hunt)) is not None:
         bag = allowed = np.full(len(exposed), known)
@@ -245,7 +252,8 @@ def _split(luck: Luck, hunt: int, bag: np.ndarray, weights: np.ndarray) -> np.nd
         np.add(before[at], weight, out=before[at + 1])
     drawn[0] = np.where(before[-1] > 0, bag, 0)
     for first, middle, end in _halvings(len(drawn)):
-        start, animals = before[first], drawn[first]
+        start = before[first]
+        animals = drawn[first]
         chance = (before[middle] - start) / np.maximum(before[end] - start, 1e-300)
         drawn[first] = first_half = binomial_quantile(uniform[middle].T, animals.T, chance.T).T
         drawn[middle] = animals - first_half
@@ -255,7 +263,8 @@ def _split(luck: Luck, hunt: int, bag: np.ndarray, weights: np.ndarray) -> np.nd
 @cache
 def _halvings(classes: int) -> list[np.ndarray]:
     """For each round: where its spans of classes begin, are halved, and end."""
-    rounds, spans = [], [(0, classes)]
+    rounds = []
+    spans = [(0, classes)]
     while cuts := [(first, (first + end) // 2, end) for first, end in spans if end - first > 1]:
         rounds.append(np.array(cuts).T)
         spans = [span for first, middle, end in cuts for span in ((first, middle), (middle, end))]
@@ -270,7 +279,8 @@ def _within_quota(luck: Luck, hunt: int, drawn: np.ndarray, allowed: np.ndarray)
     rng = luck.stream(f"excess {hunt}")
     hunted = np.minimum(drawn[over].T, _MOST_ANIMALS // drawn.shape[1]).astype(np.int64)
     others = hunted.sum(axis=0)
-    to_spare, kept = np.minimum(excess[over], others).astype(np.int64), drawn.copy(order="K")
+    to_spare = np.minimum(excess[over], others).astype(np.int64)
+    kept = drawn.copy(order="K")
     for group in range(len(hunted)):
         others -= hunted[group]
         spared = rng.hypergeometric(hunted[group], others, to_spare)

@@ -28,11 +28,13 @@ class Point:
 
 
 def yearly_points(index: StudyIndex) -> Iterator[Point]:
-    points, settings = index.points[index.points["included"]], index.settings
+    points = index.points[index.points["included"]]
+    settings = index.settings
     groups: dict[str, pd.Series] = {}
     # Streams of the whole population first, then those of each hunt, then the extras.
     for stream in sorted(STREAMS.values(), key=lambda s: (s.is_extra, isinstance(s.units, str))):
-        own, name = points["stream"] == stream.name, stream.group or stream.name
+        own = points["stream"] == stream.name
+        name = stream.group or stream.name
         if isinstance(stream.units, str):
             for unit in [*settings.bag_units, BYCATCH]:
                 members = points["unit"].isin([unit, *settings.hunts_of(unit)])

@@ -94,7 +94,8 @@ class Refit:
 
     def outdated(self, origin: str) -> "Refit":
         """As it stands against the study that now has the fingerprint `origin`."""
-        (study, _, program), now = self.origin.partition(_PARTS), origin.split(_PARTS)
+        (study, _, program) = self.origin.partition(_PARTS)
+        now = origin.split(_PARTS)
         # A fingerprint of one part is an earlier release's, and cannot tell whether the study
         # changed.
         changed = ["the study"] * bool(program and study != now[0])

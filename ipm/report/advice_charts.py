@@ -25,7 +25,8 @@ def outlook_chart(outlook: pd.DataFrame, limit: float) -> Chart:
     """For the sheet: the counts, the stock, the limit and the years ahead."""
     parts = dict(list(outlook.groupby("option")))
     figure = Figure(figsize=(5.4, 2.2), layout="constrained")
-    axes, fitted = figure.add_subplot(), parts[FITTED]
+    axes = figure.add_subplot()
+    fitted = parts[FITTED]
     c.band(axes, fitted["year"], fitted, c.GREY, "the stock")
     highest = 1.1 * fitted["upper"].max()
     if (counted := parts.get(COUNTED)) is not None:

@@ -91,8 +91,10 @@ def advice_section(fit: Fit, tables: Tables) -> Iterator[Block]:
         yield Table("What each scenario changes", stated.assign(settings=changes), folded=True)
     if "advice" not in tables:
         return
-    decisions, first = tables["advice"], tables["advice"].iloc[0]
-    start, hunts = fit.study.years[-1] + 1, fit.study.settings.hunts
+    decisions = tables["advice"]
+    first = tables["advice"].iloc[0]
+    start = fit.study.years[-1] + 1
+    hunts = fit.study.settings.hunts
     quotas = [f"quota[{country}]" for country in fit.study.settings.managed_countries]
     risks = ["chance_of_decline", "chance_falling_at_end", "chance_of_10_percent_fall"]
     yield Table(
@@ -134,7 +136,8 @@ def advice_section(fit: Fit, tables: Tables) -> Iterator[Block]:
 
 
 def _thresholds_ahead(decisions: pd.DataFrame, is_folded: bool) -> Iterator[Block]:
-    first, stated = decisions.iloc[0], {}
+    first = decisions.iloc[0]
+    stated = {}
     if pd.notna(growth := first["growth_goal_percent"]):
         stated["chance_growth_above_goal"] = f"of mean growth above {growth:g}% a year"
     if pd.notna(limit := first["limit"]):

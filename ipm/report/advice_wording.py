@@ -53,7 +53,8 @@ def _total_by_country(quotas: dict[str, float]) -> str:
 
 def lead(fit: Fit, row: pd.Series) -> str:
     """The quota by country, or why there is none."""
-    year, countries = row["year"], fit.study.settings.managed_countries
+    year = row["year"]
+    countries = fit.study.settings.managed_countries
     if row["status"] == WITHHELD:
         reason = row["reason"]
         return f"No quota is recommended for {year}, because {reason[0].lower()}{reason[1:]}"
@@ -72,8 +73,10 @@ def lead(fit: Fit, row: pd.Series) -> str:
 
 def the_rule(fit: Fit, row: pd.Series, counts: pd.DataFrame) -> Iterator[str]:
     """A paragraph each: the rule, this year's sum, and how long the rule holds."""
-    stock, rate = row["stock_estimate"], f"{100 * row['rate']:.3g}%"
-    sum_text, quota = f"{rate} of {stock:,.0f}", row["rate"] * stock
+    stock = row["stock_estimate"]
+    rate = f"{100 * row['rate']:.3g}%"
+    sum_text = f"{rate} of {stock:,.0f}"
+    quota = row["rate"] * stock
     if row["goal"] == "pbr":
         if row["status"] != CLOSED:
             yield row["reason"]
@@ -91,7 +94,8 @@ def the_rule(fit: Fit, row: pd.Series, counts: pd.DataFrame) -> Iterator[str]:
         )
         if stock < full:
             share = max(stock - limit, 0) / (full - limit)
-            sum_text, quota = f"{sum_text}, times {share:.3f},", quota * share
+            sum_text = f"{sum_text}, times {share:.3f},"
+            quota = quota * share
         text = f"For {row['year']}, {sum_text} is {math.floor(quota + 1e-9):,}."
         if quota >= row["quota"] + 1:
             text += f" The rise from {row['previous_quota']:,.0f} is held to {row['quota']:,.0f}."
@@ -212,7 +216,8 @@ def failed_checks(row: pd.Series, tables: Tables) -> Iterator[str]:
 
 def what_it_rests_on(fit: Fit, row: pd.Series, tables: Tables) -> Iterator[str]:
     """Those that matter most come first."""
-    settings, index = fit.study.settings, dynamics_of(fit).index
+    settings = fit.study.settings
+    index = dynamics_of(fit).index
     is_as_fitted = row["reference"] == "as-fitted"
     if is_as_fitted:
         yield (

@@ -28,7 +28,8 @@ def age_charts(fit: Fit) -> Iterator[Chart]:
 
 
 def _maturity(dynamics: Dynamics) -> Chart:
-    index, ages = dynamics.index, np.array(dynamics.life.ages)
+    index = dynamics.index
+    ages = np.array(dynamics.life.ages)
     figure, (axes,) = c.panels(height=2.8)
     if "maturity_by_year" in index.counts:
         given = pd.DataFrame(index.counts["maturity_by_year"].to_pandas())
@@ -62,7 +63,8 @@ def _ages(dynamics: Dynamics) -> Chart:
     figure, grid = c.panels(n_periods, 2, 2.4, share_y=True)
     tables = []
     for axes, period in zip(grid, np.array_split(np.unique(years), n_periods), strict=True):
-        own, label = np.isin(years, period), f"{period[0]} to {period[-1]}"
+        own = np.isin(years, period)
+        label = f"{period[0]} to {period[-1]}"
         limits = interval(100 * shares(replicated[:, own].sum(axis=1))[:, ages])
         observed = 100 * shares(predicted.observed[own].sum(axis=0))[ages]
         tables.append(c.limits_table(limits, years=label, age=ages).assign(observed=observed))

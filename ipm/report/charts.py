@@ -21,9 +21,13 @@ from ipm.core.wording import spaced
 from ipm.files.csv_files import write_csv
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
-    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#666666",
-)  # fmt: skip
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+PINK = "#CC79A7"
+SKY = "#56B4E9"
+GREY = "#666666"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY)
 Tables = Mapping[str, pd.DataFrame]
 WIDTH = 7.6  # inches

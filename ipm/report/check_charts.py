@@ -28,13 +28,12 @@ def predictive_charts(points: pd.DataFrame, kind: str) -> Iterator[Chart]:
     figures = streams.map(lambda name: stream_model(name).figure or name)
     for name, table in points.groupby(figures, sort=False):
         own = list(streams[table.index].unique())
-        title, model = listed([STREAMS[stream].label for stream in own]), stream_model(own[0])
+        title = listed([STREAMS[stream].label for stream in own])
+        model = stream_model(own[0])
         columns = 2 if isinstance(model.measure, str) else 3
         series = table.groupby(["stream", "measure"], sort=False)
-        height, gaps = (
-            1.9 if len(series) > columns else 2.7,
-            (0.95 if columns == 2 else 0.6, 0.7),
-        )
+        height = 1.9 if len(series) > columns else 2.7
+        gaps = (0.95 if columns == 2 else 0.6, 0.7)
         figure, grid = c.panels(len(series), columns, height, gaps=gaps)
         for at, (axes, ((stream, measure), rows)) in enumerate(zip(grid, series, strict=True)):
             is_share = rows["out_of"].notna().any()
@@ -72,7 +71,8 @@ def residual_chart(points: pd.DataFrame) -> Iterator[Chart]:
         return
     series = table.groupby(["stream", "measure"], sort=False)
     figure, (axes,) = c.panels(height=0.23 * len(series) + 1.1)
-    size, row = table["residual"].abs(), series.ngroup()
+    size = table["residual"].abs()
+    row = series.ngroup()
     for above, colour, marker, label in (
         (True, c.ORANGE, "^", "above"),
         (False, c.BLUE, "v", "below"),
@@ -150,7 +150,8 @@ def chain_chart(fit: Fit) -> Iterator[Chart]:
             ]
         )
     ]
-    chains, bins = fit.posterior.sizes["chain"], np.linspace(0, 1, 11)
+    chains = fit.posterior.sizes["chain"]
+    bins = np.linspace(0, 1, 11)
     figure, grid = c.panels(2 * len(names), 2, 1.45, gaps=(0.75, 0.6))
     tables = []
     for trace, ranks, name in zip(grid[::2], grid[1::2], names, strict=True):

@@ -46,14 +46,16 @@ def first_count_after_catches(index: StudyIndex) -> int | None:
 
 def abundance_chart(fit: Fit, counts: pd.DataFrame) -> Chart:
     """The marks' own numbers are in the table of `series_chart`."""
-    index, years = dynamics_of(fit).index, fit.study.years
+    index = dynamics_of(fit).index
+    years = fit.study.years
     seals = c.yearly(fit.estimates, "population", years)
     figure, (axes,) = c.panels(height=3.8)
     c.band(axes, years, seals, label="population at the census")
     if (counted := first_count_after_catches(index)) is not None:
         label = "reconstructed from the catches"
         axes.axvspan(years[0], counted, color=c.GREY, alpha=0.12, linewidth=0, label=label)
-    numbers, highest = seals, _MOST_ABOVE * seals["upper"].max()
+    numbers = seals
+    highest = _MOST_ABOVE * seals["upper"].max()
     styles = zip(cycle(_MARKERS), cycle(_COLOURS))
     for (name, own), (marker, colour) in zip(
         counts.groupby("series", sort=False), styles, strict=False
@@ -80,7 +82,8 @@ def abundance_chart(fit: Fit, counts: pd.DataFrame) -> Chart:
 
 
 def series_chart(fit: Fit, counts: pd.DataFrame) -> Chart:
-    index, groups = dynamics_of(fit).index, counts.groupby("series", sort=False)
+    index = dynamics_of(fit).index
+    groups = counts.groupby("series", sort=False)
     figure, grid = c.panels(len(groups), 2, 2.6)
     for axes, (name, own) in zip(grid, groups, strict=True):
         c.whiskers(axes, own["year"], own, c.ORANGE, "expected", "s")

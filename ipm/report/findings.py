@@ -43,7 +43,9 @@ STEADY_GROWTH = (
 
 
 def findings(fit: Fit, tables: Tables) -> Iterator[str]:
-    estimates, first, last = fit.estimates, fit.study.years[0], fit.study.years[-1]
+    estimates = fit.estimates
+    first = fit.study.years[0]
+    last = fit.study.years[-1]
     then, now = (
         rounded_interval(*estimates.loc[f"population[{y}]", LIMITS]) for y in (first, last)
     )
@@ -83,7 +85,8 @@ def findings(fit: Fit, tables: Tables) -> Iterator[str]:
 
 def _of_reference(fit: Fit, tables: Tables) -> Iterator[str]:
     """Why the sheet above has another number of seals."""
-    row, outlook = tables["recommendation"].iloc[0], tables["recommendation_outlook"]
+    row = tables["recommendation"].iloc[0]
+    outlook = tables["recommendation_outlook"]
     now = outlook[outlook["option"] == FITTED].iloc[-1]
     if not is_own_reference(fit.study, Goal(reference=row["reference"])) and pd.notna(row["quota"]):
         yield (
@@ -125,7 +128,8 @@ def _surplus(fit: Fit) -> str:
 
 
 def _hunting(fit: Fit) -> Iterator[str]:
-    dynamics, last = dynamics_of(fit), fit.study.years[-1]
+    dynamics = dynamics_of(fit)
+    last = fit.study.years[-1]
     yield quota_in_force(fit)
     if len(hunted := dynamics.index.hunted_years):
         cost = np.median(growth_parts(dynamics)["cost of hunting"][:, hunted[-1]])

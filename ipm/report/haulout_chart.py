@@ -20,8 +20,10 @@ _CLEAR_SIGN = 0.9
 def haulout_chart(fit: Fit) -> Iterator[Chart | str]:
     if not fit.study.has_ice:
         return
-    dynamics, years = dynamics_of(fit), fit.study.years
-    ice, structure = dynamics.index.ice, shares(dynamics.values["seals"][:, -1])
+    dynamics = dynamics_of(fit)
+    years = fit.study.years
+    ice = dynamics.index.ice
+    structure = shares(dynamics.values["seals"][:, -1])
     grid = np.linspace(0.01, 1.05 * ice.max(), 80)
     visible = np.column_stack(
         [(dynamics.hauled_out(cover) * structure).sum(axis=1) for cover in grid]
@@ -66,7 +68,8 @@ def haulout_chart(fit: Fit) -> Iterator[Chart | str]:
 
 def _counts_on_the_ice(fit: Fit) -> pd.DataFrame:
     """With their year's median population, and its median share on the ice."""
-    counts, years = count_table(fit), fit.study.years
+    counts = count_table(fit)
+    years = fit.study.years
     counts = counts[counts["series"].isin(dynamics_of(fit).index.hauled_out_series)]
     t = counts["year"].to_numpy(int) - years[0]
     population, visible = (
@@ -79,7 +82,8 @@ def _counts_on_the_ice(fit: Fit) -> pd.DataFrame:
 def _years_behind_step(fit: Fit, counts: pd.DataFrame) -> np.ndarray:
     """The years, by position, on the thinly surveyed side of a clear step."""
     dynamics = dynamics_of(fit)
-    index, rises = dynamics.index, (dynamics["haulout_slope"] > 0).mean()
+    index = dynamics.index
+    rises = (dynamics["haulout_slope"] > 0).mean()
     surveyed = np.unique(counts["t"][counts["fitted"]])
     below = index.scaled_ice(index.ice[surveyed]) < -np.median(dynamics["haulout_threshold"])
     few = min(surveyed[below], surveyed[~below], key=len)

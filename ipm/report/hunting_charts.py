@@ -26,7 +26,8 @@ def hunting_charts(fit: Fit) -> Iterator[Chart]:
 
 
 def _harvest(fit: Fit) -> Chart:
-    settings, years = fit.study.settings, fit.study.years
+    settings = fit.study.settings
+    years = fit.study.years
     figure, grid = c.panels(len(settings.hunts), 3, 2.7, share_y=True)
     tables = [c.yearly(fit.estimates, "harvest", years, hunt) for hunt in settings.hunts]
     for axes, (name, hunt), table in zip(grid, settings.hunts.items(), tables, strict=True):
@@ -40,7 +41,8 @@ def _harvest(fit: Fit) -> Chart:
             c.whiskers(axes, table["year"], table, label="estimated")
             c.observed(axes, table["year"], bags, "reported bag")
         if hunt.quota:
-            quota, label = counts["quota"].sel(country=hunt.country), "the country's quota"
+            quota = counts["quota"].sel(country=hunt.country)
+            label = "the country's quota"
             axes.plot(table["year"], quota, "_", color=c.RED, markersize=12, label=label)
         axes.set_title(c.plain(name, 24))
         c.label_axes(axes, "Seals landed" * (axes is grid[0]))
@@ -59,7 +61,8 @@ def _harvest(fit: Fit) -> Chart:
 
 
 def _critical_harvest(fit: Fit) -> Chart:
-    dynamics, last = dynamics_of(fit).thinned(_CURVE_DRAWS), fit.study.years[-1]
+    dynamics = dynamics_of(fit).thinned(_CURVE_DRAWS)
+    last = fit.study.years[-1]
     stock = fit.estimates.loc[f"population[{last}]", LIMITS].to_numpy()
     reaches = [1.5 * stock[-1]]
     caption = (
@@ -75,7 +78,8 @@ def _critical_harvest(fit: Fit) -> Chart:
             " The right panel goes on to the carrying capacity, and rests on the prior for it."
         )
     figure, grid = c.panels(len(reaches), 2)
-    quota, tables = latest_quotas(dynamics.index).sum(), []
+    quota = latest_quotas(dynamics.index).sum()
+    tables = []
     for axes, reach, points in zip(grid, reaches, (7, 20), strict=False):
         sizes = np.linspace(0, reach, points)
         critical = TypicalHunt(dynamics).critical_harvest(np.tile(sizes, (len(dynamics), 1)))

@@ -29,7 +29,8 @@ def next_steps(fit: Fit, tables: Tables, run: Path) -> Iterator[str]:
 
 
 def _if_withheld(fit: Fit, tables: Tables, run: Path) -> Iterator[str]:
-    row, checks = tables["recommendation"].iloc[0], tables.get("recommendation_checks")
+    row = tables["recommendation"].iloc[0]
+    checks = tables.get("recommendation_checks")
     if not fit.converged:
         yield "Fit again, as convergence.txt advises."
     elif checks is not None and checks["gives_abundance"].any():

@@ -194,7 +194,8 @@ def _given(fit: Fit, results: tuple[Result, ...]) -> dict[str, pd.DataFrame]:
 
 def _heading(fit: Fit, tables: Tables) -> Heading:
     plan = origin_of(tables["forecast"])[1] if "forecast" in tables else ""
-    settings, years = fit.study.settings, fit.study.years
+    settings = fit.study.settings
+    years = fit.study.years
     return Heading(
         settings.name,
         f"Assessment of {years[0]} to {years[-1]}. {settings.credit}",

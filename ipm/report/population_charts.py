@@ -76,7 +76,8 @@ def _growth(fit: Fit) -> Chart:
 
 
 def _growth_parts(fit: Fit) -> Chart:
-    dynamics, years = dynamics_of(fit), fit.study.years[:-1]
+    dynamics = dynamics_of(fit)
+    years = fit.study.years[:-1]
     is_hunted = bool(len(dynamics.index.hunted_years))
     parts = {
         name: c.limits_table(interval(draws), part=name, year=years)
@@ -84,7 +85,8 @@ def _growth_parts(fit: Fit) -> Chart:
         if is_hunted or "hunting" not in name
     }
     figure, grid = c.panels(1 + is_hunted, 2)
-    axes, other = grid[0], parts["other deaths"]["median"]
+    axes = grid[0]
+    other = parts["other deaths"]["median"]
     axes.bar(years, parts["births"]["median"], color=c.GREEN, label="births")
     axes.bar(years, other, color=c.GREY, label="other deaths" if is_hunted else "deaths")
     caption = "What made each year's growth, in medians."
@@ -139,7 +141,8 @@ def _survival_correlation(fit: Fit) -> Chart:
 
 
 def _age_structure(fit: Fit) -> Chart:
-    years, structure = fit.study.years, shares(dynamics_of(fit).values["seals"])
+    years = fit.study.years
+    structure = shares(dynamics_of(fit).values["seals"])
     life = fit.study.settings.life
     names = ("pups", f"aged 1 to {life.adult_age - 1}", "adults")
     groups = {name: life.stage == stage for stage, name in enumerate(names)}

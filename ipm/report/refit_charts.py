@@ -24,7 +24,8 @@ def forest_chart(comparison: pd.DataFrame) -> Iterator[Chart]:
     quantities = comparison.groupby("quantity", sort=False)
     figure, grid = c.panels(len(quantities), 3, 0.16 * len(variants) + 0.8)
     for at, (axes, (quantity, rows)) in enumerate(zip(grid, quantities, strict=True)):
-        base, position = rows.iloc[0], _marked(rows).map(variants.index)
+        base = rows.iloc[0]
+        position = _marked(rows).map(variants.index)
         axes.axvspan(base["lower"], base["upper"], color=c.GREY, alpha=0.12, linewidth=0)
         axes.axvline(base["median"], color=c.GREY, linewidth=0.8)
         axes.hlines(position, rows["lower"], rows["upper"], color=c.BLUE)

@@ -187,14 +187,16 @@ def _fit_checks(fit: Fit, tables: Tables) -> Iterator[Block]:
 
 
 def _priors_in_use(fit: Fit, tables: Tables) -> pd.DataFrame:
-    priors, index = tables["prior_posterior"], dynamics_of(fit).index
+    priors = tables["prior_posterior"]
+    index = dynamics_of(fit).index
     return priors[~priors["parameter"].map(partial(is_of_absent_data, index))]
 
 
 def _priors(fit: Fit, tables: Tables) -> Iterator[Block]:
     yield from prior_dependence(tables["prior_dependence"])
     yield from check_charts.prior_chart(fit, _priors_in_use(fit, tables))
-    scaling, index = tables["power_scaling"], dynamics_of(fit).index
+    scaling = tables["power_scaling"]
+    index = dynamics_of(fit).index
     is_idle = scaling["component"].map(partial(is_of_absent_data, index))
     scaling = scaling[~is_idle | (scaling["kind"] == "data")]
     notable = scaling[

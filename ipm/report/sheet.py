@@ -59,7 +59,8 @@ class Sheet:
 
 def advice_sheet(fit: Fit, tables: Tables) -> Sheet:
     tables = with_recommendation(fit, tables)
-    row, outlook = tables["recommendation"].iloc[0], tables["recommendation_outlook"]
+    row = tables["recommendation"].iloc[0]
+    outlook = tables["recommendation_outlook"]
     is_withheld = row["status"] == WITHHELD
     stock = list(words.the_stock(fit, row, outlook))
     with c.house_style():
@@ -67,7 +68,10 @@ def advice_sheet(fit: Fit, tables: Tables) -> Sheet:
         image = base64.b64encode(chart.svg()).decode()
     name = fit.study.settings.status.name if fit.study.settings.status else ""
     issued = date.fromisoformat(row["date"])
-    rule, reasons, assumptions, compared = [], [], [], pd.DataFrame()
+    rule = []
+    reasons = []
+    assumptions = []
+    compared = pd.DataFrame()
     if not is_withheld:
         if row["rate"]:
             rule = list(words.the_rule(fit, row, tables["recommendation_counts"]))
@@ -112,7 +116,8 @@ def _countries_shown(fit: Fit) -> list[str]:
 
 
 def _option_headings(fit: Fit, row: pd.Series, compared: pd.DataFrame) -> list[str]:
-    end, limit_year = compared["final_year"].iloc[0], compared["limit_year"].iloc[0]
+    end = compared["final_year"].iloc[0]
+    limit_year = compared["limit_year"].iloc[0]
     is_hunted = bool(fit.study.settings.managed_countries)
     return [
         f"Quota in {row['year']}" if is_hunted else f"Killed in {row['year']}",

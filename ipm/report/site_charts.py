@@ -22,7 +22,8 @@ _ABSENT = {
 
 
 def site_section(fit: Fit) -> Iterator[Block]:
-    totals, regions = site_totals(fit.study), site_regions(fit.study)
+    totals = site_totals(fit.study)
+    regions = site_regions(fit.study)
     if totals.empty:
         return
     sentences = [

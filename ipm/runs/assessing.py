@@ -95,7 +95,8 @@ def assess_into(
 
     An earlier run stays whole until the new one is, so the fit waits in a folder inside it.
     """
-    folder, plan = request.folder, resolve_plan(scenarios, request.study)
+    folder = request.folder
+    plan = resolve_plan(scenarios, request.study)
     saved = rule_to_apply(rule, recommend, request.study)
     with fitting(request, RUN) as (fit, staging, saving):
         current_pool().prepare(__name__)

@@ -30,7 +30,8 @@ class Request:
 def fitting(request: Request, kind: Kind) -> Iterator[tuple[Fit, Path, ExitStack]]:
     """The fit, the folder where it is staged, and the stack whose end moves it into place."""
     earlier = None if request.start_from is None else as_fit(request.start_from)
-    folder, options = request.folder, request.options
+    folder = request.folder
+    options = request.options
     for text in request.study.warnings:
         doubt(text)
     with locked(folder):

@@ -28,7 +28,8 @@ def mark_outdated(
 
     A file that the user has changed is theirs, and is left alone.
     """
-    marked, text = [], f"{_OUTDATED} {reason}"
+    marked = []
+    text = f"{_OUTDATED} {reason}"
     for name in own_files(folder, names):
         content = (folder / name).read_text(encoding="utf-8-sig")
         if unless and unless in content:

@@ -64,7 +64,8 @@ class Run(Displayed):
     """
 
     def __init__(self, path: Path, fit: Fit | None = None) -> None:
-        self.path, self.folder = path, run_folder(path)
+        self.path = path
+        self.folder = run_folder(path)
         self._fit = fit or load_fit(path)
         self._version = self._saved_version()
 
@@ -72,7 +73,8 @@ class Run(Displayed):
     def fit(self) -> Fit:
         """That which the folder holds now, even if another command has fitted it again."""
         if (version := self._saved_version()) != self._version:
-            self._fit, self._version = load_fit(self.path), version
+            self._fit = load_fit(self.path)
+            self._version = version
         return self._fit
 
     @property
@@ -116,7 +118,8 @@ class Run(Displayed):
         'survey'
         """
         with self._adding(kinds.CHECKS) as staging:
-            fit, own = self.fit, str(self.path)
+            fit = self.fit
+            own = str(self.path)
             fits = {own: fit} | {str(other): load_fit(other) for other in against}
             saved = {name: run_folder(Path(name)) / checking.EXACT_LOO_FOLDER for name in fits}
             loo.require_same_points(fits)
@@ -209,7 +212,8 @@ class Run(Displayed):
         if recommend:
             kind |= kinds.RECOMMENDATION | kinds.SAVED_RULE
         with self._adding(kind, scenarios) as staging:
-            fit, folder = self.fit, self.folder
+            fit = self.fit
+            folder = self.folder
             saved = rule_to_apply(rule, recommend, fit.study)
             needs_reference = recommend and not recall_reference(fit, folder)
             if needs_reference:
@@ -286,7 +290,8 @@ class Run(Displayed):
         >>> "tuned" in run.tables
         True
         """
-        folder, kind = Path(folder), kinds.METHODS["evaluate"]
+        folder = Path(folder)
+        kind = kinds.METHODS["evaluate"]
         require_replaceable(self.folder, kinds.TUNED)
         require_no_other_work(folder, kind)
         inputs = as_inputs(self.path, options.get("trials"), options.get("refits"))

@@ -117,10 +117,14 @@ def refit_variants(
     >>> ipm.refit_variants("study", "variants", only=["year-effects"], base="run", runner=short)
     <Comparison of refits: year-effects>
     """
-    study, folder, runner = as_study(study), Path(folder), runner or Runner()
-    plan, studies = saved_plan(base, study, scenarios), variant_studies(study, variants, only)
+    study = as_study(study)
+    folder = Path(folder)
+    runner = runner or Runner()
+    plan = saved_plan(base, study, scenarios)
+    studies = variant_studies(study, variants, only)
     base = None if base is None else as_fit(base)
-    tables, references = {}, None
+    tables = {}
+    references = None
     with locked(folder), using_cores(runner.cores):
         require_no_other_work(folder, SENSITIVITY)
         base, refits = run_with_base(study, studies, base, folder, runner)
@@ -195,7 +199,8 @@ def _compare(
 
 
 def _describe(fit: Fit, reference: Values) -> dict[str, pd.DataFrame]:
-    estimates, years = fit.estimates, fit.study.years
+    estimates = fit.estimates
+    years = fit.study.years
     shared = [name for name in reference if name in estimates.index]
     overlaps = [overlap(reference[name], fit.draws(name)) for name in shared]
     abundance = estimates.loc[[f"population[{year}]" for year in years], LIMITS]

@@ -95,8 +95,11 @@ def retrospective(
     >>> peeled.tables["mohns_rho"]["quantity"][0]
     'population'
     """
-    study, folder, runner = as_study(study), Path(folder), runner or Runner()
-    plan, base = saved_plan(base, study, scenarios), None if base is None else as_fit(base)
+    study = as_study(study)
+    folder = Path(folder)
+    runner = runner or Runner()
+    plan = saved_plan(base, study, scenarios)
+    base = None if base is None else as_fit(base)
     counted = stock_by_year(rough_rows(study.settings, study.counts))[0]
     most = study.years[-1] - counted[_LEAST_COUNTED - 1] if len(counted) >= _LEAST_COUNTED else 0
     if not 1 <= peels <= most:
@@ -179,7 +182,8 @@ def _predicted_rows(fit: Fit) -> np.ndarray:
 
 
 def _hindcasts(fit: Fit, peel: int) -> list[tuple]:
-    dynamics, census = dynamics_of(fit), fit.study.years[-1] - peel
+    dynamics = dynamics_of(fit)
+    census = fit.study.years[-1] - peel
     rows = dynamics.index.count_rows
     # Before the peel, only fitted rows say what the last count was.
     is_read = (rows["included"] | (rows["year"] > census)).to_numpy() & _predicted_rows(fit)
@@ -187,7 +191,8 @@ def _hindcasts(fit: Fit, peel: int) -> list[tuple]:
         return []
     stock = yearly_stock(dynamics, is_read, np.random.default_rng(peel))
     scale = stock.seen if _has_one_series(fit) else 1
-    years, observed = stock.years, (stock.observed * scale).round(_DECIMALS)
+    years = stock.years
+    observed = (stock.observed * scale).round(_DECIMALS)
     limits = interval(stock.replicated * scale).round(_DECIMALS)
     last_seen = observed[years <= census][-1]
     return [

@@ -36,7 +36,8 @@ def folder_name(*words: str) -> str:
 def by_stream(index: StudyIndex) -> dict[str, Changes]:
     """The first and second half of each stream, and the study without it if another then gives
     the number of seals."""
-    points, found = index.points.query("included"), dict[str, Changes]()
+    points = index.points.query("included")
+    found = dict[str, Changes]()
     counted = index.count_rows.query("included")
     levels = {row.stream for row in counted.itertuples() if not index.series[row.series].is_index}
     levels |= {"kin"} & set(points["stream"])
@@ -74,7 +75,8 @@ def moved(prior: Prior, sign: int) -> Prior:
     if prior.family in ("uniform", "beta"):
         return _moved_beta(prior, sign)
     below, above = prior.quantile(_ONE_SD)
-    step, factor = sign * (above - below) / 2, (above / below) ** (sign / 2) if below > 0 else 1
+    step = sign * (above - below) / 2
+    factor = (above / below) ** (sign / 2) if below > 0 else 1
     changes = {
         "normal": {"mean": (prior.mean or 0) + step},
         "lognormal": {"median": (prior.median or 0) * factor},
@@ -86,7 +88,8 @@ def moved(prior: Prior, sign: int) -> Prior:
 
 def _moved_beta(prior: Prior, sign: int) -> Prior:
     """It is narrowed, where need be, so that its density stays finite at the bounds."""
-    alpha, beta = prior.alpha or 1, prior.beta or 1
+    alpha = prior.alpha or 1
+    beta = prior.beta or 1
     mean = alpha / (alpha + beta)
     sd = np.sqrt(mean * (1 - mean) / (alpha + beta + 1))
     mean = float(np.clip(mean + sign * sd, mean / 4, 1 - (1 - mean) / 4))

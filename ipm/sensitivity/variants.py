@@ -68,7 +68,8 @@ class _VariantFile(Section):
 
 def _without_each_series(study: Study, taken: Mapping[str, Changes]) -> dict[str, Changes]:
     """Of those that leave the study another to give its number of seals."""
-    series, found = list(living_series(study.counts)), dict[str, Changes]()
+    series = list(living_series(study.counts))
+    found = dict[str, Changes]()
     if study.settings.format == 1 and not any(one.is_named for one in series):
         return found
     for one in series:
@@ -92,12 +93,11 @@ def variant_studies(
 
     `only` picks from both, and from those that run only on request.
     """
-    source, stated = "variants", {"variants": variants or {}}
+    source = "variants"
+    stated = {"variants": variants or {}}
     if isinstance(variants, str | os.PathLike):
-        source, stated = (
-            Path(variants).name,
-            read_toml(Path(variants), study.settings.input.encoding),
-        )
+        source = Path(variants).name
+        stated = read_toml(Path(variants), study.settings.input.encoding)
     own = {
         name: variant.model_dump(exclude_unset=True)
         for name, variant in validate(_VariantFile, stated, source).variants.items()

@@ -40,7 +40,9 @@ def _live(
     dynamics: Dynamics, wanted: pd.Series, breeding_share: float, rng: np.random.Generator
 ) -> tuple[Pedigree, pd.DataFrame]:
     """Deal each year's births and deaths out among individuals, at random within their class."""
-    index, life, pedigree = dynamics.index, dynamics.life, Pedigree()
+    index = dynamics.index
+    life = dynamics.life
+    pedigree = Pedigree()
     seals, survivors = (dynamics.values[name][0].astype(int) for name in ("seals", "survivors"))
     if seals.sum(axis=1).max() > _MOST_SEALS:
         raise InputError(
@@ -52,7 +54,8 @@ def _live(
         rng.geometric(0.12, len(classes)) - 1, 20
     )
     founders = pedigree.add(life.is_female[classes], index.years[0] - age)
-    breeds, samples = rng.random(pedigree.size) < breeding_share, []
+    breeds = rng.random(pedigree.size) < breeding_share
+    samples = []
 
     def bear(census: int, females: np.ndarray, males: np.ndarray) -> np.ndarray:
         """Fathers were mature at the mating, a year before."""
@@ -88,10 +91,12 @@ def _live(
         samples.append(pd.DataFrame({"animal": biopsied, "year": year, "alive": True}))
         if t == len(survivors):
             break
-        rank, shot = np.empty(len(living), int), dynamics.hunted(t)[0]
+        rank = np.empty(len(living), int)
+        shot = dynamics.hunted(t)[0]
         for group in range(life.n_classes):
             rank[classes == group] = rng.permutation(seals[t, group])
-        is_shot, dies = rank < shot[classes], rank < (seals[t] - survivors[t])[classes]
+        is_shot = rank < shot[classes]
+        dies = rank < (seals[t] - survivors[t])[classes]
         # The hunted come first; seals found dead make up the number.
         dead = [
             rng.permutation(living[these & young_enough]) for these in (is_shot, dies & ~is_shot)

@@ -17,7 +17,8 @@ class Pedigree:
     """Animals are numbered as they are added, so parents come before their young."""
 
     def __init__(self) -> None:
-        self._records, self.size = np.empty((4, 0), np.int32), 0
+        self._records = np.empty((4, 0), np.int32)
+        self.size = 0
 
     def add(
         self,
@@ -26,7 +27,8 @@ class Pedigree:
         mother: np.ndarray | int = NOBODY,
         father: np.ndarray | int = NOBODY,
     ) -> np.ndarray:
-        start, self.size = self.size, self.size + len(female)
+        start = self.size
+        self.size = self.size + len(female)
         if self.size > self._records.shape[1]:
             self._records = np.pad(self._records, [(0, 0), (0, self.size)])
         for row, values in enumerate((female, birth, mother, father)):
@@ -56,7 +58,8 @@ class Pedigree:
             ends = ends[animals[ends[:, 0]] != animals[ends[:, 1]]]
             return pd.DataFrame(ends, columns=["first", "second"]).assign(relation=relation)
 
-        mothers, fathers = self.mother(animals), self.father(animals)
+        mothers = self.mother(animals)
+        fathers = self.father(animals)
         others = (self.father(mothers), self.mother(fathers), self.father(fathers))
         parts = [
             linked(animals, mothers, "mother"),
@@ -72,7 +75,8 @@ class Pedigree:
         self, animals: np.ndarray, frequencies: Sequence[np.ndarray], rng: np.random.Generator
     ) -> np.ndarray:
         """Alleles by animal, locus and copy, at unlinked loci. Founders follow `frequencies`."""
-        family, newest = animals[:0], np.unique(animals)
+        family = animals[:0]
+        newest = np.unique(animals)
         while len(newest):
             family = np.union1d(family, newest)
             parents = np.concatenate([self.mother(newest), self.father(newest)])

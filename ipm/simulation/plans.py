@@ -172,7 +172,8 @@ def small_plan() -> Study:
 def _seals_of(year: int, rng: np.random.Generator) -> list[pd.DataFrame]:
     def group(source: str, country: str, months: list[int], mean: float) -> pd.DataFrame:
         size = rng.poisson(mean * rng.gamma(4) / 4)
-        month, day = rng.choice(months, size), rng.integers(1, 29, size)
+        month = rng.choice(months, size)
+        day = rng.integers(1, 29, size)
 
         def recorded(share: float, value: object) -> pd.Series:
             return pd.Series(value, index=range(size)).where(rng.random(size) < share)

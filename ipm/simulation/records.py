@@ -22,7 +22,8 @@ _LARGE_BAG = 1000  # times its sample, from which a seal is as good as never dra
 
 def simulate_tables(plan: Study, dynamics: Dynamics, rng: np.random.Generator) -> Tables:
     """`plan` has no site counts."""
-    index, units = dynamics.index, plan.settings.bag_units
+    index = dynamics.index
+    units = plan.settings.bag_units
     rows = Observations.of(plan.settings, plan.tables, None).within(index.years).rows
     # A row with no count stays, since it may mark the first or the last census.
     surveys = plan.tables["surveys"].assign(count=np.nan)
@@ -81,7 +82,8 @@ def _redraw_measurements(
     if measured.is_count:
         return table.assign(**{measured.value: drawn.round().clip(1, _MOST_SEALS)})
     # The error is the plan's on the logit scale, where the noise was drawn.
-    drawn, planned = drawn.clip(1e-4, 1 - 1e-4), table[measured.value]
+    drawn = drawn.clip(1e-4, 1 - 1e-4)
+    planned = table[measured.value]
     error = table[measured.error] * drawn * (1 - drawn) / (planned * (1 - planned))
     return table.assign(**{measured.value: drawn, measured.error: error.clip(1e-4, 0.5)})
 
@@ -109,7 +111,9 @@ def _redraw_ages(dynamics: Dynamics, rng: np.random.Generator) -> pd.DataFrame:
 def _redraw_seals(
     seals: pd.DataFrame, dynamics: Dynamics, rng: np.random.Generator
 ) -> pd.DataFrame:
-    index, values, life = dynamics.index, dynamics.values, dynamics.life
+    index = dynamics.index
+    values = dynamics.values
+    life = dynamics.life
     t = seals["year"].to_numpy(int) - index.years[0]
     source = _sources(seals, index, t)
     classes = np.zeros(len(seals), dtype=int)
@@ -125,7 +129,8 @@ def _redraw_seals(
         if index.settings.model.noise is not True:
             shot = values["killed"][0, (index.seasons[0] == year) & (index.seasons[1] == origin)]
             classes[rows] = _each_once(shot.sum(axis=0), mix, classes[rows], rng)
-    female, age = life.is_female[classes], life.age[classes]
+    female = life.is_female[classes]
+    age = life.age[classes]
     age = age + (age == life.oldest_age) * np.minimum(rng.geometric(0.12, len(seals)) - 1, 35)
     limit = index.settings.samples.length_limit_cm
     long = rng.random(len(seals)) < values["long_share"][0, classes]
@@ -164,7 +169,8 @@ def _each_once(
     if not 0 < shot @ (mix > 0) < _LARGE_BAG * len(drawn):
         return drawn
     seals = np.repeat(np.arange(len(shot)), (shot * (mix > 0)).astype(int))
-    chances, size = mix[seals] / shot[seals], min(len(drawn), len(seals))
+    chances = mix[seals] / shot[seals]
+    size = min(len(drawn), len(seals))
     return np.append(
         rng.choice(seals, size, replace=False, p=chances / chances.sum()), drawn[size:]
     )
@@ -183,7 +189,8 @@ def _sources(seals: pd.DataFrame, index: StudyIndex, t: np.ndarray) -> np.ndarra
 def _redraw_sampling(
     records: pd.DataFrame, dynamics: Dynamics, rng: np.random.Generator
 ) -> pd.DataFrame:
-    settings, chance = dynamics.index.settings, np.full(len(records), 0.5)
+    settings = dynamics.index.settings
+    chance = np.full(len(records), 0.5)
     long = (records["length_cm"] > settings.samples.length_limit_cm).to_numpy(int)
     for at, (hunt, protocol) in enumerate(settings.protocols.values()):
         rows = records["year"].isin(protocol.record_years) & (

@@ -149,7 +149,8 @@ def _chance_of_bearing(lived: Dynamics) -> float:
 
 
 def _true_values(plan: Study, given: Mapping[str, float]) -> Values:
-    settings, index = plan.settings, StudyIndex(plan.settings, plan.counts)
+    settings = plan.settings
+    index = StudyIndex(plan.settings, plan.counts)
     stated = {
         f"{name}[{label}]" if label else name: prior.arguments[0]
         if prior.family == "fixed"

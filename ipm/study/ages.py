@@ -42,7 +42,8 @@ def aged_seals(
     settings: Settings, table: pd.DataFrame, years: np.ndarray
 ) -> tuple[dict[str, tuple], list[tuple[str, str, int]]]:
     """By year, sex and age from the first that counts; and how many rows each rule left out."""
-    life, first = settings.life, first_counted_age(settings, table)
+    life = settings.life
+    first = first_counted_age(settings, table)
     ages = least_ages(table["age"]).clip(upper=life.oldest_age)
     is_outside = ~table["year"].isin(years)
     rules = {
@@ -69,7 +70,8 @@ def age_problems(settings: Settings, tables: Tables) -> Iterator[str]:
             "maturity. State it under [model], as in maturity = { 4 = 0.5, 5 = 1 }, in place of "
             "the table or the estimate."
         )
-    table, oldest = tables["age_counts"], settings.life.oldest_age
+    table = tables["age_counts"]
+    oldest = settings.life.oldest_age
     if table.empty:
         return
     is_bound = table["age"].fillna("").astype(str).str.endswith("+")
@@ -97,7 +99,8 @@ def _maturity_problems(settings: Settings, table: pd.DataFrame) -> Iterator[str]
             f'{table.attrs["source"]}: maturity is given twice, here and as "model.maturity" in '
             "study.toml. Remove one of them."
         )
-    oldest, ordered = settings.life.oldest_age, table.sort_values("age")
+    oldest = settings.life.oldest_age
+    ordered = table.sort_values("age")
     before = ordered.groupby("year")["mature"].shift(fill_value=0)
     for is_wrong, text in [
         (
@@ -123,7 +126,8 @@ def _maturity_problems(settings: Settings, table: pd.DataFrame) -> Iterator[str]
 
 def immature_births(settings: Settings, tables: Tables) -> Iterator[str]:
     """Births at an age at which the model has no female mature."""
-    table, life = tables["birth_counts"], settings.life
+    table = tables["birth_counts"]
+    life = settings.life
     if table.empty:
         return
     is_bound = table["age"].str.endswith("+")

@@ -105,7 +105,8 @@ def _unreached_thresholds(settings: Settings, tables: Tables) -> Iterator[str]:
                 f'study.toml, setting "effects[{number}].below": no year has {lack}, so the effect '
                 "rests on its prior. Check its unit."
             )
-    lengths, limit = tables["samples"]["length_cm"].dropna(), settings.samples.length_limit_cm
+    lengths = tables["samples"]["length_cm"].dropna()
+    limit = settings.samples.length_limit_cm
     if settings.protocols and len(lengths) and not lengths.min() <= limit < lengths.max():
         yield (
             f'study.toml, setting "samples.length_limit_cm": all seals lie on one side of '
@@ -115,7 +116,8 @@ def _unreached_thresholds(settings: Settings, tables: Tables) -> Iterator[str]:
 
 def _totals_under_counts(settings: Settings, tables: Tables, counts: xr.Dataset) -> Iterator[str]:
     """An estimate of all seals cannot be under a count of some of them."""
-    table, series = tables["abundance_estimates"], series_of(counts)
+    table = tables["abundance_estimates"]
+    series = series_of(counts)
     if table.empty:
         return
     rows = rough_rows(settings, counts)

@@ -32,7 +32,8 @@ def impossible_catches(
 ) -> Iterator[str]:
     if "catch" not in counts:
         return
-    years, kills = counts["year"].to_numpy(), _kills(counts)
+    years = counts["year"].to_numpy()
+    kills = _kills(counts)
     first = float(prior_of(settings, counts, "initial_population").quantile(_HIGH_QUANTILE))
     counted, seals = stock_by_year(rough_rows(settings, counts))
     # One poor count must not make a true catch impossible.
@@ -59,7 +60,8 @@ def impossible_catches(
 
 
 def odd_hunts(settings: Settings, harvest: pd.DataFrame, counts: xr.Dataset) -> Iterator[str]:
-    source, years = harvest.attrs["source"], counts["year"].to_numpy()
+    source = harvest.attrs["source"]
+    years = counts["year"].to_numpy()
     for name, hunt in settings.hunts.items():
         rows = _bag_rows(settings, harvest, name)
         bags = rows.dropna(subset="bag").sort_values("year")

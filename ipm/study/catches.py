@@ -49,7 +49,8 @@ def _own_rows(settings: Settings, harvest: pd.DataFrame, name: str) -> pd.DataFr
     """By year, with the hunt's part of any bag that covers all its country's hunts."""
     harvest = harvest.dropna(subset="year").drop_duplicates(["year", "hunt"])
     country = str(settings.hunts[name].country)
-    own, hunts = harvest[harvest["hunt"] == name].set_index("year"), settings.hunts_of(country)
+    own = harvest[harvest["hunt"] == name].set_index("year")
+    hunts = settings.hunts_of(country)
     joint = harvest[harvest["hunt"] == country].dropna(subset="bag").set_index("year")
     if len(hunts) == 1 or joint.empty:
         return own.sort_index()

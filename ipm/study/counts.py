@@ -34,7 +34,9 @@ def by_year(table: pd.DataFrame, column: str, years: np.ndarray) -> np.ndarray:
 def hunting_by_year(settings: Settings, tables: Tables, years: np.ndarray) -> xr.Dataset:
     """Ice, quotas, bags, and which hunts were open."""
     quotas, harvest = tables["quotas"], tables["harvest"]
-    hunts, countries, units = list(settings.hunts), settings.countries, settings.bag_units
+    hunts = list(settings.hunts)
+    countries = settings.countries
+    units = settings.bag_units
     ice = by_year(tables["ice"], "ice_km2", years)
     quota = np.full((len(years), len(countries)), np.nan)
     for at, country in enumerate(countries):

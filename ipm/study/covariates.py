@@ -56,11 +56,10 @@ def covariate_problems(
                 f"a column of numbers in covariates.csv. {remedy}"
             )
             continue
-        table, needed = _table_of(effect, tables), years - effect.lag
-        values, where = (
-            _series(effect, tables, needed),
-            f'{table.attrs["source"]}, column "{effect.column}"',
-        )
+        table = _table_of(effect, tables)
+        needed = years - effect.lag
+        values = _series(effect, tables, needed)
+        where = f'{table.attrs["source"]}, column "{effect.column}"'
         span = f"The effect on {effect.rate} needs every year from {needed[0]} to {needed[-1]}."
         gaps = needed[np.isnan(values)]
         for row in table.index[table["year"].isin(gaps)]:

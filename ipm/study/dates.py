@@ -26,7 +26,8 @@ def with_census_times(table: pd.DataFrame, options: ModelOptions) -> pd.DataFram
 
 def date_problems(table: pd.DataFrame, options: ModelOptions) -> Iterator[str]:
     """A year beside a date may be that of the calendar or that of the census."""
-    dates, stated = dates_of(table), table["year"]
+    dates = dates_of(table)
+    stated = table["year"]
     for row in table.index[dates.isna() & stated.isna()]:
         yield problem_at(
             table,

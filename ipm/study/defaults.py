@@ -37,10 +37,8 @@ def prior_of(settings: Settings, counts: xr.Dataset, name: str, label: str = "")
         and name in _FOLLOWING
         and settings.stated_prior(name, label) is None
     ):
-        seals, ice = (
-            rough_abundance(settings, counts)[1],
-            counts["ice_km2"].to_numpy().mean() / 1000,
-        )
+        seals = rough_abundance(settings, counts)[1]
+        ice = counts["ice_km2"].to_numpy().mean() / 1000
         if name == "initial_population" and len(seals):
             return _around(_first_stock(settings, counts, *rough_abundance(settings, counts)), 1.0)
         if name == "haulout_half_saturation" and ice > 0:
@@ -76,7 +74,8 @@ def _usual_effort(
     settings: Settings, counts: xr.Dataset, name: str, stock: float, ice: float
 ) -> float:
     """At which a season lands about two thirds of its quota, or a free hunt its usual bag."""
-    hunt, life = settings.hunts[name], settings.life
+    hunt = settings.hunts[name]
+    life = settings.life
     pups, older = (hunt.takes(life)[these].mean() for these in (life.is_pup, ~life.is_pup))
     reached = older + ROUGH_SHARES["pups"] * (pups - older)
     met = stock * reached / life.n_classes * hunt.lasts_months / 12
@@ -113,10 +112,8 @@ def unsuitable_priors(settings: Settings, counts: xr.Dataset) -> Iterator[str]:
     years, seals = stock_by_year(rough_rows(settings, counts))
     if not len(seals):
         return
-    first, size = (
-        _first_stock(settings, counts, years, seals),
-        prior_of(settings, counts, "initial_population"),
-    )
+    first = _first_stock(settings, counts, years, seals)
+    size = prior_of(settings, counts, "initial_population")
     if not size.quantile(_FAR) <= first <= size.quantile(1 - _FAR):
         yield (
             f"study.toml: the first counts suggest about {_rounded(first):,.0f} seals, far from "
@@ -127,7 +124,8 @@ def unsuitable_priors(settings: Settings, counts: xr.Dataset) -> Iterator[str]:
         return
     is_stated = "carrying_capacity" in settings.priors
     remedy = "Set density_dependence = false under [model]" if is_stated else _USE_GENERAL
-    capacity, most = settings.prior("carrying_capacity"), np.quantile(seals, 0.9)
+    capacity = settings.prior("carrying_capacity")
+    most = np.quantile(seals, 0.9)
     is_dwarfed = not is_stated and most < _FAR_UNDER_CAPACITY * capacity.quantile(0.5)
     if most > capacity.quantile(1 - _FAR if is_stated else 0.5) or is_dwarfed:
         yield (

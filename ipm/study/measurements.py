@@ -125,7 +125,8 @@ ABUNDANCE = Measured(
 
 
 def _place_haulout(table: pd.DataFrame) -> pd.DataFrame:
-    group, is_baseline = table["group"].fillna("older").astype(str), table["year"].isna()
+    group = table["group"].fillna("older").astype(str)
+    is_baseline = table["year"].isna()
     is_of_pups = group == "pups"
     return table.assign(
         unit=group.mask(is_baseline, group + "_baseline"),
@@ -162,7 +163,8 @@ HAULOUT = Measured(
 
 
 def _place_survival(table: pd.DataFrame) -> pd.DataFrame:
-    has_females, has_males = table["sex"] != "m", table["sex"] != "f"
+    has_females = table["sex"] != "m"
+    has_males = table["sex"] != "f"
     sexes = table["sex"].map({"f": "females", "m": "males"}).fillna("both")
     return table.assign(
         year=table["last_year"],
@@ -248,7 +250,8 @@ def least_ages(ages: pd.Series) -> pd.Series:
 
 
 def _place_birth_counts(table: pd.DataFrame) -> pd.DataFrame:
-    ages, from_age = table["age"].fillna("").astype(str), least_ages(table["age"])
+    ages = table["age"].fillna("").astype(str)
+    from_age = least_ages(table["age"])
     is_open = ages.str.endswith("+").astype(bool)
     return table.assign(
         unit="age_" + ages,

@@ -132,7 +132,8 @@ class ModelOptions(Section):
     @property
     def life(self) -> LifeCycle:
         adult_age = self.adult_age or min(USUAL_ADULT_AGE, self.oldest_age)
-        maturity, has_curve = tuple(self.maturity_by_age.items()), self.male_mortality == "curve"
+        maturity = tuple(self.maturity_by_age.items())
+        has_curve = self.male_mortality == "curve"
         return _life_cycle(self.oldest_age, adult_age, maturity, has_curve, self.estimates_maturity)
 
     @property

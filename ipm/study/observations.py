@@ -31,7 +31,8 @@ class Observations:
 
     @classmethod
     def of(cls, settings: Settings, tables: Tables, sites: ReducedSites | None) -> "Observations":
-        rows, series = {}, []
+        rows = {}
+        series = []
         for name, measured in MEASURED.items():
             stream = STREAMS[name]
             table = placed_rows(settings, stream, tables[stream.table])
@@ -145,7 +146,8 @@ def _with_series(settings: Settings, table: pd.DataFrame, series: list[Series]) 
 
 def rows_of_stream(counts: xr.Dataset, stream: str) -> pd.DataFrame:
     """The rows of a stream of measurements, each with `t`, the position of its year."""
-    table, years = stored_table(counts, f"{stream}_row"), counts["year"].to_numpy()
+    table = stored_table(counts, f"{stream}_row")
+    years = counts["year"].to_numpy()
     if table.empty:
         numbers = [*_ROW_COLUMNS[3:], *MEASURED[stream].details]
         kinds = {"series": object, "unit": object, "year": int} | dict.fromkeys(numbers, float)
@@ -161,10 +163,12 @@ def points_of(settings: Settings, counts: xr.Dataset) -> pd.DataFrame:
     `t` is the position of its year, and `u` that of its unit if it is a tally. `size` is the seals
     behind a tally, or the value of a measurement.
     """
-    first, points = int(counts["year"][0]), []
+    first = int(counts["year"][0])
+    points = []
     for name, stream in STREAMS.items():
         if stream.tally:
-            sizes, units = stream.tally(counts), settings.units_of(stream)
+            sizes = stream.tally(counts)
+            units = settings.units_of(stream)
             points += [
                 (
                     name,

@@ -40,7 +40,8 @@ def read_study(folder: Path, stated: Mapping[str, Any]) -> tuple[Settings, Table
     except InputError:  # among the problems already; without it, the tables cannot be read
         raise InputError(*problems) from None
     problems += _unknown_in_mapping(options)
-    tables, used = {}, []
+    tables = {}
+    used = []
     for name, columns in TABLES.items():
         try:
             if location := find_table(folder, name):
@@ -79,9 +80,11 @@ def _unknown_in_mapping(options: InputOptions) -> Iterator[str]:
     )
     for key, value in options.columns.items():
         if isinstance(value, str):
-            names, known = [value], everything
+            names = [value]
+            known = everything
         elif key in TABLES:
-            names, known = list(value.values()), [column.name for column in TABLES[key]]
+            names = list(value.values())
+            known = [column.name for column in TABLES[key]]
         else:
             yield f'{place}: "{key}" is not a table. {suggest(key, TABLES)}'
             continue
@@ -131,10 +134,8 @@ def _read_covariates(
     names = [series_key(name) for name in sheet.names]
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f'{location}: the column "{twice[0]}" stands twice. Keep one.')
-    sheet, series = (
-        replace(sheet, names=names),
-        [name for name in names if name not in ("", "year", "row")],
-    )
+    sheet = replace(sheet, names=names)
+    series = [name for name in names if name not in ("", "year", "row")]
     with reading_log():  # a trial, which is left out of the account
         problems = parse_sheet(
             sheet, location, [*TABLES["covariates"], *map(series_column, series)], conventions

@@ -17,9 +17,11 @@ _ROUGH_EXTRA_CV = 0.1
 
 def rough_rows(settings: Settings, counts: xr.Dataset) -> pd.DataFrame:
     """The rows that count living seals, each with the share of the stock that it has `seen`."""
-    rows, series = count_rows(settings, counts), list(living_series(counts))
+    rows = count_rows(settings, counts)
+    series = list(living_series(counts))
     hauled_out = float(settings.prior("haulout_baseline").quantile(0.5))
-    seen, unknown = {}, []
+    seen = {}
+    unknown = []
     for one in series:
         seen[one.name] = ROUGH_SHARES[one.group]
         if one.seen == "haulout":
@@ -33,10 +35,8 @@ def rough_rows(settings: Settings, counts: xr.Dataset) -> pd.DataFrame:
     if unknown:
         years, seals = stock_by_year(rows[~rows["series"].isin(unknown)])
         if not len(years):
-            years, seals = (
-                np.zeros(1),
-                settings.prior("initial_population").quantile(np.full(1, 0.5)),
-            )
+            years = np.zeros(1)
+            seals = settings.prior("initial_population").quantile(np.full(1, 0.5))
         for name in unknown:
             own = rows[(rows["series"] == name) & (rows["value"] > 0)]
             rows.loc[rows["series"] == name, "seen"] = _share_by_overlap(own, years, seals)

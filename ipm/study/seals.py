@@ -21,7 +21,8 @@ def describe_seals(samples: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     seals["month"] = seals["month"].fillna(dates.dt.month)
     seals["year"] = settings.model.census_years(calendar_year, seals["month"])
 
-    ages, oldest = seals["age"].fillna("nan").astype(str), settings.life.oldest_age
+    ages = seals["age"].fillna("nan").astype(str)
+    oldest = settings.life.oldest_age
     years_old = ages.str.rstrip("+").astype(float)
     seals["years_old"] = years_old.where(~ages.str.endswith("+") | (years_old >= oldest))
     seals["age_class"] = seals["years_old"].clip(upper=oldest)
@@ -55,7 +56,9 @@ class SealCounter:
         self, seals: pd.DataFrame, settings: Settings, life: LifeCycle, years: np.ndarray
     ) -> None:
         self.life = life
-        self.settings, self.rules, self.years = settings, settings.samples, years
+        self.settings = settings
+        self.rules = settings.samples
+        self.years = years
         self.left_out: list[tuple[str, str, int]] = []
         self.seals = self._keep(
             seals,
@@ -93,7 +96,8 @@ class SealCounter:
                 & ((seals["sex"] == "m") | seals["age_class"].isna()),
             },
         )
-        male, age = seals["sex"] == "m", seals["age_class"]
+        male = seals["sex"] == "m"
+        age = seals["age_class"]
         life = self.settings.life
         unsexed, unaged = life.cell_cuts
         cell = np.select(
@@ -182,7 +186,8 @@ class SealCounter:
                 "leave_out": ~self._weights_included(seals),
             },
         )
-        sex, age = (seals["sex"] == "m").astype(int), seals["age_class"].astype(int)
+        sex = (seals["sex"] == "m").astype(int)
+        age = seals["age_class"].astype(int)
         np.add.at(counts, (sex, age, (seals["length_cm"] <= self.rules.length_limit_cm) * 1), 1)
         return counts
 
@@ -231,7 +236,8 @@ class SealCounter:
     def _level(self, seals: pd.DataFrame, ahead: int) -> pd.Series:
         """Of maturity, this many years on; -1 if none of that age is mature. Unless maturity is
         stated, the least ages alone say who is."""
-        life, ages = self.life, seals["age_class"].fillna(0).to_numpy(int) + ahead
+        life = self.life
+        ages = seals["age_class"].fillna(0).to_numpy(int) + ahead
         if not (life.stated_maturity or life.has_flexible_maturity):
             return pd.Series(0, seals.index)
         return pd.Series(np.searchsorted(life.level_ages, ages, side="right") - 1, seals.index)

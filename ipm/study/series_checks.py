@@ -211,8 +211,11 @@ def _scatters(rows: pd.DataFrame) -> bool:
         return False
     years = rows["year"].to_numpy(float)
     before, after = np.diff(years)[:-1], np.diff(years)[1:]
-    bends, at = np.zeros((len(years) - 2, len(years))), np.arange(len(years) - 2)
-    bends[at, at], bends[at, at + 1], bends[at, at + 2] = after, -before - after, before
+    bends = np.zeros((len(years) - 2, len(years)))
+    at = np.arange(len(years) - 2)
+    bends[at, at] = after
+    bends[at, at + 1] = -before - after
+    bends[at, at + 2] = before
     # Each bend alone, so that a stock's slow turns do not add up to a fault.
     variances = bends**2 @ np.log1p(rows["error"].to_numpy() ** 2)
     squares = (bends @ np.log(rows["value"].to_numpy())) ** 2 / variances
@@ -222,7 +225,8 @@ def _scatters(rows: pd.DataFrame) -> bool:
 
 def _idle_priors(settings: Settings, series: list[Series]) -> Iterator[str]:
     for name in settings.priors:
-        kind, label = parameter_of(name).per, name.removesuffix("]").partition("[")[2]
+        kind = parameter_of(name).per
+        label = name.removesuffix("]").partition("[")[2]
         if kind in OF_SERIES:
             labels = series_labels(series, kind)
             is_idle = label not in labels if label else not labels

@@ -420,7 +420,8 @@ class Settings(Section):
     @property
     def parts(self) -> set[str]:
         """The optional parts of the model that these settings switch on."""
-        share, has_trend = self.kin.male_breeding_share, self.model.has_birth_trend
+        share = self.kin.male_breeding_share
+        has_trend = self.model.has_birth_trend
         is_estimated = share == "estimate" or (share == 1 and "male_breeding_share" in self.priors)
         switches = {
             "birth_curve": has_trend or any(effect.rate == "births" for effect in self.effects),

@@ -191,7 +191,8 @@ def _ice_errors(
         return
     for series in (series for series in observations.series if series.seen == "haulout"):
         rows = observations.rows[series.stream].query("series == @series.name and value > 0")
-        table, column = tables[STREAMS[series.stream].table], MEASURED[series.stream].value
+        table = tables[STREAMS[series.stream].table]
+        column = MEASURED[series.stream].value
         for row, year in rows["year"][rows["year"].isin(ice["year"][ice["ice_km2"] == 0])].items():
             text = (
                 "seals were counted on the ice in a year with none. Correct the ice, or leave the "

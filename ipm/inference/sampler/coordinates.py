@@ -28,7 +28,9 @@ from ipm.study.streams import SIGN_COUNTS
 # stan/coordinates/ derives these from their coordinates and other parameters.
 _DERIVED = {name for name, p in PARAMETERS.items() if not p.may_be_bounded} | {"adult_survival"}
 # A rough stable population, by which samples that say little are read.
-_FEMALE_PUPS, _YEARLING_SHARE, _YEARLY_LOSS = PUP_SHARE / 2, 0.06, 0.01
+_FEMALE_PUPS = PUP_SHARE / 2
+_YEARLING_SHARE = 0.06
+_YEARLY_LOSS = 0.01
 _OLDER_SHARE, _OLDER_KEPT = 0.04, 0.9
 _BAGS_TO_PIN_EFFORT = 3
 _LOOSE_PRECISION = 4.0  # of a log pressure
@@ -128,7 +130,8 @@ def _read_history(index: StudyIndex, reading: CountReading) -> dict[str, Any]:
     first = index.prior("initial_population").quantile(0.5)
     if not len(counted) or counted[0] > index.years[0]:
         counted, seals = np.append(index.years[0], counted), np.append(first, seals)
-    precision, rates = year_precision(index), index.settings.model.varying_rates
+    precision = year_precision(index)
+    rates = index.settings.model.varying_rates
     are_pups_pinned = "pup_mortality" in rates and precision[:, rates.index("pup_mortality")].any()
     spans = 2 ** np.arange((len(index.years) - 1).bit_length())
     in_core, apart = selectivity_sources(index)
@@ -158,7 +161,8 @@ def _level(index: StudyIndex, reading: CountReading) -> float:
 def _read_indexes(index: StudyIndex) -> dict[str, np.ndarray]:
     """The weight of each count in the mean log of its index, and the log seals behind that mean if
     the share seen is its prior's median."""
-    rows, names = index.count_rows, index.labels_of(PARAMETERS["share_seen"])
+    rows = index.count_rows
+    names = index.labels_of(PARAMETERS["share_seen"])
     weights, centres = np.zeros((len(names), len(rows))), np.zeros(len(names))
     for at, name in enumerate(names):
         prior = index.prior("share_seen", name)
@@ -213,10 +217,12 @@ def _pooled_mix(index: StudyIndex) -> np.ndarray:
 def _read_bags(index: StudyIndex) -> dict[str, np.ndarray]:
     """A normal approximation to what each fitted bag says of its season's log pressure."""
     years, hunts = index.seasons
-    countries, covering = index.countries[hunts], index.season_bags
+    countries = index.countries[hunts]
+    covering = index.season_bags
     fitted = np.append(index.included("harvest"), False)[covering]
     same_bag = (covering[:, None] == covering) & fitted
-    joint, first = same_bag.sum(axis=1) > 1, same_bag.argmax(axis=1) if len(years) else covering
+    joint = same_bag.sum(axis=1) > 1
+    first = same_bag.argmax(axis=1) if len(years) else covering
     leading = fitted & (first == np.arange(len(years)))
     bags = np.append(index.counts["bag"].to_numpy()[index.where("harvest")], 100.0)[covering]
 
@@ -227,7 +233,9 @@ def _read_bags(index: StudyIndex) -> dict[str, np.ndarray]:
     used = np.clip(bags / np.maximum(quota_left, bags), 0, 0.93)
     pressure = -np.log1p(-used)
     pressure_per_bag = np.expm1(pressure) / pressure  # both on the log scale
-    used[is_free], pressure[is_free], pressure_per_bag[is_free] = 0, bags[is_free], 1
+    used[is_free] = 0
+    pressure[is_free] = bags[is_free]
+    pressure_per_bag[is_free] = 1
 
     mix = _pooled_mix(index)[hunts]
     by_class = bags[:, None] * mix
@@ -235,11 +243,13 @@ def _read_bags(index: StudyIndex) -> dict[str, np.ndarray]:
     loadings = mix * np.sqrt(polygamma(1, by_class * (1 + 1 / rarest)))
     bag_variance = np.full(len(bags), index.settings.model.bag_cv**2)
     if index.settings.model.noise is not True:
-        loadings, bag_variance = 0 * loadings, bag_variance + 1 / bags
+        loadings = 0 * loadings
+        bag_variance = bag_variance + 1 / bags
     precision = leading / ((bag_variance + (loadings**2).sum(axis=1)) * pressure_per_bag**2)
     # Far below the quota, more luck in the hunt is offset by less pressure.
     sheared = leading & ~joint & (used < 0.65)
-    follows, is_last = np.tril(same_quota, -1).any(axis=1), ~np.triu(same_quota, 1).any(axis=1)
+    follows = np.tril(same_quota, -1).any(axis=1)
+    is_last = ~np.triu(same_quota, 1).any(axis=1)
     # A later bag caps the pressure, since it needs some of the quota to be left.
     skew = 0.3 * (leading & is_last) * np.clip((used - 0.75) / 0.15, 0, 1)
     # The further a full bag lies above the hunt's other years, the harder it presses on its wall.

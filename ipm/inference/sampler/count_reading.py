@@ -51,7 +51,8 @@ def read_counts(index: StudyIndex) -> CountReading:
     rows = rough_rows(index.settings, index.counts)
     rows = leading_rows(index.settings, rows[rows["included"]])
     years, seals = stock_by_year(rows)
-    years, log_seals = years - index.years[0], np.log(seals)
+    years = years - index.years[0]
+    log_seals = np.log(seals)
     first = np.log(index.prior("initial_population").quantile(0.5))
     seen = [series.seen for series in _giving_level(index, rows)]
     reading = CountReading(
@@ -145,7 +146,8 @@ def _under_hunting(index: StudyIndex, reading: CountReading, years: np.ndarray) 
 def _best_ice_step(index: StudyIndex) -> tuple[float, float, float]:
     """Where in the ice a step explains the counts beside a trend: centre, half-width, evidence."""
     rows = rows_on_the_ice(index)
-    years, log_counts = rows["t"].to_numpy(int), np.log(rows["value"].to_numpy())
+    years = rows["t"].to_numpy(int)
+    log_counts = np.log(rows["value"].to_numpy())
     ice = index.scaled_ice(index.ice[years])
     levels = np.unique(ice)
     if not index.has_ice or len(years) < 8 or len(levels) < 3:
@@ -159,7 +161,8 @@ def _best_ice_step(index: StudyIndex) -> tuple[float, float, float]:
         variance = np.sum((log_counts - terms @ effects) ** 2) / (len(years) - 4) + 1e-6
         evidence[at] = effects[0] / np.sqrt(variance * covariance[0, 0] + 1e-12)
         log_weights[at] = -0.5 * (len(years) - 4) * np.log(variance)
-    gaps, middles = np.diff(levels), (levels[1:] + levels[:-1]) / 2
+    gaps = np.diff(levels)
+    middles = (levels[1:] + levels[:-1]) / 2
     weights = gaps * np.exp(log_weights - log_weights.max())
     best = int(weights.argmax())
     return float(-middles[best]), float(gaps[best] / 2), float(evidence[best])

@@ -100,7 +100,8 @@ class HauloutGuide:
         Choosing among the old shape and fresh ones by weight is reversible under the stand-in, so
         dividing by the stand-in's ratio makes the jump exact.
         """
-        rows, counts = [self.rows[name] for name in SHAPE], self.counts
+        rows = [self.rows[name] for name in SHAPE]
+        counts = self.counts
         shapes = Shapes(
             *map(np.concatenate, zip(self.shapes(core[None, rows]), fresh, strict=True))
         )
@@ -118,7 +119,8 @@ class HauloutGuide:
         if chosen == 0:
             return None
         # The trend and the year effects move with what the curve leaves for them to explain.
-        moved, year_terms = core.copy(), (scores[chosen] - scores[0]) @ counts.year_terms
+        moved = core.copy()
+        year_terms = (scores[chosen] - scores[0]) @ counts.year_terms
         moved[rows] = shapes.core[chosen]
         moved[self.rows["pup_survival_ratio"]] += (log_seals[chosen] - log_seals[0]) @ counts.trend
         moved[self.first_year_term :][: len(year_terms)] += year_terms

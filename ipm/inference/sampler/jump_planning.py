@@ -116,7 +116,8 @@ def _usual_seals(index: StudyIndex, density: Density, tuning: Tuning) -> np.ndar
 
 def _regression(index: StudyIndex, tuning: Tuning, usual_seals: np.ndarray) -> CountRegression:
     rows = rows_on_the_ice(index)
-    years, counts = rows["t"].to_numpy(int), rows["value"].to_numpy()
+    years = rows["t"].to_numpy(int)
+    counts = rows["value"].to_numpy()
     own = rows["error"].to_numpy() ** 2 + 1 / counts
     line = np.vander(years.astype(float), 2)
     rest = np.linalg.svd(line)[0][:, 2:]
@@ -161,8 +162,10 @@ def _proposals(
             for order in [np.argsort(x)]
         ]
     )
-    spread, noise_sd = np.abs(high - low) / 2.5 + 1e-3, np.linalg.norm(factor[-1])
-    middle[-1], spread[-1] = centre[-1] + noise_sd, 2 * noise_sd
+    spread = np.abs(high - low) / 2.5 + 1e-3
+    noise_sd = np.linalg.norm(factor[-1])
+    middle[-1] = centre[-1] + noise_sd
+    spread[-1] = 2 * noise_sd
     unlimited = np.array([*middle[:3], low[3] - 0.3 * spread[3], middle[4]])
     step = np.array([1.3 * (high if step_evidence > 0 else low)[0], 0, low[2], low[3], centre[4]])
     factors = [

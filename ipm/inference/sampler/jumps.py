@@ -39,7 +39,9 @@ class CurveJumps:
                     return
                 moved = np.append(self._whitener @ (offer.core - self.centre), point[size:])
                 if -rng.exponential() < (offered := log_density(moved)) - height - offer.log_ratio:
-                    point, core, height = moved, offer.core, offered
+                    point = moved
+                    core = offer.core
+                    height = offered
 
             if self.haulout:
                 consider(self.haulout.offer(core, next(shapes), rng))

@@ -34,7 +34,8 @@ class ThresholdMap(NamedTuple):
     doubt: float
 
     def __call__(self, core: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        unit, within = self.doubt or 1 / np.sqrt(1 + slope**2), np.tanh(core)
+        unit = self.doubt or 1 / np.sqrt(1 + slope**2)
+        within = np.tanh(core)
         return (
             self.centre + self.gap * within + unit * np.sinh(core),
             np.log(self.gap * (1 - within**2) + unit * np.cosh(core)),

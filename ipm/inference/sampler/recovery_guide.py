@@ -35,16 +35,20 @@ class RecoveryGuide:
 
     def _offer(self, core: np.ndarray, curve: np.ndarray, log_ratio: float) -> Offer | None:
         both = np.array([core[self.rows], curve])
-        slope, ratio = self.slope(both[:, :1])[0], self.min_ratio(both[:, 2:])[0]
+        slope = self.slope(both[:, :1])[0]
+        ratio = self.min_ratio(both[:, 2:])[0]
         logits = np.sqrt(1 + slope**2) * np.sinh(both[:, 1:2]) + slope * self.scaled_years
         lacking = (1 - ratio) * expit(-logits)
-        shift, recovered = lacking @ self.birth_weight, 1 - lacking @ self.sampled_shares
+        shift = lacking @ self.birth_weight
+        recovered = 1 - lacking @ self.sampled_shares
         _, lowest, room = self.peak
-        probit, stretch = core[self.peak_row] + shift[0], recovered[0] / recovered[1]
+        probit = core[self.peak_row] + shift[0]
+        stretch = recovered[0] / recovered[1]
         new_probit = ndtri(((lowest + room * ndtr(probit)) * stretch - lowest) / room)
         if not np.isfinite(new_probit):  # the peak would lie outside its prior
             return None
         moved = core.copy()
-        moved[self.rows], moved[self.peak_row] = curve, new_probit - shift[1]
+        moved[self.rows] = curve
+        moved[self.peak_row] = new_probit - shift[1]
         log_jacobian = np.log(stretch) + (new_probit**2 - probit**2) / 2
         return Offer(moved, log_ratio - log_jacobian)

@@ -36,11 +36,13 @@ class Sampling:
     ) -> None:
         if "warmup" not in options.model_fields_set and core_size(index) > _WIDE_CORE:
             options = options.model_copy(update={"warmup": 2 * options.warmup})
-        self.index, self.options = index, options
+        self.index = index
+        self.options = options
         self._cores = max(1, min(cores or available_cores(), options.chains))
         self._engine = get_engine(options.engine, self._cores)
         self._engine.prepare(warmup.PROGRAM)
-        self._rng, self._data = np.random.default_rng(options.seed), warmup.stan_data(index)
+        self._rng = np.random.default_rng(options.seed)
+        self._data = warmup.stan_data(index)
         self._kept = KeptDraws()
         self.gradients = 0  # since the warm-up
         self.tuning = warmup.start(index, self._data, options.chains, self._rng)
@@ -66,13 +68,16 @@ class Sampling:
 
     def draw(self, count: int, most_divergent: float = np.inf) -> None:
         """Add `count` draws to each chain, or give up once over `most_divergent` have diverged."""
-        options, engine = self.options, self._engine
-        advance, divergent = counter("Sampling", options.chains * count), self._divergent
+        options = self.options
+        engine = self._engine
+        advance = counter("Sampling", options.chains * count)
+        divergent = self._divergent
         longest = engine.shortest_run if self._jumps else max(engine.shortest_run, _UNBROKEN_RUN)
         for done in range(0, count, longest):
             if divergent > most_divergent:
                 return
-            length, seed = min(longest, count - done), int(self._rng.integers(2**31))
+            length = min(longest, count - done)
+            seed = int(self._rng.integers(2**31))
             if self._jumps and not engine.takes_jumps:
                 self._jump(self._jumps)
             chains = self.tuning.chains(length, seed, options.max_depth, self._cores)
@@ -91,13 +96,12 @@ class Sampling:
             self.gradients += 1
             return self._density.log_density(point)[0]
 
-        positions, count = [], math.ceil(self._engine.shortest_run / _NUTS_DRAWS_A_JUMP)
+        positions = []
+        count = math.ceil(self._engine.shortest_run / _NUTS_DRAWS_A_JUMP)
         with np.errstate(all="ignore"):
             for at in self.tuning.positions:
-                point, jump = (
-                    self._density.flatten(at),
-                    jumps.prepare(log_density, count, self._rng),
-                )
+                point = self._density.flatten(at)
+                jump = jumps.prepare(log_density, count, self._rng)
                 for _ in range(count):
                     point = jump(point, log_density(point))
                 positions.append(at | {"whitened_core": point[: len(self.tuning.centre)]})
@@ -110,7 +114,8 @@ class Sampling:
         )
         spent = self.tuning.gradients + self.gradients
         self.tuning = replace(self.tuning, gradients=spent, is_warm=True)
-        self._kept, self.gradients = KeptDraws(), 0
+        self._kept = KeptDraws()
+        self.gradients = 0
         self._warm_up()
 
     def _warm_up(self) -> None:

@@ -55,5 +55,6 @@ class Tuning:
             at | {"whitened_core": np.linalg.solve(stretch, at["whitened_core"] - shift)}
             for at in self.positions
         ]
-        centre, factor = self.centre + self.factor @ shift, self.factor @ stretch
+        centre = self.centre + self.factor @ shift
+        factor = self.factor @ stretch
         return replace(self, centre=centre, factor=factor, positions=positions)

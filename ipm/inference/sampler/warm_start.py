@@ -55,18 +55,17 @@ def warm_start(
     labels = _core_labels(index)
     new = [at for at, label in enumerate(labels) if label in known]
     old = [known[labels[at]] for at in new]
-    centre, covariance = cold.centre.copy(), cold.factor @ cold.factor.T
+    centre = cold.centre.copy()
+    covariance = cold.factor @ cold.factor.T
     centre[new] = earlier["centre"].to_numpy()[old]
     covariance[new], covariance[:, new] = 0, 0
     covariance[np.ix_(new, new)] = earlier["covariance"].to_numpy()[np.ix_(old, old)]
     shift_and_stretch = (centre - cold.centre, np.linalg.cholesky(covariance))
     tuning = cold.moved(*(np.linalg.solve(cold.factor, part) for part in shift_and_stretch))
 
-    density, ends, positions = (
-        Density(PROGRAM, tuning.data(data)),
-        earlier["last_position"].values,
-        [],
-    )
+    density = Density(PROGRAM, tuning.data(data))
+    ends = earlier["last_position"].values
+    positions = []
     for chain, at in enumerate(tuning.positions):
         core = tuning.factor @ at["whitened_core"]
         core[new] = ends[chain % len(ends), old] - centre[new]

@@ -40,7 +40,8 @@ _STAGES = (_Stage(0.2, 0.45, 4, is_search=True), _Stage(0.6, 0.1, 6), _Stage(0.2
 _WARM_STAGES = (_Stage(0.55, 0.25, 4, is_search=True), _Stage(0.45, 1.0, 10))
 # A path is about half a turn, which suits the coordinates that are far from normal, but would only
 # change the sign of a normal one. Those turn more slowly, from the higher correlation on.
-_CORRELATIONS, _SPEEDS = (0.7, 0.85), (1.0, 0.6)
+_CORRELATIONS = (0.7, 0.85)
+_SPEEDS = (1.0, 0.6)
 
 
 def stan_data(index: StudyIndex) -> dict[str, Any]:
@@ -49,8 +50,10 @@ def stan_data(index: StudyIndex) -> dict[str, Any]:
 
 def zero_parameters(index: StudyIndex) -> Arrays:
     """The parameters block of population.stan, in its order."""
-    season_years, transitions = index.seasons[0], len(index.years) - 1
-    n_classes, noise = index.life.n_classes, index.settings.model.noise
+    season_years = index.seasons[0]
+    transitions = len(index.years) - 1
+    n_classes = index.life.n_classes
+    noise = index.settings.model.noise
     transitions *= noise is not False
     noisy_seasons = season_years if noise is True else season_years[:0]
     return {
@@ -68,7 +71,8 @@ def zero_parameters(index: StudyIndex) -> Arrays:
 
 def start(index: StudyIndex, data: dict[str, Any], chains: int, rng: np.random.Generator) -> Tuning:
     """Scatter the chains around a plausible population, on the scale of the curvature there."""
-    reading, origin = read_counts(index), zero_parameters(index)
+    reading = read_counts(index)
+    origin = zero_parameters(index)
     centre = plausible_core(index, reading)
     tuning = Tuning(centre, np.eye(len(centre)), np.ones(len(index.seasons[0])), [origin])
     density = Density(PROGRAM, tuning.data(data))
@@ -85,7 +89,8 @@ def start(index: StudyIndex, data: dict[str, Any], chains: int, rng: np.random.G
     curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
     stretch = (axes / np.sqrt(np.clip(np.abs(curvatures), 1, 1e4))) @ axes.T
 
-    positions, both_signs = [], curve_is_in_doubt(index)
+    positions = []
+    both_signs = curve_is_in_doubt(index)
     for chain in range(chains):
         for spread in 0.8 ** np.arange(40):
             at = {name: 0.5 * spread * rng.normal(size=x.shape) for name, x in origin.items()}
@@ -121,7 +126,8 @@ def warm_up(
     ends = np.round(np.cumsum([stage.share for stage in stages]) * options.warmup).astype(int)
     for length, stage in zip(np.diff(ends, prepend=0), stages, strict=True):
         warmup = int(np.clip(stage.adapting * length, 1, min(length - 1, LONGEST_ADAPTATION)))
-        seed, depth = int(rng.integers(2**31)), min(stage.depth, options.max_depth)
+        seed = int(rng.integers(2**31))
+        depth = min(stage.depth, options.max_depth)
         density = (Density if stage.is_search else engine.load)(PROGRAM, tuning.data(data))
         chains = tuning.chains(int(length) - warmup, seed, depth, cores)
         if engine.takes_jumps and not stage.is_search:
@@ -179,7 +185,8 @@ def _learn_metric(tuning: Tuning, density: Density, output: Output, warmup: int)
 
 def _speeds(points: np.ndarray, gradients: np.ndarray) -> np.ndarray:
     """The gradient of a standard normal is minus its point, so their correlation tells one."""
-    points, gradients = points - points.mean(axis=0), gradients - gradients.mean(axis=0)
+    points = points - points.mean(axis=0)
+    gradients = gradients - gradients.mean(axis=0)
     sds = np.maximum(points.std(axis=0) * gradients.std(axis=0), 1e-300)
     return np.interp(-(points * gradients).mean(axis=0) / sds, _CORRELATIONS, _SPEEDS)
 

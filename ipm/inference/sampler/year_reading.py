@@ -44,7 +44,8 @@ def _of_births(index: StudyIndex) -> np.ndarray:
 
 def _of_pups(index: StudyIndex) -> np.ndarray:
     """By the seals of each year class that were later aged."""
-    life, aged = index.life, np.zeros((len(index.years), index.life.n_ages))
+    life = index.life
+    aged = np.zeros((len(index.years), index.life.n_ages))
     years, sources = (axis[index.included("samples")] for axis in index.where("samples"))
     samples = index.counts["samples"].to_numpy()[years, sources, : life.n_classes]
     np.add.at(aged, years, samples[:, : life.n_ages] + samples[:, life.n_ages :])

@@ -58,10 +58,12 @@ class Bench:
     _models: dict[str, OperatingModel] = field(default_factory=dict)
 
     def model(self, world: Scenario) -> OperatingModel:
-        stage, key = self.stage, world.model_dump_json()
+        stage = self.stage
+        key = world.model_dump_json()
         if key not in self._models:
             truth = stage.other_truths.get(world.name, stage.belief.posterior)
-            years, futures = stage.trials.years, stage.trials.futures
+            years = stage.trials.years
+            futures = stage.trials.futures
             self._models[key] = OperatingModel(
                 truth, world, stage.belief, years, futures, stage.seed, self.is_tuning
             )
@@ -79,9 +81,11 @@ class Bench:
 
     def _row(self, rule: Rule, value: float | None, world: Scenario) -> dict[str, object]:
         model = self.model(world)
-        outcome, unhunted = model.outcome_at(rule, value), model.unhunted
+        outcome = model.outcome_at(rule, value)
+        unhunted = model.unhunted
         risk, risk_without_hunt = (np.mean(self.margin(o, world) < 0) for o in (outcome, unhunted))
-        quotas, final = outcome.quota[1:], outcome.population[-1]
+        quotas = outcome.quota[1:]
+        final = outcome.population[-1]
         changes = np.abs(np.diff(quotas, axis=0)).sum(axis=0) / max(len(quotas) - 1, 1)
         return {
             "rule": rule.name,

@@ -45,7 +45,8 @@ REFERENCE_FOLDER = "with-year-effects"
 
 def refit_worlds(folder: Path, study: Study) -> tuple[dict[str, Dynamics], list[str]]:
     """The posterior of each variant in a folder of `ipm sensitivity`, and warnings."""
-    worlds, warnings = {}, []
+    worlds = {}
+    warnings = []
     for refit in filter(None, map(saved_refit, sorted(folder.glob("[!.]*")))):
         fit = refit.load()
         is_alike = fit.study.settings.countries == study.settings.countries and np.array_equal(
@@ -93,7 +94,8 @@ def stage_of(
 ) -> Stage:
     """`varying` is the fit with year effects."""
     reference = fit if is_own_reference(fit.study, trials.goal) else varying
-    draws, own = reference_draws(reference, trials.goal), dynamics_of(fit)
+    draws = reference_draws(reference, trials.goal)
+    own = dynamics_of(fit)
     is_assessed = any(rule.kind == "assessment" for rule in trials.rules)
     belief = Belief(
         evenly_picked(draws, len(draws)),

@@ -91,9 +91,11 @@ def resolve_trials(
     advice: Goal | None = None,
 ) -> Trials:
     """With its rules and worlds filled in. Those in `changes` replace all others of their kind."""
-    source, stated = "trials", dict(given) if isinstance(given, Mapping) else {}
+    source = "trials"
+    stated = dict(given) if isinstance(given, Mapping) else {}
     if isinstance(given, str | os.PathLike):
-        source, stated = Path(given).name, _read_trials(Path(given), study)
+        source = Path(given).name
+        stated = _read_trials(Path(given), study)
     changes = {name: value for name, value in changes.items() if value is not None}
     trials = validate(Trials, stated | changes, source)
     usual = validate(Trials, {"rules": _USUAL_RULES, "worlds": list(_WORLDS)}, source)
@@ -114,7 +116,8 @@ def resolve_trials(
 
 
 def _problems(trials: Trials, study: Study, refits: Sequence[str]) -> list[str]:
-    worlds, settings = [*(world.name for world in trials.worlds), *refits], study.settings
+    worlds = [*(world.name for world in trials.worlds), *refits]
+    settings = study.settings
     problems = [
         f'setting "goal.worlds": "{name}" is not a world. {suggest(name, worlds)}'
         for name in trials.goal.worlds or ()

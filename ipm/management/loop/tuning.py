@@ -11,12 +11,10 @@ from ipm.management.rule_options import Rule
 from ipm.management.scenarios import Scenario
 from ipm.management.search import Search
 
-TUNED, NONE_SAFE, ALL_SAFE, NO_SETTING = (
-    "tuned",
-    "no setting is safe",
-    "every setting is safe",
-    "it has no setting to tune",
-)
+TUNED = "tuned"
+NONE_SAFE = "no setting is safe"
+ALL_SAFE = "every setting is safe"
+NO_SETTING = "it has no setting to tune"
 # They follow the columns that name the fit, which earlier releases had last.
 LAST_COLUMNS = ("risk_without_hunt", "risk_allowed", "value_error", "next_quota_error", "fails")
 _SPARSER = 3  # times as many years from one count to the next
@@ -25,15 +23,19 @@ _SHOWN_FUTURES = 3
 
 
 def evaluate_rule(stage: Stage, rule: Rule) -> dict[str, pd.DataFrame]:
-    fresh, stated = Bench(stage, is_tuning=False), stage.belief.completed(rule).value
+    fresh = Bench(stage, is_tuning=False)
+    stated = stage.belief.completed(rule).value
     tables = {"performance": fresh.performance(rule, stated)}
     if stated is None:
         return tables | {
             "tuned": _conclusion(stage, rule, tables["performance"], NO_SETTING, np.nan),
             "futures": _futures(fresh, rule, None, tables["performance"]),
         }
-    tuning, most = Bench(stage, is_tuning=True), _most_value(stage, rule)
-    guess, safe, errors = stated or most / 10, {}, {}
+    tuning = Bench(stage, is_tuning=True)
+    most = _most_value(stage, rule)
+    guess = stated or most / 10
+    safe = {}
+    errors = {}
     for world in stage.counted_worlds:
         search = _search(tuning, rule, world)
         safe[world.name] = found = search.largest(guess, most)
@@ -137,7 +139,8 @@ def _survey_worth(
     most = _most_value(tuning.stage, rule)
     for every in (interval, _SPARSER * interval):
         alike = [world.model_copy(update={"survey_every": every}) for world in worlds]
-        guess, value = rule.value or most / 10, most
+        guess = rule.value or most / 10
+        value = most
         for world, stated in zip(alike, worlds, strict=True):
             if world == stated:  # it has been tuned already
                 found = np.minimum(safe[world.name], value)

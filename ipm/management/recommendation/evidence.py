@@ -48,7 +48,8 @@ def reason_to_withhold(reference: Fit, checks: pd.DataFrame) -> str:
 
 def past_stock(draws: Dynamics) -> pd.DataFrame:
     """As fitted, and by each count over the share of the stock that it should then have seen."""
-    population, rows = draws["seals"].sum(axis=2), draws.index.count_rows
+    population = draws["seals"].sum(axis=2)
+    rows = draws.index.count_rows
     fitted = pd.DataFrame(interval(population).T, columns=LIMITS)
     fitted.insert(0, "year", draws.index.years)
     fitted.insert(0, "option", FITTED)
@@ -82,9 +83,11 @@ def grounds(reference: Fit, tuned: Tuned) -> pd.DataFrame:
     """Parameters that the data hardly test, and that move the risk which binds. The worst first."""
     if not tuned.binding or not tuned.rule.rate:
         return pd.DataFrame(columns=_GROUNDS)
-    trial, parameters = tuned.binding, parameters_in_use(dynamics_of(reference))
+    trial = tuned.binding
+    parameters = parameters_in_use(dynamics_of(reference))
     fails = trial.search.margins(tuned.rule.rate) < 0
-    risk, error = fails.mean(), trial.search.risk_error(tuned.rule.rate)
+    risk = fails.mean()
+    error = trial.search.risk_error(tuned.rule.rate)
     failure = trial.criterion.failure(trial.model.belief.goal, int(reference.study.years[-1]))
     overlaps = against_priors(reference, seed=1).set_index("parameter")["overlap"]
     rows = []

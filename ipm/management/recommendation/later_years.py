@@ -24,7 +24,8 @@ _REMEDY = "Name a run of this stock, or leave --rule out to tune a rule afresh."
 
 
 def require_same_stock(saved: SavedRule, study: Study) -> None:
-    settings, place = study.settings, f'--rule: the rule was tuned for "{saved.name}"'
+    settings = study.settings
+    place = f'--rule: the rule was tuned for "{saved.name}"'
     if set(saved.countries) != set(settings.managed_countries):
         countries = [
             listed(names) or "none" for names in (saved.countries, settings.managed_countries)
@@ -33,7 +34,8 @@ def require_same_stock(saved: SavedRule, study: Study) -> None:
             f"{place}, whose managed countries are {countries[0]}. This study's are "
             f"{countries[1]}. {_REMEDY}"
         )
-    index, is_namesake = StudyIndex(settings, study.counts), saved.name == settings.name
+    index = StudyIndex(settings, study.counts)
+    is_namesake = saved.name == settings.name
     counts = index.count_rows.groupby(["series", "year"])["value"].mean()
     differences = [
         abs(np.log1p(counts[name, year]) - np.log1p(count))
@@ -86,7 +88,8 @@ def _managed(index: StudyIndex) -> pd.DataFrame:
 def reasons_to_tune_afresh(saved: SavedRule, belief: Belief) -> Iterator[str]:
     """Each completes "because"."""
     index = belief.posterior.index
-    last, rows = int(index.years[-1]), index.count_rows.query("included")
+    last = int(index.years[-1])
+    rows = index.count_rows.query("included")
     if last - saved.census >= RULE_YEARS:
         yield f"{last - saved.census} years have passed"
     stock = belief.stock_by_counts(saved.rule, last + 1)
@@ -106,7 +109,8 @@ def reasons_to_tune_afresh(saved: SavedRule, belief: Belief) -> Iterator[str]:
     managed = _managed(index)
     for year, advised in _advised_quotas(saved, belief).items():
         if year in managed.index:
-            quota, bag = np.fmin(advised, managed["quota"][year]), managed["bag"][year]
+            quota = np.fmin(advised, managed["quota"][year])
+            bag = managed["bag"][year]
             if bag > (1 + MOST_OVERRUN) * quota:
                 yield (
                     f"the bag of {year}, {bag:,.0f}, passed the quota of {quota:,.0f} by over "

@@ -42,8 +42,10 @@ def by_country(index: StudyIndex, rule: Rule, quota: float) -> dict[str, float]:
 def options_table(
     model: OperatingModel, rules: Mapping[str, Rule], outcomes: Mapping[str, Outcome]
 ) -> pd.DataFrame:
-    goal, index = model.belief.goal, model.belief.posterior.index
-    years, rows = goal.after_years, []
+    goal = model.belief.goal
+    index = model.belief.posterior.index
+    years = goal.after_years
+    rows = []
     assert years
     for name, outcome in outcomes.items():
         quota = float(np.median(outcome.quota[1]))
@@ -65,7 +67,8 @@ def options_table(
 
 def future_stock(model: OperatingModel, outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
     """Up to the year in which the goal is judged."""
-    years, parts = model.belief.goal.after_years, []
+    years = model.belief.goal.after_years
+    parts = []
     assert years
     for name, outcome in outcomes.items():
         part = pd.DataFrame(interval(outcome.population[: years + 1].T).T, columns=LIMITS)

@@ -20,7 +20,8 @@ def binding_name(tuned: Tuned, belief: Belief) -> str:
 
 
 def reason_for_rate(tuned: Tuned, belief: Belief) -> str:
-    goal, index = belief.goal, belief.posterior.index
+    goal = belief.goal
+    index = belief.posterior.index
     if goal.goal == "pbr":
         return _reason_for_pbr(belief)
     if is_under_limit(tuned.rule, belief):
@@ -30,7 +31,8 @@ def reason_for_rate(tuned: Tuned, belief: Belief) -> str:
             "Even the highest rate that was tried meets every criterion, since the quota rises so "
             "slowly. The stock could not bear that rate itself."
         )
-    criterion, search = tuned.binding.criterion, tuned.binding.search
+    criterion = tuned.binding.criterion
+    search = tuned.binding.search
     failure = criterion.failure(goal, int(index.years[-1]))
     closed = "no hunt" if index.is_managed.all() else "a quota of 0"
     if criterion.name == GOAL and search.risk(0) >= HOPELESS_RISK:
@@ -42,7 +44,8 @@ def reason_for_rate(tuned: Tuned, belief: Belief) -> str:
 
 
 def _reason_for_pbr(belief: Belief) -> str:
-    goal, pbr = belief.goal, potential_removal(belief.posterior, belief.goal)
+    goal = belief.goal
+    pbr = potential_removal(belief.posterior, belief.goal)
     growth = goal.max_growth_percent or SEAL_GROWTH_PERCENT
     text = (
         f"The potential biological removal is {int(pbr.in_all):,} deaths a year. It is a low "
@@ -68,7 +71,8 @@ def reason_for_quota(rule: Rule, belief: Belief, for_rate: str) -> str:
             f"The counts put the stock at {stock:,.0f} seals, which is not above the limit of "
             f"{rule.limit:,.0f}."
         )
-    quota, unheld = next_quota(rule, belief), rule.model_copy(update={"max_rise": None})
+    quota = next_quota(rule, belief)
+    unheld = rule.model_copy(update={"max_rise": None})
     if quota + 1 <= (full := next_quota(unheld, belief)):
         return (
             f"The rate would give {int(full):,}, but a quota may rise only step by step. {for_rate}"

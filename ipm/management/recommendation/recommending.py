@@ -91,7 +91,8 @@ def recommend(
             f"{_MOST_FUTURES:,}. Choose a number within, or leave it out."
         )
     loaded = as_fit(fit)
-    goal, saved = resolve_plan(scenarios, loaded.study).advice, saved_rule(rule, loaded.study)
+    goal = resolve_plan(scenarios, loaded.study).advice
+    saved = saved_rule(rule, loaded.study)
     if not isinstance(fit, Fit):
         recall_reference(loaded, Path(fit))
     return recommendation_of(loaded, goal, saved, seed, futures)
@@ -126,7 +127,8 @@ def recommendation_of(
     if not fit.converged:
         return withheld(fit, goal, UNCONVERGED, saved)
     reference = reference or reference_fit(fit, goal)
-    checks, draws = evidence.failed_checks(reference), reference_draws(reference, goal)
+    checks = evidence.failed_checks(reference)
+    draws = reference_draws(reference, goal)
     belief = later_years.belief_under(saved, draws) if saved else belief_of(draws, goal)
     reason = evidence.reason_to_withhold(reference, checks)
     if saved and (causes := list(later_years.reasons_to_tune_afresh(saved, belief))):
@@ -162,8 +164,11 @@ def withheld(fit: Fit, goal: Goal, reason: str, saved: SavedRule | None = None) 
 def _recommended(
     reference: Fit, belief: Belief, tuned: Tuned, saved: SavedRule | None, seed: int, futures: int
 ) -> Recommendation:
-    goal, index, rule = belief.goal, belief.posterior.index, tuned.rule
-    last, quota = int(index.years[-1]), float(whole_seals(next_quota(rule, belief)))
+    goal = belief.goal
+    index = belief.posterior.index
+    rule = tuned.rule
+    last = int(index.years[-1])
+    quota = float(whole_seals(next_quota(rule, belief)))
     fresh = OperatingModel(
         belief.posterior, AS_FITTED, belief, horizon(goal), futures, seed, batch=BATCH
     )
@@ -220,7 +225,8 @@ def _recommended(
 
 def _main_row(fit: Fit, goal: Goal, found: dict[str, Any]) -> pd.DataFrame:
     """The goal has its figures filled in."""
-    last, settings = int(fit.study.years[-1]), fit.study.settings
+    last = int(fit.study.years[-1])
+    settings = fit.study.settings
     row = found | evidence.recent_trend(dynamics_of(fit))
     row |= {
         "year": last + 1,
@@ -242,7 +248,8 @@ def _criteria(tuned: Tuned, goal: Goal, last_census: int) -> pd.DataFrame:
     rows = []
     for trial in tuned.trials:
         assert tuned.rule.rate is not None
-        risk, allowance = trial.search.risk(tuned.rule.rate), trial.criterion.allowance
+        risk = trial.search.risk(tuned.rule.rate)
+        allowance = trial.criterion.allowance
         # With so low a risk, that of no hunt cannot raise what is allowed, and need not be run.
         is_low = allowance.given(risk) == allowance.risk and not allowance.tapers
         rows.append(

@@ -109,11 +109,14 @@ def band_of(estimates: np.ndarray, last_census: int) -> list[Band]:
 
 def saved_series(belief: Belief) -> dict[str, SavedSeries]:
     """How today's assessment reads each series."""
-    index, reader = belief.posterior.index, belief.reader
-    rows, going_on = index.count_rows, {one.series: one for one in belief.programmes}
+    index = belief.posterior.index
+    reader = belief.reader
+    rows = index.count_rows
+    going_on = {one.series: one for one in belief.programmes}
     saved = {}
     for name, own in rows[rows["included"]].groupby("series", sort=False):
-        series, programme = index.series[str(name)], going_on.get(str(name))
+        series = index.series[str(name)]
+        programme = going_on.get(str(name))
         recent = own[own["year"] >= np.unique(own["year"])[-_KEPT_YEARS:][0]]
         ice = np.array([float(np.median(index.ice))])
         if series.seen == "haulout" and index.has_ice:
@@ -145,7 +148,8 @@ class SavedReader(CountReader):
 
     def __init__(self, posterior: Dynamics, saved: SavedRule) -> None:
         super().__init__(posterior)
-        self.stock, self._series = saved.stock, saved.series
+        self.stock = saved.stock
+        self._series = saved.series
         self.extra_variances = {name: one.extra_cv**2 for name, one in saved.series.items()}
 
     def knows(self, series: str) -> bool:

@@ -107,7 +107,8 @@ def is_under_limit(rule: Rule, belief: Belief) -> bool:
 
 def tune(belief: Belief, seed: int, futures: int | None = None) -> Tuned:
     """With `futures`, just so many are used, whatever the error."""
-    goal, index = belief.goal, belief.posterior.index
+    goal = belief.goal
+    index = belief.posterior.index
     split = quota_split(index, goal.shares)[0]
     shares = {c: float(w) for c, w in zip(index.settings.countries, split, strict=True) if w}
     rule = Rule(kind="ramp", shares=shares)
@@ -153,7 +154,8 @@ class _Tuner:
         tuned = Tuned(self.rule.at(self.belief.most_value(self.rule)), 0.0)
         trials = []
         for criterion in counted(criteria(self.belief.goal), "Tuning the rule"):
-            trial, rate = self._trial(criterion, self.first_futures), tuned.rule.rate
+            trial = self._trial(criterion, self.first_futures)
+            rate = tuned.rule.rate
             assert rate is not None
             glance = self._trial(criterion, min(_GLANCE_FUTURES, self.first_futures))
             if criterion.name != GOAL and self._is_far_from_binding(glance.search, rate):
@@ -171,7 +173,8 @@ class _Tuner:
         return replace(tuned, trials=trials)
 
     def _trial(self, criterion: Criterion, futures: int) -> Trial:
-        goal, belief = self.belief.goal, self.belief
+        goal = self.belief.goal
+        belief = self.belief
         years = goal.after_years if criterion.name == GOAL else horizon(goal)
         assert years
         model = OperatingModel(
@@ -208,7 +211,8 @@ class _Tuner:
                 next_quota(self.rule.at(max(rate + step, 0)), self.belief)
                 for step in (-error, 0, error)
             )
-            quota_error, futures = (high - low) / 2, trial.model.futures
+            quota_error = (high - low) / 2
+            futures = trial.model.futures
             wanted = max(PRECISION * quota, 1)
             is_idle = rate - _CLEAR * error > to_beat
             if quota_error < wanted or futures >= self.most_futures or is_idle:

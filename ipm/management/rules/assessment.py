@@ -74,7 +74,9 @@ class _Rates:
 
     def with_slopes(self, state: np.ndarray, bags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`next_census`, and its slopes by future, class and term of the state."""
-        life, n, size = self.life, self.life.n_classes, state.shape[1]
+        life = self.life
+        n = self.life.n_classes
+        size = state.shape[1]
         after, living, birth_rate = self._year(state, bags)
         slopes = np.zeros((size, n, len(state)))  # futures last, where the arithmetic is quick
         for at in [n, n + 1, *range(size - len(self.reached), size)]:
@@ -83,8 +85,10 @@ class _Rates:
             slopes[at] = (self.next_census(nudged, bags) - after).T / _NUDGE
         by_bags = (self.next_census(state, bags * np.exp(_NUDGE)) - after).T / _NUDGE
         # A class acts through its own survivors, by thinning out the hunt, and by crowding.
-        seals, census = np.exp(state[:, :n]), np.exp(after).T
-        of_hunted, of_all = shares(seals * self.risk).T, shares(seals).T
+        seals = np.exp(state[:, :n])
+        census = np.exp(after).T
+        of_hunted = shares(seals * self.risk).T
+        of_all = shares(seals).T
         aged = age_one_year(np.eye(n), life)
         for at, (becomes, mothers) in enumerate(zip(aged, life.adult_females(aged), strict=True)):
             slopes[at] = slopes[n + 1] * of_all[at] - by_bags * of_hunted[at]
@@ -126,7 +130,9 @@ class AssessmentModel:
     """What the filter needs of a fit. It is made once, and starts any number of filters."""
 
     def __init__(self, posterior: Dynamics) -> None:
-        index, life, hunt = posterior.index, posterior.life, TypicalHunt(posterior)
+        index = posterior.index
+        life = posterior.life
+        hunt = TypicalHunt(posterior)
         years = [posterior.in_year(t) for t in range(len(index.years) - 1)]
         # Over the past years, so that it holds the usual effect of any covariate.
         mortality = np.exp(np.mean([np.log(year.mortality) for year in years], axis=0))
@@ -175,7 +181,9 @@ class AssessmentModel:
 
     def _stock(self, posterior: Dynamics, mortality: np.ndarray, sparse: np.ndarray) -> np.ndarray:
         """Each draw as the shared rates would have it: with its own size, and its own growth."""
-        seals, life, rates = posterior["seals"][:, -1], self.rates.life, self.rates
+        seals = posterior["seals"][:, -1]
+        life = self.rates.life
+        rates = self.rates
         population = total(seals)
         # To growth, a pup that is crowded out is one that is not born.
         pups_left = posterior.crowded_survival(population)[:, 0] / posterior.survival[:, 0]
@@ -205,9 +213,11 @@ class AssessmentModel:
     def _curve(self, posterior: Dynamics) -> np.ndarray:
         """The principal components of the log share that each series sees, over the past years'
         ice."""
-        index, structure = posterior.index, shares(posterior["seals"][:, -1])
+        index = posterior.index
+        structure = shares(posterior["seals"][:, -1])
         monitoring = programmes(index)
-        self._ice, self._series = np.unique(index.ice), [one.series for one in monitoring]
+        self._ice = np.unique(index.ice)
+        self._series = [one.series for one in monitoring]
         if not monitoring:
             return np.zeros((len(posterior), 0))
         by_class, seen = [], []
@@ -251,7 +261,8 @@ class Filter:
     """Arrays are by group, then future."""
 
     def __init__(self, model: AssessmentModel, futures: int) -> None:
-        self._model, self._n = model, model.rates.life.n_classes
+        self._model = model
+        self._n = model.rates.life.n_classes
         self._mean = np.repeat(model.means[:, None], futures, axis=1)
         self._covariance = np.repeat(model.covariances[:, None], futures, axis=1)
         self._log_weights = np.zeros((_GROUPS, futures))
@@ -261,10 +272,13 @@ class Filter:
         """Those of the present census, if it has any."""
         if not counts:
             return
-        n, (log_stock, seen, loadings, noise) = self._n, self._model.read(counts)
-        terms, visible = slice(n + 2, n + 2 + loadings.shape[1]), np.exp(self._mean[..., :n]) * seen
+        n = self._n
+        (log_stock, seen, loadings, noise) = self._model.read(counts)
+        terms = slice(n + 2, n + 2 + loadings.shape[1])
+        visible = np.exp(self._mean[..., :n]) * seen
         slope = np.zeros_like(self._mean)
-        slope[..., :n], slope[..., terms] = shares(visible), loadings
+        slope[..., :n] = shares(visible)
+        slope[..., terms] = loadings
         # The log of a count lies half its variance under the log of its mean.
         expected = np.log(total(visible)) + total(self._mean[..., terms] * loadings) - noise / 2
         surprise = log_stock - expected
@@ -276,7 +290,9 @@ class Filter:
 
     def live(self, bags: np.ndarray) -> None:
         """On to the next census."""
-        model, n, (groups, futures, size) = self._model, self._n, self._mean.shape
+        model = self._model
+        n = self._n
+        (groups, futures, size) = self._mean.shape
         effects = np.arange(size - len(model.rates.reached), size)
         states = np.asfortranarray(self._mean.reshape(-1, size))
         after, slopes = model.rates.with_slopes(states, np.tile(bags, groups))
@@ -312,7 +328,8 @@ class Filter:
 
     def log_stock(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the sd of the log of all seals at the present census, by future."""
-        seals, slope = np.exp(self._mean[..., : self._n]), np.zeros_like(self._mean)
+        seals = np.exp(self._mean[..., : self._n])
+        slope = np.zeros_like(self._mean)
         slope[..., : self._n] = shares(seals)
         logs = np.log(total(seals))
         mean = (self._weights * logs).sum(axis=0)

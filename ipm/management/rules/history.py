@@ -55,7 +55,9 @@ class Records:
         def shared(series: np.ndarray) -> list[np.ndarray]:
             return [np.broadcast_to(value, futures) for value in series]
 
-        self._reader, self.first_year, self.futures = belief.reader, int(index.years[0]), futures
+        self._reader = belief.reader
+        self.first_year = int(index.years[0])
+        self.futures = futures
         self.counts = [belief.counts.get(year, []) for year in index.years]
         self.readings = dict(belief.reader.past)  # by year
         self.ice = shared(index.ice)

@@ -30,7 +30,8 @@ class Manager:
 
     def __init__(self, rule: Rule, belief: Belief, futures: int) -> None:
         index = belief.posterior.index
-        self.rule, self.belief = belief.completed(rule), belief
+        self.rule = belief.completed(rule)
+        self.belief = belief
         self.records = Records(belief, futures)
         self.split = quota_split(index, rule.shares)[0] if rule.shares else country_shares(index)
         by_kind = {
@@ -64,7 +65,8 @@ class Manager:
             yield np.full(futures, self.rule.quota), np.full(futures, np.nan)
 
     def _by_survey(self) -> _Decisions:
-        rule, before = self.rule, np.full(self.records.futures, self.belief.quota_in_force)
+        rule = self.rule
+        before = np.full(self.records.futures, self.belief.quota_in_force)
         assert rule.rate is not None
         while True:
             stock = self._recent_stock()
@@ -85,7 +87,9 @@ class Manager:
             yield quota, stock
 
     def _by_pbr(self) -> _Decisions:
-        rule, posterior, goal = self.rule, self.belief.posterior, self.belief.goal
+        rule = self.rule
+        posterior = self.belief.posterior
+        goal = self.belief.goal
         rate = pbr_rate(rule.recovery_factor, rule.max_growth_percent or goal.max_growth_percent)
         bycatch = goal.bycatch if rule.bycatch is None else rule.bycatch
         others = (bycatch or 0) + unmanaged_removals(posterior.index)
@@ -102,7 +106,8 @@ class Manager:
             yield np.maximum(least_stock * rate - others, 0) / per_landed, stock
 
     def _by_assessment(self) -> _Decisions:
-        rule, records = self.rule, self.records
+        rule = self.rule
+        records = self.records
         assessed = Filter(self.belief.model, records.futures)
         while True:
             assessed.live(records.bags[-1])
@@ -114,7 +119,8 @@ class Manager:
             assessed.observe(counts)
 
     def _by_function(self) -> _Decisions:
-        records, index = self.records, self.belief.posterior.index
+        records = self.records
+        index = self.belief.posterior.index
         first_series = next(iter(index.count_rows.query("included")["series"]), None)
         counts: list[np.ndarray] = []
         stocks: list[np.ndarray] = []

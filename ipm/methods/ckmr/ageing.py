@@ -59,7 +59,8 @@ def true_age_weights(study: CkmrStudy, seals: pd.DataFrame) -> tuple[np.ndarray,
     np.add.at(reading, tuple(x[inside].to_numpy(int) for x in where), errors["chance"][inside])
     # A true age without rows is read exactly.
     reading += np.eye(n_ages) * ~reading.any(axis=1, keepdims=True)
-    codes, aged = classes.fillna(0).to_numpy(int), age.notna().to_numpy()
+    codes = classes.fillna(0).to_numpy(int)
+    aged = age.notna().to_numpy()
     by_seal = reading[codes[aged], age[aged].to_numpy(int)]
     if len(unread := genotyped.index[aged][~by_seal.any(axis=1)]):
         raise InputError(

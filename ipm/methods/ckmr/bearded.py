@@ -126,11 +126,9 @@ def _numbers(cells: pd.Series) -> pd.Series:
 
 
 def _clean(samples: pd.DataFrame, pups: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    ids, year, age = (
-        samples["Our_sample"],
-        _numbers(samples["YEAR"]),
-        _numbers(samples["AgeCombined"]),
-    )
+    ids = samples["Our_sample"]
+    year = _numbers(samples["YEAR"])
+    age = _numbers(samples["AgeCombined"])
     comments = pups["Adjusted aging comments"].fillna("")
     is_newborn = (comments.str.casefold() == "weeks") | comments.str.contains("Lara")
     newborn = ids.isin(pups["Our_sample"][(pups["MONTH"] == "APR") & is_newborn])
@@ -149,7 +147,8 @@ def _clean(samples: pd.DataFrame, pups: pd.DataFrame) -> tuple[pd.DataFrame, pd.
         "dropped: no age": corrected.isna(),
         "dropped: a fractional age": corrected % 1 > 0,
     }
-    kept, tally = pd.Series(True, samples.index), []
+    kept = pd.Series(True, samples.index)
+    tally = []
     for step, marked in steps.items():
         tally.append((step, int((marked & kept).sum())))
         kept &= ~(marked & step.startswith("dropped"))

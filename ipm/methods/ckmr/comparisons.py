@@ -42,7 +42,8 @@ class Cells:
                 "genotyped seals: no two of them could be kin at their ages. Look at the years, "
                 "ages and sexes, and at the rules under [kin] in study.toml."
             )
-        comparisons, is_pair = self.table["comparisons"].to_numpy(), self.table["pair"] > 0
+        comparisons = self.table["comparisons"].to_numpy()
+        is_pair = self.table["pair"] > 0
         return {
             "n_cells": len(self.table),
             "n_pairs": int(is_pair.sum()),
@@ -91,7 +92,8 @@ def pool_study(study: CkmrStudy) -> Cells:
             kind, found.assign(comparisons=1.0), np.arange(len(found)), len(found)
         )
         matched.append((found[["gap"]].assign(kind=kind, comparisons=1.0, pair=found.index), own))
-        gaps, found_gaps = rows["gap"].to_numpy(int), found["gap"].to_numpy(int)
+        gaps = rows["gap"].to_numpy(int)
+        found_gaps = found["gap"].to_numpy(int)
         total = share * terms.summed(kind, rows, gaps, terms.n_ages)
         count = np.bincount(gaps, rows["comparisons"], terms.n_ages).astype(float)
         np.subtract.at(total, found_gaps, own)
@@ -109,7 +111,8 @@ def pool_study(study: CkmrStudy) -> Cells:
 
 def _plod_filter(study: CkmrStudy) -> tuple[pd.Series, float]:
     """Which listed pairs count, and the share of true second-order pairs above the threshold."""
-    model, pairs = study.settings.ckmr, study.tables["kin_pairs"]
+    model = study.settings.ckmr
+    pairs = study.tables["kin_pairs"]
     if model.plod_threshold is None:
         return pd.Series(True, pairs.index), 1.0
     plods = pairs.loc[pairs["kind"] == SECOND_ORDER, "plod"]
@@ -138,8 +141,10 @@ class _Rules:
     """With ageing error no reading is impossible: the true ages decide, inside the chances."""
 
     def __init__(self, kind: str, study: CkmrStudy) -> None:
-        self.kind, self.model = kind, study.settings.ckmr
-        self.is_parent, self.is_exact = kind in (MOTHER, FATHER), study.tables["ageing_error"].empty
+        self.kind = kind
+        self.model = study.settings.ckmr
+        self.is_parent = kind in (MOTHER, FATHER)
+        self.is_exact = study.tables["ageing_error"].empty
 
     def concerns(self, rows: pd.DataFrame) -> pd.Series:
         return ((rows["older_female"] == 0) == (self.kind == FATHER)) | (not self.is_parent)
@@ -171,7 +176,8 @@ class _Terms:
     def __init__(
         self, study: CkmrStudy, true_ages: np.ndarray, read_age: np.ndarray, first_year: int
     ) -> None:
-        self.model, self.first_year = study.settings.ckmr, first_year
+        self.model = study.settings.ckmr
+        self.first_year = first_year
         self.n_ages = self.model.max_age + 1
         self.size = 4 * self.n_ages + 3 * self.n_ages**2
         groups, ages = np.nonzero(true_ages)
@@ -206,9 +212,13 @@ class _Terms:
     def _places(
         self, kind: str, older: np.ndarray, birth: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        n, female, male = self.n_ages, older[2] == 1, older[2] == 0
-        gap, lifespan = (birth - older[0]).astype(int), (older[1] - older[0]).astype(int)
-        near, by_lifespan = gap < n, 4 * n + gap * n + lifespan
+        n = self.n_ages
+        female = older[2] == 1
+        male = older[2] == 0
+        gap = (birth - older[0]).astype(int)
+        lifespan = (older[1] - older[0]).astype(int)
+        near = gap < n
+        by_lifespan = 4 * n + gap * n + lifespan
         if kind in (MOTHER, FATHER):
             yield gap, near & female & (gap > 0) & (gap <= lifespan)
             yield n + gap, near & male & (gap > 0) & (gap <= lifespan + 1)

@@ -176,7 +176,8 @@ def fit_ckmr(
 
 def _start(study: CkmrStudy, cells: Cells, program: Program) -> np.ndarray:
     """Where the model expects as many pairs as were found."""
-    point, found = program.feasible_start(), program.data["n_pairs"]
+    point = program.feasible_start()
+    found = program.data["n_pairs"]
     chance = program.outputs(point[None])["chance"][0]
     pairs = study.tables["kin_pairs"]
     if len(rows := cells.table["pair"][:found][chance[:found] <= 0]):
@@ -200,7 +201,8 @@ def _start(study: CkmrStudy, cells: Cells, program: Program) -> np.ndarray:
 
 
 def _quantities(study: CkmrStudy, cells: Cells, stan: Arrays) -> Arrays:
-    model, alive = study.settings.ckmr, stan["survivorship"]
+    model = study.settings.ckmr
+    alive = stan["survivorship"]
     first = model.report_from or int(cells.pool.groups["year"].min())
     years = np.arange(min(first, cells.last_year), cells.last_year + 1)
     pups = np.exp(stan["free"][:, :1]) * model.growth ** (years - cells.first_year)
@@ -224,7 +226,8 @@ def _quantities(study: CkmrStudy, cells: Cells, stan: Arrays) -> Arrays:
 
 def _maximise(study: CkmrStudy, cells: Cells, program: Program, start: np.ndarray) -> _Fitted:
     point, height, curvature = program.maximum(start)
-    free, warnings = len(point), []
+    free = len(point)
+    warnings = []
     if free == 4 and point[3] > 8:
         free = 3
         warnings.append(
@@ -233,14 +236,17 @@ def _maximise(study: CkmrStudy, cells: Cells, program: Program, start: np.ndarra
         )
     steps = STEP * np.eye(free, len(point))
     stan = program.outputs(np.vstack([point, point + steps, point - steps]))
-    quantities, curvature = _quantities(study, cells, stan), curvature[:free, :free]
-    covariance, gradient = np.linalg.pinv(curvature), program.density.log_density(point)[1][:free]
+    quantities = _quantities(study, cells, stan)
+    curvature = curvature[:free, :free]
+    covariance = np.linalg.pinv(curvature)
+    gradient = program.density.log_density(point)[1][:free]
     is_peak = np.linalg.eigvalsh(curvature).min() > 1e-8 and gradient @ covariance @ gradient < 1e-6
     rows = {}
     for name, values in quantities.items():
         link, back = (logit, expit) if name.startswith(_SHARES) else (np.log, np.exp)
         slope = (values[1 : 1 + free] - values[1 + free :]) / (2 * STEP)
-        error, best = np.sqrt(abs(slope @ covariance @ slope)), values[0]
+        error = np.sqrt(abs(slope @ covariance @ slope))
+        best = values[0]
         if not error:
             rows[name] = (np.nan, best, np.nan, np.nan)
             continue

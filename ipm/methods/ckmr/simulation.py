@@ -51,29 +51,33 @@ def simulate_ckmr(
     breeding_share: float = 1.0,
 ) -> CkmrSimulation:
     """`seals` is about the last year's abundance. Samples are random among each year's dead."""
-    rng, ages = np.random.default_rng(seed), np.arange(_MAX_AGE + 1)
+    rng = np.random.default_rng(seed)
+    ages = np.arange(_MAX_AGE + 1)
     by_age = _LIFE_HISTORY.set_index("age").reindex(ages, method="ffill").fillna(0)
-    fecundity, maturity = by_age["fecundity"].to_numpy(), by_age["male_maturity"].to_numpy()
+    fecundity = by_age["fecundity"].to_numpy()
+    maturity = by_age["male_maturity"].to_numpy()
     # The constant hazard that gives this growth, as the model's recruitment has it.
     varying = (_SCALE * ages) ** _SHAPE + (_SCALE * ages) ** (1 / _SHAPE)
     daughters = 0.5 * fecundity[:-1] * np.exp(-varying[1:])
     roots = np.roots(np.append(1, -daughters))
     constant = np.log(roots[np.isreal(roots)].real.max() / growth)
     survivorship = np.exp(-varying - constant * ages)
-    survival, stable = (
-        np.append(survivorship[1:] / survivorship[:-1], 0),
-        survivorship / growth**ages,
-    )
+    survival = np.append(survivorship[1:] / survivorship[:-1], 0)
+    stable = survivorship / growth**ages
     birth_chance = fecundity / (0.5 * stable @ fecundity)
 
-    pedigree, size = Pedigree(), round(seals / growth ** (len(_YEARS) - 1))
+    pedigree = Pedigree()
+    size = round(seals / growth ** (len(_YEARS) - 1))
     living = pedigree.add(
         rng.random(size) < 0.5, _YEARS[0] - rng.choice(ages, size, p=stable / stable.sum())
     )
-    breeds, taken, sizes = rng.random(size) < breeding_share, [], []
+    breeds = rng.random(size) < breeding_share
+    taken = []
+    sizes = []
     for year in _YEARS.tolist():
         sizes.append(len(living))
-        age, female = year - pedigree.birth(living), pedigree.is_female(living)
+        age = year - pedigree.birth(living)
+        female = pedigree.is_female(living)
         dies = rng.random(len(living)) >= survival[age]
         if year > _YEARS[-1] - _SAMPLED_YEARS:
             taken.append(rng.permutation(living[dies])[:per_year])

@@ -129,7 +129,8 @@ def assemble_ckmr(settings: CkmrSettings, tables: Mapping[str, pd.DataFrame]) ->
 
 def _problems(study: CkmrStudy) -> Iterator[str]:
     life, seals = study.tables["life_history"], study.tables["genotyped"]
-    model, source = study.settings.ckmr, life.attrs["source"]
+    model = study.settings.ckmr
+    source = life.attrs["source"]
     too_old = pd.to_numeric(seals["age"], errors="coerce") > model.max_age
     for row in seals.index[too_old]:
         yield problem_at(

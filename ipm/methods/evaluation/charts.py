@@ -44,7 +44,8 @@ def _catch_and_risk(curves: pd.DataFrame, tuned: pd.DataFrame) -> Chart:
         axes.plot(curve["risk"], curve["mean_landed"], ".-", color=colour, label=c.plain(str(rule)))
         own = tuned[tuned["rule"] == rule]
         axes.plot(own["risk"], own["mean_landed"], "o", color=colour, markersize=9)
-    least, most = tuned["risk_allowed"].min(), tuned["risk_allowed"].max()
+    least = tuned["risk_allowed"].min()
+    most = tuned["risk_allowed"].max()
     axes.axvspan(least, most, color=c.GREY, alpha=0.35, linewidth=1, label="risk allowed")
     c.label_axes(axes, "Seals landed a year", "Risk in the worst world", from_zero=True)
     axes.xaxis.set_major_formatter(PercentFormatter(1, 0))

@@ -83,7 +83,9 @@ def evaluate(
     >>> found.tables["tuned"]["setting"][0]
     'rate'
     """
-    given, fit, runner = fit, as_fit(fit), runner or Runner()
+    given = fit
+    fit = as_fit(fit)
+    runner = runner or Runner()
     study = fit.study
     if not study.settings.managed_countries:
         raise InputError(

@@ -48,8 +48,10 @@ def glossary(stage: Stage, rules: list[Rule], refits: list[str]) -> dict[str, pd
 
 
 def findings(tables: Tables, stage: Stage, rules: list[Rule]) -> Iterator[str]:
-    index, tuned = stage.belief.posterior.index, tables["tuned"]
-    year, trials = int(index.years[-1]) + 1, stage.trials
+    index = stage.belief.posterior.index
+    tuned = tables["tuned"]
+    year = int(index.years[-1]) + 1
+    trials = stage.trials
     yield (
         "A rule is a way of setting each year's quota from the counts so far. A world is one way "
         "in which the assessment may be wrong. The first two tables describe each."
@@ -110,7 +112,8 @@ def _every(years: int) -> str:
 
 
 def _of_rule(row: dict, tables: Tables, year: int, countries: list[str]) -> Iterator[str]:
-    name, setting = row["rule"], spaced(row["setting"])
+    name = row["rule"]
+    setting = spaced(row["setting"])
     own = tables["performance"].query("rule == @name")
     stated = own.iloc[int((own["risk"] - own["risk_allowed"]).argmax())]
     at = (

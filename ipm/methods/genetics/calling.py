@@ -158,7 +158,8 @@ def find_kin(
     given = (
         None if frequencies is None else read_loose_table(frequencies, "frequencies", FREQUENCIES)
     )
-    panel, rng = Panel(read, chosen, given), np.random.default_rng(chosen.seed)
+    panel = Panel(read, chosen, given)
+    rng = np.random.default_rng(chosen.seed)
     typed = panel.typed.mean(axis=1)
     aside = {
         seal: f"only {typed[seal]:.0%} of its loci were read"
@@ -170,7 +171,8 @@ def find_kin(
             f"{read.source}: fewer than two seals have {chosen.least_typed:.0%} of their loci. "
             "Lower --least-typed."
         )
-    n_loci, comparisons = len(panel.ratios), len(seals) * (len(seals) - 1) // 2
+    n_loci = len(panel.ratios)
+    comparisons = len(seals) * (len(seals) - 1) // 2
     masks = panel.random_masks(seals, int(np.clip(8e6 / n_loci, 1000, 20_000)), rng)
     simulated = panel.simulate(masks, rng)
     sibling_cut = thresholds.sibling_threshold(simulated, _FALSE_SIBLINGS / comparisons)
@@ -180,7 +182,8 @@ def find_kin(
     )
     aside |= _duplicates(scan.seals[:, is_same], typed, read.ids)
     kept = ~np.isin(scan.seals, list(aside)).any(axis=0)
-    (one, other), scores = scan.seals[:, kept], scan.ratios[:, kept]
+    (one, other) = scan.seals[:, kept]
+    scores = scan.ratios[:, kept]
 
     both_typed = panel.typed[one] & panel.typed[other]
     parent_cuts = thresholds.parent_thresholds(simulated, both_typed, chosen.false_negative)[0]
@@ -193,7 +196,8 @@ def find_kin(
     ]
     siblings_called = round(float(as_siblings[HALF_SIBLING].mean()), 3)
     if siblings_called < _LEAST_SIBLINGS_CALLED:
-        siblings_called, sibling_cut = 0.0, np.inf
+        siblings_called = 0.0
+        sibling_cut = np.inf
     kinds = _kinds(scores, parent_cuts, sibling_cut)
     close = pd.DataFrame({"first": read.ids[one], "second": read.ids[other], "kind": kinds})
     close = close.assign(
@@ -208,7 +212,8 @@ def find_kin(
     close = close[(kinds != "") | (scores.max(axis=0) > np.log(comparisons))]
     pairs = close.loc[close["kind"] != "", [column.name for column in KIN_TABLES["kin_pairs"]]]
 
-    n_compared, n_parents = len(read.ids) - len(aside), int((kinds == PARENT).sum())
+    n_compared = len(read.ids) - len(aside)
+    n_parents = int((kinds == PARENT).sum())
     false_parents = n_compared * (n_compared - 1) / 2 * unrelated_rates.mean()
     findings = [
         f"{n_compared:,} seals were compared at {n_loci:,} loci. {len(aside)} more were set "
@@ -370,7 +375,8 @@ def _compared(
     samples: pd.DataFrame, read: Genotypes, aside: set[int], warnings: list[str]
 ) -> pd.DataFrame:
     """A seal that was never compared must not count as if it had no kin."""
-    ids, source = np.delete(read.ids, list(aside)), samples.attrs["source"]
+    ids = np.delete(read.ids, list(aside))
+    source = samples.attrs["source"]
     if absent := sorted(set(ids) - set(samples["id"])):
         raise InputError(
             *(

@@ -8,7 +8,8 @@ from ipm.report.charts import Chart, Tables
 
 
 def ratio_charts(tables: Tables) -> Iterator[Chart]:
-    spread, cuts = tables["ratio_spread"], tables["error_rates"].set_index("ratio")["threshold"]
+    spread = tables["ratio_spread"]
+    cuts = tables["error_rates"].set_index("ratio")["threshold"]
     figure, grid = c.panels(len(cuts), 1, 2.7)
     for axes, (name, rows) in zip(grid, spread.groupby("ratio", sort=False), strict=True):
         edges = [*rows["from"], rows["to"].iloc[-1]]

@@ -20,7 +20,8 @@ from ipm.study.tables import SEAL_ID
 MAX_LOCI = 50_000
 _PLINK_START = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _GZIP = b"\x1f\x8b"
-_VCF_FILTER, _PASSED = 6, ("PASS", ".")
+_VCF_FILTER = 6
+_PASSED = ("PASS", ".")
 _VCF_START = 9  # columns before the samples
 
 
@@ -84,7 +85,8 @@ def _require_width(name: str, records: dict[int, list[str]], width: int, remedy:
 
 
 def _table(path: Path, id_column: str | None, conventions: cells.Conventions) -> Markers:
-    location, widest = Location(path), 2 * MAX_LOCI
+    location = Location(path)
+    widest = 2 * MAX_LOCI
     if id_column:
         conventions = replace(conventions, renamed={**conventions.renamed, id_column: "id"})
     try:
@@ -174,7 +176,8 @@ def _genepop(name: str, lines: list[str]) -> Markers:
             loci += [locus.strip() for locus in line.split(",") if locus.strip()]
         elif "," in line or (line.strip() and not records):
             label, _, rest = line.rpartition(",")
-            labels[number], records[number] = label.strip(), rest.split()
+            labels[number] = label.strip()
+            records[number] = rest.split()
         elif records:  # a seal may run over several lines
             records[next(reversed(records))] += line.split()
     if not has_begun:
@@ -207,7 +210,8 @@ def _plink(name: str, lines: list[str], id_column: str | None) -> Markers:
         number: line.split() for number, line in enumerate(lines[1:], start=2) if line.strip()
     }
     _require_width(name, records, len(headings), "Write the file again with plink --recode A.")
-    table, label = _frame(records, headings), (id_column or "IID").upper()
+    table = _frame(records, headings)
+    label = (id_column or "IID").upper()
     if label not in _PLINK_START[:2]:
         raise InputError(f'--id-column: a PLINK file has no "{id_column}". Use IID or FID.')
     # --recode AD adds a column of dominance for each SNP.

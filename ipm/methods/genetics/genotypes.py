@@ -89,7 +89,9 @@ def read_genotypes(
     zero_is_allele = (
         _zero_is_allele(loci) if markers.zero_is_allele is None else markers.zero_is_allele
     )
-    alleles, account, calls = [], [], np.full((len(ids), len(loci), 2), MISSING, np.int8)
+    alleles = []
+    account = []
+    calls = np.full((len(ids), len(loci), 2), MISSING, np.int8)
     for at, locus in enumerate(loci):
         coding, pairs = locus.parse(markers.format, zero_is_allele)
         for code in [code for code, pair in enumerate(pairs) if pair is None][:3]:
@@ -182,7 +184,9 @@ class _Locus:
     """One column, or two. `codes` gives each seal's place among the distinct texts."""
 
     def __init__(self, name: str, first: int, column: np.ndarray, is_two_columns: bool) -> None:
-        self.name, self.first, self.is_two_columns = name, first, is_two_columns
+        self.name = name
+        self.first = first
+        self.is_two_columns = is_two_columns
         self.codes, self.written = pd.factorize(column)
         self.texts = [_ZERO_DECIMALS.sub("", text.casefold()) for text in self.written]
         self.sizes = np.bincount(self.codes, minlength=len(self.texts))
@@ -254,8 +258,10 @@ def _loci(
     markers: Markers, ignore: Collection[str], source: str, problems: list[str]
 ) -> tuple[list[_Locus], list[str]]:
     """And the headings of the columns that are not loci."""
-    names, values = list(markers.table.columns), markers.table.to_numpy()
-    unwanted, is_table = set(map(header_key, ignore)), markers.format == "a table"
+    names = list(markers.table.columns)
+    values = markers.table.to_numpy()
+    unwanted = set(map(header_key, ignore))
+    is_table = markers.format == "a table"
     others = unwanted | {"mtdna", *(column.name for column in TABLES["genotyped"] if is_table)}
     keys = [header_key(name) for name in names]
     # An unheaded column belongs to the one before it.

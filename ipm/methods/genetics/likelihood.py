@@ -43,7 +43,8 @@ class ErrorModel(Section):
 
 def genotype_numbers(calls: np.ndarray) -> np.ndarray:
     """From pairs of alleles on the last axis. Missing ones give a negative number."""
-    low, high = calls.min(axis=-1).astype(np.int16), calls.max(axis=-1).astype(np.int16)
+    low = calls.min(axis=-1).astype(np.int16)
+    high = calls.max(axis=-1).astype(np.int16)
     return high * (high + 1) // 2 + low
 
 
@@ -85,7 +86,8 @@ def _microsatellite_readings(
     longer = np.maximum(centred / np.sqrt(frequencies @ centred**2), 0)
     dropout = np.minimum(errors.dropout * (1 + errors.dropout_slope * longer), 0.5)
     c, d = np.tril_indices(len(lengths))
-    a, b = c[:, None], d[:, None]
+    a = c[:, None]
+    b = d[:, None]
     one_seen = (c == d) * (dropout[a] * miscall[b, c] + dropout[b] * miscall[a, c])
     both_seen = miscall[a, c] * miscall[b, d] + (c != d) * miscall[b, c] * miscall[a, d]
     return one_seen + (1 - dropout[a] - dropout[b]) * both_seen

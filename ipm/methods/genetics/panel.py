@@ -51,7 +51,8 @@ class Panel:
         self.chances, numbers, rows = [], [], []
         stated = None if given is None else dict(list(given.groupby("locus")))
         for at, locus in enumerate(genotypes.loci):
-            calls, alleles = genotypes.calls[:, at], genotypes.alleles[at]
+            calls = genotypes.calls[:, at]
+            alleles = genotypes.alleles[at]
             counts = pd.Series(
                 np.bincount(calls[calls != MISSING], minlength=len(alleles)), alleles
             )

@@ -36,7 +36,8 @@ def plausibility(genotypes: Genotypes) -> Plausibility:
     is_mixed = typed & (genotypes.calls[..., 0] != genotypes.calls[..., 1])
     expected = np.array([_expected_share(calls) for calls in np.swapaxes(genotypes.calls, 0, 1)])
     chances = typed * expected
-    excess, variance = is_mixed.sum() - chances.sum(), (chances * (1 - chances)).sum()
+    excess = is_mixed.sum() - chances.sum()
+    variance = (chances * (1 - chances)).sum()
     return Plausibility(
         _table(is_mixed, chances, typed, axis=0),
         _table(is_mixed, chances, typed, axis=1),
@@ -87,7 +88,8 @@ def _in_words(found: Plausibility) -> str:
 
 
 def doubts(found: Plausibility, genotypes: Genotypes) -> Iterator[str]:
-    source, loci = genotypes.source, np.array(genotypes.loci, object)
+    source = genotypes.source
+    loci = np.array(genotypes.loci, object)
     if found.is_clear and abs(found.shortfall) > _ODD:
         yield (
             f"{source}: {_in_words(found)} If calls are misread, kin pairs are lost. Check how "

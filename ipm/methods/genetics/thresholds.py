@@ -15,7 +15,8 @@ def error_rates(
     """The threshold of one ratio with all loci typed, and the share of each kind that passes it."""
     ratio = simulated.complete[:, top] - simulated.complete[:, bottom]
     threshold = float(np.quantile(ratio[top], false_negative, method="inverted_cdf"))
-    passes, own = ratio >= threshold, simulated.complete[top].astype(float)
+    passes = ratio >= threshold
+    own = simulated.complete[top].astype(float)
     # A rate too small to count is weighed out of the numerator's draws.
     weighed = (passes[top] * np.exp(np.minimum(own - own[top], 50))).mean(axis=1)
     rates = np.where(passes.sum(axis=1) < _FEW_HITS, weighed, passes.mean(axis=1))
@@ -48,5 +49,6 @@ def sibling_threshold(simulated: Simulated, allowed_rate: float) -> float:
     ratio = np.sort(own[HALF_SIBLING] - own[UNRELATED])[::-1].astype(float)
     too_many = np.cumsum(np.exp(-np.maximum(ratio, -50))) / len(ratio) > allowed_rate
     # A likelihood ratio passes k in under 1 / k of the pairs, whatever the markers.
-    safe, allowed = float(-np.log(allowed_rate)), ratio[~too_many]
+    safe = float(-np.log(allowed_rate))
+    allowed = ratio[~too_many]
     return min(safe, float(allowed[-1])) if len(allowed) else safe

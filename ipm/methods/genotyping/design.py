@@ -77,7 +77,8 @@ def design_genotyping(
     >>> found.tables["design"]["year"].unique().tolist()
     [2025, 2027]
     """
-    chosen, fit = chosen_options(_Options, locals()), as_fit(fit)
+    chosen = chosen_options(_Options, locals())
+    fit = as_fit(fit)
     study = fit.study
     if not study.settings.hunts:
         raise InputError(
@@ -97,7 +98,8 @@ def design_genotyping(
         for per_year in sorted(set(chosen.per_year))
         for row in _precision(futures, truths, per_year, n_years, rng)
     ]
-    design, last = pd.DataFrame(rows), int(study.years[-1])
+    design = pd.DataFrame(rows)
+    last = int(study.years[-1])
     most = design[
         (design["per_year"] == max(chosen.per_year)) & (design["years"] == max(chosen.years))
     ]

@@ -27,7 +27,8 @@ class KinFutures:
     def __init__(
         self, fit: Fit, scenario: Scenario, n_years: int, called: float | None, seed: int
     ) -> None:
-        dynamics, study = dynamics_of(fit), fit.study
+        dynamics = dynamics_of(fit)
+        study = fit.study
         self.life = dynamics.life
         censuses = list(project(dynamics, scenario, n_years, seed))[:-1]
         outcomes = [census.outcome for census in censuses if census.outcome]
@@ -62,7 +63,8 @@ class KinFutures:
 
     def _pool(self, fit: Fit, n_years: int) -> None:
         """Pool once, with two stand-ins for each seal that might be sampled."""
-        tables, month = fit.study.tables, fit.study.settings.model.census_month
+        tables = fit.study.tables
+        month = fit.study.settings.model.census_month
         fitted, samples = tables["genotyped"], tables["samples"]
         bank = describe_genotyped(
             complete("bank", TABLES["genotyped"], samples[~samples["id"].isin(fitted["id"])]), month
@@ -84,14 +86,16 @@ class KinFutures:
         )
         parts = []
         for trial, called in kin_trials(pool, self.settings, self.life, self.years):
-            rows, kind = pool.sift(trial)[0], KINDS.index(trial.name)
+            rows = pool.sift(trial)[0]
+            kind = KINDS.index(trial.name)
             keys = cell_keys(kind, self.years, rows).assign(
                 kind=kind, called=called, year=self.years[-1]
             )
             parts.append(keys.join(rows[["older", "younger"]]))
         rows = pd.concat(parts, ignore_index=True)
         grouped = rows.groupby(["kind", "year", "birth", "gap", "unseen", "called"])
-        self.cells, self._cell = grouped.size().reset_index(), grouped.ngroup().to_numpy()
+        self.cells = grouped.size().reset_index()
+        self._cell = grouped.ngroup().to_numpy()
         self._older, self._younger = (rows[side].to_numpy(int) for side in ("older", "younger"))
         self._fitted = self._comparisons(self._already)
 

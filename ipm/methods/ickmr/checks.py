@@ -25,7 +25,8 @@ def pairs_by_age(data: Data, chances: Chances) -> pd.DataFrame:
     """Mothers by their age at the birth, and half-siblings by the gap between theirs."""
     parts = []
     for kind in (MOTHER, SIBLING):
-        cells, pairs = data.cells[kind], data.pairs[kind]
+        cells = data.cells[kind]
+        pairs = data.pairs[kind]
         gaps = [
             x["gap"] if kind == SIBLING else x["birth"] - x["year"] + x["age"]
             for x in (cells, pairs)
@@ -80,7 +81,8 @@ def check_by_simulation(
     each = pd.DataFrame(
         totals, columns=["replicate", "kind", "observed", "expected", "poisson_cdf"]
     )
-    (bias, error), fits = np.mean(steps, axis=0), pd.concat(estimates, ignore_index=True)
+    (bias, error) = np.mean(steps, axis=0)
+    fits = pd.concat(estimates, ignore_index=True)
     score = pd.DataFrame({"parameter": PARAMETERS, "bias": bias, "se": error}).iloc[free]
     return {
         "simulated_totals": _totals(each),
@@ -98,7 +100,8 @@ def _totals(each: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for kind in KINDS:
         own = each[each["kind"] == kind]
-        ranks, size = np.sort(own["poisson_cdf"]), len(own)
+        ranks = np.sort(own["poisson_cdf"])
+        size = len(own)
         distance = np.abs(ranks - (np.arange(size) + 0.5) / size).max() + 0.5 / size
         within = (own["observed"] - own["expected"]).abs() <= 2 * np.sqrt(own["expected"])
         uniform = kolmogorov(distance * (np.sqrt(size) + 0.12 + 0.11 / np.sqrt(size)))

@@ -93,7 +93,8 @@ def _between(links: pd.DataFrame, samples: pd.DataFrame) -> pd.DataFrame:
 def _compared(kind: str, pairs: pd.DataFrame, life: LifeHistory) -> pd.DataFrame:
     """The pairs that the rules keep, with their keys. The second sample's columns end in _2."""
     birth = pairs["year_2"] - pairs["age_2"]
-    gap, is_adult = birth - pairs["year"] + pairs["age"], pairs["age_2"] >= life.adult_age
+    gap = birth - pairs["year"] + pairs["age"]
+    is_adult = pairs["age_2"] >= life.adult_age
     if kind == MOTHER:
         # Young taken in their mother's year may still have been with her.
         apart = (pairs["year"] != pairs["year_2"]) | is_adult
@@ -118,7 +119,8 @@ def _count(kind: str, samples: pd.DataFrame, life: LifeHistory) -> pd.DataFrame:
             year=first["year"] - first["age"], age=0, female=True, lethal=False
         )
     elif kind == MOTHER:
-        first, second = first[first["female"]], second.assign(female=True, lethal=False)
+        first = first[first["female"]]
+        second = second.assign(female=True, lethal=False)
         second = second[second["year"] - second["age"] >= life.earliest_birth]
     else:
         first = first[first["female"]]

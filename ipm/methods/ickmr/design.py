@@ -196,7 +196,8 @@ def design_ickmr(
 
 
 def _read_plans(sources: Sequence[TableLike]) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    plans, warnings = {}, []
+    plans = {}
+    warnings = []
     for at, source in enumerate(sources, start=1):
         table = read_loose_table(source, f"plan {at}", PLAN)
         own = f"plan {at}" if isinstance(source, pd.DataFrame) else Path(source).stem
@@ -222,8 +223,10 @@ def _read_plans(sources: Sequence[TableLike]) -> tuple[dict[str, pd.DataFrame], 
 
 
 def _evaluate(design: _Design, name: str, warnings: list[str]) -> dict[str, pd.DataFrame]:
-    options, cells = design.options, design.cells()
-    by_kind, errors = information.information(cells, design.chances), {}
+    options = design.options
+    cells = design.cells()
+    by_kind = information.information(cells, design.chances)
+    errors = {}
     for method in METHODS:
         try:
             errors[method] = design.errors(by_kind, method)
@@ -264,7 +267,8 @@ def _evaluate(design: _Design, name: str, warnings: list[str]) -> dict[str, pd.D
 
 def _least_effort(design: _Design, cells: Cells, method: str) -> dict[str, object]:
     """The least factor on the samples from `scale_from` on that meets the target in every year."""
-    options, plan = design.options, design.plan
+    options = design.options
+    plan = design.plan
     scaled = plan["year"] >= (options.scale_from or 0)
     if not scaled.any():
         raise InputError(
@@ -292,7 +296,9 @@ def _least_effort(design: _Design, cells: Cells, method: str) -> dict[str, objec
             return np.inf
         return float((errors["se"] / errors["value"]).max())
 
-    target, low, high = options.target_cv or 0, 0.0, _MOST_EFFORT
+    target = options.target_cv or 0
+    low = 0.0
+    high = _MOST_EFFORT
     if worst_cv(low) <= target or worst_cv(high) > target:
         high = low if worst_cv(low) <= target else np.inf
     while 1e-5 * high < high - low < np.inf:

@@ -100,9 +100,11 @@ def fit_ickmr(
     >>> ipm.fit_ickmr("survey", reference_year=2020).tables["estimates"]["quantity"][0]
     'adults[2020]'
     """
-    chosen, read = chosen_options(_Options, locals()), read_kin(study, recaptures=True)
+    chosen = chosen_options(_Options, locals())
+    read = read_kin(study, recaptures=True)
     data, warnings = _observe(read, chosen)
-    start, years = Chances(chosen, chosen.theta), chosen.years or [chosen.reference_year]
+    start = Chances(chosen, chosen.theta)
+    years = chosen.years or [chosen.reference_year]
     if problems := list(_impossible(read, data, start)):
         raise InputError(*dict.fromkeys(problems))
     found = sum(len(pairs) for pairs in data.pairs.values())
@@ -114,7 +116,8 @@ def fit_ickmr(
             "first cohort."
         )
     level = np.log(expected / (found or EXPECTED_AT_LOWER_BOUND))
-    fitted, converged = replace(start, theta=start.theta + level * np.eye(6)[0]), True
+    fitted = replace(start, theta=start.theta + level * np.eye(6)[0])
+    converged = True
     if found:
         try:
             fitted, spread, converged = information.maximise(data, fitted)
@@ -176,7 +179,9 @@ def fit_ickmr(
 
 
 def _observe(read: KinData, options: _Options) -> tuple[Data, list[str]]:
-    seals, pairs, warnings = read.seals, read.pairs, []
+    seals = read.seals
+    pairs = read.pairs
+    warnings = []
     one, other = (pd.Index(seals["id"]).get_indexer(pairs[side]) for side in ("first", "second"))
     same = (pairs["kind"] == SELF).to_numpy()
     animal = linked_groups(one[same], other[same], len(seals))

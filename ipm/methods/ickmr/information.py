@@ -133,7 +133,9 @@ def maximise(data: Data, start: Chances) -> tuple[Chances, np.ndarray, bool]:
 
     A rate that runs to 0 or 1 is held there, and gets no variance.
     """
-    weights, free, at = METHODS["ickmr"], free_parameters(start.life, "ickmr"), start
+    weights = METHODS["ickmr"]
+    free = free_parameters(start.life, "ickmr")
+    at = start
     spread = covariance(information(data.cells, at), weights, free)
     for _ in range(100):
         gradient = score(data, at)
@@ -142,12 +144,14 @@ def maximise(data: Data, start: Chances) -> tuple[Chances, np.ndarray, bool]:
             break
         if gradient @ step < 1e-7:
             return at, spread, True
-        step, height = step / max(1, np.abs(step).max()), log_likelihood(data, at)
+        step = step / max(1, np.abs(step).max())
+        height = log_likelihood(data, at)
         tries = (replace(at, theta=at.theta + step / 2**halving) for halving in range(20))
         better = next((x for x in tries if log_likelihood(data, x) > height), None)
         if better is None:
             break
-        at, free = better, [k for k in free if k < 2 or abs(better.theta[k]) < EDGE]
+        at = better
+        free = [k for k in free if k < 2 or abs(better.theta[k]) < EDGE]
         try:
             spread = covariance(information(data.cells, at), weights, free)
         except (Unidentified, np.linalg.LinAlgError):

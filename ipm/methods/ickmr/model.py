@@ -127,7 +127,8 @@ class Chances:
 
     @cached_property
     def mean_fecundity(self) -> float:
-        ageing, excess = self.rates[0] / self.growth, self.fecundity[self.life.adult_age :] - 1
+        ageing = self.rates[0] / self.growth
+        excess = self.fecundity[self.life.adult_age :] - 1
         return float(1 + (1 - ageing) * ageing ** np.arange(len(excess)) @ excess)
 
     @property

@@ -90,7 +90,8 @@ def simulate_survey(
         plan = plan.assign(age=plan["age"].clip(upper=life.adult_age))
         plan = plan.groupby(["year", "female", "lethal", "age"])["n"].sum().reset_index()
         plan["oldest"] = plan["age"].where(plan["age"] < life.adult_age, len(population.survival))
-    pedigree, survival = Pedigree(), population.survival
+    pedigree = Pedigree()
+    survival = population.survival
     age = np.repeat(np.arange(len(survival)), rng.poisson(population.founders))
     female = rng.random(len(age)) < 0.5
     living = pedigree.add(female, population.first_year - age)
@@ -100,16 +101,15 @@ def simulate_survey(
     maiden = age == life.adult_age - 1
     state[maiden] = np.where(rng.random(maiden.sum()) < life.pregnant_after_rest, PREGNANT, RESTING)
     conceives = np.array([0, life.pregnant_after_calf, life.pregnant_after_rest, 0])
-    captures, adults = [], {}
+    captures = []
+    adults = {}
     for year in range(population.first_year, int(plan["year"].max()) + 1):
         state[~female | (age < life.adult_age - 2) | (age > population.last_breeding_age)] = (
             _OUTSIDE_CYCLE
         )
         adults[year] = np.count_nonzero(female & (age >= life.adult_age))
-        dams, sires = (
-            np.flatnonzero(state == WITH_CALF),
-            living[~female & (age >= life.settled_age)],
-        )
+        dams = np.flatnonzero(state == WITH_CALF)
+        sires = living[~female & (age >= life.settled_age)]
         daughters = rng.random(len(dams)) < 0.5
         calves = pedigree.add(
             daughters, year, living[dams], rng.choice(sires, len(dams)) if len(sires) else -1
@@ -129,7 +129,10 @@ def simulate_survey(
             columns = {"animal": living[taken], "female": female[taken], "age": age[taken]}
             captures.append(pd.DataFrame(columns).assign(year=year, lethal=lethal))
         dies[calf_at[dies[dams]]] = True
-        living, female, age, state = living[~dies], female[~dies], age[~dies] + 1, state[~dies]
+        living = living[~dies]
+        female = female[~dies]
+        age = age[~dies] + 1
+        state = state[~dies]
         following = np.where(rng.random(len(state)) < conceives[state], PREGNANT, RESTING)
         state = np.where(state == PREGNANT, WITH_CALF, following)
     sampled = pd.concat(captures, ignore_index=True)
@@ -152,7 +155,10 @@ def _sample(
     """Who is sampled, and whether lethally. An animal counts once a year; live samples go first."""
     key = age + 1000 * female
     order = np.argsort(key.astype(np.int16), kind="stable")
-    key, free, taken, lethal = key[order], np.ones(len(age), bool), [], []
+    key = key[order]
+    free = np.ones(len(age), bool)
+    taken = []
+    lethal = []
     for row in wanted.sort_values("lethal").to_dict("records"):
         bounds = 1000 * row["female"] + np.array([row["age"], row["oldest"] + 1])
         among = order[slice(*np.searchsorted(key, bounds))]

@@ -84,14 +84,17 @@ def design_monitoring(
     >>> ipm.design_monitoring("run", per_year=[], datasets=10).tables["monitoring"]["study"][0]
     'haul-out from telemetry'
     """
-    chosen, fit = chosen_options(_Options, locals()), as_fit(fit)
+    chosen = chosen_options(_Options, locals())
+    fit = as_fit(fit)
     settings = fit.study.settings
-    plan, dynamics = resolve_plan(scenarios, fit.study), dynamics_of(fit)
+    plan = resolve_plan(scenarios, fit.study)
+    dynamics = dynamics_of(fit)
     plan = plan.model_copy(update={"advice": for_stock(plan.advice, dynamics)})
     population = dynamics["seals"][:, -1].sum(axis=1)
     trials = QuotaTrials(dynamics, plan.years, chosen.seed, True, shares=plan.advice.shares)
     quotas = trials.largest_by_draw(plan.advice) if settings.managed_countries else None
-    level, rows = plan.advice.risk, []
+    level = plan.advice.risk
+    rows = []
     studies = list(_studies(fit, plan.scenarios[0], chosen))
     if not studies:
         raise InputError("options: no kind of study is left to judge. Give one a precision.")
@@ -125,12 +128,15 @@ def design_monitoring(
 def _studies(
     fit: Fit, scenario: Scenario, chosen: _Options
 ) -> Iterator[tuple[str, str, Reweighted]]:
-    dynamics, rng = dynamics_of(fit), np.random.default_rng(chosen.seed)
-    life, truths = dynamics.life, pick_truths(len(dynamics), chosen.datasets, rng)
+    dynamics = dynamics_of(fit)
+    rng = np.random.default_rng(chosen.seed)
+    life = dynamics.life
+    truths = pick_truths(len(dynamics), chosen.datasets, rng)
     recent = slice(-chosen.years, None)
 
     def survival(classes: np.ndarray) -> np.ndarray:
-        alive, later = dynamics["seals"][:, :-1][:, recent], dynamics["survivors"][:, recent]
+        alive = dynamics["seals"][:, :-1][:, recent]
+        later = dynamics["survivors"][:, recent]
         return later.sum(axis=1) @ classes / (alive.sum(axis=1) @ classes)
 
     shares = [
@@ -155,7 +161,8 @@ def _studies(
         share = dynamics.index.prior("bycatch_share").quantile(rng.random(len(dynamics)))
         dynamics = Dynamics(dynamics.index, dynamics.values | {"bycatch_share": share})
     for cv in chosen.bycatch_cv:
-        caught, sd = np.log(dynamics.bycatch[:, -1] + 1e-12), np.sqrt(np.log1p(cv**2))
+        caught = np.log(dynamics.bycatch[:, -1] + 1e-12)
+        sd = np.sqrt(np.log1p(cv**2))
         yield "total bycatch in one year", f"CV {cv:g}", _measured(caught, sd, truths, rng)
     if chosen.per_year and fit.study.settings.hunts:
         futures = KinFutures(fit, scenario, chosen.years, None, chosen.seed)

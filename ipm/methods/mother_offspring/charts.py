@@ -29,7 +29,8 @@ def _design_charts(tables: Tables) -> Iterator[Chart]:
     design = tables["design"]
     truths = design.groupby("assumed")
     figure, grid = c.panels(2 * len(truths), 2, 2.8, share_y=True)
-    panels, sizes = iter(grid), design["per_year"].nunique()
+    panels = iter(grid)
+    sizes = design["per_year"].nunique()
     for assumed, rows in truths:
         for trend in ("known", "unknown"):
             axes = next(panels)

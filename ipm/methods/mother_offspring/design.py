@@ -90,9 +90,11 @@ def design_mother_offspring(
     >>> len(ipm.design_mother_offspring("ckmr-study/genotyped.csv", **plan).tables["design"])
     1
     """
-    chosen, table = chosen_options(_Options, locals()), read_loose_table(bank, "bank", BANK)
+    chosen = chosen_options(_Options, locals())
+    table = read_loose_table(bank, "bank", BANK)
     seals = table.assign(age=pd.to_numeric(table["age"], errors="coerce")).dropna()
-    source, warnings = table.attrs["source"], []
+    source = table.attrs["source"]
+    warnings = []
     if len(seals) < len(table):
         warnings.append(
             f"{source}: {len(table) - len(seals)} seals lack a year, sex or exact age, and "
@@ -193,7 +195,8 @@ def _outcome(
     rng: np.random.Generator,
 ) -> dict[str, float]:
     used = potential.any(axis=0) | (time == 0)
-    time, potential = time[used], potential[:, used]
+    time = time[used]
+    potential = potential[:, used]
     found = rng.poisson(potential / (options.female_share * truth * np.exp(options.trend * time)))
     level, trend = estimators.unknown_trend(time, potential, found)
     replicates = {

@@ -84,7 +84,8 @@ def estimate_mother_offspring(
     >>> ipm.estimate_mother_offspring("ckmr-study", trend=0).tables["estimates"]["method"][0]
     'known trend'
     """
-    chosen, data = chosen_options(_Options, locals()), read_kin(study)
+    chosen = chosen_options(_Options, locals())
+    data = read_kin(study)
     pool = Pool(data.seals, data.pairs, data.rules)
     cells = pool.cells(
         _trial(pool, chosen),
@@ -98,7 +99,8 @@ def estimate_mother_offspring(
             "Check the ages and years, and the maturity age."
         )
     year = chosen.year or int(data.seals["year"].max())
-    time, found = cells["birth_year"].to_numpy(float) - year, cells["pairs"].to_numpy(float)
+    time = cells["birth_year"].to_numpy(float) - year
+    found = cells["pairs"].to_numpy(float)
     potential = cells["comparisons"].to_numpy() * data.rules.parents_called
     rows, warnings = _maxima(time, potential, found, chosen)
     rows += _posterior(time, potential, found, chosen)
@@ -172,7 +174,8 @@ def _maxima(
             limits = np.array([exposure / EXPECTED_AT_LOWER_BOUND, np.inf, np.inf])
         rows.append(("known trend", "mature_females", *limits))
     level, trend = estimators.unknown_trend(time, potential, found)
-    errors, warnings = np.full(2, np.nan), []
+    errors = np.full(2, np.nan)
+    warnings = []
     if np.isfinite(trend):
         errors = np.sqrt(
             np.diag(estimators.covariance(time, potential, float(level), float(trend)))

@@ -27,7 +27,8 @@ def unknown_trend(
     The trend is NaN without pairs, and infinite if all fall in the first or in the last year.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
-        wanted, log_potential = found @ time / found.sum(axis=-1), np.log(potential)
+        wanted = found @ time / found.sum(axis=-1)
+        log_potential = np.log(potential)
         low, high = np.full((2, *np.shape(wanted)), _STEEPEST)
         low = -low
         for _ in range(55):  # the expected mean birth year falls as the trend rises

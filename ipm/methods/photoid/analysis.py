@@ -95,7 +95,8 @@ def photo_id(
     """
     chosen = chosen_options(_Options, locals())
     table, warnings = read_sightings(sightings)
-    source, year = table.attrs["source"], chosen.year or int(table["year"].max())
+    source = table.attrs["source"]
+    year = chosen.year or int(table["year"].max())
     if year not in set(table["year"]):
         raise InputError(f"--year: {source} has no sighting in {year}. Choose a year that it has.")
     if not (table["grade"][table["year"] <= year] == "tag").any():
@@ -230,7 +231,8 @@ def _span(bounds: np.ndarray) -> str:
 
 
 def _require_solvable(counted: Recaptures, source: str, year: int) -> None:
-    exposure, problems = counted.exposure(1.0), []
+    exposure = counted.exposure(1.0)
+    problems = []
     for at, area in enumerate(counted.areas):
         if not exposure[:, at].any():
             problems.append(

@@ -24,7 +24,8 @@ def resampled_abundance(
 
     Each seal gets a Poisson weight, which S and the recaptures share: one resighting informs both.
     """
-    pooled, n_seals = corrections.weighted_survival(sightings), sightings["animal"].max() + 1
+    pooled = corrections.weighted_survival(sightings)
+    n_seals = sightings["animal"].max() + 1
     grid = np.linspace(np.log(_LEAST_SURVIVAL), 0, 40)
     log_exposure = CubicSpline(grid, [np.log(counted.exposure(s)) for s in np.exp(grid)])
     parts = []

@@ -12,7 +12,8 @@ from ipm.report.charts import Chart, Tables
 def photo_id_charts(tables: Tables) -> Iterator[Chart]:
     areas, moves = tables["abundance"], tables["movement"]
     figure, (left, right) = c.panels(2, 2, max(3.0, 0.25 * len(areas)))
-    row, shown = np.arange(len(areas)), areas[["estimate", "wide_upper", "full_upper"]]
+    row = np.arange(len(areas))
+    shown = areas[["estimate", "wide_upper", "full_upper"]]
     edge = 1.1 * shown.where(np.isfinite(shown)).max(axis=None)
     left.hlines(row, areas["wide_lower"], areas["wide_upper"].clip(upper=edge), c.BLUE, linewidth=1)
     left.hlines(

@@ -25,8 +25,10 @@ def _histories(sightings: pd.DataFrame) -> Iterator[tuple[str, np.ndarray, dict[
     seen[sightings["animal"], sightings["year"] - years[0]] = True
     later = np.cumsum(seen[:, ::-1], axis=1)[:, ::-1] > seen
     for side, tags in tagged_since(sightings).groupby("side"):
-        animals, tagged = tags["animal"].to_numpy(), tags[["tag_year"]].to_numpy()
-        now, again = seen[animals], later[animals]
+        animals = tags["animal"].to_numpy()
+        tagged = tags[["tag_year"]].to_numpy()
+        now = seen[animals]
+        again = later[animals]
         yield (
             str(side),
             animals,
@@ -61,10 +63,8 @@ def weighted_survival(sightings: pd.DataFrame) -> Callable[[np.ndarray], np.ndar
         released, resighted, seen_later, missed = np.split(sums, 4, axis=2)
         unseen = missed * released / np.where(seen_later > 0, seen_later, np.nan)
         unseen[released + missed == 0] = unseen[..., 0] = 0
-        after, before = (
-            (resighted + unseen).sum(axis=0)[:, 1:],
-            (released + unseen).sum(axis=0)[:, :-1],
-        )
+        after = (resighted + unseen).sum(axis=0)[:, 1:]
+        before = (released + unseen).sum(axis=0)[:, :-1]
         known = ~np.isnan(after) & (before > 0)
         with np.errstate(invalid="ignore"):
             return np.sum(after, axis=1, where=known) / np.sum(before, axis=1, where=known)

@@ -154,7 +154,9 @@ def count_recaptures(sightings: pd.DataFrame, target_year: int) -> Recaptures:
     sides = [x.astype({"side": str}) for x in (releases.sort_values("end"), held)]
     releases = pd.merge_asof(*sides, left_on="end", right_on="day", by=["animal", "side"])
 
-    n_animals, in_area, members = sightings["animal"].max() + 1, np.eye(len(areas)), []
+    n_animals = sightings["animal"].max() + 1
+    in_area = np.eye(len(areas))
+    members = []
     for events, key in ((releases, "trip"), (samples, "session")):
         codes, first = np.unique(events[key], return_index=True, return_inverse=True)[:0:-1]
         marks = events["animal"] + n_animals * (events["side"] == "right")

@@ -30,19 +30,20 @@ def simulate_photo_survey(
 ) -> PhotoSurvey:
     """Three trips a summer, of two sessions each. Seals keep to one area within a summer, and
     pups replace the marks that are lost."""
-    rng, n_seals = np.random.default_rng(seed), sum(sizes)
+    rng = np.random.default_rng(seed)
+    n_seals = sum(sizes)
     areas = np.array([chr(ord("A") + at) for at in range(len(sizes))])
-    area, label = np.repeat(np.arange(len(sizes)), sizes), np.arange(n_seals)
-    pattern, parts = rng.choice(3, n_seals, p=_SHARES), []
+    area = np.repeat(np.arange(len(sizes)), sizes)
+    label = np.arange(n_seals)
+    pattern = rng.choice(3, n_seals, p=_SHARES)
+    parts = []
     for year in _YEARS:
         for trip, month in enumerate((6, 7, 8), start=1):
             lost = np.flatnonzero(
                 rng.random(n_seals) > survival ** (10 / 12 if trip == 1 else 1 / 12)
             )
-            label[lost], pattern[lost] = (
-                label.max() + 1 + np.arange(len(lost)),
-                rng.choice(3, len(lost), p=_SHARES),
-            )
+            label[lost] = label.max() + 1 + np.arange(len(lost))
+            pattern[lost] = rng.choice(3, len(lost), p=_SHARES)
             for session in (1, 2):
                 noticed = rng.random(n_seals) < effort * _FAVOUR[pattern]
                 for side in ("left", "right"):

@@ -52,7 +52,8 @@ def describe_priors(study: StudyLike, *, seed: int = 1) -> Results:
     >>> list(ipm.describe_priors("study").figures())
     ['implied', 'priors']
     """
-    chosen, study = chosen_options(_Options, locals()), as_study(study)
+    chosen = chosen_options(_Options, locals())
+    study = as_study(study)
     index = StudyIndex(study.settings, study.counts)
     dynamics = prior_dynamics(index, _DRAWS, np.random.default_rng(chosen.seed))
     parameters = {
@@ -85,7 +86,8 @@ def describe_priors(study: StudyLike, *, seed: int = 1) -> Results:
 
 def _implied(dynamics: Dynamics) -> Values:
     """For a healthy, sparse and unhunted stock in a typical year."""
-    life, birth_rate = dynamics.life, dynamics.healthy_birth_rate
+    life = dynamics.life
+    birth_rate = dynamics.healthy_birth_rate
     table = life_table(dynamics.survival, birth_rate, life)
     female = dynamics.survival[:, : life.n_ages]
     structure = stable_structure(dynamics.survival, 1 + table["growth_percent"] / 100)

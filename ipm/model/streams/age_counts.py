@@ -39,7 +39,8 @@ class AgeCounts:
 
     def misfit(self, data: np.ndarray, replicated: np.ndarray) -> np.ndarray:
         # Freeman-Tukey, scaled so that a large sample does not outweigh the rest.
-        size, whole = self.observed.sum(axis=1), self.concentration[..., 0]
+        size = self.observed.sum(axis=1)
+        whole = self.concentration[..., 0]
         distance = ((np.sqrt(data) - np.sqrt(self.chances * size[:, None])) ** 2).sum(axis=-1)
         return distance * (1 + whole) / (size + whole)
 
@@ -52,7 +53,8 @@ def _counts(index: StudyIndex) -> np.ndarray:
 
 
 def _predict(dynamics: Dynamics) -> AgeCounts:
-    index, counts = dynamics.index, _counts(dynamics.index)
+    index = dynamics.index
+    counts = _counts(dynamics.index)
     years, sexes = index.where("age_counts")
     first = index.life.n_ages - counts.shape[1]
     living = (by_sex(dynamics["seals"][:, years]) * _SEXES[sexes][..., None]).sum(axis=2)
@@ -62,7 +64,8 @@ def _predict(dynamics: Dynamics) -> AgeCounts:
 
 
 def _shares(life: LifeCycle) -> Shares:
-    ages, found = np.array(life.ages), {}
+    ages = np.array(life.ages)
+    found = {}
     for limit in sorted({life.oldest_age // 2, 3 * life.oldest_age // 4}):
         found[f"aged under {limit}"] = (ages < limit, np.ones(life.n_ages))
     return found | {

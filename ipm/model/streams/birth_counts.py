@@ -14,7 +14,8 @@ _LEAST_CHANCE = 1e-9
 
 def _ages(index: StudyIndex) -> np.ndarray:
     """By row and age: whether the row's females may be of that age."""
-    ages, oldest = np.array(index.life.ages), index.life.oldest_age
+    ages = np.array(index.life.ages)
+    oldest = index.life.oldest_age
     from_age, to_age = (
         index.detail("birth_counts", name)[:, None] for name in ("from_age", "to_age")
     )
@@ -28,7 +29,8 @@ def _counts(index: StudyIndex) -> np.ndarray:
 
 def _predict(dynamics: Dynamics) -> Tallies:
     index = dynamics.index
-    years, ages = index.where("birth_counts")[0], _ages(index)
+    years = index.where("birth_counts")[0]
+    ages = _ages(index)
     # Whole animals may leave an age with no female, as under some prior draws.
     females = (dynamics["seals"][:, years, : index.life.n_ages] + 1e-12) * ages
     mature = (females * maturity_in(dynamics, years)).sum(axis=2) / females.sum(axis=2)

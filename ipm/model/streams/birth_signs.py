@@ -32,7 +32,8 @@ def sign_chances(dynamics: Dynamics, birth_rate: np.ndarray) -> np.ndarray:
         )
     )
     ca = (birth_rate + (1 - birth_rate) * false_ca) * ca_seen
-    both, scar_only = birth_rate * scar_seen * ca_seen, birth_rate * scar_seen * (1 - ca_seen)
+    both = birth_rate * scar_seen * ca_seen
+    scar_only = birth_rate * scar_seen * (1 - ca_seen)
     assessed = [
         (1 - ca - scar_only) * (1 - skipped_without),
         (ca - both) * (1 - skipped_with),

@@ -92,7 +92,8 @@ class NegativeBinomial:
         return self.cv**2 + 1 / (self.expected + 1)
 
     def log_likelihood(self) -> np.ndarray:
-        counts, size = self.observed, self.dispersion
+        counts = self.observed
+        size = self.dispersion
         chance = size / (size + self.expected)
         ways = gammaln(counts + size) - gammaln(size) - gammaln(counts + 1)
         return ways + size * np.log(chance) + xlogy(counts, self.expected / (size + self.expected))

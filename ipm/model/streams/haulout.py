@@ -11,7 +11,8 @@ from ipm.model.streams.record import StreamModel
 
 
 def _predict(dynamics: Dynamics) -> LogitNormal:
-    index, expected = dynamics.index, []
+    index = dynamics.index
+    expected = []
     for row in index.measured["haulout"].itertuples():
         if row.is_baseline:
             older = dynamics["haulout_baseline"]

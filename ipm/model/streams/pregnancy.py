@@ -18,7 +18,8 @@ def _counts(index: StudyIndex) -> np.ndarray:
 
 
 def _predict(dynamics: Dynamics) -> Tallies:
-    counts, years = _counts(dynamics.index), dynamics.index.where("pregnancy")[0]
+    counts = _counts(dynamics.index)
+    years = dynamics.index.where("pregnancy")[0]
     levels = maturity_levels(dynamics, years + 1)
     rate = np.minimum(dynamics.pregnancy_rates[:, years, None], 1) * levels
     chances = np.stack([rate, 1 - rate], axis=-1).reshape(*rate.shape[:2], -1)

@@ -12,7 +12,8 @@ from ipm.model.streams.record import StreamModel
 
 def _covered(index: StudyIndex) -> np.ndarray:
     """By estimate, and by transition and class together: whether the estimate covers them."""
-    life, years = index.life, index.years[:-1]
+    life = index.life
+    years = index.years[:-1]
     last = index.where("survival")[0][:, None]
     first, from_age, to_age, has_females, has_males = (
         index.detail("survival", name)[:, None]
@@ -27,7 +28,8 @@ def _covered(index: StudyIndex) -> np.ndarray:
 
 
 def _predict(dynamics: Dynamics) -> LogitNormal:
-    index, seals = dynamics.index, dynamics["seals"][:, :-1]
+    index = dynamics.index
+    seals = dynamics["seals"][:, :-1]
     chances = np.stack([dynamics.yearly_survival(t) for t in range(seals.shape[1])], axis=1)
     alive, survived, unhunted = (
         array.reshape(len(dynamics), -1) @ _covered(index).T

@@ -71,7 +71,10 @@ class _Rules:
     def __init__(
         self, kind: int, settings: KinSettings, life: LifeCycle, years: np.ndarray
     ) -> None:
-        self.kind, self.settings, self.first, self.last = kind, settings, years[0], years[-1]
+        self.kind = kind
+        self.settings = settings
+        self.first = years[0]
+        self.last = years[-1]
         self.first_birth_age = life.first_birth_age
         # Fathers count at the mating, a census before the birth.
         self.lead = int(kind not in (MOTHER, MATERNAL))

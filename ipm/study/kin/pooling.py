@@ -51,7 +51,8 @@ class Pool:
     """`seals` is from `describe_genotyped`. `tally` and `fates` grow as trials are put."""
 
     def __init__(self, seals: pd.DataFrame, pairs: pd.DataFrame, rules: PairRules) -> None:
-        self.rules, self._table = rules, pairs
+        self.rules = rules
+        self._table = pairs
         grouped = seals.groupby(_COVARIATES, dropna=False)
         self.group_of = group = grouped.ngroup().to_numpy()
         self.groups = grouped.size().rename("size").reset_index()
@@ -83,9 +84,11 @@ class Pool:
 
     def sift(self, trial: Trial) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The rows that are compared, and the listed pairs among them."""
-        rows, pairs = self.rows, self.pairs[trial.matches]
+        rows = self.rows
+        pairs = self.pairs[trial.matches]
         if trial.concerns:
-            rows, pairs = rows[trial.concerns(rows)], pairs[trial.concerns(pairs)]
+            rows = rows[trial.concerns(rows)]
+            pairs = pairs[trial.concerns(pairs)]
         for reason, marked in trial.impossible(pairs).items():
             self.problems += [
                 problem_at(
@@ -109,13 +112,16 @@ class Pool:
             }
 
         kept, found = np.ones(len(rows), bool), np.ones(len(pairs), bool)
-        counts, pair_reasons = rows["comparisons"].to_numpy(), reasons(pairs)
+        counts = rows["comparisons"].to_numpy()
+        pair_reasons = reasons(pairs)
         for reason, marked in reasons(rows).items():
-            gone, lost = kept & marked.to_numpy(), found & pair_reasons[reason].to_numpy()
+            gone = kept & marked.to_numpy()
+            lost = found & pair_reasons[reason].to_numpy()
             if gone.any():
                 self.tally.append((trial.name, reason, counts[gone].sum(), int(lost.sum())))
             self.fates[pairs.index[lost]] = f"left out: {reason}"
-            kept, found = kept & ~gone, found & ~lost
+            kept = kept & ~gone
+            found = found & ~lost
         self.fates[pairs.index[found]] = f"used: {trial.name}"
         return rows[kept], pairs[found]
 
@@ -130,8 +136,10 @@ class Pool:
 
     def second_order(self) -> tuple[float, bool]:
         """The share of second-order pairs that is called, and whether mtDNA tells their kinds."""
-        listed, source = self.pairs[self.pairs["kind"] == SECOND_ORDER], self._table.attrs["source"]
-        called, untyped = self.rules.half_siblings_called, listed.index[listed["mtdna"].isna()]
+        listed = self.pairs[self.pairs["kind"] == SECOND_ORDER]
+        source = self._table.attrs["source"]
+        called = self.rules.half_siblings_called
+        untyped = listed.index[listed["mtdna"].isna()]
         if called is None and listed.empty:
             self.warnings.append(
                 f"{source}: no second-order pair is listed, so half-siblings are not compared. If "
@@ -201,7 +209,8 @@ def _are_together(one: np.ndarray, other: np.ndarray, rules: PairRules) -> np.nd
     """What is unknown counts as close, unless what is known rules that out."""
     if rules.within_km is None or rules.within_days is None:
         return np.zeros(len(one), bool)
-    days, angle = rules.within_days, min(rules.within_km / _EARTH_RADIUS_KM, np.pi)
+    days = rules.within_days
+    angle = min(rules.within_km / _EARTH_RADIUS_KM, np.pi)
     same_time = (one[..., 0] <= other[..., 1] + days) & (other[..., 0] <= one[..., 1] + days)
     if one.ndim == 3:  # all of the first against all of the second
         cosine = one[:, 0, 2:] @ other[:, 2:].T

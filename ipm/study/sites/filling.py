@@ -57,7 +57,8 @@ def _effects(seals: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarr
     by_place, by_year = seals.sum(axis=1), seals.sum(axis=0)
     years = np.ones(len(by_year))
     for _ in range(_MOST_ROUNDS):
-        places, before = ratio(by_place, known @ years), years
+        places = ratio(by_place, known @ years)
+        before = years
         years = ratio(by_year, places @ known)
         if np.allclose(years, before, rtol=_PRECISION, atol=0):
             break

@@ -37,8 +37,12 @@ def reduce_sites(settings: Settings, table: pd.DataFrame) -> ReducedSites | None
     """None if no row counts."""
     if table.empty:
         return None
-    visits, source = described_visits(settings, table), table.attrs["source"]
-    rules, totals, regions, warnings = visits["rule"].copy(), [], [], []
+    visits = described_visits(settings, table)
+    source = table.attrs["source"]
+    rules = visits["rule"].copy()
+    totals = []
+    regions = []
+    warnings = []
     for name, rows in visits[visits["rule"] == ""].groupby("series"):
         series = _SiteSeries(settings, str(name), rows)
         totals += series.totals()
@@ -59,7 +63,8 @@ def reduce_sites(settings: Settings, table: pd.DataFrame) -> ReducedSites | None
 
 class _SiteSeries:
     def __init__(self, settings: Settings, name: str, rows: pd.DataFrame) -> None:
-        self._name, self._rows = name, rows
+        self._name = name
+        self._rows = rows
         self._group = settings.series.get(name, SeriesOptions()).group
         self._visits = visits = Visits(rows, settings.sites.absent == "not_counted")
         self._years = np.asarray(visits.years, dtype=int)
@@ -77,7 +82,8 @@ class _SiteSeries:
         return np.bincount(self._visits.year, by_visit)
 
     def totals(self) -> list[pd.DataFrame]:
-        visits, is_split = self._visits, self._is_split
+        visits = self._visits
+        is_split = self._is_split
         if not is_split.any():
             return [self._table("", self._group or "total", self._all, ~is_split)]
         pups = np.nan_to_num(self._rows["pups"].to_numpy())
@@ -90,7 +96,8 @@ class _SiteSeries:
         ]
 
     def _table(self, suffix: str, group: str, totals: Totals, years: np.ndarray) -> pd.DataFrame:
-        visits, is_fitted = self._visits, self._is_fitted
+        visits = self._visits
+        is_fitted = self._is_fitted
         months = self._rows["after_months"].where(self._in_total).groupby(visits.year).mean()
         table = pd.DataFrame(
             {

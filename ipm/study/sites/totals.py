@@ -64,11 +64,13 @@ class Visits:
     @cached_property
     def share_listed(self) -> np.ndarray:
         """Of the seals of the region's nearest other years, the share at this year's sites."""
-        means, years = ratio(self._by_site(self._count), self._visits), np.asarray(self.years)
+        means = ratio(self._by_site(self._count), self._visits)
+        years = np.asarray(self.years)
         shares = np.zeros(self.sites_listed.shape)
         for region, sites in enumerate(self._sites_of):
             visited = np.flatnonzero(self.sites_listed[region])
-            own_means, is_listed = means[sites], self._visits[sites] > 0
+            own_means = means[sites]
+            is_listed = self._visits[sites] > 0
             for t in visited:
                 by_distance = np.argsort(np.abs(years[visited] - years[t]), kind="stable")
                 usual = own_means[:, visited[by_distance[1 : NEAREST_YEARS + 1]]].sum(axis=1)
