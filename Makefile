@@ -3,7 +3,7 @@ NEWEST ?= python3.13
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-wheel test-newest test-lowest lint reports
+.PHONY: demo docs test test-slow test-wheel test-newest test-lowest lint reports
 
 demo: $(VENV)/installed
 	$(BIN)/ipm data example demo/study --overwrite
@@ -22,6 +22,12 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# The manual is then docs/_build/html/index.html. Any warning fails, and so does any broken link.
+docs: $(VENV)/installed-dev
+	rm -rf docs/_build docs/api
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/sphinx-build --quiet --fail-on-warning docs docs/_build/html
+	$(BIN)/python docs/check_links.py docs/_build/html
 
 reports: $(VENV)/installed
 	$(BIN)/python -m reports.make work $(FLAGS)

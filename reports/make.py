@@ -40,7 +40,8 @@ def main(work: Path, with_refits: bool, with_loo: bool) -> None:
     loop = ipm.evaluate(fit, work / "evaluation")
     varying = ipm.load_fit(work / "evaluation" / REFERENCE_FOLDER)
     results: list[Result] = [ipm.advise(fit)]
-    converged, exact = fit.converged and varying.converged, baltic_run(work) / EXACT_LOO_FOLDER
+    converged = fit.converged and varying.converged
+    exact = baltic_run(work) / EXACT_LOO_FOLDER
     if with_refits:
         peeled = ipm.retrospective(fit.study, work / "retrospective", base=fit)
         compared = ipm.refit_variants(fit.study, work / "sensitivity", base=fit)
@@ -75,7 +76,7 @@ def _year_effects(fit: ipm.Fit) -> None:
     tables = ipm.advise(fit, recommend=False).tables
     for name in ("advice", "harvest_limits", "thresholds"):
         write_csv(tables[name], folder / f"{name}.csv", digits=4)
-    _save(ipm.figure(fit, "survival_by_year"), folder / "survival_by_year.png")
+    save_figure(ipm.figure(fit, "survival_by_year"), folder / "survival_by_year.png")
 
 
 def _keep(results: ipm.Results, files: dict[str, str]) -> None:
@@ -83,10 +84,10 @@ def _keep(results: ipm.Results, files: dict[str, str]) -> None:
         (HERE / file).parent.mkdir(exist_ok=True)
         write_csv(results.tables[name], HERE / f"{file}.csv", digits=4)
     for name, figure in results.figures().items():
-        _save(figure, HERE / "figures" / f"{name}.png")
+        save_figure(figure, HERE / "figures" / f"{name}.png")
 
 
-def _save(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path) -> None:
     with house_style():
         figure.savefig(path, dpi=130)
 

@@ -1,13 +1,19 @@
 """The manual's commands run as written, and its tables follow the code."""
 
+import os
 import re
 import shlex
+import shutil
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
+import check_links
 import make_limits
 import pandas as pd
 import pytest
+from conftest import DOCS
 
 import ipm
 from ipm.files.cells import InputOptions
@@ -27,7 +33,6 @@ from ipm.study.series_options import SeriesOptions, SiteOptions
 from ipm.study.settings import Hunt, SampleRules, Scales, Settings, StatusSettings
 from ipm.study.tables import TABLES
 
-DOCS = Path(__file__).parents[1] / "docs"
 SHORT = ["--chains", 2, "--warmup", 30, "--draws", 20]
 
 
@@ -85,9 +90,54 @@ def test_the_commands_of_the_methods(cli, tmp_path, monkeypatch, page):
             assert "simulated" in report
 
 
+_KEEP_FROM_R = """
+write.csv(as.data.frame(summarised), "summary.csv", row.names = FALSE)
+cat(cross_validation$estimates["looic", "Estimate"], file = "looic.txt")
+"""
+
+
+def test_the_r_page_runs_and_rs_packages_agree_with_our_tables(need, tmp_path):
+    rscript = need(shutil.which("Rscript"), "R")
+    has_packages = subprocess.run([rscript, "-e", "library(bayesplot); library(loo)"])
+    need(has_packages.returncode == 0, "R's posterior, bayesplot and loo")
+    picking = blocks("upgrading.md", "r")[0].replace("run/", "lake-run/")
+    picking += 'write.csv(as_fitted, "as_fitted.csv")'
+    (tmp_path / "page.R").write_text("".join([*blocks("r.md", "r"), _KEEP_FROM_R, picking]))
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = subprocess.run(
+        [rscript, "page.R"],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    theirs = pd.read_csv(tmp_path / "summary.csv", index_col="variable")
+    ours = pd.read_csv(tmp_path / "lake-run" / "estimates.csv", index_col="quantity")
+    ours = ours.loc[theirs.index].rename(columns={"r_hat": "rhat"})
+    for column, tolerance in {"median": 1e-5, "rhat": 1e-4, "ess_bulk": 0.01}.items():
+        assert ours[column].to_numpy() == pytest.approx(theirs[column], rel=tolerance)
+    loo = pd.read_csv(tmp_path / "lake-run" / "loo.csv", index_col="stream")
+    looic = float((tmp_path / "looic.txt").read_text())
+    assert loo.loc["survey", "looic"] == pytest.approx(looic, abs=0.1)
+    limits = pd.read_csv(tmp_path / "lake-run" / "harvest_limits.csv")
+    assert len(pd.read_csv(tmp_path / "as_fitted.csv")) == limits["scenario"].isna().sum() > 0
+    assert (tmp_path / "Rplots.pdf").exists()
+
+
+def test_the_check_of_the_site_finds_each_kind_of_broken_link(tmp_path):
+    sound = '<p id="here"><a href="#here"></a><a href="https://example.org"></a><a href="b.html">'
+    (tmp_path / "a.html").write_text(sound)
+    (tmp_path / "b.html").write_text('<a href="a.html#here"></a>')
+    assert not list(check_links.problems(tmp_path))
+    broken = '<a href="a.html#gone"></a><img src="x.png"><script src="//example.org/x.js"></script>'
+    (tmp_path / "b.html").write_text(broken)
+    assert len(list(check_links.problems(tmp_path))) == 3
+
+
 def test_the_toml_examples_are_valid(example, tmp_path):
     validate(Settings, tomllib.loads(blocks("study-format.md", "toml")[0]), "docs")
-    for block in blocks("new-population.md", "toml"):
+    for block in [*blocks("new-population.md", "toml"), *blocks("priors.md", "toml")]:
         validate(Settings, {"format": 2} | tomllib.loads(block), "docs")
     validate(Settings, tomllib.loads("".join(blocks("series.md", "toml"))), "docs")
     (tmp_path / "rules.py").write_text(blocks("closed-loop.md", "python")[0])

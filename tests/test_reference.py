@@ -7,11 +7,12 @@ import re
 import shutil
 from pathlib import Path
 
-import make_python
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import DOCS
 from matplotlib import pyplot
+from public_methods import PUBLIC_METHODS
 from typer.main import get_command
 
 import ipm
@@ -37,9 +38,16 @@ def folders(tmp_path_factory):
     return root
 
 
-@pytest.mark.parametrize(
-    ("name", "thing"), make_python.documented().items(), ids=make_python.documented()
-)
+def documented():
+    found = {}
+    for name in ipm.__all__:
+        found[name] = thing = getattr(ipm, name)
+        for method in PUBLIC_METHODS.get(name, ()):
+            found[f"{name}.{method}"] = getattr(thing, method)
+    return found
+
+
+@pytest.mark.parametrize(("name", "thing"), documented().items(), ids=documented())
 def test_each_public_name_is_explained_and_its_example_runs(
     name, thing, folders, monkeypatch, reference_data
 ):
@@ -59,8 +67,9 @@ def test_each_public_name_is_explained_and_its_example_runs(
     assert outcome.attempted > 0 == outcome.failed
 
 
-def test_the_reference_is_made_from_todays_docstrings():
-    assert make_python.PAGE.read_text("utf-8") == make_python.page(), "run docs/make_python.py"
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^   ipm\.(\w+)$", (DOCS / "python.md").read_text("utf-8"), re.M)
+    assert sorted(listed) == sorted(ipm.__all__)
 
 
 @pytest.mark.parametrize(
@@ -89,12 +98,11 @@ def test_a_command_has_its_functions_defaults_and_its_help_says_them(command, fu
             ).tolist()
 
 
-def test_the_tutorial_runs(tmp_path, monkeypatch):
+@pytest.mark.slow  # `make docs` runs it too
+def test_the_tutorial_shows_what_its_text_says(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    cells, names = (
-        json.loads((make_python.PAGE.parent / "tutorial.ipynb").read_text("utf-8"))["cells"],
-        {},
-    )
+    cells = json.loads((DOCS / "tutorial.ipynb").read_text("utf-8"))["cells"]
+    names = {}
     for cell in (cell for cell in cells if cell["cell_type"] == "code"):
         exec("".join(cell["source"]), names)
     pyplot.close("all")

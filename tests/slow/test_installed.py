@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 pytestmark = pytest.mark.slow
@@ -26,9 +27,9 @@ def test_the_example_is_assessed_and_the_tutorial_runs(source, tmp_path):
     subprocess.run([tools / "pip", "install", "-q", target], check=True)
     options = {"cwd": tmp_path, "env": {"PATH": str(tools), "HOME": str(tmp_path)}}
     subprocess.run([tools / "ipm", "data", "example", "study"], check=True, **options)
-    short = ["--chains", "2", "--warmup", "40", "--draws", "30"]
-    done = subprocess.run([tools / "ipm", "assess", "study", "--out", "run", *short], **options)
-    assert done.returncode == 3
+    subprocess.run([tools / "ipm", "assess", "study", "--out", "run"], check=True, **options)
+    recommended = pd.read_csv(tmp_path / "run" / "recommendation.csv").iloc[0]
+    assert (recommended["status"], recommended["quota"]) == ("recommended", 920)
     assert "Decision table" in (tmp_path / "run" / "report.html").read_text()
     subprocess.run([tools / "pip", "install", "-q", "arviz", "ipykernel", "nbclient"], check=True)
     notebook = shutil.copy(ROOT / "docs" / "tutorial.ipynb", tmp_path)

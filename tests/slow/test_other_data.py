@@ -1,11 +1,8 @@
 """Grey seals against their published assessment, and the newer streams against known truth."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import TESTS
 from kin_simulations import GRADUAL_MATURITY, pairs_against_expected
 from replicates import SHORT, each
 
@@ -17,15 +14,12 @@ REPLICATES = range(1, 21)
 TAKES = {0: (0, 0), 2400: (1200, 1200), 3050: (1550, 1500)}
 
 
-def test_grey_seals_meet_the_published_results(reference_data, tmp_path):
-    source = reference_data("baltic-grey-seal")
-    for table in (source / "study").glob("*.csv"):
-        shutil.copyfile(table, tmp_path / table.name)
-    shutil.copyfile(TESTS / "studies" / "grey-seal.toml", tmp_path / "study.toml")
-    fit, published = (
-        ipm.fit(ipm.load_study(tmp_path)),
-        pd.read_csv(source / "published.csv", index_col=0),
-    )
+def test_grey_seals_meet_the_published_results(reference_data, stock, work):
+    saved = work / "baltic-grey-seal-run" / "fit.nc"
+    if not saved.exists():
+        ipm.fit(stock("baltic-grey-seal")).save(saved)
+    fit = ipm.load_fit(saved)
+    published = pd.read_csv(reference_data("baltic-grey-seal") / "published.csv", index_col=0)
     covariates = fit.study.tables["covariates"].set_index("year")
     at_mean = {
         name: {"table": dict.fromkeys(range(2025, 2041), series.loc[2001:2024].mean())}

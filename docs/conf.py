@@ -1,0 +1,51 @@
+"""How Sphinx builds the manual: make docs"""
+
+import sys
+from pathlib import Path
+
+from pygments.lexers import TextLexer
+from sphinx.highlighting import lexers
+
+from ipm.core.version import VERSION
+
+sys.path.insert(0, str(Path(__file__).parent))
+from public_methods import PUBLIC_METHODS
+
+project = "ipm"
+author = "The ipm developers"
+release = VERSION
+extensions = ["myst_nb", "sphinx.ext.autosummary", "sphinx.ext.napoleon", "sphinx_copybutton"]
+exclude_patterns = ["_build"]
+templates_path = ["_templates"]
+highlight_language = "none"
+lexers["csv"] = TextLexer()
+
+myst_heading_anchors = 4
+# The tutorial is run at each build, so its outputs cannot go out of date.
+nb_execution_mode = "force"
+nb_execution_in_temp = True
+nb_execution_raise_on_error = True
+nb_execution_timeout = 600  # seconds for one cell
+nb_output_stderr = "remove"  # ArviZ announces its next version there
+
+default_role = "literal"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented_params"
+autosummary_context = {"public_methods": PUBLIC_METHODS}
+napoleon_google_docstring = False
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"ipm {VERSION}"
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+html_show_copyright = False
+html_show_sourcelink = False
+# The pages are few enough for one list at the side, so the top bar holds none.
+html_sidebars = {"**": ["all-pages"]}
+html_theme_options: dict[str, list[str]] = {
+    "navbar_center": [],
+    "footer_start": [],
+    "footer_end": [],
+}
