@@ -108,4 +108,6 @@ def alarm_in_words(table: pd.DataFrame) -> str:
             ' Constant survival does not explain them. Refit with year_effects = ["mortality"] '
             "under [model]."
         )
-    return text + " This figure is rough, since it rests on few draws." * bool(row["unreliable"])
+    if row["unreliable"]:
+        text += " This figure is rough, since it rests on few draws."
+    return text

@@ -146,4 +146,5 @@ def _differing_points(first: Fit, second: Fit) -> str:
 
     one, other = fitted(first), fitted(second)
     differing = [name for name in one | other if one.get(name) != other.get(name)]
-    return ", ".join(differing[:3]) + f" and {len(differing) - 3} more" * (len(differing) > 3)
+    named = ", ".join(differing[:3])
+    return f"{named} and {len(differing) - 3} more" if len(differing) > 3 else named

@@ -96,5 +96,6 @@ def prior_dependence(fit: Fit, comparison: pd.DataFrame) -> pd.DataFrame:
         for name, shared in zip(unmoved["parameter"], unmoved["overlap"], strict=True):
             if np.ptp(ranks) and np.ptp(parameters[name]):
                 share = np.corrcoef(ranks, rankdata(parameters[name]))[0, 1] ** 2
-                rows += [(result, name, share, shared)] * bool(share >= LARGE_SHARE)
+                if share >= LARGE_SHARE:
+                    rows.append((result, name, share, shared))
     return pd.DataFrame(rows, columns=["result", "parameter", "variance_share", "overlap"])

@@ -8,7 +8,7 @@ from typer import Option
 import ipm
 from ipm.cli import options as o
 from ipm.cli.console import progress_bars, resumable, say, show, warn
-from ipm.cli.methods import number
+from ipm.cli.methods import number, say_findings
 
 
 def evaluate(
@@ -39,6 +39,6 @@ def evaluate(
     columns = ["rule", "setting", "value", "worst_world", "risk", "mean_landed", "next_quota"]
     columns.append("next_quota_error")
     show(results.tables["tuned"][columns], "The tuned rules")
-    say("\n" + "These data are simulated.\n" * results.simulated + "\n".join(results.findings))
+    say_findings(results)
     say(f"\nThe report is {(out / 'report.html').resolve()}")
     warn(results.warnings)

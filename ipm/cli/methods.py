@@ -70,6 +70,13 @@ def stated(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]:
     return {k: v for k, v in arguments.items() if k not in skipped and v not in (None, [], ())}
 
 
+def say_findings(results: "Results") -> None:
+    say()
+    if results.simulated:
+        say("These data are simulated.")
+    say("\n".join(results.findings))
+
+
 def run_method(
     method: str, compute: Callable[[], "Results"], arguments: Mapping[str, Any], *shown: str
 ) -> "Results":
@@ -96,7 +103,7 @@ def run_method(
         table = results.tables.get(name)
         if table is not None and len(table) <= _MOST_ROWS:
             show(results.layout.arranged(table), f"{name}.csv")
-    say("\n" + "These data are simulated.\n" * results.simulated + "\n".join(results.findings))
+    say_findings(results)
     say(f"\nThe report is {(out / 'report.html').resolve()}")
     warn(results.warnings)
     return results

@@ -99,8 +99,10 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 def rows_in_words(rows: Sequence[object]) -> str:
     if len(rows) == 1:
         return f"row {rows[0]}"
-    more = f" and {len(rows) - _MOST_ROWS:,} more ({len(rows):,} in all)" * (len(rows) > _MOST_ROWS)
-    return f"rows {', '.join(map(str, rows[:_MOST_ROWS]))}{more}"
+    named = f"rows {', '.join(map(str, rows[:_MOST_ROWS]))}"
+    if len(rows) > _MOST_ROWS:
+        return f"{named} and {len(rows) - _MOST_ROWS:,} more ({len(rows):,} in all)"
+    return named
 
 
 def grouped(problems: Iterable[str]) -> list[str]:

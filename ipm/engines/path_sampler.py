@@ -39,7 +39,8 @@ class PathSampler(Density):
         total = warmup + chains.draws
         speed = np.ones(len(scale)) if chains.speed is None else chains.speed
         runs: list[tuple[np.ndarray, Arrays]] = []
-        ends = [*range(_DRAWS_A_ROUND, warmup, _DRAWS_A_ROUND), *[warmup] * (warmup > 0), total]
+        of_warmup = [*range(_DRAWS_A_ROUND, warmup, _DRAWS_A_ROUND), warmup] if warmup else []
+        ends = [*of_warmup, total]
         for number, (first, end) in enumerate(zip([0, *ends], ends, strict=False)):
             # With the same steps in every chain, no process waits long for another.
             steps = path_steps(rng, end - first, step_size, 2**chains.max_depth - 1)

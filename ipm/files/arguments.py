@@ -103,6 +103,8 @@ def _converted(value: Any, kinds: list[Any]) -> Any:
 
 
 def _in_words(kinds: list[Any]) -> str:
-    hidden = [NoneType, EllipsisType, *[str] * (os.PathLike in kinds)]
+    hidden: list[type] = [NoneType, EllipsisType]
+    if os.PathLike in kinds:
+        hidden.append(str)
     words = (_WORDS.get(kind, f"a {kind.__name__}") for kind in kinds if kind not in hidden)
     return " or ".join(dict.fromkeys(words))

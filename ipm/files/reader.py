@@ -120,11 +120,10 @@ def _account(
             used.append(name if header_key(heading) == name else f'{name} (from "{heading}")')
             continue
         filled = {number: row[at] for number, row in records.items() if at < len(row) and row[at]}
-        ignored += (
-            [f'"{heading}"']
-            if heading
-            else [f"column {at + 1}, which has no heading"] * bool(filled)
-        )
+        if heading:
+            ignored.append(f'"{heading}"')
+        elif filled:
+            ignored.append(f"column {at + 1}, which has no heading")
         if not heading and (numbers := [n for n, cell in filled.items() if cell.isdecimal()]):
             doubt(
                 f"{location}, {rows_in_words(numbers)}: column {at + 1} has no heading, so its "
@@ -142,10 +141,10 @@ def _account(
             _doubt_split_numbers(
                 location, before, {n: (records[n][at - 1], cell) for n, cell in filled.items()}
             )
-    record(
-        f"{location}: {len(records):,} rows, with {', '.join(used)}."
-        + f" Ignored: {', '.join(ignored)}." * bool(ignored)
-    )
+    line = f"{location}: {len(records):,} rows, with {', '.join(used)}."
+    if ignored:
+        line += f" Ignored: {', '.join(ignored)}."
+    record(line)
 
 
 def _doubt_split_numbers(

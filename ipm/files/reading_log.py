@@ -41,4 +41,5 @@ def doubt(line: str, *, is_clue: bool = False) -> None:
         warnings.warn(line, InputWarning, stacklevel=2)
     elif line not in log.warnings:
         log.warnings.append(line)
-        log.clues += [line] * is_clue
+        if is_clue:
+            log.clues.append(line)

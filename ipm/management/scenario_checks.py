@@ -83,9 +83,9 @@ def scenario_problems(scenario: Scenario, study: Study, years: int) -> Iterator[
     for setting, (table, ahead) in (tables | {"ice": (scenario.ice.table, years)}).items():
         needed = range(last + 1, last + ahead + 1)
         if table is not None and (gaps := [str(year) for year in needed if year not in table]):
+            more = " and more" if len(gaps) > 10 else ""
             yield (
-                f"{setting}.table: it lacks "
-                f"{', '.join(gaps[:10])}{' and more' * (len(gaps) > 10)}. "
+                f"{setting}.table: it lacks {', '.join(gaps[:10])}{more}. "
                 f"Give every year from {needed[0]} to {needed[-1]}, or forecast fewer years."
             )
     oldest = settings.life.oldest_age

@@ -85,12 +85,11 @@ class KinModel:
                     places += [per_seal + in_class, per_adult + male * n_years + earlier]
             places += [life.n_classes * t + life.n_ages * male + age for t, age in ages.items()]
             places += [per_adult + male * n_years + census]
-            places += [per_adult + 2 * n_years] * (kind == PATERNAL)
+            if kind == PATERNAL:
+                places.append(per_adult + 2 * n_years)
             bounds.append(len(places))
-        shape = (
-            len(bounds) - 1,
-            per_seal + life.n_classes * n_years * (not life.only_oldest_breed),
-        )
+        n_factors = per_seal if life.only_oldest_breed else per_seal + life.n_classes * n_years
+        shape = (len(bounds) - 1, n_factors)
         return sparse.csr_array((np.ones(len(places)), places, bounds), shape)
 
     @cached_property

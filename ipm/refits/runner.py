@@ -94,12 +94,15 @@ class Refit:
 
     def outdated(self, origin: str) -> "Refit":
         """As it stands against the study that now has the fingerprint `origin`."""
-        (study, _, program) = self.origin.partition(_PARTS)
+        study, _, program = self.origin.partition(_PARTS)
         now = origin.split(_PARTS)
         # A fingerprint of one part is an earlier release's, and cannot tell whether the study
         # changed.
-        changed = ["the study"] * bool(program and study != now[0])
-        changed += ["the model in this version of ipm"] * (program != now[1])
+        changed = []
+        if program and study != now[0]:
+            changed.append("the study")
+        if program != now[1]:
+            changed.append("the model in this version of ipm")
         detail = (
             f"{' and '.join(changed).capitalize()} changed since it was fitted, so it is not "
             f"compared."

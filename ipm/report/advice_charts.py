@@ -74,13 +74,14 @@ def fan_charts(fit: Fit, forecast: pd.DataFrame) -> Iterator[Chart]:
                 )
             )
             axes.axhline(0, color=c.GREY, linewidth=0.8)
-            c.label_axes(axes, label * (at % 4 == 0))
+            c.label_axes(axes, label if at % 4 == 0 else "")
             axes.tick_params(labelleft=at % 4 == 0, labelsize=8)
         ends = ", ".join(
             f"{number(float(rows['median'].iloc[-1]))} under {s}" for s, rows in scenarios
         )
         caption = f"Forecast {name} by scenario: medians and 95% intervals."
-        caption += " The fitted years are grey." * bool(len(past))
+        if len(past):
+            caption += " The fitted years are grey."
         yield Chart(
             f"forecast_{name}", figure, caption, f"The median {name} ends at {ends}.", table
         )

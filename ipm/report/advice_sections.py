@@ -97,17 +97,18 @@ def advice_section(fit: Fit, tables: Tables) -> Iterator[Block]:
     hunts = fit.study.settings.hunts
     quotas = [f"quota[{country}]" for country in fit.study.settings.managed_countries]
     risks = ["chance_of_decline", "chance_falling_at_end", "chance_of_10_percent_fall"]
+    of_quotas = f" The quotas are those of {start}." if hunts else ""
+    landings = ["mean_landed"] if hunts else []
     yield Table(
         f"Decision table, from {start}, when a new quota would begin, to {first['final_year']}. A "
         "decline is fewer seals at the end than at the start, and the 10 percent fall is within "
-        "any "
-        f"ten years.{f' The quotas are those of {start}.' * bool(hunts)}",
+        f"any ten years.{of_quotas}",
         decisions[
             [
                 "scenario",
                 *quotas,
                 *risks,
-                *["mean_landed"] * bool(hunts),
+                *landings,
                 *(f"final_{limit}" for limit in LIMITS),
             ]
         ],

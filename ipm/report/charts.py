@@ -176,7 +176,8 @@ def yearly(
     estimates: pd.DataFrame, quantity: str, years: np.ndarray, unit: str = ""
 ) -> pd.DataFrame:
     """The rows of one yearly quantity, for the years that have one."""
-    names = {f"{quantity}[{unit}{',' * bool(unit)}{year}]": year for year in years}
+    before_year = f"{unit}," if unit else ""
+    names = {f"{quantity}[{before_year}{year}]": year for year in years}
     found = estimates.filter(list(names), axis=0)[LIMITS]
     table = found.assign(
         quantity=f"{quantity}[{unit}]" if unit else quantity,

@@ -54,8 +54,9 @@ def predictive_charts(points: pd.DataFrame, kind: str) -> Iterator[Chart]:
                     2 - bool(is_share),
                 )
             )
-            c.label_axes(axes, "Share" * (at % columns == 0) if is_share else model.axis)
-            axes.set_xlabel("Year" * (at >= len(series) - columns))
+            share_label = "Share" if at % columns == 0 else ""
+            c.label_axes(axes, share_label if is_share else model.axis)
+            axes.set_xlabel("Year" if at >= len(series) - columns else "")
         c.legend(figure, grid[0])
         inside = table["observed"].between(table["lower"], table["upper"])
         caption = f"{kind.capitalize()} predictive check of {title}."

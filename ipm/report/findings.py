@@ -164,10 +164,10 @@ def _effects(fit: Fit, tables: Tables) -> Iterator[str]:
             else RATE_LABELS[effect.rate]
         )
         factor = with_interval(np.exp(fit.estimates.loc[name, LIMITS]), ".2f")
-        rests = " The data say little about this, so it rests on its prior." * bool(
-            overlaps[name] >= HIGH_OVERLAP
-        )
-        yield f"{cause} multiplies {rate} by {factor}.{rests}"
+        text = f"{cause} multiplies {rate} by {factor}."
+        if overlaps[name] >= HIGH_OVERLAP:
+            text += " The data say little about this, so it rests on its prior."
+        yield text
 
 
 def checklist(fit: Fit, tables: Tables) -> Iterator[Item]:

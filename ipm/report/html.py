@@ -111,7 +111,7 @@ class Heading:
 
     @property
     def stamp(self) -> str:
-        return " ".join(filter(None, ["Simulated data." * self.simulated, self.warning]))
+        return f"Simulated data. {self.warning}".strip() if self.simulated else self.warning
 
 
 def drawn(blocks: Iterable[Block], folder: Path, heading: Heading) -> list[dict]:

@@ -45,7 +45,7 @@ def _harvest(fit: Fit) -> Chart:
             label = "the country's quota"
             axes.plot(table["year"], quota, "_", color=c.RED, markersize=12, label=label)
         axes.set_title(c.plain(name, 24))
-        c.label_axes(axes, "Seals landed" * (axes is grid[0]))
+        c.label_axes(axes, "Seals landed" if axes is grid[0] else "")
     grid[0].set_ylim(bottom=0)
     c.legend(figure, grid[0])
     caption = "Harvest by hunt, as medians and 95% intervals."
@@ -95,7 +95,8 @@ def _critical_harvest(fit: Fit) -> Chart:
             markersize=4,
             label=f"stock and quota or take in {last}",
         )
-        c.label_axes(axes, "Seals landed a year" * (axes is grid[0]), "Population", from_zero=True)
+        label = "Seals landed a year" if axes is grid[0] else ""
+        c.label_axes(axes, label, "Population", from_zero=True)
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.xaxis.set_major_formatter("{x:,.0f}")
     c.legend(figure, grid[0])

@@ -73,4 +73,4 @@ def stream_label(name: str) -> str:
     unit = name.removeprefix(stream.name).removeprefix("_")
     if unit == BYCATCH:
         return "the sex and age of bycaught seals"
-    return stream.label + f" ({spaced(unit)})" * bool(unit)
+    return f"{stream.label} ({spaced(unit)})" if unit else stream.label

@@ -39,7 +39,8 @@ def data_chart(fit: Fit) -> Iterator[Chart]:
     caption = (
         "Which data exist in which years. A dot's area follows the seals behind it, within its row."
     )
-    caption += " Open dots were left out of the fit." * (not table["fitted"].all())
+    if not table["fitted"].all():
+        caption += " Open dots were left out of the fit."
     yield Chart(
         "data", figure, caption, f"Dots mark the years with data in {len(streams)} streams.", table
     )

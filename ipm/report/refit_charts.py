@@ -16,7 +16,9 @@ _LABELS = {"population": "Seals", "growth_percent": "Growth (% a year)", "birth_
 
 
 def _marked(rows: pd.DataFrame) -> pd.Series:
-    return rows["variant"] + rows["warning"].map(lambda warning: " (unconverged)" * bool(warning))
+    return rows["variant"] + rows["warning"].map(
+        lambda warning: " (unconverged)" if warning else ""
+    )
 
 
 def forest_chart(comparison: pd.DataFrame) -> Iterator[Chart]:
@@ -58,8 +60,8 @@ def abundance_chart(abundance: pd.DataFrame) -> Iterator[Chart]:
         axes.lines[-1].set_linestyle("--")
         c.band(axes, rows["year"], rows, label="variant")
         axes.set_title(c.plain(str(variant), 26), fontsize=9)
-        c.label_axes(axes, "Seals" * (at % 3 == 0))
-        axes.set_xlabel("Year" * (at >= len(variants) - 3))
+        c.label_axes(axes, "Seals" if at % 3 == 0 else "")
+        axes.set_xlabel("Year" if at >= len(variants) - 3 else "")
         axes.tick_params(labelleft=at % 3 == 0, labelsize=8)
     grid[0].set_ylim(bottom=0)
     c.legend(figure, grid[0])

@@ -101,8 +101,7 @@ def _kin(fit: Fit, tables: Tables) -> Iterator[Block]:
     yield (
         f"{len(fit.study.tables['genotyped']):,} seals were genotyped. The more adults there are, "
         "the rarer a kin pair is among them, so the pairs measure abundance without any count. "
-        + NO_PAIRS
-        * (not totals["observed"].any())
+        + ("" if totals["observed"].any() else NO_PAIRS)
     )
     yield Table("Kin pairs that were fitted", totals.reset_index())
     yield from check_charts.gap_chart(by_gap)
@@ -114,7 +113,7 @@ def _variants(tables: Tables) -> Iterator[Block]:
     if "advice_effect" in tables:
         effect = tables["advice_effect"]
         names = effect["variant"] + effect["warning"].map(
-            lambda text: " (unconverged)" * bool(text)
+            lambda text: " (unconverged)" if text else ""
         )
         effect = effect.assign(variant=names)
         if "recommended_quota" in effect:

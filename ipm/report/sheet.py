@@ -53,7 +53,9 @@ class Sheet:
         lines = sum(len(text) / _LINE_CHARACTERS + 0.8 for text in texts)
         lines += 2 * len(self.advice) / _LINE_CHARACTERS + _CHART_LINES
         lines += _HEADING_LINES * sum(map(bool, [*parts, self.stock, self.options, self.status]))
-        lines += 2 * len(self.options) + 3 + 1.8 * len(self.status) + 3 * bool(self.status)
+        lines += 2 * len(self.options) + 3
+        if self.status:
+            lines += 1.8 * len(self.status) + 3
         return min((_PAGE_LINES / lines) ** 0.7, 1)
 
 

@@ -146,9 +146,11 @@ def count_study(
         counts = counts.assign(kin_variables(kin_cells(pool, settings.kin, settings.life, years)))
         for kind, rule, comparisons, pairs in pool.tally:
             left_out.append((f"{kind} comparisons", rule, int(comparisons)))
-            left_out += [(f"{kind} pairs", rule, pairs)] * bool(pairs)
+            if pairs:
+                left_out.append((f"{kind} pairs", rule, pairs))
         unused = int((pool.fates == UNUSED).sum())
-        left_out += [("second-order pairs", "kin.half_siblings_called is 0", unused)] * bool(unused)
+        if unused:
+            left_out.append(("second-order pairs", "kin.half_siblings_called is 0", unused))
         warnings += pool.warnings
     return counts, pd.DataFrame(left_out, columns=["use", "rule", "records"]), warnings
 

@@ -43,7 +43,9 @@ def last_covered_census(
 def covariate_problems(
     settings: Settings, tables: Mapping[str, pd.DataFrame], years: np.ndarray
 ) -> Iterator[str]:
-    known = [*tables["covariates"].columns.drop("year"), *[ICE] * bool(len(tables["ice"]))]
+    known = list(tables["covariates"].columns.drop("year"))
+    if len(tables["ice"]):
+        known.append(ICE)
     for number, effect in enumerate(settings.effects, start=1):
         if effect.column not in known:
             remedy = (

@@ -156,7 +156,9 @@ class ModelOptions(Section):
     @property
     def varying_rates(self) -> list[str]:
         """Those with year effects."""
-        return ["mortality"] * self.is_general if self.year_effects is None else self.year_effects
+        if self.year_effects is not None:
+            return self.year_effects
+        return ["mortality"] if self.is_general else []
 
     @property
     def has_birth_trend(self) -> bool:

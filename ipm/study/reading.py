@@ -148,11 +148,10 @@ def _read_covariates(
 
 
 def needed_tables(settings: Settings, tables: Tables) -> list[str]:
-    needed = ["quotas"] * any(hunt.quota for hunt in settings.hunts.values())
-    needed += ["harvest"] * bool(settings.hunts)
-    recorded = any(protocol.record_years for _, protocol in settings.protocols.values())
-    return (
-        needed
-        + ["hunting_records"] * recorded
-        + ["kin_pairs"] * bool(len(tables.get("genotyped", ())))
-    )
+    is_needed = {
+        "quotas": any(hunt.quota for hunt in settings.hunts.values()),
+        "harvest": bool(settings.hunts),
+        "hunting_records": any(one.record_years for _, one in settings.protocols.values()),
+        "kin_pairs": len(tables.get("genotyped", ())) > 0,
+    }
+    return [name for name, needed in is_needed.items() if needed]

@@ -59,9 +59,10 @@ def refit_worlds(folder: Path, study: Study) -> tuple[dict[str, Dynamics], list[
             )
         if fingerprint(fit.study) != fingerprint(study):
             worlds[refit.name] = evenly_picked(dynamics_of(fit), len(dynamics_of(fit)))
-            warnings += [
-                f'The refit "{refit.name}" has not converged, so its world is doubtful.'
-            ] * (not fit.converged)
+            if not fit.converged:
+                warnings.append(
+                    f'The refit "{refit.name}" has not converged, so its world is doubtful.'
+                )
     if not worlds:
         raise InputError(
             f"--refits: {folder} holds no refit of a variant. Name the folder that `ipm "

@@ -64,7 +64,8 @@ class Program:
         """With so many recruits that every chance is small."""
         scale, shape, _ = np.log(self.data["hazard_median"])
         for lowered in np.arange(0, 6, 0.25):
-            point = np.array([40, scale - lowered, shape, *[0.0] * self.data["heterogeneous"]])
+            heterogeneity = [0.0] if self.data["heterogeneous"] else []
+            point = np.array([40, scale - lowered, shape, *heterogeneity])
             if np.isfinite(self._blind.log_density(point)[0]):
                 return point
         raise InputError(

@@ -136,13 +136,14 @@ def _of_rule(row: dict, tables: Tables, year: int, countries: list[str]) -> Iter
         )
         return
     parts = listed([f"{capitalised(c)} {row[f'quota[{c}]']:,.0f}" for c in countries])
+    split = f" ({parts})" if len(countries) > 1 else ""
     most = ", the most that was tried" if row["status"] == ALL_SAFE else ""
     yield f"It is safe up to a {setting} of {number(float(row['value']))}{most}."
     yield (
         f"It then lands {row['mean_landed']:,.0f} seals a year over all worlds, has a risk of "
         f"{row['risk']:.1%} (Monte Carlo error {100 * row['risk_error']:.1f} points) on fresh "
         f"random numbers, and sets a quota of {row['next_quota']:,.0f} "
-        f"for {year}{f' ({parts})' * (len(countries) > 1)}."
+        f"for {year}{split}."
     )
     if np.isfinite(row["next_quota_error"]):
         yield f"That quota has a Monte Carlo error of {row['next_quota_error']:,.0f} seals."

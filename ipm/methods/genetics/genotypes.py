@@ -170,14 +170,18 @@ def _record(
     codes = list(
         dict.fromkeys(code for codes in account["unread_as"] if codes for code in codes.split(", "))
     )
-    record(
+    line = (
         f"{source}: read as {form}, with {n_seals:,} seals and {len(account):,} loci ({codings}). "
         f"{account['unread'].sum():,} genotypes were taken as unread"
-        + f", because they are written {', '.join(codes[:6])}{' and so on' * (len(codes) > 6)}"
-        * bool(codes)
-        + ". loci.csv lists each locus."
-        + f" Not loci: {', '.join(ignored[:20])}." * bool(ignored)
     )
+    if codes:
+        line += f", because they are written {', '.join(codes[:6])}"
+    if len(codes) > 6:
+        line += " and so on"
+    line += ". loci.csv lists each locus."
+    if ignored:
+        line += f" Not loci: {', '.join(ignored[:20])}."
+    record(line)
 
 
 class _Locus:

@@ -112,7 +112,7 @@ def design_monitoring(
         rows.append(row | reweighted.reliability)
     table = pd.DataFrame(rows).sort_values("cv", kind="stable", ignore_index=True)
     table.insert(0, "rank", table.index + 1)
-    warnings = [fit.verdict.warning, UNRELIABLE * bool(table["unreliable"].any())]
+    warnings = [fit.verdict.warning, UNRELIABLE if table["unreliable"].any() else ""]
     return Results(
         "design monitoring",
         list(_findings(table, int(fit.study.years[-1]), plan)),

@@ -209,4 +209,6 @@ def _posterior(
         return np.interp([0.025, 0.5, 0.975], np.cumsum(weights) - weights / 2, grid)
 
     rows = [("bayes", "mature_females", *np.exp(limits(levels, mass.sum(axis=1))))]
-    return rows + [("bayes", "trend", *limits(trends, mass.sum(axis=0)))] * (options.trend is None)
+    if options.trend is None:
+        rows.append(("bayes", "trend", *limits(trends, mass.sum(axis=0))))
+    return rows

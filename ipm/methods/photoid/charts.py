@@ -42,7 +42,7 @@ def photo_id_charts(tables: Tables) -> Iterator[Chart]:
             fontsize=8,
             color="white" if share > 0.6 else "black",
         )
-    right.set_xticks(row[:-1], names, rotation=45 * (names.str.len().max() > 3))
+    right.set_xticks(row[:-1], names, rotation=45 if names.str.len().max() > 3 else 0)
     right.set_yticks(row[:-1], names)
     right.set(xlabel="Seen in", ylabel="Released in", title="Movement")
     caption = (
