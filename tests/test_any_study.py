@@ -203,9 +203,12 @@ def test_a_study_written_in_another_way_gives_the_same(seed, standing_in):
     way = list(ways)[seed % len(ways)]
     with pytest.MonkeyPatch.context() as patch:
         if way == "later":  # the random numbers go by the year
-            stream = ipm.model.whole_animals.Luck.stream
-            by_year = lambda luck, purpose: stream(type(luck)(luck.seed, luck.year % 20), purpose)  # noqa: E731
-            patch.setattr("ipm.model.whole_animals.Luck.stream", by_year)
+            stream = ipm.model.whole_animals.RandomNumbers.stream
+
+            def by_year(randoms, purpose):
+                return stream(type(randoms)(randoms.seed, randoms.year % 20), purpose)
+
+            patch.setattr("ipm.model.whole_animals.RandomNumbers.stream", by_year)
         # Months differ in length, and kill times with them.
         tolerance = 0.02 if way == "in autumn" else 1e-6
         assert_allclose(

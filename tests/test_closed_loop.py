@@ -14,14 +14,14 @@ from benchmarks.ordinary_studies import Stock
 from ipm.inference.posterior import dynamics_of
 from ipm.management import projection
 from ipm.management.environment import with_year_effects
-from ipm.management.loop.performance import Bench
-from ipm.management.loop.running import stage_of
+from ipm.management.loop.performance import OperatingModels
+from ipm.management.loop.running import loop_design
 from ipm.management.loop.trials import World, resolve_trials
 from ipm.management.loop.tuning import evaluate_rule
 from ipm.management.rule_options import Rule
 from ipm.management.rules.assessment import AssessmentModel, Filter
-from ipm.management.rules.belief import Belief
 from ipm.management.rules.manager import Manager
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.model.count_reader import Count
 from ipm.refits.runner import run_refits
 
@@ -41,12 +41,12 @@ def run(fit, tmp_path):
     return tmp_path / "run"
 
 
-def bench(fit, **stated):
+def operating_models(fit, **stated):
     """Its worlds are laid on the fit itself."""
     trials = resolve_trials(
         QUICK | {"rules": ["survey"], "defaults": False} | stated, fit.study, [], {}
     )
-    return Bench(stage_of(fit, fit, trials, {}, 1), is_tuning=False)
+    return OperatingModels(loop_design(fit, fit, trials, {}, 1), is_tuning=False)
 
 
 def lives(on, rule, value, world="as-fitted", **stresses):
@@ -56,7 +56,7 @@ def lives(on, rule, value, world="as-fitted", **stresses):
 def test_a_constant_quota_as_fitted_is_the_forecast(short_fit):
     scenario = ipm.Scenario(name="s", quotas={"north": 300, "south": 100}, full_take=True)
     forecast = ipm.forecast(short_fit, [scenario], years=8, draws=100).draws.sel(scenario="s")
-    found = lives(bench(short_fit, shares={"north": 3, "south": 1}), "constant", 400)
+    found = lives(models(short_fit, shares={"north": 3, "south": 1}), "constant", 400)
     assert_array_equal(found.population, forecast["population"])
     assert_array_equal(found.landed, forecast["harvest"][:-1])
 
@@ -65,12 +65,12 @@ def test_a_constant_quota_as_fitted_is_the_forecast(short_fit):
 def test_a_rule_cannot_see_the_truth(fit, monkeypatch, rule, value):
     counts = np.random.default_rng(1).poisson(4000, (8, 100)).astype(float)
 
-    def as_planted(_due, _dynamics, _seals, ice, luck, _bias):
-        return [Count("survey", counts[luck.year - 2026], 0.0, 1.5, ice)]
+    def as_planted(_due, _dynamics, _seals, ice, randoms, _bias):
+        return [Count("survey", counts[randoms.year - 2026], 0.0, 1.5, ice)]
 
     monkeypatch.setattr(projection, "future_counts", as_planted)
     monkeypatch.setattr("ipm.management.projection._reported_bags", lambda _: np.array([80.0]))
-    on = bench(fit)
+    on = operating_models(fit)
     usual, doubled = (lives(on, rule, value, "w", abundance_factor=factor) for factor in (1, 2))
     assert (doubled.population[-1] > 1.5 * usual.population[-1]).all()
     assert_array_equal(usual.quota, doubled.quota)
@@ -78,7 +78,7 @@ def test_a_rule_cannot_see_the_truth(fit, monkeypatch, rule, value):
 
 
 def test_each_world_does_what_its_name_says(short_fit):
-    on = bench(short_fit, futures=200)
+    on = models(short_fit, futures=200)
     usual = lives(on, "constant", 0)
 
     def over_usual(world, field="population", rule="constant", value=0):
@@ -107,12 +107,12 @@ def test_each_world_does_what_its_name_says(short_fit):
 
 def test_the_filter_covers_the_truth_as_often_as_it_claims(fit):
     draws = dynamics_of(fit)
-    manager = Manager(Rule(name="assessment", rate=0.02), Belief(draws), 400)
+    manager = Manager(Rule(name="assessment", rate=0.02), PerceivedStock(draws), 400)
     world, records = World(name="as-fitted", full_take=True), manager.records
     found = projection.outcome_of(projection.project(draws, world, 20, 1, manager))
-    assessed = Filter(manager.belief.model, 400)
+    assessed = Filter(manager.perceived.model, 400)
     for bags, counts in zip(records.bags[14:], records.counts[15:], strict=False):
-        assessed.live(bags)
+        assessed.predict(bags)
         assessed.observe(counts)
     mean, sd = assessed.log_stock()
     errors = (np.log(found.population[-2]) - mean) / sd
@@ -120,8 +120,10 @@ def test_the_filter_covers_the_truth_as_often_as_it_claims(fit):
 
 
 def test_a_tuned_rule_keeps_its_risk_and_a_reckless_one_fails(fit):
-    stage = bench(fit, futures=500, years=15, defaults=False, worlds=["as-fitted", "die-off"]).stage
-    tables = evaluate_rule(stage, Rule(name="survey", rate=0.3))
+    design = models(
+        fit, futures=500, years=15, defaults=False, worlds=["as-fitted", "die-off"]
+    ).design
+    tables = evaluate_rule(design, Rule(name="survey", rate=0.3))
     assert (tables["performance"]["risk"] > 0.95).all()
     # The random numbers of the tuning have the same error as the fresh ones.
     assert abs(tables["tuned"]["risk"][0] - 0.05) < 3 * np.sqrt(2 * 0.05 * 0.95 / 500)
@@ -241,7 +243,7 @@ def test_the_faults_are_laid_on_the_fit_with_year_effects(short_fit, tmp_path):
 def test_tuned_quotas_vary_between_seeds_by_their_stated_error(fit):
     tuned = pd.concat(
         evaluate_rule(
-            replace(bench(fit, futures=200, worlds=["as-fitted"]).stage, seed=seed),
+            replace(operating_models(fit, futures=200, worlds=["as-fitted"]).design, seed=seed),
             Rule(name="constant"),
         )["tuned"]
         for seed in range(1, 9)
@@ -292,8 +294,10 @@ def test_bad_trials_exit_2(cli, run, tmp_path, text, expected):
 
 def test_a_refit_named_like_a_usual_world_gets_none_of_its_settings(fit):
     trials = resolve_trials(QUICK, fit.study, ["die-off"], {"worlds": ["as-fitted"]})
-    stage = stage_of(fit, fit, trials, {"die-off": dynamics_of(fit)}, 1)
-    risks = Bench(stage, False).performance(Rule(name="constant"), 100).set_index("world")
+    design = loop_design(fit, fit, trials, {"die-off": dynamics_of(fit)}, 1)
+    risks = (
+        OperatingModels(design, False).performance(Rule(name="constant"), 100).set_index("world")
+    )
     assert risks.loc["die-off"].equals(risks.loc["as-fitted"])
 
 
@@ -323,8 +327,8 @@ def test_the_filters_slopes_are_those_of_its_year(general_example, standing_in, 
 
 
 def test_a_trial_leaves_nothing_for_the_collector(short_fit):
-    belief = Belief(dynamics_of(short_fit))
-    manager = Manager(Rule(kind="survey", rate=0.02), belief, 10)
+    perceived = PerceivedStock(dynamics_of(short_fit))
+    manager = Manager(Rule(kind="survey", rate=0.02), perceived, 10)
     manager.decide()
     alive = weakref.ref(manager)
     del manager

@@ -11,8 +11,8 @@ from ipm.inference.posterior import dynamics_of
 from ipm.management.forecasting import futures
 from ipm.management.projection import project
 from ipm.management.rule_options import Rule
-from ipm.management.rules.belief import Belief
 from ipm.management.rules.manager import Manager
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.model.count_reader import Count
 from ipm.model.dynamics import Dynamics
 from ipm.model.rates import growth_rate, stable_structure
@@ -138,7 +138,7 @@ def test_ice_from_a_table_or_a_trend(cli, short_fit, run_folder, tmp_path):
 
 def test_a_rule_sees_only_surveys_with_their_delay(short_fit):
     rule = Rule(rate=0.1, limit=5000, delay=2, surveys=1)
-    manager, ice = Manager(rule, Belief(dynamics_of(short_fit)), 2), np.full(2, 30.0)
+    manager, ice = Manager(rule, PerceivedStock(dynamics_of(short_fit)), 2), np.full(2, 30.0)
     manager.records.add_census([Count("survey", np.array([10_000, 1000]), 0, 1.5, ice)], ice)
     quotas = {}
     for year in (2026, 2027, 2028):

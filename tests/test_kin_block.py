@@ -18,7 +18,7 @@ from ipm.model.index import StudyIndex
 from ipm.model.whole_animals import run_history
 from ipm.sensitivity.retrospective import peeled
 from ipm.sensitivity.variants import variant_studies
-from ipm.simulation.kin import _live
+from ipm.simulation.kin import _simulate_individuals
 from ipm.simulation.pedigree import NOBODY
 from ipm.simulation.plans import small_plan
 from ipm.simulation.studies import _true_values
@@ -112,7 +112,7 @@ def test_every_simulated_seal_born_within_the_study_has_a_mother():
     plan = small_plan()
     index, truth = StudyIndex(plan.settings, plan.counts), _true_values(plan, {})
     dynamics = Dynamics(index, truth | run_history(Dynamics(index, truth), 1))
-    pedigree, _ = _live(dynamics, pd.Series(), 1.0, np.random.default_rng(1))
+    pedigree, _ = _simulate_individuals(dynamics, pd.Series(), 1.0, np.random.default_rng(1))
     seals = np.arange(pedigree.size)
     born = seals[pedigree.birth(seals) >= index.years[0]]
     assert (pedigree.mother(born) != NOBODY).all()

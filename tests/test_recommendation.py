@@ -333,8 +333,8 @@ def changed(study, table, rows, **values):
 def test_it_says_when_the_rule_must_be_tuned_afresh(run, study, cause):
     later = ipm.fit(study(), chains=1, warmup=40, draws=40)
     saved = load_rule(run)
-    belief = later_years.belief_under(saved, dynamics_of(later))
-    assert any(cause in text for text in later_years.reasons_to_tune_afresh(saved, belief))
+    perceived = later_years.perceived_under(saved, dynamics_of(later))
+    assert any(cause in text for text in later_years.reasons_to_tune_afresh(saved, perceived))
     found = ipm.recommend(later, rule=run)
     assert (found.status, "must be tuned afresh" in found.reason, found.rule) == (
         "withheld",

@@ -106,7 +106,7 @@ def test_a_run_is_the_same_on_two_cores_without_fork_as_on_one(cli, tiny_folder,
 def test_advice_is_the_same_when_a_worker_shares_it(short_fit):
     alone = ipm.advise(short_fit, years=4, draws=100, recommend=False).tables
     with using_cores(2), opened_pool() as pool:
-        worker = pool.take()
+        worker = pool.borrow()
         worker.prepare("ipm.management.advice")
         worker.call(os.getpid)
         pool.give_back(worker)

@@ -17,8 +17,8 @@ from ipm.management.monitoring import programmes
 from ipm.management.projection import outcome_of, project
 from ipm.management.rule_options import Rule
 from ipm.management.rules.assessment import Filter
-from ipm.management.rules.belief import Belief
 from ipm.management.rules.manager import Manager
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.model.index import StudyIndex
 from ipm.study.study import assemble
 
@@ -68,11 +68,11 @@ def pups():
 
 
 def lived(fit, rule="survey", world="as-fitted", years=13):
-    """The belief, the records and the outcome of one future for each draw."""
+    """The perceived stock, the records and the outcome of one future for each draw."""
     draws = dynamics_of(fit)
-    manager = Manager(Rule(name=rule, rate=0.01), Belief(draws), len(draws))
+    manager = Manager(Rule(name=rule, rate=0.01), PerceivedStock(draws), len(draws))
     censuses = project(draws, World(name=world, full_take=True), years, 1, manager)
-    return manager.belief, manager.records, outcome_of(censuses)
+    return manager.perceived, manager.records, outcome_of(censuses)
 
 
 def test_a_study_of_pup_counts_gets_pup_counts_and_no_surveys(pups):
@@ -126,10 +126,10 @@ def test_a_rule_reads_all_series_without_bias(several):
 @pytest.mark.parametrize("name", ["several", "pups"])
 def test_the_filter_covers_the_truth_with_any_series(name, request):
     fit = request.getfixturevalue(name)
-    belief, records, lives = lived(fit, "assessment", years=21)
-    assessed, known = Filter(belief.model, records.futures), len(fit.study.years)
+    perceived, records, lives = lived(fit, "assessment", years=21)
+    assessed, known = Filter(perceived.model, records.futures), len(fit.study.years)
     for bags, counts in zip(records.bags[known - 1 :], records.counts[known:], strict=False):
-        assessed.live(bags)
+        assessed.predict(bags)
         assessed.observe(counts)
     mean, sd = assessed.log_stock()
     errors = (np.log(lives.population[-2]) - mean) / sd

@@ -13,11 +13,17 @@ from ipm.core.life_cycle import LifeCycle
 from ipm.inference.posterior import dynamics_of
 from ipm.model.binomial import binomial_quantile
 from ipm.model.continuous import expected_kills
-from ipm.model.draws import take
+from ipm.model.draws import select_draws
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
 from ipm.model.replicates import prior_dynamics
-from ipm.model.whole_animals import Conditions, Luck, _split, live_one_year, past_conditions
+from ipm.model.whole_animals import (
+    Conditions,
+    RandomNumbers,
+    _split,
+    past_conditions,
+    project_one_year,
+)
 
 
 def test_binomial_quantiles_are_scipys():
@@ -44,7 +50,9 @@ def test_binomial_quantiles_are_scipys_also_where_one_look_settles_them():
 def test_a_bag_is_split_as_a_multinomial_and_a_larger_one_takes_no_fewer_of_any_class():
     chances, draws = np.array([0.3, 0, 0.05, 0.2, 0.01, 0.14, 0.3, 0, 0, 0]), 40_000
     weights = np.tile(7 * chances, (draws, 1))
-    drawn, more = (_split(Luck(1, 2030), 0, np.full(draws, bag), weights) for bag in (60.0, 61.0))
+    drawn, more = (
+        _split(RandomNumbers(1, 2030), 0, np.full(draws, bag), weights) for bag in (60.0, 61.0)
+    )
     assert (drawn.sum(axis=1) == 60).all() and (more >= drawn).all()
     assert not drawn[:, chances == 0].any()
     exact = stats.multinomial(60, chances)
@@ -74,7 +82,7 @@ def test_animals_are_whole_conserved_and_within_quota(
     seals = np.random.default_rng(seed).poisson(size, (len(wild), 12)).astype(float)
     quotas, times = np.full((len(wild), 2), float(quota)), np.array([0.2, 0.2, 0.6])
     conditions = Conditions(ice, quotas, times, np.ones(3, bool), full_take, extra_bycatch=bycatch)
-    year = live_one_year(wild, seals, conditions, Luck(seed, 2030))
+    year = project_one_year(wild, seals, conditions, RandomNumbers(seed, 2030))
     other_deaths = seals - year.killed.sum(axis=0) - year.survivors
     for counts in (
         year.landed,
@@ -101,7 +109,7 @@ def one_draw(short_fit):
         ).settings,
         dynamics.index.counts,
     )
-    values = take(dynamics.values, np.zeros(20_000, dtype=int))
+    values = select_draws(dynamics.values, np.zeros(20_000, dtype=int))
     return Dynamics(
         index, values | {"effort_sd": 0 * values["effort_sd"], "effort": values["effort"] / 3}
     )
@@ -109,8 +117,8 @@ def one_draw(short_fit):
 
 def test_mean_kills_are_those_of_the_fitted_process(one_draw):
     t, seals = 33, np.round(one_draw.values["seals"][:, 33])
-    year = live_one_year(
-        one_draw, seals, past_conditions(one_draw.index, t, len(seals)), Luck(1, 2023)
+    year = project_one_year(
+        one_draw, seals, past_conditions(one_draw.index, t, len(seals)), RandomNumbers(1, 2023)
     )
     expected = expected_kills(one_draw, t, seals, np.zeros((len(seals), 3)))[:, 0]
     assert_allclose(year.killed.mean(axis=1), expected, rtol=0.01, atol=0.05)
@@ -119,7 +127,7 @@ def test_mean_kills_are_those_of_the_fitted_process(one_draw):
 
 def test_a_full_take_lands_the_quota_exactly(one_draw):
     conditions = replace(past_conditions(one_draw.index, 33, len(one_draw)), full_take=True)
-    year = live_one_year(
-        one_draw, np.round(one_draw.values["seals"][:, 33]), conditions, Luck(1, 2023)
+    year = project_one_year(
+        one_draw, np.round(one_draw.values["seals"][:, 33]), conditions, RandomNumbers(1, 2023)
     )
     assert_array_equal(year.landed.sum(axis=(0, 2)), conditions.quotas.sum(axis=1))

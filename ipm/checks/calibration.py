@@ -21,7 +21,7 @@ from ipm.files.result_kinds import CALIBRATION, Kind
 from ipm.files.saving import Saved
 from ipm.inference.options import SamplerOptions
 from ipm.inference.posterior import Fit, dynamics_of
-from ipm.model.draws import take
+from ipm.model.draws import select_draws
 from ipm.model.index import StudyIndex
 from ipm.model.quantities import headline_quantities
 from ipm.model.replicates import prior_dynamics
@@ -185,7 +185,7 @@ def _simulate(plan: Study, seed: int, number: int) -> Simulation:
     index = StudyIndex(plan.settings, plan.counts)
     drawn = prior_dynamics(index, 100, rng)
     for at in range(len(drawn)):
-        values = take(drawn.values, slice(at, at + 1))
+        values = select_draws(drawn.values, slice(at, at + 1))
         own_seed = int(rng.integers(2**31))
         # The prior is cut to the stocks that could bear their known catches.
         if not len(index.catches[0]) or rng.random() < chance_of_bearing(index, values, own_seed):

@@ -12,7 +12,7 @@ from ipm.core.errors import InputError
 from ipm.core.statistics import reliable_k, smoothed_weights
 from ipm.files.arguments import public
 from ipm.inference.posterior import Fit, FitLike, as_fit, dynamics_of, log_likelihood
-from ipm.model.draws import take
+from ipm.model.draws import select_draws
 from ipm.model.dynamics import Dynamics
 from ipm.model.streams.record import predictions
 from ipm.model.yearly_points import Point, yearly_points
@@ -134,7 +134,7 @@ def compare_loo(
 def _differing_points(first: Fit, second: Fit) -> str:
     def fitted(fit: Fit) -> dict[str, list]:
         dynamics = dynamics_of(fit)
-        streams = predictions(Dynamics(dynamics.index, take(dynamics.values, slice(1))))
+        streams = predictions(Dynamics(dynamics.index, select_draws(dynamics.values, slice(1))))
         observed = [value.tolist() for stream in streams.values() for value in stream.observed]
         points = dynamics.index.points.itertuples()
         labels = dynamics.index.point_labels

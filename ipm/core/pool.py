@@ -28,7 +28,7 @@ class Pool:
     def has_idle_worker(self) -> bool:
         return bool(self._idle)
 
-    def take(self) -> "Worker":
+    def borrow(self) -> "Worker":
         from ipm.core.worker import Worker  # `ipm --help` should not wait for it
 
         with self._lock:
@@ -71,7 +71,7 @@ class Crew:
         """None if the crew is stopped, or if `most_busy` workers of the pool are busy already."""
         with self.pool._lock:
             is_free = not self._is_stopped and self.pool.busy < most_busy
-            worker = self.pool.take() if is_free else None
+            worker = self.pool.borrow() if is_free else None
             if worker:
                 self._workers.add(worker)
                 self.pool.busy += 1

@@ -64,7 +64,7 @@ def follow(
             jump = paths.jumps.prepare(chain.log_density, jumps_before.sum(), chain.rng)
         for draw, steps in enumerate(paths.steps):
             for _ in range(jumps_before[draw] if paths.jumps else 0):
-                chain.take(jump)
+                chain.try_jump(jump)
             rows.append(chain.move(int(steps)))
             points[draw] = chain.point
     return points, {name: np.array([row[name] for row in rows], float) for name in rows[0]}
@@ -90,7 +90,7 @@ class _Chain:
         height = self._height(point)
         return height if math.isfinite(height) else -math.inf
 
-    def take(self, jump: Jump) -> None:
+    def try_jump(self, jump: Jump) -> None:
         start = self.point
         if (end := jump(start, self.state.log_density)) is not start:
             state = self._state_at(end)

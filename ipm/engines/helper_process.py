@@ -19,7 +19,7 @@ class HelperProcess:
 
     def __init__(self) -> None:
         pool = current_pool()
-        self._worker = pool.take()
+        self._worker = pool.borrow()
         weakref.finalize(self, pool.give_back, self._worker)
 
     def load(self, program: Path, data: Mapping[str, Any]) -> None:

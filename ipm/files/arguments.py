@@ -54,7 +54,7 @@ def public(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
             ) from None
         for name, value in bound.arguments.items():
             if known[name].kind is not inspect.Parameter.VAR_POSITIONAL:
-                bound.arguments[name] = _taken(function.__name__, known[name], value)
+                bound.arguments[name] = _as_annotated(function.__name__, known[name], value)
         progress = bound.arguments.get("progress", False)
         with listening(progress), opened_pool(), threadpool_limits(1):
             return function(*bound.args, **bound.kwargs)
@@ -62,7 +62,7 @@ def public(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
     return checked
 
 
-def _taken(function: str, parameter: inspect.Parameter, value: Any) -> Any:
+def _as_annotated(function: str, parameter: inspect.Parameter, value: Any) -> Any:
     """The value as its annotation wants it."""
     if parameter.annotation is parameter.empty or value is parameter.default:
         return value

@@ -9,7 +9,7 @@ from ipm.management.scenarios import Covariate, Scenario
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
 from ipm.model.rates import Values
-from ipm.model.whole_animals import Luck
+from ipm.model.whole_animals import RandomNumbers
 from ipm.study.covariates import FUTURE_YEARS
 from ipm.study.model_options import ICE
 
@@ -57,7 +57,7 @@ def spared_by_stresses(
     if die_off := scenario.die_off:
         struck: np.ndarray | int | None = die_off.year
         if struck is None:
-            struck = last + Luck(seed, last).stream("die-off").integers(1, years, len(now))
+            struck = last + RandomNumbers(seed, last).stream("die-off").integers(1, years, len(now))
         spared = np.where(np.reshape(struck, (-1, 1)) == year, 1 - die_off.share, 1.0)
     if year == last:
         return spared
@@ -73,18 +73,18 @@ def count_bias(scenario: Scenario, years_ahead: int) -> float:
     return (1 + scenario.survey_drift_percent / 100) ** years_ahead / scenario.abundance_factor
 
 
-def future_ice(dynamics: Dynamics, scenario: Scenario, luck: Luck) -> np.ndarray:
+def future_ice(dynamics: Dynamics, scenario: Scenario, randoms: RandomNumbers) -> np.ndarray:
     """By draw, in 1000 km2. The last census has its own."""
     index = dynamics.index
     ice = scenario.ice
-    if luck.year == index.years[-1]:
+    if randoms.year == index.years[-1]:
         return np.full(len(dynamics), index.ice[-1])
     if ice.table is not None:
-        return np.full(len(dynamics), ice.table[luck.year] / 1000)
-    trend = (ice.trend_km2 or 0) / 1000 * (luck.year - index.years[-1])
+        return np.full(len(dynamics), ice.table[randoms.year] / 1000)
+    trend = (ice.trend_km2 or 0) / 1000 * (randoms.year - index.years[-1])
     # A year has one ice, so it follows the effect of ice that looks back the least.
     spans = [FUTURE_YEARS[e.future] for e in index.settings.effects if e.column == ICE]
-    like = _like_years(dynamics, luck, min(spans, default=len(index.years)))
+    like = _like_years(dynamics, randoms, min(spans, default=len(index.years)))
     return np.maximum(index.ice[like] + trend, 0)
 
 
@@ -96,47 +96,51 @@ def future_shifts(dynamics: Dynamics, scenario: Scenario, seed: int) -> Iterator
     for year in count(int(index.years[-1])):
         covariates = [
             index.scaled_covariate(
-                at, _covariate(dynamics, scenario, at, Luck(seed, year - effect.lag))
+                at, _covariate(dynamics, scenario, at, RandomNumbers(seed, year - effect.lag))
             )
             for at, effect in enumerate(index.settings.effects)
         ]
         shifts = dynamics.rate_shifts(series, covariates)
         if index.settings.die_offs and scenario.repeat_die_offs:
-            shifts["spared"] = _spared_by_die_offs(dynamics, Luck(seed, year))
+            shifts["spared"] = _spared_by_die_offs(dynamics, RandomNumbers(seed, year))
         yield shifts
         if series.size:
-            fresh = Luck(seed, year + 1).stream("year effects").normal(size=series.shape)
+            fresh = RandomNumbers(seed, year + 1).stream("year effects").normal(size=series.shape)
             series = correlation * series + np.sqrt(1 - correlation**2) * fresh
 
 
-def _spared_by_die_offs(dynamics: Dynamics, luck: Luck) -> np.ndarray:
+def _spared_by_die_offs(dynamics: Dynamics, randoms: RandomNumbers) -> np.ndarray:
     """By draw and class. A future year is like a random past one, with any die-off it had."""
     years, struck = dynamics.index.die_offs
-    like = luck.stream("die-offs").integers(len(dynamics.index.years) - 1, size=len(dynamics))
+    like = randoms.stream("die-offs").integers(len(dynamics.index.years) - 1, size=len(dynamics))
     return 1 - (dynamics["die_off_share"] * (like[:, None] == years)) @ struck
 
 
-def _like_years(dynamics: Dynamics, luck: Luck, span: int) -> np.ndarray:
+def _like_years(dynamics: Dynamics, randoms: RandomNumbers, span: int) -> np.ndarray:
     """By draw, which of the last `span` years this one is like. Series keep their links so."""
     n_years = len(dynamics.index.years)
     span = min(span, n_years)
-    return n_years - span + luck.stream("ice").integers(span, size=len(dynamics))
+    return n_years - span + randoms.stream("ice").integers(span, size=len(dynamics))
 
 
-def _covariate(dynamics: Dynamics, scenario: Scenario, at: int, luck: Luck) -> np.ndarray:
+def _covariate(
+    dynamics: Dynamics, scenario: Scenario, at: int, randoms: RandomNumbers
+) -> np.ndarray:
     index = dynamics.index
     effect = index.settings.effects[at]
     last = index.years[-1]
     given = index.counts["covariate"][at].to_series()
-    if np.isfinite(known := given.get(luck.year, np.nan)):
+    if np.isfinite(known := given.get(randoms.year, np.nan)):
         return np.asarray(known)
     if effect.column == ICE:
-        return 1000 * future_ice(dynamics, scenario, luck)
+        return 1000 * future_ice(dynamics, scenario, randoms)
     future = scenario.covariates.get(effect.covariate, Covariate())
-    if future.table is not None and luck.year in future.table:
-        return np.asarray(future.table[luck.year])
+    if future.table is not None and randoms.year in future.table:
+        return np.asarray(future.table[randoms.year])
     # With a lag, the study's last years may have no value yet.
     span = FUTURE_YEARS[effect.future]
-    drawn = given[index.years].to_numpy()[_like_years(dynamics, luck, span)]
-    others = luck.stream("covariate").choice(given.dropna().to_numpy()[-span:], len(dynamics))
-    return np.where(np.isnan(drawn), others, drawn) + (future.trend or 0) * max(luck.year - last, 0)
+    drawn = given[index.years].to_numpy()[_like_years(dynamics, randoms, span)]
+    others = randoms.stream("covariate").choice(given.dropna().to_numpy()[-span:], len(dynamics))
+    return np.where(np.isnan(drawn), others, drawn) + (future.trend or 0) * max(
+        randoms.year - last, 0
+    )

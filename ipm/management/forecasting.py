@@ -22,10 +22,10 @@ from ipm.management.environment import count_bias
 from ipm.management.goals import for_stock
 from ipm.management.plans import Plan, PlanLike, resolve_plan
 from ipm.management.projection import Census, project
-from ipm.management.rules.belief import Belief
 from ipm.management.rules.manager import Manager
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.model.counting import expected_survey
-from ipm.model.draws import take
+from ipm.model.draws import select_draws
 from ipm.model.dynamics import Dynamics
 from ipm.model.quantities import growth_percent
 from ipm.model.rates import Values, shares, total
@@ -139,11 +139,11 @@ def forecast(
     dynamics = futures(fit, draws, len(plan.scenarios) * plan.years)
     calendar = fit.study.years[-1] + np.arange(plan.years + 1)
     shape = (len(plan.scenarios), len(calendar), len(dynamics))
-    belief = Belief(dynamics, for_stock(plan.advice, dynamics_of(fit)))
+    perceived = PerceivedStock(dynamics, for_stock(plan.advice, dynamics_of(fit)))
     arrays: Values = {}
     for at, scenario in enumerate(counted(plan.scenarios, "Scenarios")):
         before = scenario.abundance_factor * total(dynamics.values["seals"][:, -2])
-        manager = Manager(scenario.rule, belief, len(dynamics)) if scenario.rule else None
+        manager = Manager(scenario.rule, perceived, len(dynamics)) if scenario.rule else None
         for t, census in enumerate(project(dynamics, scenario, plan.years, seed, manager)):
             for name, values in _quantities(census, before, count_bias(scenario, t)).items():
                 if name not in arrays:
@@ -179,7 +179,7 @@ def evenly_picked(dynamics: Dynamics, size: int) -> Dynamics:
     needed = {k: v for k, v in dynamics.values.items() if k not in _ONLY_PAST}
     needed["seals"] = needed["seals"][:, -2:]
     rows = np.arange(size) * len(dynamics) // size
-    return Dynamics(dynamics.index, take(needed, rows))
+    return Dynamics(dynamics.index, select_draws(needed, rows))
 
 
 def _quantities(census: Census, population_before: np.ndarray, bias: float) -> Values:

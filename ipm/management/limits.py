@@ -15,8 +15,8 @@ from ipm.management.goals import for_stock, goal_in_words, thresholds_of
 from ipm.management.operating_model import OperatingModel
 from ipm.management.plans import Plan
 from ipm.management.quotas import apportion, quota_split, unmanaged_removals
-from ipm.management.rules.belief import Belief
 from ipm.management.rules.formulas import PBR_QUANTILE, SEAL_GROWTH_PERCENT, pbr_rate
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.management.scenarios import AS_FITTED, Scenario
 from ipm.management.search import Allowance, Search
 from ipm.management.solver import UNREACHABLE, QuotaTrials
@@ -99,14 +99,14 @@ def allowed_take(limits: pd.DataFrame) -> pd.Series:
 def rule_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.DataFrame:
     """For each scenario with a rule, the largest setting of that rule which meets the goal."""
     goal = for_stock(plan.advice, dynamics_of(fit))
-    belief = Belief(dynamics, goal)
+    perceived = PerceivedStock(dynamics, goal)
 
     def solve(scenario: Scenario) -> dict[str, object]:
         assert scenario.rule
-        rule = belief.completed(scenario.rule)
-        most = belief.most_value(scenario.rule)
+        rule = perceived.completed(scenario.rule)
+        most = perceived.most_value(scenario.rule)
         model = OperatingModel(
-            dynamics, scenario.conditions(), belief, plan.years, len(dynamics), seed
+            dynamics, scenario.conditions(), perceived, plan.years, len(dynamics), seed
         )
         search = Search(
             lambda value: model.margin(model.outcome_at(rule, value), goal),
@@ -127,7 +127,7 @@ def rule_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.DataF
             "landed": outcome.mean_landed,
         }
 
-    ruled = [s for s in plan.scenarios if s.rule and belief.completed(s.rule).value is not None]
+    ruled = [s for s in plan.scenarios if s.rule and perceived.completed(s.rule).value is not None]
     return pd.DataFrame(shared_map(solve, ruled, "Solving for rules"))
 
 

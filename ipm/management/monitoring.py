@@ -9,7 +9,7 @@ from ipm.model.counting import extra_cv, seen_by_class
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
 from ipm.model.rates import total
-from ipm.model.whole_animals import Luck
+from ipm.model.whole_animals import RandomNumbers
 
 _RECENT_YEARS = 6  # with counts, from which a series' habits are read
 _MOST_MISSED = 2  # counts, while other series went on; after that a series has ended
@@ -60,7 +60,7 @@ def future_counts(
     dynamics: Dynamics,
     seals: np.ndarray,
     ice: np.ndarray,
-    luck: Luck,
+    randoms: RandomNumbers,
     bias: float = 1.0,
 ) -> list[Count]:
     """Of these seals at a census, by draw."""
@@ -74,7 +74,7 @@ def future_counts(
         error = count_error(series, expected, np.hypot(extra_cv(dynamics, series), programme.cv))
         # By position, so that a series' name changes no result.
         position = list(index.series).index(series.name)
-        rng = luck.stream("survey" if series.is_plain_survey else f"series {position}")
+        rng = randoms.stream("survey" if series.is_plain_survey else f"series {position}")
         counts += [
             Count(series.name, error.replicate(rng), programme.cv, programme.after_months, ice)
             for _ in range(programme.repeats)

@@ -9,10 +9,10 @@ from ipm.management.goals import Outcome, joined
 from ipm.management.projection import outcome_of, project
 from ipm.management.quotas import quota_split
 from ipm.management.rule_options import NO_HUNT, Rule
-from ipm.management.rules.belief import Belief
 from ipm.management.rules.manager import Manager
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.management.scenarios import Scenario
-from ipm.model.draws import take
+from ipm.model.draws import select_draws
 from ipm.model.dynamics import Dynamics
 from ipm.study.goal_options import Goal
 
@@ -29,7 +29,7 @@ class OperatingModel:
 
     truth: Dynamics
     world: Scenario
-    belief: Belief
+    perceived: PerceivedStock
     years: int
     futures: int
     seed: int
@@ -51,18 +51,18 @@ class OperatingModel:
         return replace(outcome, landed=nothing, removals=nothing, quota=nothing, estimate=unknown)
 
     def outcome(self, rule: Rule) -> Outcome:
-        index = self.belief.posterior.index
+        index = self.perceived.posterior.index
         parts = []
         if not rule.shares:
-            split = quota_split(index, self.belief.goal.shares)[0]
+            split = quota_split(index, self.perceived.goal.shares)[0]
             shares = dict(zip(index.settings.countries, split, strict=True))
             rule = rule.model_copy(update={"shares": shares if split.any() else {}})
         world = self.world.model_copy(update={"full_take": True})
         for at, first in enumerate(range(0, self.futures, self.batch)):
             rows = self.draws[first : first + self.batch]
-            truth = Dynamics(self.truth.index, take(self.truth.values, rows))
+            truth = Dynamics(self.truth.index, select_draws(self.truth.values, rows))
             seed = self.seed + (2 * at + self.is_tuning) * _SEED_STRIDE
-            manager = Manager(rule, self.belief, len(rows))
+            manager = Manager(rule, self.perceived, len(rows))
             parts.append(outcome_of(project(truth, world, self.years, seed, manager)))
         return joined(parts)
 

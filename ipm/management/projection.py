@@ -17,14 +17,14 @@ from ipm.management.environment import (
 from ipm.management.goals import Outcome
 from ipm.management.monitoring import Programme, future_counts
 from ipm.management.quotas import apportion, planned_quotas, with_unmanaged
-from ipm.management.rules.belief import Belief
 from ipm.management.rules.manager import Manager
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.management.scenarios import Scenario
 from ipm.model.dynamics import Dynamics
 from ipm.model.harvest_limit import TypicalHunt, mean_kill_times
 from ipm.model.index import StudyIndex
 from ipm.model.rates import shares, total
-from ipm.model.whole_animals import Conditions, Luck, Year, live_one_year
+from ipm.model.whole_animals import Conditions, RandomNumbers, Year, project_one_year
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,14 @@ def project(
     seals = np.round(dynamics.values["seals"][:, -1])
     at_last_census = np.maximum(total(seals), 1)
     if manager is None and scenario.rule:
-        manager = Manager(scenario.rule, Belief(posterior), size)
+        manager = Manager(scenario.rule, PerceivedStock(posterior), size)
     monitoring = _monitoring(index, manager)
     # The last census has its ice and quota already, so scenarios part from the year after.
     first_year, later_years = _conditions(dynamics, scenario)
     shifts = list(islice(future_shifts(dynamics, scenario, seed), years + 1))
     for ahead, year in enumerate(range(last, last + years + 1)):
-        luck = Luck(seed, year)
-        ice = future_ice(dynamics, scenario, luck)
+        randoms = RandomNumbers(seed, year)
+        ice = future_ice(dynamics, scenario, randoms)
         now = dynamics.between(shifts[ahead], shifts[min(ahead + 1, years)])
         if ahead == years:
             yield Census(year, seals, ice, now)
@@ -69,7 +69,7 @@ def project(
         spared = spared_by_stresses(now, scenario, year, years, seed)
         if manager and ahead:
             due = [one for one in monitoring if one.is_due(year, scenario.survey_every)]
-            counts = future_counts(due, now, seals, ice, luck, count_bias(scenario, ahead))
+            counts = future_counts(due, now, seals, ice, randoms, count_bias(scenario, ahead))
             manager.records.add_census(counts, ice)
             decision = manager.decide()
             quotas = apportion(decision[0], manager.split)
@@ -79,9 +79,9 @@ def project(
         conditions = replace(
             later_years if ahead else first_year, ice=ice, quotas=quotas, survival_factor=spared
         )
-        outcome = live_one_year(now, seals, conditions, luck)
+        outcome = project_one_year(now, seals, conditions, randoms)
         if manager:
-            error = luck.stream("bags").normal(1, index.settings.model.bag_cv, size)
+            error = randoms.stream("bags").normal(1, index.settings.model.bag_cv, size)
             bag = np.maximum(np.round(outcome.landed.sum(axis=(0, 2)) * error), 0)
             manager.records.add_hunt(quotas[:, index.is_managed].sum(axis=1), bag)
         yield Census(year, seals, ice, now, quotas, outcome, decision)
@@ -119,7 +119,7 @@ def _monitoring(truth: StudyIndex, manager: Manager | None) -> list[Programme]:
     fitted = set(truth.count_rows["series"][truth.count_rows["included"]])
     return [
         one
-        for one in manager.belief.programmes
+        for one in manager.perceived.programmes
         if one.series in fitted or not truth.series[one.series].is_index
     ]
 

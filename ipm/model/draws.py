@@ -23,7 +23,7 @@ def name_table(index: StudyIndex, table: np.ndarray) -> Values:
     return values
 
 
-def take(values: Values, rows: np.ndarray | slice) -> Values:
+def select_draws(values: Values, rows: np.ndarray | slice) -> Values:
     return {name: array[rows] for name, array in values.items()}
 
 

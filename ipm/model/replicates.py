@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ipm.model.draws import draw_prior, take
+from ipm.model.draws import draw_prior, select_draws
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
-from ipm.model.whole_animals import Luck, live_one_year, past_conditions, run_history
+from ipm.model.whole_animals import RandomNumbers, past_conditions, project_one_year, run_history
 
 
 def prior_dynamics(index: StudyIndex, size: int, rng: np.random.Generator) -> Dynamics:
@@ -13,7 +13,7 @@ def prior_dynamics(index: StudyIndex, size: int, rng: np.random.Generator) -> Dy
     values = draw_prior(index, size, rng)
     with np.errstate(all="ignore"):  # heavy-tailed priors draw survivals of exactly 0 or 1
         is_positive = Dynamics(index, values).first_census()[0].min(axis=1) > 0
-    return Dynamics(index, take(values, is_positive))
+    return Dynamics(index, select_draws(values, is_positive))
 
 
 def prior_histories(index: StudyIndex, size: int, rng: np.random.Generator, seed: int) -> Dynamics:
@@ -28,9 +28,9 @@ def hunted_again(dynamics: Dynamics, seed: int) -> Dynamics:
     years, hunts = index.seasons
     for t in np.unique(years):
         seals = np.round(dynamics.values["seals"][:, t])
-        luck = Luck(seed, int(index.years[t]))
-        year = live_one_year(
-            dynamics.in_year(t), seals, past_conditions(index, t, len(dynamics)), luck
+        randoms = RandomNumbers(seed, int(index.years[t]))
+        year = project_one_year(
+            dynamics.in_year(t), seals, past_conditions(index, t, len(dynamics)), randoms
         )
         killed[:, years == t] = np.swapaxes(year.killed[hunts[years == t]], 0, 1)
     return Dynamics(index, dynamics.values | {"killed": killed})

@@ -18,7 +18,7 @@ _MOST_IN_CLASS = 1e13
 
 
 @dataclass(frozen=True)
-class Luck:
+class RandomNumbers:
     """Random numbers by year and purpose, so that runs with one seed share them."""
 
     seed: int
@@ -76,11 +76,11 @@ class Year:
     bycatch: np.ndarray | None = None  # expected, where the study has bycatch totals
 
 
-def live_one_year(
-    dynamics: Dynamics, seals: np.ndarray, conditions: Conditions, luck: Luck
+def project_one_year(
+    dynamics: Dynamics, seals: np.ndarray, conditions: Conditions, randoms: RandomNumbers
 ) -> Year:
     seals = np.asfortranarray(seals)
-    landed, killed = _hunt(dynamics, seals, conditions, luck)
+    landed, killed = _hunt(dynamics, seals, conditions, randoms)
     alive = seals - killed.sum(axis=0)
     survival = dynamics.crowded_survival(total(seals))
     bycatch = None
@@ -90,29 +90,33 @@ def live_one_year(
         share = conditions.bycatch_factor * dynamics.bycaught_share / mortality_factor
         bycatch = total(alive * (1 - survival) * share) + conditions.extra_bycatch
     survival = survival * conditions.survival_factor * dynamics.spared
-    survivors = alive - luck.binomial("deaths", alive, 1 - survival)
+    survivors = alive - randoms.binomial("deaths", alive, 1 - survival)
     if conditions.extra_bycatch:
         risk = dynamics.values["selectivity"][:, -1] * (1 - dynamics.survival)
         caught = conditions.extra_bycatch * shares(risk * seals)
         # Some of the caught would have died anyway, as with the hunted.
-        survivors -= luck.binomial("bycatch", survivors, caught / np.maximum(alive, 1))
-    birth_rate = dynamics.birth_rate(luck.year + 1, total(seals))
+        survivors -= randoms.binomial("bycatch", survivors, caught / np.maximum(alive, 1))
+    birth_rate = dynamics.birth_rate(randoms.year + 1, total(seals))
     birth_rate = np.minimum(birth_rate * conditions.birth_rate_factor, 1)
     census = age_one_year(survivors, dynamics.life)
-    pups = luck.binomial("births", _mature_females(census, dynamics.next_life, luck), birth_rate)
-    census[:, 0] = luck.binomial("sexes", pups, 0.5)
+    pups = randoms.binomial(
+        "births", _mature_females(census, dynamics.next_life, randoms), birth_rate
+    )
+    census[:, 0] = randoms.binomial("sexes", pups, 0.5)
     census[:, dynamics.life.n_ages] = pups - census[:, 0]
     return Year(landed, killed, survivors, birth_rate, np.minimum(census, _MOST_IN_CLASS), bycatch)
 
 
-def _mature_females(census: np.ndarray, life: LifeCycle, luck: Luck) -> np.ndarray:
+def _mature_females(census: np.ndarray, life: LifeCycle, randoms: RandomNumbers) -> np.ndarray:
     females = census[:, : life.n_ages]
     if life.maturity.ndim > 1:
-        return total(luck.binomial("maturity", females, life.maturity))
+        return total(randoms.binomial("maturity", females, life.maturity))
     is_partly = life.maturity % 1 > 0
     mature = females @ np.floor(life.maturity)
     if is_partly.any():
-        mature += total(luck.binomial("maturity", females[:, is_partly], life.maturity[is_partly]))
+        mature += total(
+            randoms.binomial("maturity", females[:, is_partly], life.maturity[is_partly])
+        )
     return mature
 
 
@@ -152,7 +156,9 @@ def run_history(dynamics: Dynamics, seed: int) -> Values:
     catch = np.zeros((len(dynamics), len(index.catches[0])))
     for t, year in enumerate(index.years[:-1]):
         conditions = past_conditions(index, t, len(dynamics))
-        lived = live_one_year(dynamics.in_year(t), seals[-1], conditions, Luck(seed, int(year)))
+        lived = project_one_year(
+            dynamics.in_year(t), seals[-1], conditions, RandomNumbers(seed, int(year))
+        )
         seasons = index.seasons[0] == t
         catches = index.catches[0] == t
         killed[:, seasons] = np.swapaxes(lived.killed[index.seasons[1][seasons]], 0, 1)
@@ -173,7 +179,7 @@ def run_history(dynamics: Dynamics, seed: int) -> Values:
 
 
 def _hunt(
-    dynamics: Dynamics, seals: np.ndarray, conditions: Conditions, luck: Luck
+    dynamics: Dynamics, seals: np.ndarray, conditions: Conditions, randoms: RandomNumbers
 ) -> tuple[np.ndarray, np.ndarray]:
     """The landed and the killed, by hunt, draw and class."""
     index = dynamics.index
@@ -184,21 +190,21 @@ def _hunt(
     for wave in np.unique(index.waves[conditions.hunt_open]):
         hunts = np.flatnonzero((index.waves == wave) & conditions.hunt_open).tolist()
         exposed = seals - killed.sum(axis=0)
-        plans = [_plan(dynamics, hunt, exposed, landed, conditions, luck) for hunt in hunts]
+        plans = [_plan(dynamics, hunt, exposed, landed, conditions, randoms) for hunt in hunts]
         deaths = [take / landed_shares[h] for h, (_, take) in zip(hunts, plans, strict=True)]
         feasible = np.minimum(1, exposed / np.maximum(sum(deaths), 1e-12))
         alive = exposed.copy(order="K")
         unclaimed = exposed
         for hunt, (allowed, take), dead in zip(hunts, plans, deaths, strict=True):
             if conditions.lands_all(index, hunt):
-                drawn = np.minimum(_split(luck, hunt, allowed, take), alive)
+                drawn = np.minimum(_split(randoms, hunt, allowed, take), alive)
             else:
                 chance = take * feasible / np.maximum(unclaimed, 1e-12)
-                drawn = luck.binomial(f"hunt {hunt}", alive, chance)
-            killed[hunt] = landed[hunt] = _within_quota(luck, hunt, drawn, allowed)
+                drawn = randoms.binomial(f"hunt {hunt}", alive, chance)
+            killed[hunt] = landed[hunt] = _within_quota(randoms, hunt, drawn, allowed)
             alive -= drawn
             if (lost_each := 1 / landed_shares[hunt] - 1 + conditions.hidden_kills) > 0:
-                lost = luck.binomial(
+                lost = randoms.binomial(
                     f"lost {hunt}", alive, landed[hunt] * lost_each / np.maximum(alive, 1)
                 )
                 killed[hunt] += lost
@@ -213,7 +219,7 @@ def _plan(
     exposed: np.ndarray,
     landed: np.ndarray,
     conditions: Conditions,
-    luck: Luck,
+    randoms: RandomNumbers,
 ) -> tuple[np.ndarray, np.ndarray]:
     """What is left of a hunt's quota, and the seals that it expects to land by class."""
     index = dynamics.index
@@ -231,22 +237,22 @@ def _plan(
     if (known := conditions.known_bag(hunt)) is not None:
         bag = allowed = np.full(len(exposed), known)
         if conditions.bag_sds is not None:
-            noise = luck.stream(f"catch {hunt}").normal(size=len(exposed))
+            noise = randoms.stream(f"catch {hunt}").normal(size=len(exposed))
             bag = allowed = np.round(known * np.exp(conditions.bag_sds[hunt] * noise))
     elif not conditions.lands_all(index, hunt):
-        noise = luck.stream(f"effort {hunt}").normal(size=len(exposed))
+        noise = randoms.stream(f"effort {hunt}").normal(size=len(exposed))
         bag = dynamics.expected_bag(hunt, allowed, exposure, exposed, noise)
     # Once its own classes are gone, a hunt does not turn to the others.
     return allowed, bag[:, None] * shares(risk * exposed * np.floor(index.reach[hunt]))
 
 
-def _split(luck: Luck, hunt: int, bag: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _split(randoms: RandomNumbers, hunt: int, bag: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """A multinomial draw of `bag` animals. The classes are halved again and again, since a few wide
     binomial draws take far less time than one for each class."""
     drawn = np.zeros(weights.shape[::-1])  # by class and draw; a span's animals stand at its first
     if not bag.any():
         return drawn.T
-    uniform = luck.stream(f"hunt {hunt}").random(drawn.shape)
+    uniform = randoms.stream(f"hunt {hunt}").random(drawn.shape)
     before = np.zeros((len(drawn) + 1, len(bag)))
     for at, weight in enumerate(weights.T):
         np.add(before[at], weight, out=before[at + 1])
@@ -271,12 +277,14 @@ def _halvings(classes: int) -> list[np.ndarray]:
     return rounds
 
 
-def _within_quota(luck: Luck, hunt: int, drawn: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+def _within_quota(
+    randoms: RandomNumbers, hunt: int, drawn: np.ndarray, allowed: np.ndarray
+) -> np.ndarray:
     """Spare the animals past the quota, picked at random among the hunted."""
     excess = total(drawn) - allowed
     if not len(over := np.flatnonzero(excess > 0)):
         return drawn
-    rng = luck.stream(f"excess {hunt}")
+    rng = randoms.stream(f"excess {hunt}")
     hunted = np.minimum(drawn[over].T, _MOST_ANIMALS // drawn.shape[1]).astype(np.int64)
     others = hunted.sum(axis=0)
     to_spare = np.minimum(excess[over], others).astype(np.int64)

@@ -21,7 +21,7 @@ def simulate_kin(
     planned = describe_genotyped(plan.tables["genotyped"], plan.settings.model.census_month)
     wanted = planned.groupby(["year", "alive"]).size()
     share = float(dynamics["male_breeding_share"][0])
-    pedigree, samples = _live(dynamics, wanted, share, rng)
+    pedigree, samples = _simulate_individuals(dynamics, wanted, share, rng)
     # An animal that was biopsied and later shot counts once.
     samples = samples.drop_duplicates("animal", ignore_index=True)
     animals, years, alive = (samples[name].to_numpy() for name in ("animal", "year", "alive"))
@@ -36,7 +36,7 @@ def simulate_kin(
     }
 
 
-def _live(
+def _simulate_individuals(
     dynamics: Dynamics, wanted: pd.Series, breeding_share: float, rng: np.random.Generator
 ) -> tuple[Pedigree, pd.DataFrame]:
     """Deal each year's births and deaths out among individuals, at random within their class."""

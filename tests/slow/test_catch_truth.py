@@ -13,7 +13,7 @@ from benchmarks.other_studies import known_catches
 from ipm.inference.posterior import dynamics_of
 from ipm.model.catches import log_shortfall
 from ipm.model.continuous import run_process
-from ipm.model.draws import draw_prior, take
+from ipm.model.draws import draw_prior, select_draws
 from ipm.model.dynamics import Dynamics
 from ipm.model.quantities import reported_quantities
 
@@ -103,7 +103,7 @@ def test_a_prior_only_run_with_known_catches_agrees_with_direct_draws():
         values = prior.values | run_process(prior, noise)
         kept = np.log(rng.random(size)) < log_shortfall(index, values)
     kept &= (values["seals"] > 0).all(axis=(1, 2))
-    direct = reported_quantities(Dynamics(index, take(values, kept)))
+    direct = reported_quantities(Dynamics(index, select_draws(values, kept)))
     assert_same_quantiles(fit, direct)
 
 

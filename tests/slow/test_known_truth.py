@@ -10,7 +10,7 @@ import ipm
 from ipm.checks.predictive import posterior_predictive
 from ipm.inference.posterior import dynamics_of
 from ipm.model.continuous import run_process
-from ipm.model.draws import take
+from ipm.model.draws import select_draws
 from ipm.model.dynamics import Dynamics
 from ipm.model.quantities import reported_quantities
 from ipm.model.replicates import prior_dynamics
@@ -36,7 +36,7 @@ def test_a_prior_only_run_gives_the_stated_priors(example):
             prior, noise | {"death_noise": rng.normal(size=(len(prior), 12, steps))}
         )
     kept = (states["seals"] > 0).all(axis=(1, 2))
-    direct = reported_quantities(Dynamics(index, take(prior.values | states, kept)))
+    direct = reported_quantities(Dynamics(index, select_draws(prior.values | states, kept)))
     assert_same_quantiles(fit, direct)
 
 

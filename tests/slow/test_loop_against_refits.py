@@ -12,9 +12,9 @@ from ipm.management.loop.trials import World
 from ipm.management.projection import project
 from ipm.management.rule_options import Rule
 from ipm.management.rules.assessment import Filter
-from ipm.management.rules.belief import Belief
 from ipm.management.rules.manager import Manager
-from ipm.model.draws import take
+from ipm.management.rules.perceived_stock import PerceivedStock
+from ipm.model.draws import select_draws
 from ipm.model.dynamics import Dynamics
 from ipm.study.study import assemble
 
@@ -60,16 +60,16 @@ def against_a_refit(case):
 def test_the_filter_agrees_with_true_refits():
     fit = ipm.fit(Stock(10_000, 3, 20, ice=True, bag=200, samples=30).simulate(1).study)
     draws, cases = dynamics_of(fit), []
-    belief = Belief(draws)
+    perceived = PerceivedStock(draws)
     for at, name in enumerate(WORLDS):
         rows = (np.arange(FUTURES) * len(draws) // FUTURES + 100 * at) % len(draws)
-        truth = Dynamics(draws.index, take(draws.values, rows))
-        manager = Manager(Rule(name="assessment", rate=0.03), belief, FUTURES)
+        truth = Dynamics(draws.index, select_draws(draws.values, rows))
+        manager = Manager(Rule(name="assessment", rate=0.03), perceived, FUTURES)
         list(project(truth, World(name=name, full_take=True), 21, at, manager))
         records = manager.records
-        assessed, known = Filter(belief.model, FUTURES), len(fit.study.years) - 1
+        assessed, known = Filter(perceived.model, FUTURES), len(fit.study.years) - 1
         for ahead in range(1, max(AHEAD) + 1):
-            assessed.live(records.bags[known + ahead - 1])
+            assessed.predict(records.bags[known + ahead - 1])
             assessed.observe(records.counts[known + ahead])
             cases += [
                 (

@@ -16,11 +16,11 @@ from ipm.core.stock_estimate import estimate_stock
 from ipm.inference.posterior import dynamics_of
 from ipm.management.operating_model import OperatingModel
 from ipm.management.quotas import apportion
-from ipm.management.recommendation.later_years import belief_under
+from ipm.management.recommendation.later_years import perceived_under
 from ipm.management.rules.formulas import ramp_quota, whole_seals
 from ipm.management.scenarios import AS_FITTED
 from ipm.model.count_reader import Count, recent_readings
-from ipm.model.draws import take
+from ipm.model.draws import select_draws
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
 from ipm.model.replicates import prior_dynamics
@@ -39,7 +39,7 @@ def drawn_from_priors(number):
     index = StudyIndex(plan.settings, plan.counts)
     drawn = prior_dynamics(index, 100, rng)
     for at in range(len(drawn)):
-        values, seed = take(drawn.values, slice(at, at + 1)), int(rng.integers(2**31))
+        values, seed = select_draws(drawn.values, slice(at, at + 1)), int(rng.integers(2**31))
         if rng.random() < chance_of_bearing(index, values, seed):
             lived = values | run_history(Dynamics(index, values), seed)
             return simulate_from(plan, values, seed), lived
@@ -60,11 +60,11 @@ def on_a_stock_from_the_priors(number):
     assert row["seals"] == lived["seals"][0, -1].sum()
     if found.rule is None:
         return row
-    belief, truth = (
-        belief_under(found.rule, dynamics_of(fit)),
+    perceived, truth = (
+        perceived_under(found.rule, dynamics_of(fit)),
         Dynamics(dynamics_of(fit).index, lived),
     )
-    model = OperatingModel(truth, AS_FITTED, belief, LIMIT_YEARS, FUTURES, seed=number + 2)
+    model = OperatingModel(truth, AS_FITTED, perceived, LIMIT_YEARS, FUTURES, seed=number + 2)
     seals = model.outcome(found.rule.rule).population
     return row | consequences(seals, found.rule.goal.limit)
 
@@ -85,7 +85,7 @@ def on_a_herd(number):
     row = stated(found) | {"seals": len(herd.seals), "market": market}
     if found.rule is None:
         return row
-    reader = belief_under(found.rule, dynamics_of(fit)).reader
+    reader = perceived_under(found.rule, dynamics_of(fit)).reader
     recent_bags = tables["harvest"].tail(10).groupby("hunt")["bag"].mean().round().astype(int)
     futures = [
         follow(found.rule.rule, reader, replace(herd, rng=rng), recent_bags)

@@ -123,14 +123,14 @@ def warm_up(
 ) -> tuple[Tuning, Density]:
     """The tuning, and the program in its coordinates."""
     stages = _WARM_STAGES if tuning.is_warm else _STAGES
-    ends = np.round(np.cumsum([stage.share for stage in stages]) * options.warmup).astype(int)
-    for length, stage in zip(np.diff(ends, prepend=0), stages, strict=True):
-        warmup = int(np.clip(stage.adapting * length, 1, min(length - 1, LONGEST_ADAPTATION)))
+    ends = np.round(np.cumsum([design.share for design in stages]) * options.warmup).astype(int)
+    for length, design in zip(np.diff(ends, prepend=0), stages, strict=True):
+        warmup = int(np.clip(design.adapting * length, 1, min(length - 1, LONGEST_ADAPTATION)))
         seed = int(rng.integers(2**31))
-        depth = min(stage.depth, options.max_depth)
-        density = (Density if stage.is_search else engine.load)(PROGRAM, tuning.data(data))
+        depth = min(design.depth, options.max_depth)
+        density = (Density if design.is_search else engine.load)(PROGRAM, tuning.data(data))
         chains = tuning.chains(int(length) - warmup, seed, depth, cores)
-        if engine.takes_jumps and not stage.is_search:
+        if engine.takes_jumps and not design.is_search:
             chains = replace(chains, jumps=plan_jumps(index, density, tuning))
         output = density.sample(chains, advance, warmup, options.target_accept)
         steps = output.statistics["step_size"][:, -1]
@@ -139,7 +139,7 @@ def warm_up(
             step_size=float(np.exp(np.median(np.log(steps)))),
             gradients=tuning.gradients + int(output.statistics["n_steps"].sum()),
         )
-        if stage.adapting < 1:
+        if design.adapting < 1:
             tuning = _learn_metric(tuning, density, output, warmup)
     return tuning, density
 

@@ -10,7 +10,7 @@ from ipm.management.goals import Outcome
 from ipm.management.loop.trials import Trials
 from ipm.management.operating_model import OperatingModel
 from ipm.management.rule_options import Rule
-from ipm.management.rules.belief import Belief
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.management.scenarios import Scenario
 from ipm.management.search import Allowance
 from ipm.model.dynamics import Dynamics
@@ -18,17 +18,17 @@ from ipm.study.goal_options import Goal
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class LoopDesign:
     """All that is the same for every rule."""
 
     trials: Trials
-    belief: Belief  # the reference fit, which is also the truth of most worlds
+    perceived: PerceivedStock  # the reference fit, which is also the truth of most worlds
     other_truths: Mapping[str, Dynamics]  # by the name of their world
     seed: int
 
     @property
     def goal(self) -> Goal:
-        return self.belief.goal
+        return self.perceived.goal
 
     @property
     def worlds(self) -> list[Scenario]:
@@ -50,34 +50,34 @@ class Stage:
 
 
 @dataclass(frozen=True, eq=False)
-class Bench:
+class OperatingModels:
     """The operating model of each world, with the random numbers of tuning or with fresh ones."""
 
-    stage: Stage
+    design: LoopDesign
     is_tuning: bool
     _models: dict[str, OperatingModel] = field(default_factory=dict)
 
     def model(self, world: Scenario) -> OperatingModel:
-        stage = self.stage
+        design = self.design
         key = world.model_dump_json()
         if key not in self._models:
-            truth = stage.other_truths.get(world.name, stage.belief.posterior)
-            years = stage.trials.years
-            futures = stage.trials.futures
+            truth = design.other_truths.get(world.name, design.perceived.posterior)
+            years = design.trials.years
+            futures = design.trials.futures
             self._models[key] = OperatingModel(
-                truth, world, stage.belief, years, futures, stage.seed, self.is_tuning
+                truth, world, design.perceived, years, futures, design.seed, self.is_tuning
             )
         return self._models[key]
 
     def margin(self, outcome: Outcome, world: Scenario) -> np.ndarray:
         """Negative for a future that misses the goal, or is ever under the limit."""
-        goal = self.stage.goal
+        goal = self.design.goal
         return np.minimum(
             self.model(world).margin(outcome, goal), outcome.margin_over_limit(goal.limit)
         )
 
     def performance(self, rule: Rule, value: float | None) -> pd.DataFrame:
-        return pd.DataFrame([self._row(rule, value, world) for world in self.stage.worlds])
+        return pd.DataFrame([self._row(rule, value, world) for world in self.design.worlds])
 
     def _row(self, rule: Rule, value: float | None, world: Scenario) -> dict[str, object]:
         model = self.model(world)
@@ -92,7 +92,7 @@ class Bench:
             "world": world.name,
             "risk": risk,
             "risk_error": np.sqrt(risk * (1 - risk) / model.futures),
-            "chance_under_limit": np.mean(outcome.margin_over_limit(self.stage.goal.limit) < 0),
+            "chance_under_limit": np.mean(outcome.margin_over_limit(self.design.goal.limit) < 0),
             "mean_landed": outcome.mean_landed,
             "quota_variation": np.mean(changes / np.maximum(quotas.mean(axis=0), 1e-9)),
             "years_closed": (quotas == 0).sum(axis=0).mean(),
@@ -101,5 +101,5 @@ class Bench:
             "value": np.nan if value is None else value,
             "next_quota": np.floor(np.median(quotas[0])),
             "risk_without_hunt": risk_without_hunt,
-            "risk_allowed": self.stage.allowance.given(float(risk_without_hunt)),
+            "risk_allowed": self.design.allowance.given(float(risk_without_hunt)),
         }

@@ -1,4 +1,4 @@
-"""Set the stage, and evaluate each rule on the runner, doing only what is missing or outdated."""
+"""Design the loop, and evaluate each rule on the runner, doing only what is missing or outdated."""
 
 import hashlib
 import inspect
@@ -19,7 +19,7 @@ from ipm.files.result_kinds import RULE
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.forecasting import evenly_picked
 from ipm.management.goals import for_stock
-from ipm.management.loop.performance import Stage
+from ipm.management.loop.performance import LoopDesign
 from ipm.management.loop.trials import Trials
 from ipm.management.loop.tuning import evaluate_rule
 from ipm.management.reference import (
@@ -31,7 +31,7 @@ from ipm.management.reference import (
 )
 from ipm.management.rule_options import Rule
 from ipm.management.rules.assessment import AssessmentModel
-from ipm.management.rules.belief import Belief
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.management.scenarios import AS_FITTED
 from ipm.model.dynamics import Dynamics
 from ipm.refits.jobs import Job, Record, run_jobs
@@ -90,15 +90,15 @@ def fit_with_year_effects(fit: Fit, trials: Trials, folder: Path, runner: Runner
     return refit[REFERENCE_FOLDER].load()
 
 
-def stage_of(
+def loop_design(
     fit: Fit, varying: Fit, trials: Trials, refits: Mapping[str, Dynamics], seed: int
-) -> Stage:
+) -> LoopDesign:
     """`varying` is the fit with year effects."""
     reference = fit if is_own_reference(fit.study, trials.goal) else varying
     draws = reference_draws(reference, trials.goal)
     own = dynamics_of(fit)
     is_assessed = any(rule.kind == "assessment" for rule in trials.rules)
-    belief = Belief(
+    perceived = PerceivedStock(
         evenly_picked(draws, len(draws)),
         for_stock(trials.goal, draws),
         stated_model=AssessmentModel(dynamics_of(varying)) if is_assessed else None,
@@ -106,11 +106,11 @@ def stage_of(
     truths = dict(refits)
     if draws is not own and AS_FITTED.name in [world.name for world in trials.worlds]:
         truths[AS_FITTED.name] = evenly_picked(own, len(own))
-    return Stage(trials.model_copy(update={"rules": []}), belief, truths, seed)
+    return LoopDesign(trials.model_copy(update={"rules": []}), perceived, truths, seed)
 
 
 def run_rules(
-    study: Study, stage: Stage, rules: list[Rule], folder: Path, runner: Runner
+    study: Study, design: LoopDesign, rules: list[Rule], folder: Path, runner: Runner
 ) -> dict[str, pd.DataFrame]:
     """Each rule's tables are kept in a folder of its own, and joined."""
     named = {f"rule-{_digest(rule.name.encode())[:8]}": rule for rule in rules}
@@ -118,7 +118,7 @@ def run_rules(
     with _functions_by_value(rules), opened_place(runner.scheduler, runner.cores) as place:
         # The assessment rule takes longest, so it starts first.
         jobs = {
-            name: Job(_fingerprint(study, stage, rule), partial(_evaluate, stage, rule))
+            name: Job(_fingerprint(study, design, rule), partial(_evaluate, design, rule))
             for name, rule in sorted(named.items(), key=lambda item: item[1].kind != "assessment")
         }
         with closing(run_jobs(jobs, folder, RULE, place, "Rules")) as finished:
@@ -137,8 +137,8 @@ def run_rules(
     return {title: pd.concat(part, ignore_index=True) for title, part in parts.items()}
 
 
-def _evaluate(stage: Stage, rule: Rule) -> tuple[Record, dict[str, bytes]]:
-    tables = {name: table.to_dict("list") for name, table in evaluate_rule(stage, rule).items()}
+def _evaluate(design: LoopDesign, rule: Rule) -> tuple[Record, dict[str, bytes]]:
+    tables = {name: table.to_dict("list") for name, table in evaluate_rule(design, rule).items()}
     return {"tables": tables}, {}
 
 
@@ -146,18 +146,18 @@ def _digest(*parts: bytes) -> str:
     return hashlib.sha256(b" ".join(parts)).hexdigest()
 
 
-def _fingerprint(study: Study, stage: Stage, rule: Rule) -> str:
+def _fingerprint(study: Study, design: LoopDesign, rule: Rule) -> str:
     """Of the study, the draws, the settings, the rule's function and this package's own loop."""
-    model = stage.belief.stated_model if rule.kind == "assessment" else None
+    model = design.perceived.stated_model if rule.kind == "assessment" else None
     stated = (
         VERSION,
-        stage.trials,
-        stage.goal,
-        stage.seed,
-        list(stage.other_truths),
+        design.trials,
+        design.goal,
+        design.seed,
+        list(design.other_truths),
         rule.model_dump(exclude={"function"}),
     )
-    truths = [stage.belief.posterior, *stage.other_truths.values()]
+    truths = [design.perceived.posterior, *design.other_truths.values()]
     return _digest(
         fingerprint(study, stated).encode(),
         cloudpickle.dumps(rule.function),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ipm.management.loop.performance import Bench, Stage
+from ipm.management.loop.performance import LoopDesign, OperatingModels
 from ipm.management.quotas import apportion, quota_split
 from ipm.management.rule_options import Rule
 from ipm.management.scenarios import Scenario
@@ -22,26 +22,26 @@ _AROUND_TUNED = (0.5, 0.75, 1.25, 1.5)
 _SHOWN_FUTURES = 3
 
 
-def evaluate_rule(stage: Stage, rule: Rule) -> dict[str, pd.DataFrame]:
-    fresh = Bench(stage, is_tuning=False)
-    stated = stage.belief.completed(rule).value
+def evaluate_rule(design: LoopDesign, rule: Rule) -> dict[str, pd.DataFrame]:
+    fresh = OperatingModels(design, is_tuning=False)
+    stated = design.perceived.completed(rule).value
     tables = {"performance": fresh.performance(rule, stated)}
     if stated is None:
         return tables | {
-            "tuned": _conclusion(stage, rule, tables["performance"], NO_SETTING, np.nan),
+            "tuned": _conclusion(design, rule, tables["performance"], NO_SETTING, np.nan),
             "futures": _futures(fresh, rule, None, tables["performance"]),
         }
-    tuning = Bench(stage, is_tuning=True)
-    most = _most_value(stage, rule)
+    tuning = OperatingModels(design, is_tuning=True)
+    most = _most_value(design, rule)
     guess = stated or most / 10
     safe = {}
     errors = {}
-    for world in stage.counted_worlds:
+    for world in design.counted_worlds:
         search = _search(tuning, rule, world)
         safe[world.name] = found = search.largest(guess, most)
         errors[world.name] = search.error(found) if found < most else np.nan
         guess = found if found > 0 else guess
-    worlds = sorted(stage.counted_worlds, key=lambda w: np.nan_to_num(safe[w.name], nan=-1))
+    worlds = sorted(design.counted_worlds, key=lambda w: np.nan_to_num(safe[w.name], nan=-1))
     value = safe[worlds[0].name]
     status = NONE_SAFE if np.isnan(value) else ALL_SAFE if value == most else TUNED
     value = float(np.nan_to_num(value))
@@ -51,8 +51,8 @@ def evaluate_rule(stage: Stage, rule: Rule) -> dict[str, pd.DataFrame]:
         for share in _AROUND_TUNED
         if 0 < value * share <= most
     ]
-    curve = pd.DataFrame([_overall(stage, table) for table in [tuned, *others]])
-    conclusion = _conclusion(stage, rule, tuned, status, errors[worlds[0].name])
+    curve = pd.DataFrame([_overall(design, table) for table in [tuned, *others]])
+    conclusion = _conclusion(design, rule, tuned, status, errors[worlds[0].name])
     tables |= {
         "tuned": conclusion.assign(next_quota_error=_quota_error(curve, conclusion.iloc[0])),
         "tuned_performance": tuned,
@@ -63,22 +63,22 @@ def evaluate_rule(stage: Stage, rule: Rule) -> dict[str, pd.DataFrame]:
         "catch_and_risk": curve.sort_values("value"),
         "futures": _futures(fresh, rule, value, tuned),
     }
-    intervals = [programme.every for programme in stage.belief.programmes]
+    intervals = [programme.every for programme in design.perceived.programmes]
     if rule.kind != "constant" and status != NONE_SAFE and intervals:
         worth = _survey_worth(tuning, fresh, rule.at(value), worlds, safe, min(intervals))
         tables["survey_worth"] = pd.DataFrame(worth)
     return tables
 
 
-def _most_value(stage: Stage, rule: Rule) -> float:
-    most = stage.belief.most_value(rule)
+def _most_value(design: LoopDesign, rule: Rule) -> float:
+    most = design.perceived.most_value(rule)
     return float(np.round(most)) if rule.kind == "constant" else float(f"{most:.3g}")
 
 
-def _search(bench: Bench, rule: Rule, world: Scenario) -> Search:
+def _search(models: OperatingModels, rule: Rule, world: Scenario) -> Search:
     return Search(
-        lambda value: bench.margin(bench.model(world).outcome_at(rule, value), world),
-        bench.stage.allowance,
+        lambda value: models.margin(models.model(world).outcome_at(rule, value), world),
+        models.design.allowance,
         is_whole=rule.kind == "constant",
     )
 
@@ -91,12 +91,14 @@ def _quota_error(curve: pd.DataFrame, tuned: pd.Series) -> float:
     return float(tuned["value_error"] * np.ptp(near["next_quota"]) / np.ptp(near["value"]))
 
 
-def _overall(stage: Stage, performance: pd.DataFrame) -> dict[str, object]:
+def _overall(design: LoopDesign, performance: pd.DataFrame) -> dict[str, object]:
     """The risk in the worst of the worlds that count, and the mean take over them.
 
     The worst is that in which the risk is furthest over what is allowed there, or least under it.
     """
-    counted = performance[performance["world"].isin([world.name for world in stage.counted_worlds])]
+    counted = performance[
+        performance["world"].isin([world.name for world in design.counted_worlds])
+    ]
     worst = counted.iloc[int((counted["risk"] - counted["risk_allowed"]).argmax())]
     return {
         "rule": worst["rule"],
@@ -112,11 +114,11 @@ def _overall(stage: Stage, performance: pd.DataFrame) -> dict[str, object]:
 
 
 def _conclusion(
-    stage: Stage, rule: Rule, performance: pd.DataFrame, status: str, error: float
+    design: LoopDesign, rule: Rule, performance: pd.DataFrame, status: str, error: float
 ) -> pd.DataFrame:
-    row = {"rule": rule.name, "setting": rule.tuned_setting} | _overall(stage, performance)
-    index = stage.belief.posterior.index
-    split = quota_split(index, rule.shares or stage.goal.shares)[0]
+    row = {"rule": rule.name, "setting": rule.tuned_setting} | _overall(design, performance)
+    index = design.perceived.posterior.index
+    split = quota_split(index, rule.shares or design.goal.shares)[0]
     parts = np.where(index.is_managed, apportion(np.asarray(row["next_quota"]), split), np.nan)
     row |= {f"quota[{c}]": part for c, part in zip(index.settings.countries, parts, strict=True)}
     return pd.DataFrame(
@@ -125,8 +127,8 @@ def _conclusion(
 
 
 def _survey_worth(
-    tuning: Bench,
-    fresh: Bench,
+    tuning: OperatingModels,
+    fresh: OperatingModels,
     rule: Rule,
     worlds: list[Scenario],
     safe: dict[str, float],
@@ -136,7 +138,7 @@ def _survey_worth(
 
     The worlds come hardest first, so that one try mostly settles each of the others.
     """
-    most = _most_value(tuning.stage, rule)
+    most = _most_value(tuning.design, rule)
     for every in (interval, _SPARSER * interval):
         alike = [world.model_copy(update={"survey_every": every}) for world in worlds]
         guess = rule.value or most / 10
@@ -157,16 +159,16 @@ def _survey_worth(
 
 
 def _futures(
-    fresh: Bench, rule: Rule, value: float | None, performance: pd.DataFrame
+    fresh: OperatingModels, rule: Rule, value: float | None, performance: pd.DataFrame
 ) -> pd.DataFrame:
     """A few of the world in which the rule does worst. One of them fails, if any does."""
-    name = _overall(fresh.stage, performance)["worst_world"]
-    world = next(world for world in fresh.stage.worlds if world.name == name)
+    name = _overall(fresh.design, performance)["worst_world"]
+    world = next(world for world in fresh.design.worlds if world.name == name)
     outcome = fresh.model(world).outcome_at(rule, value)
     fails = fresh.margin(outcome, world) < 0
     failing, others = np.flatnonzero(fails), np.flatnonzero(~fails)
     shown = [*failing[:1], *others, *failing[1:]][:_SHOWN_FUTURES]
-    years = fresh.stage.belief.posterior.index.years[-1] + np.arange(1, len(outcome.quota))
+    years = fresh.design.perceived.posterior.index.years[-1] + np.arange(1, len(outcome.quota))
     parts = [
         pd.DataFrame(
             {

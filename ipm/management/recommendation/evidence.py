@@ -13,7 +13,7 @@ from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.goals import growth_percent
 from ipm.management.recommendation.tuning import Tuned
 from ipm.management.rule_options import Rule
-from ipm.management.rules.belief import Belief
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.model.counting import shares_seen
 from ipm.model.dynamics import Dynamics
 from ipm.model.quantities import parameters_in_use
@@ -66,9 +66,9 @@ def recent_trend(draws: Dynamics) -> dict[str, float]:
     return {"growth_since": since, **limits, "chance_fallen": float(np.mean(growth < 0))}
 
 
-def recent_counts(belief: Belief, rule: Rule) -> pd.DataFrame:
+def recent_counts(perceived: PerceivedStock, rule: Rule) -> pd.DataFrame:
     """The stock by the counts is the sum of each `stock` times its `weight`."""
-    past = belief.reader.past
+    past = perceived.reader.past
     years = sorted(year for year, readings in past.items() if readings)[-rule.surveys :]
     readings = [(year, reading) for year in years for reading in past[year]]
     weights = estimate_stock([reading for _, reading in readings]).weights if readings else []
@@ -88,7 +88,7 @@ def grounds(reference: Fit, tuned: Tuned) -> pd.DataFrame:
     fails = trial.search.margins(tuned.rule.rate) < 0
     risk = fails.mean()
     error = trial.search.risk_error(tuned.rule.rate)
-    failure = trial.criterion.failure(trial.model.belief.goal, int(reference.study.years[-1]))
+    failure = trial.criterion.failure(trial.model.perceived.goal, int(reference.study.years[-1]))
     overlaps = against_priors(reference, seed=1).set_index("parameter")["overlap"]
     rows = []
     for name, draws in parameters.items():

@@ -10,8 +10,8 @@ from ipm.core.errors import InputError
 from ipm.core.wording import listed
 from ipm.management.forecasting import evenly_picked
 from ipm.management.recommendation.saved_rule import RULE_YEARS, SavedReader, SavedRule
-from ipm.management.rules.belief import Belief
 from ipm.management.rules.formulas import ramp_quota, whole_seals
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.model.dynamics import Dynamics
 from ipm.model.index import StudyIndex
 from ipm.study.study import Study
@@ -54,21 +54,21 @@ def require_same_stock(saved: SavedRule, study: Study) -> None:
         )
 
 
-def belief_under(saved: SavedRule, draws: Dynamics) -> Belief:
+def perceived_under(saved: SavedRule, draws: Dynamics) -> PerceivedStock:
     """Of a manager who still holds the assessment on which the rule was tuned."""
     draws = evenly_picked(draws, len(draws))
-    belief = Belief(draws, saved.goal, stated_reader=SavedReader(draws, saved))
-    advised = _advised_quotas(saved, belief)
-    return replace(belief, last_advised=advised.get(int(draws.index.years[-1])))
+    perceived = PerceivedStock(draws, saved.goal, stated_reader=SavedReader(draws, saved))
+    advised = _advised_quotas(saved, perceived)
+    return replace(perceived, last_advised=advised.get(int(draws.index.years[-1])))
 
 
-def _advised_quotas(saved: SavedRule, belief: Belief) -> dict[int, float]:
+def _advised_quotas(saved: SavedRule, perceived: PerceivedStock) -> dict[int, float]:
     """By year, what the rule has given since it was tuned."""
-    set_quotas = _managed(belief.posterior.index)["quota"]
+    set_quotas = _managed(perceived.posterior.index)["quota"]
     advised = {saved.census + 1: saved.quota}
-    for year in range(saved.census + 2, belief.posterior.index.years[-1] + 1):
+    for year in range(saved.census + 2, perceived.posterior.index.years[-1] + 1):
         before = set_quotas.dropna().get(year - 1, advised[year - 1])
-        stock = belief.stock_by_counts(saved.rule, year)
+        stock = perceived.stock_by_counts(saved.rule, year)
         advised[year] = float(whole_seals(ramp_quota(saved.rule, stock, before)))
     return advised
 
@@ -85,15 +85,15 @@ def _managed(index: StudyIndex) -> pd.DataFrame:
     return pd.DataFrame({name: total.to_numpy() for name, total in totals.items()}, index.years)
 
 
-def reasons_to_tune_afresh(saved: SavedRule, belief: Belief) -> Iterator[str]:
+def reasons_to_tune_afresh(saved: SavedRule, perceived: PerceivedStock) -> Iterator[str]:
     """Each completes "because"."""
-    index = belief.posterior.index
+    index = perceived.posterior.index
     last = int(index.years[-1])
     rows = index.count_rows.query("included")
     if last - saved.census >= RULE_YEARS:
         yield f"{last - saved.census} years have passed"
-    stock = belief.stock_by_counts(saved.rule, last + 1)
-    has_new_counts = any(year > saved.census and own for year, own in belief.reader.past.items())
+    stock = perceived.stock_by_counts(saved.rule, last + 1)
+    has_new_counts = any(year > saved.census and own for year, own in perceived.reader.past.items())
     for band in saved.band:
         if band.year == last + 1 and has_new_counts and not band.lower <= stock <= band.upper:
             yield (
@@ -107,7 +107,7 @@ def reasons_to_tune_afresh(saved: SavedRule, belief: Belief) -> Iterator[str]:
             if (missed := sum(year > saved.census for year in due) - made) > _MOST_MISSED:
                 yield f'{missed} counts of the series "{name}" have been missed'
     managed = _managed(index)
-    for year, advised in _advised_quotas(saved, belief).items():
+    for year, advised in _advised_quotas(saved, perceived).items():
         if year in managed.index:
             quota = np.fmin(advised, managed["quota"][year])
             bag = managed["bag"][year]

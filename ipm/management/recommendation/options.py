@@ -17,9 +17,9 @@ CLOSED, ADVICE, IN_FORCE = "no hunt", "advice", "in force"
 
 def option_rules(model: OperatingModel, advised: Rule) -> dict[str, Rule]:
     """A hunt with no quota has its recent bags in force."""
-    index = model.belief.posterior.index
+    index = model.perceived.posterior.index
     rules = {CLOSED: Rule(kind="constant", quota=0), ADVICE: advised}
-    if quota := model.belief.quota_in_force:
+    if quota := model.perceived.quota_in_force:
         shares = dict(zip(index.settings.countries, country_shares(index), strict=True))
         rules[IN_FORCE] = Rule(kind="constant", quota=round(quota), shares=shares)
     return rules
@@ -42,8 +42,8 @@ def by_country(index: StudyIndex, rule: Rule, quota: float) -> dict[str, float]:
 def options_table(
     model: OperatingModel, rules: Mapping[str, Rule], outcomes: Mapping[str, Outcome]
 ) -> pd.DataFrame:
-    goal = model.belief.goal
-    index = model.belief.posterior.index
+    goal = model.perceived.goal
+    index = model.perceived.posterior.index
     years = goal.after_years
     rows = []
     assert years
@@ -67,7 +67,7 @@ def options_table(
 
 def future_stock(model: OperatingModel, outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
     """Up to the year in which the goal is judged."""
-    years = model.belief.goal.after_years
+    years = model.perceived.goal.after_years
     parts = []
     assert years
     for name, outcome in outcomes.items():

@@ -4,27 +4,27 @@ from ipm.core.wording import percent
 from ipm.management.limits import potential_removal
 from ipm.management.recommendation.tuning import GOAL, LIMIT, Tuned, is_under_limit, next_quota
 from ipm.management.rule_options import Rule
-from ipm.management.rules.belief import Belief
 from ipm.management.rules.formulas import SEAL_GROWTH_PERCENT
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.management.search import HOPELESS_RISK
 
 PBR, NOTHING = "pbr", "nothing"
 
 
-def binding_name(tuned: Tuned, belief: Belief) -> str:
-    if belief.goal.goal == "pbr":
+def binding_name(tuned: Tuned, perceived: PerceivedStock) -> str:
+    if perceived.goal.goal == "pbr":
         return PBR
-    if is_under_limit(tuned.rule, belief):
+    if is_under_limit(tuned.rule, perceived):
         return LIMIT
     return tuned.binding.criterion.name if tuned.binding else NOTHING
 
 
-def reason_for_rate(tuned: Tuned, belief: Belief) -> str:
-    goal = belief.goal
-    index = belief.posterior.index
+def reason_for_rate(tuned: Tuned, perceived: PerceivedStock) -> str:
+    goal = perceived.goal
+    index = perceived.posterior.index
     if goal.goal == "pbr":
-        return _reason_for_pbr(belief)
-    if is_under_limit(tuned.rule, belief):
+        return _reason_for_pbr(perceived)
+    if is_under_limit(tuned.rule, perceived):
         return f"The counts up to {index.years[-1]} did not put the stock above its limit."
     if not tuned.binding:
         return (
@@ -43,9 +43,9 @@ def reason_for_rate(tuned: Tuned, belief: Belief) -> str:
     return text
 
 
-def _reason_for_pbr(belief: Belief) -> str:
-    goal = belief.goal
-    pbr = potential_removal(belief.posterior, belief.goal)
+def _reason_for_pbr(perceived: PerceivedStock) -> str:
+    goal = perceived.goal
+    pbr = potential_removal(perceived.posterior, perceived.goal)
     growth = goal.max_growth_percent or SEAL_GROWTH_PERCENT
     text = (
         f"The potential biological removal is {int(pbr.in_all):,} deaths a year. It is a low "
@@ -63,17 +63,17 @@ def _reason_for_pbr(belief: Belief) -> str:
     return text
 
 
-def reason_for_quota(rule: Rule, belief: Belief, for_rate: str) -> str:
+def reason_for_quota(rule: Rule, perceived: PerceivedStock, for_rate: str) -> str:
     """What holds next year's quota down, which may not be the rate."""
-    if is_under_limit(rule, belief):
-        stock = belief.stock_by_counts(rule, int(belief.posterior.index.years[-1]) + 1)
+    if is_under_limit(rule, perceived):
+        stock = perceived.stock_by_counts(rule, int(perceived.posterior.index.years[-1]) + 1)
         return (
             f"The counts put the stock at {stock:,.0f} seals, which is not above the limit of "
             f"{rule.limit:,.0f}."
         )
-    quota = next_quota(rule, belief)
+    quota = next_quota(rule, perceived)
     unheld = rule.model_copy(update={"max_rise": None})
-    if quota + 1 <= (full := next_quota(unheld, belief)):
+    if quota + 1 <= (full := next_quota(unheld, perceived)):
         return (
             f"The rate would give {int(full):,}, but a quota may rise only step by step. {for_rate}"
         )

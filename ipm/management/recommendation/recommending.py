@@ -23,14 +23,14 @@ from ipm.management.recommendation.tuning import (
     BATCH,
     FIRST_FUTURES,
     Tuned,
-    belief_of,
     horizon,
     next_quota,
+    perceived_stock,
     tune,
 )
 from ipm.management.reference import recall_reference, reference_draws, reference_fit
-from ipm.management.rules.belief import Belief
 from ipm.management.rules.formulas import whole_seals
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.management.scenarios import AS_FITTED
 from ipm.management.status import thresholds
 from ipm.study.goal_options import Goal
@@ -129,9 +129,9 @@ def recommendation_of(
     reference = reference or reference_fit(fit, goal)
     checks = evidence.failed_checks(reference)
     draws = reference_draws(reference, goal)
-    belief = later_years.belief_under(saved, draws) if saved else belief_of(draws, goal)
+    perceived = later_years.perceived_under(saved, draws) if saved else perceived_stock(draws, goal)
     reason = evidence.reason_to_withhold(reference, checks)
-    if saved and (causes := list(later_years.reasons_to_tune_afresh(saved, belief))):
+    if saved and (causes := list(later_years.reasons_to_tune_afresh(saved, perceived))):
         reason += (
             f" The rule that was tuned for {saved.census + 1} must be tuned afresh, because "
             f"{listed(causes)}."
@@ -140,8 +140,8 @@ def recommendation_of(
         shown = reference if reference.converged else fit
         found = withheld(shown, goal, reason.strip(), saved)
     else:
-        tuned = Tuned(saved.rule, 0.0) if saved else tune(belief, seed, futures)
-        found = _recommended(reference, belief, tuned, saved, seed, futures or FIRST_FUTURES)
+        tuned = Tuned(saved.rule, 0.0) if saved else tune(perceived, seed, futures)
+        found = _recommended(reference, perceived, tuned, saved, seed, futures or FIRST_FUTURES)
     tables = {**found.tables, "recommendation_checks": checks}
     return Recommendation(
         _labelled(tables, fit), found.rule, None if reference is fit else reference
@@ -151,7 +151,7 @@ def recommendation_of(
 def withheld(fit: Fit, goal: Goal, reason: str, saved: SavedRule | None = None) -> Recommendation:
     """It still gives the stock and its status, and hands on a rule that was to be applied."""
     draws = dynamics_of(fit)
-    goal = belief_of(draws, goal).goal
+    goal = perceived_stock(draws, goal).goal
     row = {"status": WITHHELD, "reason": reason, "tuned_for": saved.census + 1 if saved else None}
     tables = {
         "recommendation": _main_row(fit, goal, row),
@@ -162,15 +162,20 @@ def withheld(fit: Fit, goal: Goal, reason: str, saved: SavedRule | None = None) 
 
 
 def _recommended(
-    reference: Fit, belief: Belief, tuned: Tuned, saved: SavedRule | None, seed: int, futures: int
+    reference: Fit,
+    perceived: PerceivedStock,
+    tuned: Tuned,
+    saved: SavedRule | None,
+    seed: int,
+    futures: int,
 ) -> Recommendation:
-    goal = belief.goal
-    index = belief.posterior.index
+    goal = perceived.goal
+    index = perceived.posterior.index
     rule = tuned.rule
     last = int(index.years[-1])
-    quota = float(whole_seals(next_quota(rule, belief)))
+    quota = float(whole_seals(next_quota(rule, perceived)))
     fresh = OperatingModel(
-        belief.posterior, AS_FITTED, belief, horizon(goal), futures, seed, batch=BATCH
+        perceived.posterior, AS_FITTED, perceived, horizon(goal), futures, seed, batch=BATCH
     )
     rules = options.option_rules(fresh, rule)
     outcomes = options.option_outcomes(fresh, rules)
@@ -180,14 +185,14 @@ def _recommended(
         name=index.settings.name,
         census=last,
         countries=index.settings.managed_countries,
-        stock=belief.reader.stock,
+        stock=perceived.reader.stock,
         quota=quota,
-        binding=reasons.binding_name(tuned, belief),
-        reason=reasons.reason_for_rate(tuned, belief),
+        binding=reasons.binding_name(tuned, perceived),
+        reason=reasons.reason_for_rate(tuned, perceived),
         rule=rule,
         goal=goal,
         band=band_of(outcomes[options.ADVICE].estimate, last),
-        series=saved_series(belief),
+        series=saved_series(perceived),
     )
     for_rate = saved.reason
     if saved.census < last:
@@ -197,13 +202,13 @@ def _recommended(
         "status": RECOMMENDED if quota else CLOSED,
         "quota": quota,
         "quota_error": tuned.quota_error,
-        "stock_estimate": belief.stock_by_counts(rule, last + 1),
+        "stock_estimate": perceived.stock_by_counts(rule, last + 1),
         "binding": saved.binding,
         "risk": risks["risk"][options.ADVICE],
         "risk_without_hunt": risks["risk"][options.CLOSED],
         "chance_under_limit": risks["chance_under_limit"][options.ADVICE],
-        "reason": reasons.reason_for_quota(rule, belief, for_rate),
-        "previous_quota": belief.previous_quota,
+        "reason": reasons.reason_for_quota(rule, perceived, for_rate),
+        "previous_quota": perceived.previous_quota,
         "tuned_for": saved.census + 1,
         "futures": tuned.binding.model.futures if tuned.binding else futures,
     }
@@ -216,7 +221,7 @@ def _recommended(
         "recommendation_options": compared,
         "recommendation_criteria": _criteria(tuned, goal, last),
         "recommendation_outlook": pd.concat([past, options.future_stock(fresh, outcomes)]),
-        "recommendation_counts": evidence.recent_counts(belief, rule),
+        "recommendation_counts": evidence.recent_counts(perceived, rule),
         "recommendation_grounds": evidence.grounds(reference, tuned),
         "recommendation_status": thresholds(reference, goal).query("indicator != ''"),
     }
@@ -287,12 +292,12 @@ def recommended_quota(
     quota = error = np.nan
     if reference and not reason:
         draws = reference_draws(reference, goal)
-        belief = belief_of(draws if census is None else draws.until(census), goal)
-        tuned = tune(belief, seed=1)
-        quota = float(whole_seals(next_quota(tuned.rule, belief)))
+        perceived = perceived_stock(draws if census is None else draws.until(census), goal)
+        tuned = tune(perceived, seed=1)
+        quota = float(whole_seals(next_quota(tuned.rule, perceived)))
         error = tuned.quota_error
         reason = reasons.reason_for_quota(
-            tuned.rule, belief, reasons.reason_for_rate(tuned, belief)
+            tuned.rule, perceived, reasons.reason_for_rate(tuned, perceived)
         )
     return {
         "recommended_quota": quota,

@@ -11,7 +11,7 @@ from ipm.core.errors import InputError
 from ipm.core.statistics import interval
 from ipm.files.config import Section, read_toml, toml_text, validate
 from ipm.management.rule_options import Rule
-from ipm.management.rules.belief import Belief
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.model.count_reader import Count, CountReader
 from ipm.model.dynamics import Dynamics
 from ipm.study.goal_options import Goal
@@ -107,12 +107,12 @@ def band_of(estimates: np.ndarray, last_census: int) -> list[Band]:
     return bands
 
 
-def saved_series(belief: Belief) -> dict[str, SavedSeries]:
+def saved_series(perceived: PerceivedStock) -> dict[str, SavedSeries]:
     """How today's assessment reads each series."""
-    index = belief.posterior.index
-    reader = belief.reader
+    index = perceived.posterior.index
+    reader = perceived.reader
     rows = index.count_rows
-    going_on = {one.series: one for one in belief.programmes}
+    going_on = {one.series: one for one in perceived.programmes}
     saved = {}
     for name, own in rows[rows["included"]].groupby("series", sort=False):
         series = index.series[str(name)]

@@ -14,8 +14,8 @@ from ipm.management.limits import potential_removal
 from ipm.management.operating_model import OperatingModel
 from ipm.management.quotas import quota_split
 from ipm.management.rule_options import Rule
-from ipm.management.rules.belief import Belief
 from ipm.management.rules.formulas import PBR_QUANTILE, ramp_quota
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.management.scenarios import AS_FITTED, FAULTS, Scenario
 from ipm.management.search import Allowance, Search
 from ipm.model.dynamics import Dynamics
@@ -68,13 +68,13 @@ def horizon(goal: Goal) -> int:
     return max(LIMIT_YEARS, goal.after_years or 0)
 
 
-def belief_of(draws: Dynamics, goal: Goal) -> Belief:
+def perceived_stock(draws: Dynamics, goal: Goal) -> PerceivedStock:
     """Its goal has every figure filled in. A stock with no managed hunt is advised by PBR."""
     filled = {"after_years": goal.after_years or GOAL_YEARS}
     if not draws.index.is_managed.any():
         goal = goal.model_copy(update={"goal": "pbr"})
     goal = for_stock(goal, draws).model_copy(update=filled)
-    return Belief(evenly_picked(draws, len(draws)), goal)
+    return PerceivedStock(evenly_picked(draws, len(draws)), goal)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,43 +94,43 @@ class Tuned:
     trials: list[Trial] = field(default_factory=list)  # of each criterion that was tried
 
 
-def next_quota(rule: Rule, belief: Belief) -> float:
+def next_quota(rule: Rule, perceived: PerceivedStock) -> float:
     """Before it is rounded down."""
-    stock = belief.stock_by_counts(rule, int(belief.posterior.index.years[-1]) + 1)
-    return float(ramp_quota(rule, stock, belief.previous_quota))
+    stock = perceived.stock_by_counts(rule, int(perceived.posterior.index.years[-1]) + 1)
+    return float(ramp_quota(rule, stock, perceived.previous_quota))
 
 
-def is_under_limit(rule: Rule, belief: Belief) -> bool:
-    year = int(belief.posterior.index.years[-1]) + 1
-    return bool(rule.limit) and belief.stock_by_counts(rule, year) <= rule.limit
+def is_under_limit(rule: Rule, perceived: PerceivedStock) -> bool:
+    year = int(perceived.posterior.index.years[-1]) + 1
+    return bool(rule.limit) and perceived.stock_by_counts(rule, year) <= rule.limit
 
 
-def tune(belief: Belief, seed: int, futures: int | None = None) -> Tuned:
+def tune(perceived: PerceivedStock, seed: int, futures: int | None = None) -> Tuned:
     """With `futures`, just so many are used, whatever the error."""
-    goal = belief.goal
-    index = belief.posterior.index
+    goal = perceived.goal
+    index = perceived.posterior.index
     split = quota_split(index, goal.shares)[0]
     shares = {c: float(w) for c, w in zip(index.settings.countries, split, strict=True) if w}
     rule = Rule(kind="ramp", shares=shares)
     if goal.goal == "pbr":
-        return _by_pbr(rule, belief)
+        return _by_pbr(rule, perceived)
     assert goal.largest_stock
     full_rate_from = max(
         PRECAUTIONARY_SHARE * goal.largest_stock, _FULL_RATE_OVER_LIMIT * goal.limit
     )
     stated = {"limit": goal.limit, "full_rate_from": to_three_figures(full_rate_from)}
     rule = rule.model_copy(update=stated | {"max_rise": _MAX_RISE})
-    if is_under_limit(rule, belief):
+    if is_under_limit(rule, perceived):
         # No criterion could then hold the rate down, since each is missed or met from the start.
         return Tuned(rule.at(0.0), 0.0)
-    return _Tuner(belief, rule, seed, futures or FIRST_FUTURES, futures or MOST_FUTURES).tune()
+    return _Tuner(perceived, rule, seed, futures or FIRST_FUTURES, futures or MOST_FUTURES).tune()
 
 
-def _by_pbr(rule: Rule, belief: Belief) -> Tuned:
+def _by_pbr(rule: Rule, perceived: PerceivedStock) -> Tuned:
     """The rate that gives today's PBR from today's counts, so that later counts can move it."""
-    draws = belief.posterior
-    pbr = potential_removal(draws, belief.goal)
-    stock = belief.stock_by_counts(rule, int(draws.index.years[-1]) + 1)
+    draws = perceived.posterior
+    pbr = potential_removal(draws, perceived.goal)
+    stock = perceived.stock_by_counts(rule, int(draws.index.years[-1]) + 1)
     others = (pbr.bycatch + pbr.unmanaged) / pbr.removals_per_landed
     in_all = pbr.in_all / pbr.removals_per_landed
     rate = min((in_all - others + round(others)) / max(stock, 1), 1)
@@ -144,16 +144,16 @@ def _by_pbr(rule: Rule, belief: Belief) -> Tuned:
 
 @dataclass(frozen=True, eq=False)
 class _Tuner:
-    belief: Belief
+    perceived: PerceivedStock
     rule: Rule
     seed: int
     first_futures: int
     most_futures: int
 
     def tune(self) -> Tuned:
-        tuned = Tuned(self.rule.at(self.belief.most_value(self.rule)), 0.0)
+        tuned = Tuned(self.rule.at(self.perceived.most_value(self.rule)), 0.0)
         trials = []
-        for criterion in counted(criteria(self.belief.goal), "Tuning the rule"):
+        for criterion in counted(criteria(self.perceived.goal), "Tuning the rule"):
             trial = self._trial(criterion, self.first_futures)
             rate = tuned.rule.rate
             assert rate is not None
@@ -173,12 +173,12 @@ class _Tuner:
         return replace(tuned, trials=trials)
 
     def _trial(self, criterion: Criterion, futures: int) -> Trial:
-        goal = self.belief.goal
-        belief = self.belief
+        goal = self.perceived.goal
+        perceived = self.perceived
         years = goal.after_years if criterion.name == GOAL else horizon(goal)
         assert years
         model = OperatingModel(
-            belief.posterior, criterion.world, belief, years, futures, self.seed, True, BATCH
+            perceived.posterior, criterion.world, perceived, years, futures, self.seed, True, BATCH
         )
 
         def margins(rate: float) -> np.ndarray:
@@ -199,7 +199,7 @@ class _Tuner:
 
     def _largest(self, trial: Trial, guess: float, to_beat: float) -> Tuned:
         """On ever more futures, until the quota is precise or the rate clearly over `to_beat`."""
-        most = self.belief.most_value(self.rule)
+        most = self.perceived.most_value(self.rule)
         rate = trial.search.largest(guess, most)
         if np.isnan(rate) or rate == most:
             return Tuned(self.rule.at(float(np.nan_to_num(rate))), 0.0, trial)
@@ -208,7 +208,7 @@ class _Tuner:
         while True:
             error = trial.search.error(rate, slope)
             low, quota, high = (
-                next_quota(self.rule.at(max(rate + step, 0)), self.belief)
+                next_quota(self.rule.at(max(rate + step, 0)), self.perceived)
                 for step in (-error, 0, error)
             )
             quota_error = (high - low) / 2

@@ -288,7 +288,7 @@ class Filter:
         self._covariance -= linked[..., None] * (linked / variance[..., None])[..., None, :]
         self._log_weights -= 0.5 * (surprise**2 / variance + np.log(variance))
 
-    def live(self, bags: np.ndarray) -> None:
+    def predict(self, bags: np.ndarray) -> None:
         """On to the next census."""
         model = self._model
         n = self._n
@@ -306,10 +306,10 @@ class Filter:
             self._weights * ndtr(np.log(total(before) / total(seals)) / growth_sd)
         ).sum(axis=0)
 
-        luck = np.zeros_like(self._mean)
+        randoms = np.zeros_like(self._mean)
         dying = np.roll(1 - model.rates.survival(states), 1, axis=1).reshape(seals.shape)
-        luck[..., :n] = np.where(model.rates.life.is_pup, _LUCK_IN_PUPS, dying) / (seals + 1)
-        luck[..., effects] = (1 - model.correlation**2) * model.year_variances[:, None]
+        randoms[..., :n] = np.where(model.rates.life.is_pup, _LUCK_IN_PUPS, dying) / (seals + 1)
+        randoms[..., effects] = (1 - model.correlation**2) * model.year_variances[:, None]
         # The terms beyond the classes stay as they are, but for the year effects, which fade.
         kept = np.ones(size)
         kept[effects] = model.correlation
@@ -318,9 +318,9 @@ class Filter:
         self._covariance[..., :n, n:] = linked[..., n:] * kept[n:]
         self._covariance[..., n:, :n] = self._covariance[..., :n, n:].swapaxes(2, 3)
         self._covariance[..., n:, n:] *= np.outer(kept[n:], kept[n:])
-        self._covariance[..., np.arange(size), np.arange(size)] += luck
+        self._covariance[..., np.arange(size), np.arange(size)] += randoms
         pups = np.flatnonzero(model.rates.life.is_pup)
-        self._covariance[..., pups[:, None], pups] += (luck[..., effects] @ model.pup_variance)[
+        self._covariance[..., pups[:, None], pups] += (randoms[..., effects] @ model.pup_variance)[
             ..., None, None
         ]
         self._mean[..., :n] = after.reshape(seals.shape)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ipm.management.rules.belief import Belief
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.model.count_reader import Count
 
 
@@ -49,21 +49,21 @@ class History:
 class Records:
     """The histories of many futures. Each list has an entry for each year so far, by future."""
 
-    def __init__(self, belief: Belief, futures: int) -> None:
-        index = belief.posterior.index
+    def __init__(self, perceived: PerceivedStock, futures: int) -> None:
+        index = perceived.posterior.index
 
         def shared(series: np.ndarray) -> list[np.ndarray]:
             return [np.broadcast_to(value, futures) for value in series]
 
-        self._reader = belief.reader
+        self._reader = perceived.reader
         self.first_year = int(index.years[0])
         self.futures = futures
-        self.counts = [belief.counts.get(year, []) for year in index.years]
-        self.readings = dict(belief.reader.past)  # by year
+        self.counts = [perceived.counts.get(year, []) for year in index.years]
+        self.readings = dict(perceived.reader.past)  # by year
         self.ice = shared(index.ice)
         # The hunt of the last census's year is added when it has been lived.
         self.quotas = shared(np.nansum(index.quotas_or_bags[:, index.is_managed], axis=1)[:-1])
-        self.bags = shared(belief.past_bags)
+        self.bags = shared(perceived.past_bags)
 
     @property
     def year(self) -> int:

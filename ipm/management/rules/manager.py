@@ -14,9 +14,9 @@ from ipm.files.config import plain_python
 from ipm.management.quotas import country_shares, quota_split, unmanaged_removals
 from ipm.management.rule_options import Rule
 from ipm.management.rules.assessment import Filter
-from ipm.management.rules.belief import Belief
 from ipm.management.rules.formulas import PBR_QUANTILE, pbr_rate, ramp_quota, whole_seals
 from ipm.management.rules.history import History, Records
+from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.model.count_reader import recent_readings
 from ipm.model.harvest_limit import TypicalHunt
 
@@ -28,11 +28,11 @@ _Decisions = Iterator[tuple[np.ndarray, np.ndarray]]
 class Manager:
     """Applies one rule to many futures. Add each year to its `records` as it is lived."""
 
-    def __init__(self, rule: Rule, belief: Belief, futures: int) -> None:
-        index = belief.posterior.index
-        self.rule = belief.completed(rule)
-        self.belief = belief
-        self.records = Records(belief, futures)
+    def __init__(self, rule: Rule, perceived: PerceivedStock, futures: int) -> None:
+        index = perceived.posterior.index
+        self.rule = perceived.completed(rule)
+        self.perceived = perceived
+        self.records = Records(perceived, futures)
         self.split = quota_split(index, rule.shares)[0] if rule.shares else country_shares(index)
         by_kind = {
             "constant": Manager._constant,
@@ -56,7 +56,7 @@ class Manager:
     def _recent_stock(self) -> np.ndarray:
         """With no count to go by, it is today's estimate."""
         readings = self._recent_readings()
-        stock = estimate_stock(readings).stock if readings else self.belief.reader.stock
+        stock = estimate_stock(readings).stock if readings else self.perceived.reader.stock
         return np.broadcast_to(stock, self.records.futures)
 
     def _constant(self) -> _Decisions:
@@ -66,7 +66,7 @@ class Manager:
 
     def _by_survey(self) -> _Decisions:
         rule = self.rule
-        before = np.full(self.records.futures, self.belief.quota_in_force)
+        before = np.full(self.records.futures, self.perceived.quota_in_force)
         assert rule.rate is not None
         while True:
             stock = self._recent_stock()
@@ -80,7 +80,7 @@ class Manager:
             yield quota, stock
 
     def _by_ramp(self) -> _Decisions:
-        quota: np.ndarray | float | None = self.belief.previous_quota
+        quota: np.ndarray | float | None = self.perceived.previous_quota
         while True:
             stock = self._recent_stock()
             quota = whole_seals(ramp_quota(self.rule, stock, quota))
@@ -88,8 +88,8 @@ class Manager:
 
     def _by_pbr(self) -> _Decisions:
         rule = self.rule
-        posterior = self.belief.posterior
-        goal = self.belief.goal
+        posterior = self.perceived.posterior
+        goal = self.perceived.goal
         rate = pbr_rate(rule.recovery_factor, rule.max_growth_percent or goal.max_growth_percent)
         bycatch = goal.bycatch if rule.bycatch is None else rule.bycatch
         others = (bycatch or 0) + unmanaged_removals(posterior.index)
@@ -98,7 +98,7 @@ class Manager:
             if readings := self._recent_readings():
                 estimate = estimate_stock(readings)
                 variance = np.log1p(estimate.variance)
-                variance += self.belief.reader.doubt_in_shares(readings, estimate)
+                variance += self.perceived.reader.doubt_in_shares(readings, estimate)
             else:
                 variance = np.log(posterior["seals"][:, -1].sum(axis=1)).var()
             stock = self._recent_stock()
@@ -108,9 +108,9 @@ class Manager:
     def _by_assessment(self) -> _Decisions:
         rule = self.rule
         records = self.records
-        assessed = Filter(self.belief.model, records.futures)
+        assessed = Filter(self.perceived.model, records.futures)
         while True:
-            assessed.live(records.bags[-1])
+            assessed.predict(records.bags[-1])
             mean, sd = assessed.log_stock()
             least_stock = np.exp(mean + ndtri(rule.quantile) * sd)
             # This census's counts come too late for its own quota.
@@ -120,7 +120,7 @@ class Manager:
 
     def _by_function(self) -> _Decisions:
         records = self.records
-        index = self.belief.posterior.index
+        index = self.perceived.posterior.index
         first_series = next(iter(index.count_rows.query("included")["series"]), None)
         counts: list[np.ndarray] = []
         stocks: list[np.ndarray] = []

@@ -15,7 +15,7 @@ from ipm.files.config import Section
 from ipm.files.output import locked, require_no_other_work
 from ipm.files.result_kinds import METHODS
 from ipm.inference.posterior import FitLike, as_fit
-from ipm.management.loop.running import fit_with_year_effects, refit_worlds, run_rules, stage_of
+from ipm.management.loop.running import fit_with_year_effects, loop_design, refit_worlds, run_rules
 from ipm.management.loop.trials import TrialsLike, resolve_trials
 from ipm.management.loop.tuning import LAST_COLUMNS
 from ipm.management.plans import saved_plan
@@ -99,24 +99,24 @@ def evaluate(
     with listening(runner.progress), keeping as work, locked(Path(work)):
         require_no_other_work(Path(work), METHODS["evaluate"])
         varying = fit_with_year_effects(fit, chosen, Path(work), runner)
-        stage = stage_of(fit, varying, chosen, variants, seed)
-        tables = run_rules(study, stage, chosen.rules, Path(work), runner)
+        design = loop_design(fit, varying, chosen, variants, seed)
+        tables = run_rules(study, design, chosen.rules, Path(work), runner)
     if varying is not fit and not varying.converged:
         warnings.append("The fit with year effects has not converged, so do not rely on the rules.")
-    if not stage.belief.programmes:
+    if not design.perceived.programmes:
         warnings.append(
             "The study has no series of counts that goes on, so the futures bring none, and no "
             "rule can see the stock change."
         )
     tables["tuned"] = tables["tuned"].assign(
-        goal=f"at most a {100 * stage.goal.risk:g}% chance that {failure(stage)}"
+        goal=f"at most a {100 * design.goal.risk:g}% chance that {failure(design)}"
     )
-    tables |= glossary(stage, chosen.rules, list(variants))
+    tables |= glossary(design, chosen.rules, list(variants))
     warning = fit.verdict.warning
     stated = chosen.model_dump(exclude_defaults=True, exclude={"rules": {"__all__": {"function"}}})
     return Results(
         "evaluate",
-        list(findings(tables, stage, chosen.rules)),
+        list(findings(tables, design, chosen.rules)),
         {
             name: with_last(table.assign(warning=warning, fit_id=fit.id), LAST_COLUMNS)
             for name, table in tables.items()
@@ -124,6 +124,6 @@ def evaluate(
         _Stated(seed=seed, trials=stated | {"years": chosen.years, "futures": chosen.futures}),
         list(filter(None, [warning, *warnings])),
         converged=fit.converged,
-        layout=page(study.settings.name, stage.goal.limit),
+        layout=page(study.settings.name, design.goal.limit),
         **study.settings.model_dump(include={"simulated", "credit"}),
     )

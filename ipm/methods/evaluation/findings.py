@@ -8,7 +8,7 @@ import pandas as pd
 from ipm.core.wording import capitalised, listed, number, percent, spaced
 from ipm.management.descriptions import rule_in_words, stresses_in_words
 from ipm.management.goals import failure_in_words
-from ipm.management.loop.performance import Stage
+from ipm.management.loop.performance import LoopDesign
 from ipm.management.loop.tuning import ALL_SAFE, NO_SETTING, NONE_SAFE
 from ipm.management.quotas import quota_split
 from ipm.management.rule_options import Rule
@@ -19,18 +19,18 @@ from ipm.report.labels import series_label
 _DECIDING = 1.1  # a world decides alone if all others allow this many times its value
 
 
-def failure(stage: Stage) -> str:
+def failure(design: LoopDesign) -> str:
     """It completes "the chance that"."""
-    last = int(stage.belief.posterior.index.years[-1])
-    missed = failure_in_words(stage.goal, last, stage.trials.years)
-    return f"{missed}, or that it is ever under the limit of {stage.goal.limit:,.0f} seals"
+    last = int(design.perceived.posterior.index.years[-1])
+    missed = failure_in_words(design.goal, last, design.trials.years)
+    return f"{missed}, or that it is ever under the limit of {design.goal.limit:,.0f} seals"
 
 
-def glossary(stage: Stage, rules: list[Rule], refits: list[str]) -> dict[str, pd.DataFrame]:
+def glossary(design: LoopDesign, rules: list[Rule], refits: list[str]) -> dict[str, pd.DataFrame]:
     """What each rule and each world is."""
-    is_varying = stage.goal.reference != "as-fitted"
+    is_varying = design.goal.reference != "as-fitted"
     worlds = []
-    for world in stage.worlds:
+    for world in design.worlds:
         truth = "The fit with good and bad years" if is_varying else "Your own fit"
         if world.name in refits:
             truth = "The refit of this name"
@@ -47,34 +47,34 @@ def glossary(stage: Stage, rules: list[Rule], refits: list[str]) -> dict[str, pd
     }
 
 
-def findings(tables: Tables, stage: Stage, rules: list[Rule]) -> Iterator[str]:
-    index = stage.belief.posterior.index
+def findings(tables: Tables, design: LoopDesign, rules: list[Rule]) -> Iterator[str]:
+    index = design.perceived.posterior.index
     tuned = tables["tuned"]
     year = int(index.years[-1]) + 1
-    trials = stage.trials
+    trials = design.trials
     yield (
         "A rule is a way of setting each year's quota from the counts so far. A world is one way "
         "in which the assessment may be wrong. The first two tables describe each."
     )
     yield (
         f"Each rule set the quota from {year} to {year + trials.years - 2} in {trials.futures:,} "
-        f"futures of each of {len(stage.worlds)} worlds. A rule is safe if, in each of the "
-        f"{len(stage.counted_worlds)} worlds that count, there is {tuned['goal'][0]}."
+        f"futures of each of {len(design.worlds)} worlds. A rule is safe if, in each of the "
+        f"{len(design.counted_worlds)} worlds that count, there is {tuned['goal'][0]}."
     )
     by_world = tables["performance"].drop_duplicates("world")
-    if len(hard := by_world[by_world["risk_allowed"] > stage.goal.risk]):
+    if len(hard := by_world[by_world["risk_allowed"] > design.goal.risk]):
         chances = [
             f'{row["risk_without_hunt"]:.1%} in "{row["world"]}"' for row in hard.to_dict("records")
         ]
         yield (
             f"Even with no hunt, the chance of falling under the limit is {listed(chances)}. There "
-            f"a rule may add up to {50 * stage.goal.risk:g} points to it, and is never safe if the "
-            "chance is a half or more."
+            f"a rule may add up to {50 * design.goal.risk:g} points to it, and is never safe if "
+            f"the chance is a half or more."
         )
     for row in tuned.to_dict("records"):
         yield " ".join(_of_rule(row, tables, year, index.settings.managed_countries))
     if len(index.settings.managed_countries) > 1:
-        yield f"The quotas are split {quota_split(index, stage.goal.shares)[1]}."
+        yield f"The quotas are split {quota_split(index, design.goal.shares)[1]}."
     safe = tuned[~tuned["status"].isin([NONE_SAFE, NO_SETTING])].set_index("rule")["mean_landed"]
     constant, assessed = (
         safe.filter([r.name for r in rules if r.kind == kind]).max()
@@ -101,7 +101,7 @@ def findings(tables: Tables, stage: Stage, rules: list[Rule]) -> Iterator[str]:
         )
     brought = [
         f"{series_label(index.series[one.series])} {_every(one.every)}"
-        for one in stage.belief.programmes
+        for one in design.perceived.programmes
     ]
     if brought:
         yield f"The futures bring the counts that the study has lately had: {listed(brought)}."

@@ -17,10 +17,10 @@ class Bags:
     expected: np.ndarray
     cv: float
     # 1 where the kill is the expected one, so that a bag carries the luck of the hunt itself.
-    luck: int
+    randoms: int
 
     def log_likelihood(self) -> np.ndarray:
-        sd = np.sqrt((self.cv * self.expected) ** 2 + self.luck * self.expected)
+        sd = np.sqrt((self.cv * self.expected) ** 2 + self.randoms * self.expected)
         return -0.5 * ((self.observed - self.expected) / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
 
     def replicate(self, rng: np.random.Generator) -> np.ndarray:

@@ -19,7 +19,7 @@ _MOST_RATE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Belief:
+class PerceivedStock:
     """Rules take only averages from `posterior`, and PBR its defaults from `goal`."""
 
     posterior: Dynamics
