@@ -27,7 +27,7 @@ from ipm.methods.mother_offspring import design as pairs_design
 from ipm.methods.mother_offspring import estimate as pairs_estimate
 from ipm.methods.photoid import analysis, sightings
 from ipm.simulation import kin
-from ipm.study import series_options, settings
+from ipm.study import section_options, series_options, settings
 from ipm.study.columns import MAX_AGE
 from ipm.study.kin import pooling
 from ipm.study.tables import TABLES
@@ -53,7 +53,7 @@ _SIZES = {
     f"{opening.MAX_UNPACKED_BYTES / 1e6:g} MB when unpacked",
     "A table": f"{opening.MAX_ROWS:,} rows, {opening.MAX_COLUMNS} columns and "
     f"{opening.MAX_CELLS:,} cells",
-    "A study": f"3 to {settings.MAX_YEARS} years",
+    "A study": f"3 to {section_options.MAX_YEARS} years",
     "A year; an age": f"1800 to 2500; up to {MAX_AGE} years",
     "The `extra_cv` of a series": f"0 to {series_options.MOST_CV}",
     "Genotyped seals": f"{pooling.MAX_GROUPS:,} groups that are alike in sex, age and year",

@@ -56,7 +56,7 @@ def lives(on, rule, value, world="as-fitted", **stresses):
 def test_a_constant_quota_as_fitted_is_the_forecast(short_fit):
     scenario = ipm.Scenario(name="s", quotas={"north": 300, "south": 100}, full_take=True)
     forecast = ipm.forecast(short_fit, [scenario], years=8, draws=100).draws.sel(scenario="s")
-    found = lives(models(short_fit, shares={"north": 3, "south": 1}), "constant", 400)
+    found = lives(operating_models(short_fit, shares={"north": 3, "south": 1}), "constant", 400)
     assert_array_equal(found.population, forecast["population"])
     assert_array_equal(found.landed, forecast["harvest"][:-1])
 
@@ -78,7 +78,7 @@ def test_a_rule_cannot_see_the_truth(fit, monkeypatch, rule, value):
 
 
 def test_each_world_does_what_its_name_says(short_fit):
-    on = models(short_fit, futures=200)
+    on = operating_models(short_fit, futures=200)
     usual = lives(on, "constant", 0)
 
     def over_usual(world, field="population", rule="constant", value=0):
@@ -120,7 +120,7 @@ def test_the_filter_covers_the_truth_as_often_as_it_claims(fit):
 
 
 def test_a_tuned_rule_keeps_its_risk_and_a_reckless_one_fails(fit):
-    design = models(
+    design = operating_models(
         fit, futures=500, years=15, defaults=False, worlds=["as-fitted", "die-off"]
     ).design
     tables = evaluate_rule(design, Rule(name="survey", rate=0.3))

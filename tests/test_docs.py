@@ -26,11 +26,13 @@ from ipm.management.scenarios import Scenario
 from ipm.methods.ckmr.study import CkmrModel
 from ipm.sensitivity.variants import PUBLISHED, variant_studies
 from ipm.study.goal_options import Goal
+from ipm.study.hunt_options import Hunt
 from ipm.study.kin.settings import KinSettings
 from ipm.study.model_options import Effect, ModelOptions
 from ipm.study.parameters import PARAMETERS
+from ipm.study.section_options import SampleRules, Scales, StatusSettings
 from ipm.study.series_options import SeriesOptions, SiteOptions
-from ipm.study.settings import Hunt, SampleRules, Scales, Settings, StatusSettings
+from ipm.study.settings import Settings
 from ipm.study.tables import TABLES
 
 SHORT = ["--chains", 2, "--warmup", 30, "--draws", 20]

@@ -15,7 +15,7 @@ from ipm.management.scenario_checks import read_tables, scenario_problems
 from ipm.management.scenario_doubts import oddities
 from ipm.management.scenarios import Quota, Scenario
 from ipm.study.goal_options import Goal, goal_problems
-from ipm.study.settings import MAX_YEARS
+from ipm.study.section_options import MAX_YEARS
 from ipm.study.study import Study
 
 GOAL_FILE = "advice_goal.toml"

@@ -8,7 +8,7 @@ import pandas as pd
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.goals import steepest_fall, thresholds_of
 from ipm.study.goal_options import Goal
-from ipm.study.settings import StatusSettings
+from ipm.study.section_options import StatusSettings
 
 
 def thresholds(fit: Fit, goal: Goal) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ipm.model.index import StudyIndex
-from ipm.study.settings import BYCATCH
+from ipm.study.hunt_options import BYCATCH
 from ipm.study.streams import STREAMS, stream_name
 from ipm.study.study import Study
 

@@ -3,10 +3,10 @@
 from ipm.core.wording import spaced
 from ipm.model.index import StudyIndex
 from ipm.model.summary import GROUP_LABELS
+from ipm.study.hunt_options import BYCATCH
 from ipm.study.model_options import ICE, RATE_LABELS
 from ipm.study.parameters import PARAMETERS
 from ipm.study.series import Series
-from ipm.study.settings import BYCATCH
 from ipm.study.streams import stream_of
 
 _RESULTS = {

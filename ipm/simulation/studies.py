@@ -28,7 +28,7 @@ from ipm.simulation.plans import example_plan, published_plan, with_site_totals
 from ipm.simulation.records import simulate_tables
 from ipm.study.loading import StudyLike, as_study
 from ipm.study.parameters import LABELLED, PARAMETERS, parameter_of
-from ipm.study.settings import Years
+from ipm.study.section_options import Years
 from ipm.study.study import Study, assemble
 from ipm.study.tables import SIMULATED_STUDY
 

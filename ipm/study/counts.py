@@ -11,13 +11,14 @@ from ipm.study.ages import aged_seals, life_of, maturity_by_year
 from ipm.study.catches import catches_by_year
 from ipm.study.columns import Tables
 from ipm.study.covariates import covariate_counts
+from ipm.study.hunt_options import BYCATCH
 from ipm.study.kin.comparisons import CELL_COLUMNS, kin_cells
 from ipm.study.kin.pooling import UNUSED, Pool
 from ipm.study.kin.samples import describe_genotyped
 from ipm.study.observations import Observations
 from ipm.study.seals import ANSWERS, SIGNS, SealCounter
 from ipm.study.series_options import GROUPS, PLAIN_SURVEY
-from ipm.study.settings import BYCATCH, LENGTHS, Settings
+from ipm.study.settings import LENGTHS, Settings
 from ipm.study.sites.reduction import REGION_COLUMNS, TOTAL_COLUMNS, ReducedSites
 from ipm.study.stored_tables import as_variables
 from ipm.study.streams import SIGN_COUNTS, STREAMS

@@ -9,7 +9,8 @@ import xarray as xr
 from ipm.core.errors import suggest
 from ipm.files.reader import problem_at
 from ipm.study.model_options import ICE, Effect
-from ipm.study.settings import MAX_YEARS, Settings
+from ipm.study.section_options import MAX_YEARS
+from ipm.study.settings import Settings
 
 # How many of the last years the future may be like, by an effect's `future`.
 FUTURE_YEARS = {None: MAX_YEARS, "past": MAX_YEARS, "recent": 5, "last": 1}

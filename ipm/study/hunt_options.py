@@ -1,6 +1,7 @@
 """What [hunts.NAME] in study.toml may say."""
 
 import re
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from ipm.core.life_cycle import LifeCycle
 from ipm.files.config import Month, Section, Year
 
+BYCATCH = "bycatch"  # it stands beside the hunts as a source of samples
 Ages = Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1)] | str
 
 
@@ -88,3 +90,10 @@ class Hunt(Section):
         """By class."""
         of_sex = self.sex is None or life.is_female == (self.sex == "female")
         return of_ages(self.ages, life) & of_sex
+
+
+def is_managed(hunt: Hunt, hunts: Mapping[str, Hunt]) -> bool:
+    """Whether a quota can be set on it. By default that is so if it has one, or if none has."""
+    if hunt.managed is not None:
+        return hunt.managed
+    return hunt.quota or not any(other.quota for other in hunts.values())

@@ -11,11 +11,12 @@ from ipm.core.errors import suggest
 from ipm.files.reader import problem_at
 from ipm.study.columns import Tables
 from ipm.study.dates import date_problems
+from ipm.study.hunt_options import BYCATCH
 from ipm.study.observations import Observations, placed_rows, rows_of_stream
 from ipm.study.parameters import OF_SERIES, parameter_of
 from ipm.study.series import Series, series_labels, series_of
 from ipm.study.series_options import PLAIN_SURVEY, PUPS_SUFFIX, SITES, UNSPLIT_SUFFIX
-from ipm.study.settings import BYCATCH, Settings
+from ipm.study.settings import Settings
 from ipm.study.streams import MEASURED, STREAMS, stream_name
 
 _NAMING_TABLES = [*(stream.table for stream in STREAMS.values() if stream.seen), "site_counts"]

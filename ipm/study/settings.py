@@ -1,8 +1,7 @@
 """What study.toml may say."""
 
 from collections.abc import Iterator, Mapping
-from itertools import combinations
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, ModelWrapValidatorHandler, field_validator, model_validator
@@ -10,9 +9,10 @@ from pydantic import Field, ModelWrapValidatorHandler, field_validator, model_va
 from ipm.core.errors import suggest
 from ipm.core.life_cycle import LifeCycle
 from ipm.files.cells import MISSING, InputOptions
-from ipm.files.config import Month, Section, Year
+from ipm.files.config import Section
 from ipm.study.goal_options import Goal, goal_problems
-from ipm.study.hunt_options import Hunt, Protocol, highest_named
+from ipm.study.hunt_checks import check_hunts
+from ipm.study.hunt_options import BYCATCH, Hunt, Protocol, highest_named, is_managed
 from ipm.study.kin.settings import KinSettings
 from ipm.study.likely_range import LikelyRange, StatedPrior
 from ipm.study.model_options import DieOff, Effect, ModelOptions
@@ -24,6 +24,14 @@ from ipm.study.priors import (
     SelectivityPrior,
     StatedSelectivity,
     make_prior,
+)
+from ipm.study.section_options import (
+    AgeCountRules,
+    LeaveOut,
+    SampleRules,
+    Scales,
+    StatusSettings,
+    Years,
 )
 from ipm.study.series_options import (
     ESTIMATE,
@@ -38,10 +46,7 @@ from ipm.study.series_options import (
 from ipm.study.streams import STREAMS, Stream, stream_name
 
 STUDY_FORMAT = 2
-MAX_YEARS = 500
-BYCATCH = "bycatch"
 LENGTHS = ["short", "long"]
-_TREND_YEARS = 2021 - 2003
 _LEAST_EXTRA_CV = 0.001  # the negative binomial of a count needs a little
 # Births and the survival of pups vary more than that of all ages.
 _YEAR_SDS = {
@@ -60,87 +65,6 @@ _SWITCHES = {
     "effects": "an [[effects]] block",
     "male_breeding": "paternal = true under [kin], and no fixed male_breeding_share there",
 }
-
-
-class Years(Section):
-    """The first and last census. By default, the span of the observations and the ice."""
-
-    first: Year | None = None
-    last: Year | None = None
-
-
-class Scales(Section):
-    """How year and ice are standardised. By default, by their mean and sd over the study."""
-
-    year_mean: float | None = None
-    year_sd: float | None = Field(None, gt=0)
-    ice_mean_km2: float | None = Field(None, ge=0)
-    ice_sd_km2: float | None = Field(None, gt=0)
-
-
-class SampleRules(Section):
-    """Which seals count for what."""
-
-    ignored_years: list[Year] = []
-    ageing_unfinished: list[Year] = []
-    pregnancy_months: list[Month] = [8, 9, 10, 11, 12]
-    pregnancy_min_age: int = Field(4, ge=0)
-    birth_sign_min_age: int = Field(5, ge=0)
-    scar_months: list[Month] = [4]
-    ca_only_months: list[Month] = [5, 6]
-    scars_from_year: Year | None = None
-    length_limit_cm: float = Field(100.0, gt=0)
-    length_countries: list[str] | None = None
-    length_months: list[Month] = [5, 6, 7]
-
-
-class AgeCountRules(Section):
-    from_age: int | None = Field(None, ge=0)  # by default, the youngest in the table
-
-
-class StatusSettings(Section):
-    """Thresholds of good status. The defaults are HELCOM's for ringed and grey seals."""
-
-    name: str = "HELCOM"
-    abundance: float = Field(10_000.0, ge=0)
-    growth_percent: float = Field(7.0, ge=-20, le=50)
-    trend_from: Year | None = None
-    trend_to: Year | None = None
-    # From this many seals, or else this share of the capacity, the stock need only not fall.
-    growth_slows_at: float | None = Field(None, gt=0)
-    share_of_capacity: float = Field(0.8, gt=0, le=1)
-    fall_percent: float = Field(10.0, gt=0, lt=100)
-    fall_years: int = Field(10, ge=1, le=MAX_YEARS)
-    pregnancy_rate: float = Field(0.9, ge=0, le=1)
-    pregnancy_years: int = Field(6, ge=1, le=MAX_YEARS)
-
-    def period(self, years: np.ndarray) -> tuple[int, int]:
-        """Of the trend. By default it is as long as that of HELCOM's third assessment."""
-        last = self.trend_to or int(years[-1])
-        return self.trend_from or max(last - _TREND_YEARS, int(years[0])), last
-
-
-class LeaveOut(Section):
-    """Observations that get a log-likelihood but do not inform the fit. Conditions combine."""
-
-    stream: str
-    years: list[Year] | None = None
-    parity: Literal["odd", "even"] | None = None
-    from_year: Year | None = None
-    to_year: Year | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.from_year and self.to_year and self.from_year > self.to_year:
-            raise ValueError("from_year is after to_year, so the rule covers no year. Swap them.")
-        return self
-
-    def covers(self, year: int) -> bool:
-        return (
-            (self.years is None or year in self.years)
-            and (self.parity is None or year % 2 == (self.parity == "odd"))
-            and (self.from_year or year) <= year <= (self.to_year or year)
-        )
 
 
 def _with_defaults_of_format_2(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -215,54 +139,7 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _check_hunts(self) -> Self:
-        names = {*self.hunts, *self.countries}
-        for name in sorted(
-            name for name in names if name.strip() and name.strip().casefold() in MISSING
-        ):
-            raise ValueError(
-                f'"{name}" marks a missing value in a table, so it cannot name a hunt or a '
-                f"country. Rename it."
-            )
-        if len({name.strip().casefold() for name in names | {BYCATCH, ""}}) < len(names) + 2 or any(
-            name in self.hunts and self.hunts_of(name) != [name] for name in self.countries
-        ):
-            raise ValueError(
-                "hunts and countries need names of their own, other than bycatch; only a "
-                "country's one hunt may share its name. Rename one."
-            )
-        for (first, early), (second, late) in combinations(self.hunts.items(), 2):
-            if early.country != late.country:
-                continue
-            if late.opens_after_months < early.closes_after_months:
-                raise ValueError(
-                    f'the hunts "{first}" and "{second}" share a quota, and their seasons overlap. '
-                    "Let the first close before the second opens."
-                )
-            if early.quota != late.quota:
-                raise ValueError(
-                    f'of the hunts "{first}" and "{second}", only one has a quota. Give the other '
-                    f"a country of its own."
-                )
-            if early.catch != late.catch or self.is_managed(first) != self.is_managed(second):
-                raise ValueError(
-                    f'the hunts "{first}" and "{second}" share a country, and differ in catch or '
-                    "managed. Give them the same, or each a country of its own."
-                )
-            if set(early.months or ()) & set(late.months or ()):
-                raise ValueError(
-                    f'the hunts "{first}" and "{second}" list the same month. Keep it in one.'
-                )
-        for name, hunt in self.hunts.items():
-            if highest_named(hunt.ages) > self.life.oldest_age:
-                raise ValueError(
-                    f"hunts.{name}.ages: the oldest class is {self.life.oldest_age}, and holds "
-                    f"all older seals. Use that, or raise oldest_age under [model]."
-                )
-            if self.model.noise is True and not hunt.is_known and not hunt.takes(self.life).all():
-                raise ValueError(
-                    f"hunts.{name}: the published demographic noise needs a hunt to reach every "
-                    f'class. Set demographic_noise = "births_and_deaths" under [model].'
-                )
+        check_hunts(self.hunts, self.model)
         for country in self.samples.length_countries or ():
             if country not in self.countries:
                 remedy = suggest(country, self.countries)
@@ -374,10 +251,7 @@ class Settings(Section):
 
     def is_managed(self, hunt: str) -> bool:
         """Whether a quota can be set on it."""
-        own = self.hunts[hunt]
-        if own.managed is not None:
-            return own.managed
-        return own.quota or not any(other.quota for other in self.hunts.values())
+        return is_managed(self.hunts[hunt], self.hunts)
 
     @property
     def managed_countries(self) -> list[str]:

@@ -16,7 +16,8 @@ from ipm.study.counts import hunting_by_year
 from ipm.study.covariates import covariate_problems
 from ipm.study.kin.samples import kin_problems
 from ipm.study.observations import NOT_A_ROW, Observations
-from ipm.study.settings import MAX_YEARS, Settings
+from ipm.study.section_options import MAX_YEARS
+from ipm.study.settings import Settings
 from ipm.study.streams import MEASURED, STREAMS
 from ipm.study.tables import FORMS
 
