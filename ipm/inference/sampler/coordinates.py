@@ -6,9 +6,9 @@ They steer the sampler only: a poor reading makes it slow, and leaves the poster
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri, polygamma
+from scipy.special import ndtri
 
-from ipm.core.life_cycle import LifeCycle
+from ipm.inference.sampler.bag_reading import read_bags
 from ipm.inference.sampler.count_reading import (
     CLEAR_STEP,
     PUP_SHARE,
@@ -17,6 +17,7 @@ from ipm.inference.sampler.count_reading import (
     curve_is_in_doubt,
 )
 from ipm.inference.sampler.maps import Map, ThresholdMap
+from ipm.inference.sampler.sample_reading import pooled_mix
 from ipm.inference.sampler.year_reading import year_precision
 from ipm.model.index import StudyIndex
 from ipm.model.stan_inputs import UNBOUNDED
@@ -27,14 +28,19 @@ from ipm.study.streams import SIGN_COUNTS
 
 # stan/coordinates/ derives these from their coordinates and other parameters.
 _DERIVED = {name for name, p in PARAMETERS.items() if not p.may_be_bounded} | {"adult_survival"}
-# A rough stable population, by which samples that say little are read.
-_FEMALE_PUPS = PUP_SHARE / 2
-_YEARLING_SHARE = 0.06
-_YEARLY_LOSS = 0.01
-_OLDER_SHARE, _OLDER_KEPT = 0.04, 0.9
-_BAGS_TO_PIN_EFFORT = 3
-_LOOSE_PRECISION = 4.0  # of a log pressure
-_PRIOR_SAMPLES = 6  # what that structure is worth, in seals
+_HALF_LINE_MEDIAN = 1.5  # units from its bound, at which a coordinate of 0 puts a half-line's value
+_NEARLY_LINEAR = 8  # a unit of so many spreads makes sinh nearly linear, as a normal prior needs
+_HEAVY_TAILED = 0.5  # of a spread: the unit at which sinh draws in a heavy tail
+_THRESHOLD_DOUBT = 0.25  # sd of ice, where the surveys do not place the haul-out step
+_PEAK_SHIFT = 3  # of the peak birth rate's coordinate, when births have not recovered at all
+_LEAST_BIRTH_RANGE = 0.5  # a narrower prior shifts it no further
+_HALF_PINNING_FEMALES = 30  # so many examined females give half of that shift
+# Chains start within these quantiles of each prior, and with growth within these bounds.
+_START_TAIL = 0.02
+_LEAST_START_TREND, _MOST_START_TREND = -0.1, 0.07
+_MOST_START_SLOPE = 5
+_START_RECOVERY = 0.5  # the coordinate of the recovery's intercept
+_START_UNRECOVERED = 0.1  # the share of births that are then still missing
 
 
 def mapping(index: StudyIndex, name: str, prior: Prior) -> Map:
@@ -51,12 +57,13 @@ def mapping(index: StudyIndex, name: str, prior: Prior) -> Map:
     if np.isfinite(lower) and np.isfinite(upper):
         return Map("interval", lower, upper - lower)
     if np.isfinite(upper):
-        return Map("half_line", upper, (middle - upper) / 1.5)
+        return Map("half_line", upper, (middle - upper) / _HALF_LINE_MEDIAN)
     if np.isfinite(lower):
         if PARAMETERS[name].log_scale:
             return Map("positive", lower, middle - lower)
-        return Map("half_line", lower, (middle - lower) / 1.5)
-    return Map("line", middle, (high - low) * (8 if prior.family == "normal" else 0.5))
+        return Map("half_line", lower, (middle - lower) / _HALF_LINE_MEDIAN)
+    spreads = _NEARLY_LINEAR if prior.family == "normal" else _HEAVY_TAILED
+    return Map("line", middle, (high - low) * spreads)
 
 
 def year_terms(index: StudyIndex) -> int:
@@ -83,9 +90,9 @@ def selectivity_sources(index: StudyIndex) -> tuple[np.ndarray, np.ndarray]:
 def threshold_map(index: StudyIndex, reading: CountReading) -> ThresholdMap:
     prior = index.prior("haulout_threshold")
     if prior.family == "normal" and abs(reading.step_evidence) < CLEAR_STEP:
-        # So wide a unit is nearly linear, as a prior without heavy tails needs.
-        return ThresholdMap(prior.arguments[0], 0.0, 8 * prior.arguments[1])
-    return ThresholdMap(reading.threshold, reading.threshold_gap, 0.25 * curve_is_in_doubt(index))
+        return ThresholdMap(prior.arguments[0], 0.0, _NEARLY_LINEAR * prior.arguments[1])
+    doubt = _THRESHOLD_DOUBT if curve_is_in_doubt(index) else 0.0
+    return ThresholdMap(reading.threshold, reading.threshold_gap, doubt)
 
 
 def coordinate_data(index: StudyIndex, reading: CountReading) -> dict[str, Any]:
@@ -119,7 +126,7 @@ def coordinate_data(index: StudyIndex, reading: CountReading) -> dict[str, Any]:
             "birth_weight": birth_weight(index),
             **{f"threshold_{k}": x for k, x in threshold_map(index, reading)._asdict().items()},
         }
-        | _read_bags(index)
+        | read_bags(index)
         | _read_indexes(index)
         | _read_history(index, reading)
     )
@@ -177,7 +184,7 @@ def _read_indexes(index: StudyIndex) -> dict[str, np.ndarray]:
 def birth_weight(index: StudyIndex) -> np.ndarray:
     """By year: how a lack of recovery moves the coordinate of the peak birth rate."""
     lower, upper = index.prior("birth_rate_max").bounds
-    return 3 / max(upper - lower, 0.5) * examined_shares(index)
+    return _PEAK_SHIFT / max(upper - lower, _LEAST_BIRTH_RANGE) * examined_shares(index)
 
 
 def examined_shares(index: StudyIndex) -> np.ndarray:
@@ -190,113 +197,21 @@ def examined_shares(index: StudyIndex) -> np.ndarray:
     for stream, counts in tallies.items():
         years = index.where(stream)[0][index.included(stream)]
         females[years] += counts[years].sum(axis=(1, 2))
-    return females / (females.sum() + 30)
-
-
-def _typical_structure(life: LifeCycle) -> np.ndarray:
-    later = _YEARLING_SHARE - _YEARLY_LOSS * np.arange(life.oldest_age - 1)
-    young = np.append(
-        _FEMALE_PUPS, np.maximum(later, _OLDER_SHARE * _OLDER_KEPT ** np.arange(len(later)))
-    )
-    return np.tile(np.append(young, max(0.5 - young.sum(), _FEMALE_PUPS)), 2)
-
-
-def _pooled_mix(index: StudyIndex) -> np.ndarray:
-    """By source, the shares of the classes among all fitted samples."""
-    years, sources = (axis[index.included("samples")] for axis in index.where("samples"))
-    pooled = np.tile(_PRIOR_SAMPLES * _typical_structure(index.life), (len(index.hunts) + 1, 1))
-    whole = index.eligible[years, sources].min(axis=1, keepdims=True, initial=1)
-    np.add.at(
-        pooled,
-        sources,
-        index.counts["samples"].to_numpy()[years, sources, : index.life.n_classes] * whole,
-    )
-    return pooled / pooled.sum(axis=1, keepdims=True)
-
-
-def _read_bags(index: StudyIndex) -> dict[str, np.ndarray]:
-    """A normal approximation to what each fitted bag says of its season's log pressure."""
-    years, hunts = index.seasons
-    countries = index.countries[hunts]
-    covering = index.season_bags
-    fitted = np.append(index.included("harvest"), False)[covering]
-    same_bag = (covering[:, None] == covering) & fitted
-    joint = same_bag.sum(axis=1) > 1
-    first = same_bag.argmax(axis=1) if len(years) else covering
-    leading = fitted & (first == np.arange(len(years)))
-    bags = np.append(index.counts["bag"].to_numpy()[index.where("harvest")], 100.0)[covering]
-
-    is_free = index.is_free[countries]
-    quota = np.nan_to_num(index.counts["quota"].to_numpy()[years, countries])
-    same_quota = (years[:, None] == years) & (countries[:, None] == countries) & leading & ~is_free
-    quota_left = np.maximum(quota, same_quota @ bags) - np.tril(same_quota, -1) @ bags
-    used = np.clip(bags / np.maximum(quota_left, bags), 0, 0.93)
-    pressure = -np.log1p(-used)
-    pressure_per_bag = np.expm1(pressure) / pressure  # both on the log scale
-    used[is_free] = 0
-    pressure[is_free] = bags[is_free]
-    pressure_per_bag[is_free] = 1
-
-    mix = _pooled_mix(index)[hunts]
-    by_class = bags[:, None] * mix
-    rarest = np.array([by_class[years == t].min(axis=0) for t in years]).reshape(mix.shape)
-    loadings = mix * np.sqrt(polygamma(1, by_class * (1 + 1 / rarest)))
-    bag_variance = np.full(len(bags), index.settings.model.bag_cv**2)
-    if index.settings.model.noise is not True:
-        loadings = 0 * loadings
-        bag_variance = bag_variance + 1 / bags
-    precision = leading / ((bag_variance + (loadings**2).sum(axis=1)) * pressure_per_bag**2)
-    # Far below the quota, more luck in the hunt is offset by less pressure.
-    sheared = leading & ~joint & (used < 0.65)
-    follows = np.tril(same_quota, -1).any(axis=1)
-    is_last = ~np.triu(same_quota, 1).any(axis=1)
-    # A later bag caps the pressure, since it needs some of the quota to be left.
-    skew = 0.3 * (leading & is_last) * np.clip((used - 0.75) / 0.15, 0, 1)
-    # The further a full bag lies above the hunt's other years, the harder it presses on its wall.
-    same_hunt = (hunts[:, None] == hunts) & leading
-    above_usual = np.log(pressure) - same_hunt @ np.log(pressure) / np.maximum(same_hunt.sum(1), 1)
-    firm = np.maximum(precision, np.minimum(precision * np.exp(3 * (above_usual - 0.5)), 100))
-    tightness = np.where(sheared, 1 / (bag_variance * pressure_per_bag**2), precision)
-    coordinates = {
-        "pressure_guess": np.log(pressure)[np.where(joint, first, np.arange(len(years)))],
-        # A joint bag says nothing of one hunt's effort, so its sum is given no slack.
-        "pressure_precision": np.select([joint & leading, skew > 0], [1e12, firm], precision),
-        "effort_precision": np.where(joint, 0.5, precision),
-        "bag_tightness": np.where(skew > 0, np.minimum(firm, 20), tightness),
-        "pressure_skew": skew,
-        "quota_left_guess": np.maximum(quota_left, bags),
-        "quota_left_shear": (sheared & follows) * pressure_per_bag,
-        "bag_noise_shear": (loadings * (sheared * pressure_per_bag)[:, None]).T,
-        "first_of_joint_bag": np.where(joint, first + 1, 0),
-    }
-    # Until a hunt has a few bags of its own, the spread of its effort may be near zero. The split
-    # of a joint bag is then a narrow funnel, so its seasons keep a loose coordinate each.
-    has_few = np.bincount(hunts, leading & ~joint)[hunts] < _BAGS_TO_PIN_EFFORT
-    is_loose = joint & (same_bag @ has_few)
-    loose = {
-        "pressure_guess": coordinates["pressure_guess"] - np.log(np.maximum(same_bag.sum(1), 1)),
-        **dict.fromkeys(
-            ("pressure_precision", "effort_precision", "bag_tightness"), _LOOSE_PRECISION
-        ),
-        **dict.fromkeys(("pressure_skew", "first_of_joint_bag"), 0),
-    }
-    return coordinates | {
-        name: np.where(is_loose, value, coordinates[name]) for name, value in loose.items()
-    }
+    return females / (females.sum() + _HALF_PINNING_FEMALES)
 
 
 def plausible_core(index: StudyIndex, reading: CountReading) -> np.ndarray:
     """Core coordinates of a growing population that roughly fits the counts and samples."""
-    slope = float(np.clip(reading.step_evidence, -5, 5))
+    slope = float(np.clip(reading.step_evidence, -_MOST_START_SLOPE, _MOST_START_SLOPE))
     core = []
     for name, _, prior in index.rows:
         kind, origin, unit = mapping(index, name, prior)
-        low, middle, high = prior.quantile(np.array([0.02, 0.5, 0.98]))
+        low, middle, high = prior.quantile(np.array([_START_TAIL, 0.5, 1 - _START_TAIL]))
         start = slope if name == "haulout_slope" else PARAMETERS[name].start
         wanted = np.clip(middle if start is None else start, low, high)
         relative = (wanted - origin) / unit if unit else 0.0
         if kind == "interval" or name == "birth_rate_max":
-            core.append(ndtri(np.clip(relative, 0.02, 0.98)))
+            core.append(ndtri(np.clip(relative, _START_TAIL, 1 - _START_TAIL)))
         elif kind == "half_line":
             core.append(-ndtri(np.exp(-np.arcsinh(relative / 2))))
         elif kind == "positive":
@@ -304,14 +219,14 @@ def plausible_core(index: StudyIndex, reading: CountReading) -> np.ndarray:
         else:
             core.append(np.arcsinh(relative) if kind == "line" else 0.0)
     core[index.first_row["initial_population"]] = _level(index, reading)
-    least_trend = 0.0 if index.settings.has_capacity else -0.1
+    least_trend = 0.0 if index.settings.has_capacity else _LEAST_START_TREND
     core[index.first_row["pup_survival_ratio"]] = 100 * float(
-        np.clip(reading.trend, least_trend, 0.07)
+        np.clip(reading.trend, least_trend, _MOST_START_TREND)
     )
     if "birth_curve" in index.parts:
-        core[index.first_row["recovery_intercept"]] = 0.5
-    core[index.first_row["birth_rate_max"]] -= 0.1 * birth_weight(index).sum()
-    log_mix = np.log(_pooled_mix(index)[selectivity_sources(index)[0]])
+        core[index.first_row["recovery_intercept"]] = _START_RECOVERY
+    core[index.first_row["birth_rate_max"]] -= _START_UNRECOVERED * birth_weight(index).sum()
+    log_mix = np.log(pooled_mix(index)[selectivity_sources(index)[0]])
     return np.concatenate(
         [core, np.zeros(year_terms(index)), (log_mix[:, :-1] - log_mix[:, -1:]).ravel()]
     )

@@ -23,6 +23,11 @@ _HEAVY_HUNT = 0.3  # the sum of the yearly shares of the stock that are shot
 _MOST_COMPOUNDED = 4.0
 _LEAST_FOR_TREND = 3  # years with counts
 _USUAL_TREND = 0.04
+_VAGUE_THRESHOLD = 2  # sd of ice, that the middle half of a vague prior spans
+_MOST_HUNTED = 0.15  # of the stock in a year; a rough stock that is too small would give more
+_LEAST_PUPS_SPARED = 0.2
+_LEAST_FOR_STEP = 8  # counts
+_LEAST_ICE_LEVELS = 3
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,9 @@ class CountReading:
 def curve_is_in_doubt(index: StudyIndex) -> bool:
     """Whether both the surveys and the prior leave open where, and which way, haul-out changes."""
     spread = np.ptp(index.prior("haulout_threshold").quantile(np.array([0.25, 0.75])))
-    return bool(index.has_ice and spread > 2 and abs(_best_ice_step(index)[2]) < CLEAR_STEP)
+    return bool(
+        index.has_ice and spread > _VAGUE_THRESHOLD and abs(_best_ice_step(index)[2]) < CLEAR_STEP
+    )
 
 
 def read_counts(index: StudyIndex) -> CountReading:
@@ -97,7 +104,7 @@ def _hunted_shares(index: StudyIndex, hunts: np.ndarray) -> np.ndarray:
     years, seals = rough_abundance(index.settings, index.counts)
     per_seal = shares(index.bag_hunts * 1.0) @ (hunts / index.landed_shares)
     bags = np.nan_to_num(index.counts["bag"].to_numpy()) @ per_seal
-    return np.append(0, np.minimum(bags / np.interp(index.years, years, seals), 0.15)[:-1])
+    return np.append(0, np.minimum(bags / np.interp(index.years, years, seals), _MOST_HUNTED)[:-1])
 
 
 def _takes_only_pups(index: StudyIndex) -> np.ndarray:
@@ -139,7 +146,9 @@ def _under_hunting(index: StudyIndex, reading: CountReading, years: np.ndarray) 
         trend=growth,
         level_weight=-np.diff(in_level, append=0),
         trend_weight=trend_weight,
-        pups_spared=float(np.clip(1 - is_apart * trend_weight @ pups / PUP_SHARE, 0.2, 1)),
+        pups_spared=float(
+            np.clip(1 - is_apart * trend_weight @ pups / PUP_SHARE, _LEAST_PUPS_SPARED, 1)
+        ),
     )
 
 
@@ -150,7 +159,7 @@ def _best_ice_step(index: StudyIndex) -> tuple[float, float, float]:
     log_counts = np.log(rows["value"].to_numpy())
     ice = index.scaled_ice(index.ice[years])
     levels = np.unique(ice)
-    if not index.has_ice or len(years) < 8 or len(levels) < 3:
+    if not index.has_ice or len(years) < _LEAST_FOR_STEP or len(levels) < _LEAST_ICE_LEVELS:
         return 0.0, 0.0, 0.0
     smooth = np.column_stack([np.ones(len(years)), years - years.mean(), ice])
     evidence, log_weights = np.zeros((2, len(levels) - 1))

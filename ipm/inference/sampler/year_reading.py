@@ -9,9 +9,8 @@ from ipm.study.streams import SIGN_COUNTS
 # its year class met as pups.
 _PER_FEMALE, _PER_AGED_SEAL = 0.12, 0.1
 _MOST_AGED = 300  # seals of one year's age counts, past which they say no more
-_LEAST_PINNING = (
-    10.0  # the precision of all years together, under which it is not worth the trouble
-)
+# The precision of all years together, under which it is not worth the trouble.
+_LEAST_PINNING = 10.0
 
 
 def year_precision(index: StudyIndex) -> np.ndarray:
