@@ -100,6 +100,9 @@ transformed parameters {
     vector[n_years] recovered = recovery(
       recovery_intercept + recovery_slope * scaled_year + shift[ : , BIRTHS], birth_rate_min_ratio);
     real healthy = has_birth_trend ? 1 : recovery([recovery_intercept]', birth_rate_min_ratio)[1];
+    // With a capacity, the prior is cut to stocks that can grow at the healthy birth rate. Without
+    // one, a stock shrinks no faster than its adults die.
+    real least_growth = has_capacity ? 1 : prior_lower(prior_spec[adult_survival_row]);
     #include coordinates/growth.stan
 
     // Mortality from all causes but hunting (Eq. 4, 5).
@@ -131,6 +134,7 @@ transformed parameters {
     vector[n_years] older_on_ice = hauled_out(odds, haulout_baseline);
     vector[n_years] pups_on_ice = hauled_out(odds, haulout_baseline * haulout_pup_ratio);
     #include coordinates/selectivity.stan
+    #include steps/selectivity.stan
 
     // Births (Eq. 13, 14). Crowding lowers them, or else the survival of the pups.
     real failure = background_failure(birth_rate_max, unconceived_share);

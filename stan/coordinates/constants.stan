@@ -10,7 +10,6 @@ real GROWTH_SOFTNESS = 0.01;  // over this much growth, its coordinate bends tow
 real EFFORT_PRIOR_PRECISION = 0.01;  // of log effort; it holds a hunt that has no bag
 
 vector[n_ages] hunting_of_pups = append_row(-log(pups_spared), rep_vector(0, n_young));
-int n_contrasts = n_classes - 1;  // of a selectivity, against adult males
 matrix[n_effort_hunts, n_seasons] in_hunt = rep_matrix(0, n_effort_hunts, n_seasons);
 for (s in 1:n_seasons) {
   in_hunt[season_effort[s], s] = 1;
@@ -19,7 +18,6 @@ array[n_varying] int is_pinned;
 for (k in 1:n_varying) {
   is_pinned[k] = sum(year_precision[ : , k]) > 0;
 }
-matrix[n_contrasts, n_contrasts] selectivity_factor = inverse(selectivity_whitener);
 // Roughly the share of the stock that each die-off strikes.
 row_vector[n_die_offs] die_off_reach
   = (ROUGH_PUP_SHARE / 2 * is_pup + (1 - ROUGH_PUP_SHARE) / (n_classes - 2) * (1 - is_pup))

@@ -1,3 +1,5 @@
+// What the coordinates need to solve for parameters, with the slopes for their Jacobians.
+
 /** Maps the line onto (0, width), and is nearly the identity well inside it. */
 real soft_clamp(real x, real width, real softness) {
   return softness * (log1p_exp(x / softness) - log1p_exp((x - width) / softness));

@@ -1,6 +1,7 @@
-// Reads core, shift, recovered, healthy and survival_shape. Defines birth_rate_max,
-// healthy_birth_rate, adult_survival, pup_survival and youth; the birth rate of a sparse stock in
-// each year, before its year effect and after; and growth and growth_lost, for what follows.
+// Reads core, shift, recovered, healthy, survival_shape and least_growth.
+// Defines birth_rate_max, healthy_birth_rate, adult_survival, pup_survival and youth; the birth
+// rate of a sparse stock in each year, before its year effect and after; and growth and
+// growth_lost, for what follows.
 
 // Samples pin the birth rate of their years: the less it has recovered, the higher its peak.
 real peak = core[birth_rate_max_row] + dot_product(birth_weight, 1 - recovered);
@@ -10,8 +11,7 @@ log_jacobian += -0.5 * square(peak);
 vector[n_years] usual_birth_rate = birth_rate_max * recovered;
 vector[n_years] sparse_birth_rate = usual_birth_rate;
 
-// Surveys pin the trend, so sample growth and solve for pup survival. Growth above 1 at the
-// healthy birth rate is the cut of the prior to populations that can grow.
+// Surveys pin the trend, so sample growth, from least_growth up, and solve for pup survival.
 vector[n_years] growth_lost = GROWTH_LOST_WITHOUT_BIRTHS * (1 - recovered / healthy);
 if (is_shifted[BIRTH_ODDS]) {
   sparse_birth_rate = with_odds_times(usual_birth_rate, exp(shift[ : , BIRTH_ODDS]));
@@ -36,7 +36,6 @@ real survival_share = only_oldest_breed
                       : inv(stable_growth(rep_vector(0, n_ages), reared, mature, ages));
 real survival_lower = prior_lower(prior_spec[adult_survival_row]);
 real survival_upper = prior_upper(prior_spec[adult_survival_row]);
-real least_growth = has_capacity ? 1 : survival_lower;
 real growth_room = survival_upper / survival_share - least_growth;
 real free_growth = 1 - least_growth + GROWTH_UNIT * core[pup_survival_ratio_row]
                    + dot_product(trend_weight, growth_lost);

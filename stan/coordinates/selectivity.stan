@@ -1,5 +1,5 @@
-// Reads growth, mortality and the shares on the ice. Sets selectivity and its prior, and defines
-// log_structure for the coordinates that follow.
+// Reads growth, mortality and the shares on the ice. Defines sampled_contrasts, and log_structure
+// for the coordinates that follow. These shifts need no Jacobian.
 
 // Samples pin selectivity times numbers, so sample that, with a rough age structure.
 vector[n_young] log_aged = -cumulative_sum(mortality[1:n_young] + log(growth));
@@ -7,15 +7,7 @@ real log_adults = log_aged[n_young] - log1m(adult_survival / growth);
 vector[n_young] log_young = append_row(0, log_aged[1:(n_young - 1)]) - log_adults;
 vector[n_contrasts] log_structure = append_row(append_row(log_young, 0), log_young);
 vector[n_classes] log_dying = log1m(survival);
-// An even selectivity has no contrasts.
-selectivity = rep_matrix(inv(n_classes), n_classes, n_hunts + 1);
-log_prior[(n_rows + 1):(n_rows + n_hunts + 1)] = rep_vector(0, n_hunts + 1);
-for (k in 1:n_unsampled) {
-  selectivity[ : , unsampled_source[k]]
-    = softmax(append_row(selectivity_factor * whitened_contrasts[ : , k], 0));
-  log_prior[n_rows + unsampled_source[k]] = selectivity_log_constant
-                                            - 0.5 * dot_self(whitened_contrasts[ : , k]);
-}
+array[n_sampled] vector[n_contrasts] sampled_contrasts;
 for (k in 1:n_sampled) {
   int source = sampled_source[k];
   int before = n_core - n_contrasts * (n_sampled + 1 - k);
@@ -25,7 +17,5 @@ for (k in 1:n_sampled) {
   } else if (has_ice && on_ice[source]) {
     contrasts -= is_pup[1:n_contrasts]' * log(sum(pups_on_ice) / sum(older_on_ice));
   }
-  selectivity[ : , source] = softmax(append_row(contrasts, 0));
-  log_prior[n_rows + source] = selectivity_log_constant
-                               - 0.5 * dot_self(selectivity_whitener * contrasts);
+  sampled_contrasts[k] = contrasts;
 }

@@ -83,3 +83,6 @@ array[n_transitions] int has_die_off = rep_array(0, n_transitions);
 for (t in die_off_year) {
   has_die_off[t] = 1;
 }
+
+int n_contrasts = n_classes - 1;  // of a selectivity, against the oldest males
+matrix[n_contrasts, n_contrasts] selectivity_factor = inverse(selectivity_whitener);

@@ -1,3 +1,5 @@
+// The seals that a hunt meets, lands and kills (Eq. 6-9), and the rates of known catches.
+
 /** The time within a season that a seal can expect to be alive, by class and season. */
 matrix time_in_season(matrix mortality, matrix opens, matrix lasts) {
   return (exp(-mortality .* opens) - exp(-mortality .* (opens + lasts))) ./ mortality;

@@ -1,3 +1,5 @@
+// The share of seals on the ice (Eq. 10-12).
+
 /**
  * The rate of leaving the ice over that of climbing onto it, for a baseline of one half
  * (Eq. 11, 12). Ice is in 1000 km2.

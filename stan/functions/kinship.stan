@@ -1,3 +1,5 @@
+// The factors from which the chances of kinship are multiplied together.
+
 /** Sums of consecutive runs of `x`: run k starts at bounds[k], and ends before bounds[k + 1]. */
 vector run_sums(vector x, array[] int bounds) {
   // A sparse matrix product costs sixty times as much on the embedded engine.

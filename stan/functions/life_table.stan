@@ -1,3 +1,5 @@
+// The life table of the age-structured close-kin model.
+
 /** The hazard summed from birth to each age, less its constant part (Conn 2023). */
 vector young_and_old_hazard(vector age, real scale, real shape) {
   vector[rows(age)] log_scaled = log(scale * age);

@@ -1,3 +1,5 @@
+// The priors, which are given as data: a family and its arguments for each row.
+
 /**
  * The log density of a row of the prior table, without the constant of truncation.
  * `spec` holds three arguments and the two bounds; ipm/study/priors.py numbers the families.

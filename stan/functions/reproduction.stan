@@ -1,3 +1,5 @@
+// Births and pregnancies, and how crowding lowers them (Eq. 13, 14, 21).
+
 /** The birth rate at zero density over its peak, for the logit of each year's recovery (Eq. 13). */
 vector recovery(vector logits, real min_ratio) {
   return min_ratio + (1 - min_ratio) * inv_logit(logits);

@@ -1,3 +1,5 @@
+// Deaths, ageing and births as continuous numbers, with their demographic noise (Eq. 1-3, 15).
+
 /**
  * Draws like gamma variables with these shapes: exp(digamma + sqrt(trigamma) noise).
  * Both functions use one step of their recurrence and a continued fraction, at half the cost.

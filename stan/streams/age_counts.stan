@@ -1,4 +1,5 @@
 // The ages in samples of the living seals.
+// Reads seals. Sets its points of log_lik.
 if (n_age_counts > 0) {
   matrix[n_classes, n_age_counts] living = side_by_side(seals)[ : , point_year[age_counts_points]];
   log_lik[age_counts_points] = age_counts_log_lik(

@@ -1,4 +1,5 @@
 // Females of an age, or of all from an age on, that gave birth at a census.
+// Reads seals, maturity and birth_rate. Sets its points of log_lik.
 if (n_birth_counts > 0) {
   array[n_birth_counts] int years = point_year[birth_counts_points];
   matrix[n_ages, n_birth_counts] females = side_by_side(seals)[1:n_ages, years] .* birth_count_ages;

@@ -1,4 +1,5 @@
 // Placental scars and corpora albicantia in the spring (Eq. 22, 23).
+// Reads birth_rate, maturity and the chances of detection. Sets its points of log_lik.
 if (n_birth_signs > 0) {
   array[n_birth_signs] int years = point_year[birth_signs_points];
   vector[n_birth_signs] terms = rep_vector(0, n_birth_signs);

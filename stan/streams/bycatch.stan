@@ -1,4 +1,5 @@
 // Totals of bycatch, which is a share of each class's other deaths.
+// Reads other_deaths and the bycatch's selectivity. Sets its points of log_lik.
 if (n_bycatch > 0) {
   vector[n_classes] at_risk = selectivity[ : , n_hunts + 1];
   vector[n_classes] bycaught_share

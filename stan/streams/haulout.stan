@@ -1,4 +1,5 @@
 // Telemetry: the share of older seals or of pups that hauled out in a year, or their baseline.
+// Reads the shares on the ice and their baselines. Sets its points of log_lik.
 if (n_haulout > 0) {
   vector[n_haulout] share;
   for (k in 1:n_haulout) {

@@ -1,4 +1,5 @@
 // Kin pairs among genotyped seals, as Poisson counts. docs/close-kin.md has the chances.
+// Reads seals and survivors. Sets its points of log_lik.
 if (n_kin > 0) {
   matrix[n_classes, n_years] censuses = side_by_side(seals);
   vector[n_classes * (n_years - 1) + 2 * n_years + 1] factors = kin_log_factors(

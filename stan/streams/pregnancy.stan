@@ -1,4 +1,5 @@
 // Pregnancies in the fall (Eq. 20, 21).
+// Reads birth_rate, population, maturity and what crowds births. Sets its points of log_lik.
 if (n_pregnancy > 0) {
   array[n_pregnancy] int years = point_year[pregnancy_points];
   vector[n_transitions] pregnancy = pregnancy_rates(birth_rate[2:n_years], failure, crowding,

@@ -1,4 +1,5 @@
 // The sex and age of hunted seals (Eq. 18) and of bycaught ones (Eq. 19).
+// Reads `kill`, seals, other_deaths and selectivity. Sets its points of log_lik.
 if (n_samples > 0) {
   matrix[n_classes, n_samples] sampled_from;
   if (n_hunted_samples > 0) {

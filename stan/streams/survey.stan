@@ -1,4 +1,5 @@
 // Counts of seals, such as aerial surveys of those on the ice (Eq. 16).
+// Reads `counted` and the extra errors. Sets its points of log_lik.
 if (n_survey > 0) {
   log_lik[survey_points] = survey_log_lik(
     measured[survey_points], counted[1:n_survey],
