@@ -173,7 +173,8 @@ def test_a_study_goes_through_checks_advice_and_pages(seed, standing_in, tmp_pat
         {"base": fit, "scenarios": ipm.Plan(years=4), "recommend": seed % 50 < 10},
     )
     if turn == 0 and study.settings.managed_countries:
-        rules, worlds = ["survey", "pbr", "assessment"], ["variable", "fewer-seals"]
+        rules = [{"name": "share", "kind": "survey"}, "pbr", "assessment"]
+        worlds = ["variable", "fewer-seals"]
         ipm.evaluate(fit, rules=rules, worlds=worlds, years=11, futures=20).save(tmp_path / "loop")
         assert_plain(tmp_path / "loop" / "report.html", study)
     elif turn == 1:

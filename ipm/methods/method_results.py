@@ -49,10 +49,11 @@ class Layout:
     charts: Callable[[Tables], Iterator[Chart]] = _no_charts
     captions: Mapping[str, str] = field(default_factory=dict)  # of the tables that stand open
     leading: tuple[str, ...] = ()  # columns to show first, in a table that has them all
+    headings: Mapping[str, str] = field(default_factory=dict)  # in place of some columns' names
 
     def arranged(self, table: pd.DataFrame) -> pd.DataFrame:
         leading = self.leading if set(self.leading) <= set(table) else ()
-        return table[list(dict.fromkeys([*leading, *table]))]
+        return table[list(dict.fromkeys([*leading, *table]))].rename(columns=self.headings)
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,7 +28,12 @@ def page(name: str, limit: float) -> Layout:
         "tuned_performance": f"The tuned rules in each world. The limit is {limit:,.0f} seals",
         "survey_worth": "The safe take with counts as often as now, and a third as often",
     }
-    return Layout(f"Quota rules for {name}", partial(_charts, limit=limit), captions)
+    return Layout(
+        f"Quota rules for {name}",
+        partial(_charts, limit=limit),
+        captions,
+        headings={"survey_every": "years between counts"},
+    )
 
 
 def _charts(tables: Tables, limit: float) -> Iterator[Chart]:
