@@ -24,6 +24,7 @@ from ipm.core.bundled import EXAMPLE_STUDY, KIN_STUDY
 from ipm.core.cores import using_cores
 
 TESTS = Path(__file__).parent
+INPUT_CASES = TESTS / "cases" / "input"
 DOCS = TESTS.parent / "docs"
 PUBLISHED_EXAMPLE = TESTS / "fixtures" / "release-0.1" / "example"
 REFERENCE = Path(os.environ.get("IPM_REFERENCE_DATA", TESTS.parents[1] / "shared" / "data"))

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from test_forms import genotype_files
+from files.test_forms import genotype_files
 
 import ipm
 from ipm.methods.genetics.genotypes import read_genotypes

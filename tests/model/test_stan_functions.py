@@ -385,8 +385,8 @@ def test_survey_log_lik():
 
 
 @pytest.mark.parametrize(("luck", "variance"), [(0.0, 25), (1.0, 125)])
-def test_bag_log_lik(randoms, variance):
-    found = call("bag_log_lik", bags=[95.0], landed=[100.0], cv=0.05, randoms=randoms)
+def test_bag_log_lik(luck, variance):
+    found = call("bag_log_lik", bags=[95.0], landed=[100.0], cv=0.05, luck=luck)
     assert_allclose(found, stats.norm.logpdf(95, 100, np.sqrt(variance)))
 
 

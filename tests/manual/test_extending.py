@@ -8,7 +8,7 @@ from pathlib import Path
 
 from released import FIXTURES
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 TRIAL = """
 import numpy as np, pandas as pd, ipm
 from ipm.inference.posterior import dynamics_of, log_likelihood

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from conftest import INPUT_CASES as CASES
 
 import ipm
 from ipm.model.index import StudyIndex
 
-CASES = Path(__file__).parent / "cases" / "input"
 CHECK = "data check study"
 
 

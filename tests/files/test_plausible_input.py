@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xlwt
-from test_input_cases import CASES
+from conftest import INPUT_CASES as CASES
 
 import ipm
 from ipm.core.errors import InputError, InputWarning, Problem

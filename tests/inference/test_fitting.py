@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from conftest import PUBLISHED_EXAMPLE
+from conftest import PUBLISHED_EXAMPLE, TESTS
 
 import ipm
 from ipm.inference import lengthening
@@ -18,7 +18,7 @@ from ipm.inference.sampler.tuning import Tuning
 from ipm.model.index import StudyIndex
 
 QUICK = ("--chains", 2, "--warmup", 30, "--draws", 20)
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = TESTS / "fixtures"
 
 
 def test_an_unconverged_fit_is_saved_and_exits_3(cli, tiny_folder, tmp_path):
