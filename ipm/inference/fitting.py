@@ -41,12 +41,19 @@ def fit(
         A `Study`, or its folder.
     engine
         "embedded"; or "embedded-nuts" or "cmdstan", which both sample with Stan's slower NUTS.
-    chains, warmup, draws
-        The number of chains, and the iterations (200) and kept draws (750) of each.
+    chains
+        The number of chains.
+    warmup
+        The iterations that each spends on tuning. By default, 200.
+    draws
+        The draws that each then keeps. By default, 750.
     seed
         The same seed gives the same draws, on any number of cores.
-    target_accept, max_depth
-        Of the sampler (0.8 and 10). Raise the first against divergences.
+    target_accept
+        The share of moves that the step size aims to have accepted. By default, 0.8. Raise it
+        against divergences.
+    max_depth
+        A path takes fewer than 2 to this power of steps. By default, 10.
     start_from
         An earlier fit, whose tuning cuts the default warm-up to 80.
     cores

@@ -129,8 +129,10 @@ def advise(
         The number of futures of each scenario. By default, one for each posterior draw.
     seed
         Of the random numbers. The same seed gives the same result.
-    recommend, rule
-        Whether to call `recommend`, which may need a second fit; and its `rule`.
+    recommend
+        Whether to call `recommend`, which may need a second fit.
+    rule
+        An earlier recommendation whose rule is applied, as for `recommend`.
     progress
         True shows a bar. A function is called with a label, the steps done and the steps in all.
 

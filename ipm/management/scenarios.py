@@ -109,16 +109,46 @@ class Scenario(Section):
     ----------
     name
         Its label.
-    quotas, rule, full_take, season_split, selectivity, effort
-        How the seals are hunted.
-    ice, covariates
-        How the surroundings change.
-    extra_bycatch, bycatch_factor, die_off, repeat_die_offs, pup_survival_factor, birth_rate_factor
-        Stresses.
-    year_effects, pup_mortality_factor, hidden_kills
-        More stresses.
-    abundance_factor, survey_drift_percent, survey_every
-        How the counts mislead.
+    quotas
+        Each country's quota, as a number, a change or a table by year.
+    rule
+        A rule that sets the total quota from the counts instead.
+    full_take
+        Whether quotas are landed in full, and not by the fitted effort.
+    season_split
+        Each season's share of its country's quota.
+    selectivity
+        Factors on the risk of the named seals.
+    effort
+        Factors on the fitted effort of the named hunts.
+    ice
+        A trend in the ice, or a table of it by year.
+    covariates
+        The same for each covariate, by its name.
+    extra_bycatch
+        Further seals that are caught each year.
+    bycatch_factor
+        A factor on the part of mortality that is bycatch.
+    die_off
+        The share of all seals that die in a stated year, or in a random one.
+    repeat_die_offs
+        Whether the study's die-offs return as often as in its years.
+    pup_survival_factor
+        A factor on the survival of pups in every year.
+    birth_rate_factor
+        A factor on the birth rate in every year.
+    year_effects
+        Whether to add year effects on mortality to a fit that has none.
+    pup_mortality_factor
+        Pup mortality rises steadily to this many times today's.
+    hidden_kills
+        Further deaths for each seal landed.
+    abundance_factor
+        There are this many times the seals, and the counts are as before.
+    survey_drift_percent
+        The counts creep up by this much a year.
+    survey_every
+        Counts come at most once in so many years.
 
     Examples
     --------

@@ -53,8 +53,10 @@ def compare(
 
     Parameters
     ----------
-    old, new
-        The two fits, or their folders.
+    old
+        The earlier fit, or its folder.
+    new
+        The later fit, or its folder.
     scenarios
         The plan by whose horizon and goal both are advised. By default, the later run's.
     progress

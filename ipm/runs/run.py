@@ -101,8 +101,10 @@ class Run(Displayed):
 
         Parameters
         ----------
-        exact, runner
-            Whether to refit without each point whose cross-validation is unreliable, and where.
+        exact
+            Whether to refit without each point whose cross-validation is unreliable.
+        runner
+            Where and how those refits run.
         against
             The folders of other runs of the same data, to compare with.
         seed, progress

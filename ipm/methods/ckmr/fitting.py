@@ -83,16 +83,36 @@ def fit_ckmr(
         A close-kin study, its folder, or a dict of its tables as DataFrames.
     method
         "bayes", or "ml" for the maximum.
-    sampler, cores
-        `SamplerOptions`, and the cores to use.
-    census_month, max_age, growth, report_from
-        The population and its years.
-    grandparents, male_heterogeneity
-        Whether to allow for these.
-    plod_threshold, plod_mean, plod_sd
-        Which second-order pairs count.
-    hazard_medians, hazard_sds, recruits_median, recruits_sd
-        The priors.
+    sampler
+        The `SamplerOptions` of the fit.
+    cores
+        How many processor cores may be busy at once.
+    census_month
+        The month in which the year starts, just after pupping.
+    max_age
+        The age that no seal outlives.
+    growth
+        The yearly growth, as a factor.
+    report_from
+        The first year to report.
+    grandparents
+        Whether to allow for grandparents among the second-order pairs.
+    male_heterogeneity
+        Whether to estimate the share of males that breed.
+    plod_threshold
+        Only second-order pairs with a PLOD above this count.
+    plod_mean
+        The mean PLOD of true pairs.
+    plod_sd
+        Its standard deviation.
+    hazard_medians
+        The medians of the lognormal priors of the survival curve.
+    hazard_sds
+        Their standard deviations, on the log scale.
+    recruits_median
+        The median of the lognormal prior of the first year's pups.
+    recruits_sd
+        Its standard deviation, on the log scale.
     progress
         True shows a bar. A function is called with a label, the steps done and the steps in all.
 

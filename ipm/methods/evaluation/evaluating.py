@@ -59,13 +59,16 @@ def evaluate(
         Where finished work is kept, so that a second call resumes. By default, none is kept.
     trials
         A trials file, or what it would say as a dict.
-    rules, worlds
-        Names or dicts, which replace all others. A rule may also be a function of a `History`,
-        and a world a `Scenario`.
+    rules
+        Names, dicts or functions of a `History`. They replace all other rules.
+    worlds
+        Names, dicts or `Scenario` objects. They replace all other worlds.
     refits
         A folder of `refit_variants`. Each refit in it becomes a world.
-    years, futures
-        Years past the last census (30), and futures of each world (500).
+    years
+        Years past the last census. By default, 30.
+    futures
+        The number of futures of each world. By default, 500.
     seed
         Of the random numbers. The same seed gives the same result.
     runner

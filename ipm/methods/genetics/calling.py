@@ -115,16 +115,28 @@ def find_kin(
         A table of the seals' id, sex, year and age. The results then hold those that were compared.
     frequencies
         A table of locus, allele and frequency. By default they are counted.
-    error_model, error_rate
-        "genotype", which needs the share that is misread, or "microsatellite".
-    miscall, miscall_decay, dropout, dropout_slope
-        The errors of microsatellites.
-    false_negative, least_typed
-        The share of true parents to miss, and the share of loci that a seal needs.
+    error_model
+        "genotype" or "microsatellite".
+    error_rate
+        The share of genotypes that are misread, which "genotype" needs.
+    miscall
+        The chance that an allele of a microsatellite is miscalled.
+    miscall_decay
+        How much less likely a miscall is for each further step in length.
+    dropout
+        The chance that an allele drops out.
+    dropout_slope
+        How fast that chance rises with the allele's length.
+    false_negative
+        The share of true parents that may be missed.
+    least_typed
+        The share of the loci at which a seal must be typed.
     ratios
         Likelihood ratios to report, such as "half-sibling/unrelated".
-    ignore, id_column
-        Columns that are not loci, and the column of the labels.
+    ignore
+        The columns that are not loci.
+    id_column
+        The column of the seals' labels.
     hardy_weinberg
         Whether to refuse loci that are, as a whole, far from those proportions.
     seed

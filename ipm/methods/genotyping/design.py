@@ -54,10 +54,14 @@ def design_genotyping(
     ----------
     fit
         A `Fit`, or the folder or file in which one is saved.
-    scenarios, scenario
-        As for `forecast`, and the name of the one to follow. By default, the first.
-    per_year, years
-        The numbers of new seals a year, and of years, to try.
+    scenarios
+        As for `forecast`.
+    scenario
+        The name of the one to follow. By default, the first.
+    per_year
+        The numbers of new seals a year to try.
+    years
+        The numbers of years to try.
     half_siblings_called
         The share of half-siblings that the genetics would find.
     datasets

@@ -76,20 +76,40 @@ def fit_ickmr(
     ----------
     study
         A folder with the tables genotyped and kin_pairs, or a dict of those two DataFrames.
-    adults, reference_year, years
-        A first guess, its year, and the years to report.
-    trend, adult_survival, juvenile_survival, pregnant_after_calf, pregnant_after_rest
-        The log growth rate and the yearly rates. The defaults are the Pacific walrus's.
-    adult_age, settled_age
-        The age at the first calf, and that from which fecundity is average.
-    missed_half_sibs, longest_gap, first_cohort
-        The share of half-siblings that are missed, the most years between them, and the earliest
-        birth year that is compared.
-    variant, known
-        "exact" or "paper"; and the rates to take as given.
-    adjust, drop_offspring
-        Whether to allow for animals that recur in many pairs, and to add the authors' biased second
-        step.
+    adults
+        A first guess of the number of adult females.
+    reference_year
+        The year of that number.
+    years
+        The years to report.
+    trend
+        The log growth rate. The defaults of the rates that follow are the Pacific walrus's.
+    adult_survival
+        The yearly survival of adults.
+    juvenile_survival
+        The yearly survival of the young, from age 1.
+    pregnant_after_calf
+        The chance of pregnancy in the year after a calf.
+    pregnant_after_rest
+        The chance of pregnancy after a year of rest.
+    adult_age
+        The age at the first calf.
+    settled_age
+        The age from which fecundity is average.
+    missed_half_sibs
+        The share of half-siblings that the genetics miss.
+    longest_gap
+        The most years between the births of compared half-siblings.
+    first_cohort
+        The earliest birth year that is compared.
+    variant
+        "exact", or "paper" for the authors' version of the formulas.
+    known
+        The names of the rates to take as given.
+    adjust
+        Whether to allow for animals that recur in many pairs.
+    drop_offspring
+        Whether to add the authors' second step to that, which is biased.
 
     Returns
     -------

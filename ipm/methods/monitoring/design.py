@@ -62,8 +62,14 @@ def design_monitoring(
         A `Fit`, or the folder or file in which one is saved.
     scenarios
         The plan whose horizon and goal the quota is solved for.
-    haulout_se, pup_survival_se, adult_survival_se, bycatch_cv
-        The precisions to try for each kind of study. An empty list leaves it out.
+    haulout_se
+        The standard errors to try for telemetry. An empty list leaves a kind of study out.
+    pup_survival_se
+        Those to try for the survival of marked pups.
+    adult_survival_se
+        Those to try for the survival of marked adult females.
+    bycatch_cv
+        The CVs to try for one year's total bycatch.
     per_year
         The numbers of seals to genotype a year, beside the bank.
     years

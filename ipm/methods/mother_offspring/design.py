@@ -64,15 +64,26 @@ def design_mother_offspring(
     ----------
     bank
         A table of the banked seals' year, sex and age.
-    abundance, reference_year, trend
-        The numbers of seals to assume, their year, and the log growth rate.
-    per_year, years
-        The numbers of new seals a year to try, and the years to report.
-    first_year, like_from
-        When new samples begin, and the first banked year that they are like.
-    maturity_age, lag, female_share
-        A mother's least age at the birth, the least years from it to her sampling, and the share of
-        mature females among all seals.
+    abundance
+        The numbers of seals to assume.
+    reference_year
+        The year of those numbers.
+    trend
+        The log growth rate.
+    per_year
+        The numbers of new seals a year to try.
+    years
+        The years to report.
+    first_year
+        The year in which new samples begin.
+    like_from
+        New samples are like those banked since this year.
+    maturity_age
+        A mother's least age at the birth.
+    lag
+        The least years from the birth to her sampling.
+    female_share
+        The share of mature females among all seals.
     replicates
         Studies to simulate.
     seed

@@ -67,13 +67,22 @@ def estimate_mother_offspring(
     ----------
     study
         A folder with the tables genotyped and kin_pairs, or a dict of those two DataFrames.
-    maturity_age, lag, female_share
-        A mother's least age at the birth, the least years from it to her sampling, and the share of
-        mature females among all seals.
-    year, trend
-        The year to report, by default the last sampled; and the log growth rate, if it is known.
-    least_abundance, most_abundance, max_growth
-        The bounds of the priors.
+    maturity_age
+        A mother's least age at the birth.
+    lag
+        The least years from the birth to her sampling.
+    female_share
+        The share of mature females among all seals.
+    year
+        The year to report. By default, the last that was sampled.
+    trend
+        The log growth rate, if it is known.
+    least_abundance
+        The lower bound of the prior of abundance.
+    most_abundance
+        Its upper bound.
+    max_growth
+        The bound of the prior of yearly growth, up or down.
 
     Returns
     -------

@@ -73,14 +73,24 @@ def photo_id(
         A table of the pattern classes of seals chosen at random.
     year
         The target year. By default, the last.
-    survival, survival_low, survival_high
-        The yearly survival of marks, if it is known, and its range for the wide limits.
-    pattern_factor, pattern_cv
-        The correction for favouring well-marked seals, if it is known, and its CV.
-    miss_rate, correct_missed
-        The chance that two photographs of a seal fail to match, and whether to correct for it.
-    level, draws
-        Of the limits, and the simulations behind them.
+    survival
+        The yearly survival of marks, if it is known.
+    survival_low
+        The lowest such survival, for the wide limits.
+    survival_high
+        The highest such survival, for the wide limits.
+    pattern_factor
+        The correction for favouring well-marked seals, if it is known.
+    pattern_cv
+        The CV of that correction.
+    miss_rate
+        The chance that two photographs of a seal fail to match.
+    correct_missed
+        Whether to correct for that.
+    level
+        The probability that the limits hold.
+    draws
+        The number of simulations behind them.
     seed
         Of the random numbers. The same seed gives the same result.
 
