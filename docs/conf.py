@@ -31,9 +31,11 @@ nb_output_stderr = "remove"  # ArviZ announces its next version there
 default_role = "literal"
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented_params"
+# Windows and macOS would take these for the files of the functions fit and forecast.
+autosummary_filename_map = {"ipm.Fit": "ipm.Fit-class", "ipm.Forecast": "ipm.Forecast-class"}
 autosummary_context = {"public_methods": PUBLIC_METHODS}
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
 
 html_theme = "pydata_sphinx_theme"
@@ -41,6 +43,7 @@ html_title = f"ipm {VERSION}"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_show_copyright = False
+html_show_search_summary = False  # a browser cannot fetch them from files on disk
 html_show_sourcelink = False
 # The pages are few enough for one list at the side, so the top bar holds none.
 html_sidebars = {"**": ["all-pages"]}
