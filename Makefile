@@ -12,7 +12,7 @@ demo: $(VENV)/installed
 # Compiling first spares each of the many processes a second, where Python may not write bytecode.
 test: $(VENV)/installed-dev
 	$(BIN)/python -m compileall -q ipm
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest -m slow -s

@@ -25,7 +25,7 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: python -m pip install --editable ".[dev]"
       # Tests that need Chromium, R, CmdStan or the real data are skipped, and listed.
-      - run: python -m pytest --numprocesses auto --dist loadfile
+      - run: python -m pytest --numprocesses auto --dist worksteal
 
   lint-and-manual:
     runs-on: ubuntu-latest

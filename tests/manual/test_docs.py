@@ -93,7 +93,7 @@ def test_the_commands_of_the_methods(cli, tmp_path, monkeypatch, page):
 
 
 _KEEP_FROM_R = """
-write.csv(as.data.frame(summarised), "summary.csv", row.names = FALSE)
+write.csv(lapply(summarised, function(x) as.vector(unclass(x))), "summary.csv", row.names = FALSE)
 cat(cross_validation$estimates["looic", "Estimate"], file = "looic.txt")
 """
 

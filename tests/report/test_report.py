@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+import pytest
 from playwright.sync_api import sync_playwright
 
 import ipm
@@ -132,7 +133,8 @@ def test_the_fullest_sheet_prints_on_one_page(need, fit_with_status, tmp_path, m
         assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) == 1
 
 
-def test_no_page_mixes_two_plans_or_fits_unmarked(cli, tiny_folder, tmp_path, monkeypatch):
+@pytest.mark.parametrize("steps", [8, pytest.param(24, marks=pytest.mark.slow)])
+def test_no_page_mixes_two_plans_or_fits_unmarked(cli, tiny_folder, tmp_path, monkeypatch, steps):
     monkeypatch.setattr("ipm.report.page.sections", lambda *_: iter(()))
     rng, run = np.random.default_rng(1), tmp_path / "run"
     fit = [
@@ -151,7 +153,7 @@ def test_no_page_mixes_two_plans_or_fits_unmarked(cli, tiny_folder, tmp_path, mo
     cli(*fit)
     for step, name in enumerate(
         rng.choice(
-            ["forecast", "advise", "check", "report", "fit"], 24, p=[0.25, 0.25, 0.1, 0.3, 0.1]
+            ["forecast", "advise", "check", "report", "fit"], steps, p=[0.25, 0.25, 0.1, 0.3, 0.1]
         )
     ):
         flags = ["--years", 2 + step % 3] * (name in ("forecast", "advise"))
