@@ -35,8 +35,8 @@ autodoc_typehints_description_target = "documented_params"
 autosummary_filename_map = {"ipm.Fit": "ipm.Fit-class", "ipm.Forecast": "ipm.Forecast-class"}
 autosummary_context = {"public_methods": PUBLIC_METHODS}
 napoleon_google_docstring = False
-napoleon_custom_sections = [("Attributes", "params_style")]
-napoleon_use_rtype = False
+# What a function returns is said in sentences, which would else be read as a list of types.
+napoleon_custom_sections = [("Attributes", "params_style"), "Returns"]
 
 html_theme = "pydata_sphinx_theme"
 html_title = f"ipm {VERSION}"
