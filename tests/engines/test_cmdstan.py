@@ -143,6 +143,7 @@ def test_a_fit_through_cmdstanpy_compiles_once_and_agrees(installation, tiny_fol
     assert (installation / "compiled").read_text().split() == [str(source)]
 
 
+@pytest.mark.slow
 def test_the_exported_script_runs_without_the_package(cli, installation, tiny_folder, tmp_path):
     fit = ipm.fit(tiny_folder, chains=2, warmup=100, draws=100)
     fit.save(tmp_path / "run" / "fit.nc")

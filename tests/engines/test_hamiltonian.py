@@ -94,6 +94,7 @@ def test_a_helper_that_dies_is_a_plain_error(gamma_program):
         sampler.sample(chains, lambda _: None)
 
 
+@pytest.mark.slow
 def test_paths_and_stans_nuts_find_the_same_posterior(tiny_folder):
     own, stans = (
         ipm.fit(tiny_folder, engine=name, draws=500) for name in ("embedded", "embedded-nuts")

@@ -154,6 +154,7 @@ def test_a_fit_goes_on_unless_its_length_is_given(tiny_folder, monkeypatch):
     xr.testing.assert_equal(open_ended.posterior.isel(draw=slice(750)), fixed.posterior)
 
 
+@pytest.mark.slow
 def test_jumps_keep_a_known_distribution_and_cross_between_its_modes(example):
     """Each curve's slope is a mixture of two normals, and all else is normal.
 

@@ -252,6 +252,7 @@ def test_tuned_quotas_vary_between_seeds_by_their_stated_error(fit):
     assert 0.25 < tuned["next_quota"].std() / tuned["next_quota_error"].mean() < 1.6
 
 
+@pytest.mark.slow
 def test_refits_are_further_worlds_if_they_are_of_this_study(cli, fit, run, tiny_folder, tmp_path):
     short = ipm.Runner(ipm.SamplerOptions(chains=1, warmup=40, draws=40), lengthen=False)
     earlier = fit.study.with_settings({"model": {"oldest_age": 7, "maturity": {4: 1}}})

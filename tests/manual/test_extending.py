@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from released import FIXTURES
 
 ROOT = Path(__file__).parents[2]
@@ -60,6 +61,7 @@ def apply(block, root):
     path.write_text("\n".join(text) + "\n")
 
 
+@pytest.mark.slow
 def test_a_stream_and_a_parameter_added_by_the_guide_reach_every_use(tiny_folder, tmp_path):
     for folder in ("ipm", "stan"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -63,6 +63,7 @@ def test_the_stock_is_recovered_and_the_bags_stay_as_given(fit, simulated):
     assert np.median(fit.draws("harvest[pups,2020]")) == pytest.approx(given.item(), rel=0.02)
 
 
+@pytest.mark.slow
 def test_an_unmanaged_hunt_gets_no_quota_and_goes_on_beside_it(fit, tmp_path):
     plan = [ipm.Scenario(name="ban", quotas={"pups": 0, "older": 0}), ipm.Scenario(name="same")]
     advice = ipm.advise(fit, plan, years=5)

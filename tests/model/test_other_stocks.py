@@ -112,6 +112,7 @@ def test_free_hunts_take_only_their_own_ages(open_sea):
     )
 
 
+@pytest.mark.slow
 def test_a_stock_without_surveys_gets_advice_and_a_report(open_sea, tmp_path):
     advice = ipm.advise(open_sea, years=4)
     page = ipm.write_report(open_sea, tmp_path, advice).read_text("utf-8")
@@ -173,6 +174,7 @@ def test_bad_input_exits_2_with_its_place(cli, tiny_folder, file, text, expected
     assert (done.code, file in done.err, expected in done.err) == (2, True, True), done.err
 
 
+@pytest.mark.slow
 def test_a_stock_without_surveys_can_be_peeled_and_planned_for(open_sea, tmp_path):
     short = ipm.Runner(ipm.SamplerOptions(chains=1, warmup=40, draws=40), lengthen=False)
     peeled = ipm.retrospective(open_sea.study, tmp_path, peels=1, base=open_sea, runner=short)

@@ -330,6 +330,7 @@ def test_an_outdated_refit_says_what_changed(example, tmp_path, monkeypatch):
     assert refit.outdated(runner.fingerprint(example)).detail.startswith("The model in this")
 
 
+@pytest.mark.slow
 def test_refits_judge_the_runs_own_goal_and_recommend_a_quota(
     cli, tiny_folder, tmp_path, monkeypatch
 ):

@@ -204,6 +204,7 @@ main()
 """
 
 
+@pytest.mark.slow
 def test_refits_run_without_fork_on_a_western_console_beside_the_users_own_modules(
     tiny_folder, tmp_path
 ):
