@@ -11,12 +11,15 @@ from ipm.core.errors import InputError
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def write_csv(table: pd.DataFrame, path: Path, *, digits: int | None = 6) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+def write_csv(
+    table: pd.DataFrame, path: Path, *, digits: int | None = 6, escape: bool = True
+) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe, unless `escape` is
+    off for a file that only ipm will read."""
 
     def cell(value: object) -> object:
         if isinstance(value, str):
-            return f"'{value}" if value.startswith(_FORMULA_STARTS) else value
+            return f"'{value}" if escape and value.startswith(_FORMULA_STARTS) else value
         if isinstance(value, float) and value == value:
             rounded = float(f"{value:.{digits}g}") if digits else float(value)
             return repr(rounded).removesuffix(".0")

@@ -114,7 +114,7 @@ def _about_frames(problem: str, folder: str) -> str:
 
 def write_frame(frame: pd.DataFrame, path: Path) -> None:
     has_named_index = any(name not in (None, "row", *frame.columns) for name in frame.index.names)
-    write_csv(frame.reset_index() if has_named_index else frame, path, digits=None)
+    write_csv(frame.reset_index() if has_named_index else frame, path, digits=None, escape=False)
 
 
 def read_loose_table(source: TableLike, name: str, columns: Sequence[Column]) -> pd.DataFrame:

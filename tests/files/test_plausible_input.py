@@ -189,3 +189,15 @@ def test_each_mark_of_a_failed_call_in_a_vcf_file_is_honoured(tmp_path):
     (tmp_path / "g.vcf").write_text("\n".join([*lines[:2], *map("\t".join, rows)]))
     loci = ipm.find_kin(tmp_path / "g.vcf", error_rate=0.01).tables["loci"]
     assert (len(loci), loci["unread"].tolist()[:4]) == (len(rows) - 1, [1, 1, 1, 0])
+
+
+def test_a_dash_or_a_negative_number_as_text_in_a_frame_reads_as_in_a_file():
+    years = range(2015, 2020)
+    tables = {
+        "surveys": pd.DataFrame({"year": years, "count": [500, "-", 540, 560, 590]}),
+        "covariates": pd.DataFrame({"year": years, "food": ["-1.5", "+2", "0", "1", "-0.5"]}),
+    }
+    settings = {"format": 2, "effects": [{"rate": "mortality", "covariate": "food"}]}
+    read = ipm.Study.from_tables(tables, settings).tables
+    assert read["surveys"]["count"].isna().tolist() == [False, True, False, False, False]
+    assert read["covariates"]["food"].tolist() == [-1.5, 2, 0, 1, -0.5]
