@@ -7,6 +7,7 @@ import pandas as pd
 
 from ipm.core.diagnostics import diagnose
 from ipm.core.statistics import reliable_k, smoothed_weights
+from ipm.core.wording import p_value
 from ipm.inference.fitting import sample_posterior
 from ipm.inference.posterior import Fit, dynamics_of, log_likelihood
 from ipm.model.count_reader import YearlyStock, yearly_stock
@@ -97,7 +98,7 @@ def alarm_in_words(table: pd.DataFrame) -> str:
     if pd.isna(row["tail_p"]):
         return f"It was not run. {row['note']}"
     ratio = row["counted_over_predicted"]
-    chance = "p < 0.001" if row["tail_p"] < 0.001 else f"p = {row['tail_p']:.2g}"
+    chance = p_value(row["tail_p"])
     text = (
         f"The last {LAST_YEARS} years with counts, {row['first_year']:.0f} to "
         f"{row['last_year']:.0f}, showed {abs(ratio - 1):.0%} "

@@ -28,6 +28,10 @@ def plain_digits(value: float, figures: int) -> str:
     return np.format_float_positional(value, figures, unique=False, fractional=False, trim="-")
 
 
+def p_value(chance: float) -> str:
+    return "p < 0.001" if chance < 0.001 else f"p = {plain_digits(chance, 2)}"
+
+
 def percent(share: float) -> str:
     """Never claims certainty, which a finite number of draws cannot give."""
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"

@@ -5,6 +5,7 @@ import xarray as xr
 from scipy import stats
 from scipy.stats import rankdata
 
+from ipm.core.wording import number
 from ipm.study.parameters import LABELLED, PARAMETERS
 
 _MOST_NAMED = 3
@@ -35,7 +36,7 @@ def divergence_sites(tree: xr.DataTree) -> str:
     named = sorted((n for n in shifts if abs(shifts[n]) > least), key=lambda n: -abs(shifts[n]))
     sites = [
         f"{name} is {'high' if shifts[name] > 0 else 'low'} "
-        f"(about {np.median(candidates[name].to_numpy().ravel()[divergent]):.3g})"
+        f"(about {number(np.median(candidates[name].to_numpy().ravel()[divergent]))})"
         for name in named[:_MOST_NAMED]
     ]
     return f"They gather where {', and where '.join(sites)}. " if sites else ""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ipm.core.wording import capitalised, listed, percent, rounded, spaced
+from ipm.core.wording import capitalised, listed, percent, plain_digits, rounded, spaced
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.monitoring import programmes
 from ipm.management.quotas import latest_quotas
@@ -126,7 +126,8 @@ def _stock_by_counts(fit: Fit, counts: pd.DataFrame) -> str:
     if len(counts) > _MOST_COUNTS:
         return f"{text}."
     terms = [
-        f"{row['weight']:.4f} \u00d7 {row['count']:,.0f} \u00f7 {row['share_seen']:.4g}"
+        f"{row['weight']:.4f} \u00d7 {row['count']:,.0f} \u00f7 "
+        f"{plain_digits(row['share_seen'], 4)}"
         for row in counts.to_dict("records")
     ]
     return f"{text}: {' + '.join(terms)}."
@@ -259,5 +260,5 @@ def what_it_rests_on(fit: Fit, row: pd.Series, tables: Tables) -> Iterator[str]:
 def _in_words(parameter: str, *bounds: float) -> str:
     if parameter in _PLAIN_NAMES or not bounds:
         return _PLAIN_NAMES.get(parameter, quantity_label(parameter))
-    extent = " to ".join(rounded(x) if abs(x) >= 100 else f"{x:.2g}" for x in bounds)
+    extent = " to ".join(rounded(x) if abs(x) >= 100 else plain_digits(x, 2) for x in bounds)
     return f"{quantity_label(parameter)} ({extent})"

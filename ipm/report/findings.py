@@ -8,7 +8,15 @@ import pandas as pd
 from ipm.checks.alarm import alarm_in_words
 from ipm.checks.prior_influence import HIGH_OVERLAP
 from ipm.core.statistics import LIMITS, interval
-from ipm.core.wording import capitalised, listed, percent, rounded_interval, spaced, with_interval
+from ipm.core.wording import (
+    capitalised,
+    listed,
+    p_value,
+    percent,
+    rounded_interval,
+    spaced,
+    with_interval,
+)
 from ipm.inference.posterior import Fit, dynamics_of
 from ipm.management.recommendation.evidence import FITTED
 from ipm.management.reference import is_own_reference
@@ -193,7 +201,7 @@ def checklist(fit: Fit, tables: Tables) -> Iterator[Item]:
     streams = tables["fit_by_stream"].query("years > 0")
     for row in streams[streams["flagged"]].to_dict("records"):
         worst = pd.Series({text: row[test] for test, text in _TESTS.items()}).idxmin()
-        text = f"The data show {worst} than the model makes (p = {row['adjusted_p']:.2g})."
+        text = f"The data show {worst} than the model makes ({p_value(row['adjusted_p'])})."
         yield Item(f"Fit to {stream_label(row['stream'])}", "fail", text)
     if len(sound := streams[~streams["flagged"]]):
         points = tables["posterior_predictive"].query("fitted")

@@ -10,6 +10,7 @@ from playwright.sync_api import sync_playwright
 
 import ipm
 from ipm.checks.checking import checks_for_advice
+from ipm.core.wording import p_value
 from ipm.files.moving import files_under
 from ipm.files.result_kinds import RUN
 from ipm.report.page import render_sheet
@@ -178,3 +179,10 @@ def test_a_study_without_a_stream_gets_no_section_for_it(cli, tiny_folder, tmp_p
     assert 'id="figure-forecast_population"' in page
     assert "Decision table" in page
     assert f"ipm fit {tiny_folder}" in page
+
+
+@pytest.mark.parametrize(
+    ("chance", "said"), [(2.6e-5, "p < 0.001"), (0.00123, "p = 0.0012"), (0.47, "p = 0.47")]
+)
+def test_a_probability_is_printed_without_a_power_of_ten(chance, said):
+    assert p_value(chance) == said

@@ -30,7 +30,7 @@ def _implied_chart(implied: pd.DataFrame, densities: pd.DataFrame) -> Chart:
         "What the priors imply together, for a stock that is healthy, sparse and unhunted. If "
         "this is not your seal, change the priors of survival and births."
     )
-    alt = "; ".join(f"{row.meaning}: about {row.median:.2g}" for row in implied.itertuples())
+    alt = "; ".join(f"{row.meaning}: about {number(row.median)}" for row in implied.itertuples())
     numbers = densities[densities["quantity"].isin(implied["meaning"])]
     return Chart("implied", figure, caption, f"{alt}.", numbers)
 
