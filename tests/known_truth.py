@@ -10,9 +10,9 @@ from ipm.checks.predictive import FALSE_ALARM_RATE
 SHORT = {"chains": 2, "warmup": 150, "draws": 400}
 
 
-def assert_calibrated(folder, studies, like=None):
-    runner = ipm.Runner(ipm.SamplerOptions(**SHORT), lengthen=False)
-    found = ipm.calibrate(folder, like=like, studies=studies, runner=runner)
+def assert_calibrated(folder, studies, like=None, seed=1):
+    runner = ipm.Runner(ipm.SamplerOptions(**SHORT, seed=seed), lengthen=False)
+    found = ipm.calibrate(folder, like=like, studies=studies, runner=runner, seed=seed)
     print(f"\n{found.coverage.to_string()}\n{found.false_alarms}")
     assert (found.coverage["failed"] == 0).all()
     tests = 2 * len(found.coverage)

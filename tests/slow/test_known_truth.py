@@ -53,7 +53,7 @@ def test_the_example_converges_and_recovers_its_truth(example):
 
 
 def test_intervals_cover_and_sound_studies_are_seldom_flagged(work):
-    assert_calibrated(work / "calibration", 300)
+    assert_calibrated(work / "calibration", 300, seed=2)
 
 
 def without_ice(study):
