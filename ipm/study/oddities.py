@@ -8,7 +8,7 @@ import xarray as xr
 
 from ipm.core.errors import grouped
 from ipm.core.life_cycle import USUAL_ADULT_AGE
-from ipm.core.wording import number
+from ipm.core.wording import plain_digits
 from ipm.files.reader import problem_at
 from ipm.study.columns import Tables
 from ipm.study.counts import hunting_by_year
@@ -91,9 +91,8 @@ def _odd_priors(settings: Settings, tables: Tables, seals: pd.DataFrame) -> Iter
     for name, (most, unit) in slips.items():
         if name in settings.priors and (median := settings.prior(name).quantile(0.5)) > most:
             yield (
-                f'study.toml, setting "priors.{name}": its median of {number(float(median))} is '
-                f"implausibly "
-                f"high. {unit}"
+                f'study.toml, setting "priors.{name}": its median of '
+                f"{plain_digits(float(median), 4)} is implausibly high. {unit}"
             )
     known = set(seals["year"].dropna())
     for name in ("ignored_years", "ageing_unfinished"):
