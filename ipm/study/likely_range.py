@@ -52,7 +52,8 @@ class LikelyRange(Section):
         return min(below, above) < _LEAST_TAIL
 
     def __str__(self) -> str:
-        return f"about {_text(self.about)}, between {self._limits.replace(' to ', ' and ')}"
+        lower, upper = map(_text, self.between)
+        return f"about {_text(self.about)}, between {lower} and {upper}"
 
     @property
     def _limits(self) -> str:
@@ -61,7 +62,7 @@ class LikelyRange(Section):
     def _check_within(self, low: float, high: float) -> None:
         if low < self.between[0] and self.between[1] < high:
             return
-        stated = f"{self._limits}" if low < self.about < high else f"about = {_text(self.about)}"
+        stated = self._limits if low < self.about < high else f"about = {_text(self.about)}"
         if math.isfinite(high):
             raise ValueError(
                 f"the parameter lies between {low:g} and {high:g}, and {stated} is not inside "
