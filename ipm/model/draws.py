@@ -37,8 +37,9 @@ def draw_prior(index: StudyIndex, size: int, rng: np.random.Generator) -> Values
         if not settings.has_capacity:  # none will be cut, and quantiles are slow
             uniform = uniform[:, :size]
         table = np.column_stack([p.quantile(u) for p, u in zip(priors, uniform, strict=True)])
-        can_grow = Dynamics(index, name_table(index, table)).net_reproduction > 1
-        kept += list(table[can_grow] if settings.has_capacity else table)
+        if settings.has_capacity:
+            table = table[Dynamics(index, name_table(index, table)).net_reproduction > 1]
+        kept += list(table)
         if len(kept) >= size:
             break
     else:

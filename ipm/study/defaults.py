@@ -37,10 +37,10 @@ def prior_of(settings: Settings, counts: xr.Dataset, name: str, label: str = "")
         and name in _FOLLOWING
         and settings.stated_prior(name, label) is None
     ):
-        seals = rough_abundance(settings, counts)[1]
+        counted, seals = rough_abundance(settings, counts)
         ice = counts["ice_km2"].to_numpy().mean() / 1000
         if name == "initial_population" and len(seals):
-            return _around(_first_stock(settings, counts, *rough_abundance(settings, counts)), 1.0)
+            return _around(_first_stock(settings, counts, counted, seals), 1.0)
         if name == "haulout_half_saturation" and ice > 0:
             return _around(0.2 * ice, 1.0)
         if name == "effort" and label and (len(seals) or is_free):
