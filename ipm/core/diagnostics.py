@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 _VALUES_AT_ONCE = 200_000  # so that the work stays in the processor's cache
 _TAILS = (0.05, 0.95)
+_BLOM_OFFSET = 3 / 8  # in the normal score of a rank
 
 
 def diagnose(draws: np.ndarray) -> dict[str, np.ndarray]:
@@ -41,7 +42,7 @@ def _diagnose(halves: np.ndarray) -> np.ndarray:
         [
             _ess(scores),
             np.fmax(_r_hat(scores), _r_hat(folded)),
-            np.fmin(_ess(1.0 * (halves <= low)), _ess(1.0 * (halves <= high))),
+            np.fmin(_ess((halves <= low).astype(float)), _ess((halves <= high).astype(float))),
         ]
     )
     return np.where(
@@ -59,7 +60,8 @@ def _normal_scores(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     is_new[::size] = True
     firsts = np.flatnonzero(is_new)
     ties = np.diff(firsts, append=len(ordered))
-    by_half_rank = ndtri((np.arange(2 * size - 1) / 2 + 1 - 0.375) / (size + 0.25))
+    ranks = np.arange(2 * size - 1) / 2 + 1  # a tie may have half a rank
+    by_half_rank = ndtri((ranks - _BLOM_OFFSET) / (size + 1 - 2 * _BLOM_OFFSET))
     scores = np.empty(values.size)
     scores[order] = np.repeat(by_half_rank[2 * (firsts % size) + ties - 1], ties)
     return scores.reshape(halves.shape), ordered.reshape(values.shape)
@@ -87,5 +89,5 @@ def _ess(halves: np.ndarray) -> np.ndarray:
     pairs = correlation[:, : 2 * most].reshape(count, most, 2).sum(axis=2)
     falling = np.minimum.accumulate(pairs, axis=1)
     next_lag = correlation[np.arange(count), 2 * (falling > 0).sum(axis=1)]
-    time = 2 * np.maximum(falling, 0).sum(axis=1) - 1 + np.maximum(next_lag, 0)
-    return chains * length / np.maximum(time, 1 / np.log10(chains * length))
+    autocorrelation_time = 2 * np.maximum(falling, 0).sum(axis=1) - 1 + np.maximum(next_lag, 0)
+    return chains * length / np.maximum(autocorrelation_time, 1 / np.log10(chains * length))

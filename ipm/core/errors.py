@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 UNCONVERGED = "The fit has not converged. Do not rely on these numbers."
-_MOST_ROWS = _MOST_VALUES = 5
+_MOST_ROWS = 5  # that one message names
+_MOST_VALUES = 5  # with one fault, that get a message each
 
 
 class Problem(str):
@@ -89,9 +90,9 @@ class SavingError(OSError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or all of them."""
     known = list(choices)
-    if nearest := [
-        name for name in known if name.casefold() == word.casefold()
-    ] or get_close_matches(word[:200], known, n=1, cutoff=0.75):
+    in_another_case = [name for name in known if name.casefold() == word.casefold()]
+    nearest = in_another_case or get_close_matches(word[:200], known, n=1, cutoff=0.75)
+    if nearest:
         return f'Did you mean "{nearest[0]}"?'
     return f"Use one of: {', '.join(known)}." if known else "None is defined."
 
@@ -112,14 +113,16 @@ def grouped(problems: Iterable[str]) -> list[str]:
     are taken to be of one kind, unless they name their cause.
     """
     kinds: dict[object, list[Problem]] = {}
-    run, before = 0, None
+    run = 0
+    before = None
     for problem in dict.fromkeys(problems):
         if not isinstance(problem, Problem):
             kinds[problem] = []
             before = None
             continue
         where = (problem.source, problem.column)
-        run = run + (where != before)
+        if where != before:
+            run += 1
         before = where
         kinds.setdefault((*where, problem.cause or run), []).append(problem)
     return [line for key, found in kinds.items() for line in _lines(found) or [str(key)]]

@@ -103,7 +103,7 @@ class LifeCycle:
     @cached_property
     def stage(self) -> np.ndarray:
         """0 for pups, 1 for the other young and 2 for adults."""
-        return 1 - self.is_pup + self.is_adult
+        return np.select([self.is_pup, self.is_adult], [0, 2], default=1)
 
     @property
     def labels(self) -> list[str]:

@@ -105,7 +105,8 @@ def opened_pool() -> Iterator[Pool]:
     if outer := _open.get():
         yield outer
         return
-    token = _open.set(pool := Pool())
+    pool = Pool()
+    token = _open.set(pool)
     try:
         yield pool
     finally:

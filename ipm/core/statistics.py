@@ -25,11 +25,8 @@ def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
     if not np.isfinite(log_ratios).all():
         # Nothing can be smoothed; the infinite k marks whatever is made of these as unreliable.
         top = log_ratios == np.nanmax(log_ratios)
-        raw = (
-            top * 1.0
-            if np.isinf(log_ratios[top]).any()
-            else np.exp(log_ratios - log_ratios[top][0])
-        )
+        largest = log_ratios[top][0] if top.any() else np.nan
+        raw = top.astype(float) if np.isinf(largest) else np.exp(log_ratios - largest)
         return np.nan_to_num(raw) / np.nansum(raw), np.inf
     if np.ptp(log_ratios) < 1e-12:
         return np.full(len(log_ratios), 1 / len(log_ratios)), 0.0

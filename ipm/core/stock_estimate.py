@@ -47,7 +47,8 @@ def estimate_stock(readings: Sequence[Reading]) -> StockEstimate:
     ]
     all_weight = sum(weights)
     weights = [weight / all_weight for weight in weights]
-    stock, variance = np.zeros(()), np.zeros(())
+    stock = np.zeros(())
+    variance = np.zeros(())
     for reading, share, weight in zip(readings, seen, weights, strict=True):
         stock = stock + weight * reading.seals / share
         variance = variance + weight**2 * reading.variance

@@ -20,7 +20,7 @@ def number(value: object) -> str:
         return "\u221e" if value > 0 else "-\u221e"
     if abs(value) >= 100:
         return f"{value:,.0f}"
-    return plain_digits(round(value, _MOST_DECIMALS) + 0.0, 3)
+    return plain_digits(round(value, _MOST_DECIMALS) + 0.0, 3)  # adding 0 turns -0 into 0
 
 
 def plain_digits(value: float, figures: int) -> str:
@@ -34,7 +34,11 @@ def p_value(chance: float) -> str:
 
 def percent(share: float) -> str:
     """Never claims certainty, which a finite number of draws cannot give."""
-    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+    if share > 0.99:
+        return "over 99%"
+    if share < 0.01:
+        return "under 1%"
+    return f"{share:.0%}"
 
 
 def column_text(cells: pd.Series) -> list[str]:

@@ -37,7 +37,8 @@ def _cmdstanpy() -> Iterator[Any]:
     def silence(_record: logging.LogRecord) -> bool:
         return False
 
-    (logger := logging.getLogger("cmdstanpy")).addFilter(silence)
+    logger = logging.getLogger("cmdstanpy")
+    logger.addFilter(silence)
     try:
         yield cmdstanpy
     finally:

@@ -16,10 +16,11 @@ import numpy as np
 from ipm.engines.protocol import Arrays, Jump, Jumps, LogDensity
 
 # The log density and its gradient, which may be overwritten by the next call.
-Slope = Callable[[np.ndarray], tuple[float, np.ndarray]]
+WithGradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 # In radians of a normal coordinate's turn. With one length, some would always end where they began.
-_SHORTEST_PATH, _LONGEST_PATH = 2.0, 3.8
+_SHORTEST_PATH = 2.0
+_LONGEST_PATH = 3.8
 # The range of energy that a path may cover, by the times its step has been halved. Past the last,
 # which is Stan's limit too, it has diverged.
 _ENERGY_RANGES = (5.0, 5.0, 5.0, 1000.0)
@@ -52,10 +53,10 @@ def path_steps(rng: np.random.Generator, draws: int, step_size: float, most: int
 
 
 def follow(
-    slope: Slope, paths: Paths, height: LogDensity | None = None
+    with_gradient: WithGradient, paths: Paths, density_alone: LogDensity | None = None
 ) -> tuple[np.ndarray, Arrays]:
-    """The draws, and their statistics by ArviZ's names. `height` spares the jumps the gradient."""
-    chain = _Chain(slope, height or (lambda point: slope(point)[0]), paths)
+    """The draws, and their statistics by ArviZ's names. Jumps use `density_alone`, if given."""
+    chain = _Chain(with_gradient, density_alone or (lambda point: with_gradient(point)[0]), paths)
     rows = []
     points = np.empty((len(paths.steps), len(paths.start)))
     jumps_before = np.diff(np.cumsum(paths.steps) // _STEPS_A_JUMP, prepend=0)
@@ -71,11 +72,13 @@ def follow(
 
 
 class _Chain:
-    def __init__(self, slope: Slope, height: LogDensity, paths: Paths) -> None:
-        self._slope = slope
+    def __init__(
+        self, with_gradient: WithGradient, density_alone: LogDensity, paths: Paths
+    ) -> None:
+        self._with_gradient = with_gradient
         self._scale = paths.scale
         self._step_size = paths.step_size
-        self._height = height
+        self._density_alone = density_alone
         self._speed = paths.speed
         self._turns = dict[float, np.ndarray]()
         self.rng = np.random.default_rng(paths.seed)
@@ -87,8 +90,8 @@ class _Chain:
         return self.state.phase.real * self._scale
 
     def log_density(self, point: np.ndarray) -> float:
-        height = self._height(point)
-        return height if math.isfinite(height) else -math.inf
+        log_density = self._density_alone(point)
+        return log_density if math.isfinite(log_density) else -math.inf
 
     def try_jump(self, jump: Jump) -> None:
         start = self.point
@@ -99,15 +102,18 @@ class _Chain:
 
     def _state_at(self, point: np.ndarray) -> _State:
         position = point / self._scale
-        (height, gradient) = self._slope(point)
+        log_density, gradient = self._with_gradient(point)
         self._gradients += 1
-        return _State(position + 0j, gradient * self._scale + position, height, -height)
+        return _State(position + 0j, gradient * self._scale + position, log_density, -log_density)
 
     def move(self, steps: int) -> dict[str, float]:
-        phase, force, height, _ = self.state
+        phase, force, log_density, _ = self.state
         momentum = self.rng.standard_normal(len(phase))
         first = _State(
-            phase.real + 1j * momentum, force, height, float(momentum @ momentum) / 2 - height
+            phase.real + 1j * momentum,
+            force,
+            log_density,
+            float(momentum @ momentum) / 2 - log_density,
         )
         last, halvings = self._steady_path(first, steps)
         chance = 0.0 if last is None else math.exp(min(first.energy - last.energy, 0))
@@ -150,19 +156,19 @@ class _Chain:
         turn = self._turns[size]
         position = phase.real
         momentum = phase.imag
-        push = half * first.force
+        kick = half * first.force
         least = most = first.energy
         for _ in range(steps):
-            momentum += push
+            momentum += kick
             phase *= turn
-            height, gradient = self._slope(position * self._scale)
+            log_density, gradient = self._with_gradient(position * self._scale)
             self._gradients += 1
             force = gradient * self._scale + position
-            push = half * force
-            momentum += push
-            energy = momentum @ momentum / 2 - height
+            kick = half * force
+            momentum += kick
+            energy = momentum @ momentum / 2 - log_density
             least = min(least, energy)
             most = max(most, energy)
             if not math.isfinite(energy) or most - least > _ENERGY_RANGES[halvings]:
                 return None
-        return _State(phase, force, height, energy)
+        return _State(phase, force, log_density, energy)

@@ -112,26 +112,26 @@ class StanliModel:
     def __init__(self, program: Path, data: Mapping[str, Any]) -> None:
         self._model = _Model(mir=translate(program), data=dict(data), fast_math=True)
         self._point, self._gradient = np.empty((2, self._model.n_unconstrained))
-        self._height = np.empty(1)
-        self._buffers = tuple(map(stanli._dptr, (self._point, self._height, self._gradient)))
+        self._log_density = np.empty(1)
+        self._buffers = tuple(map(stanli._dptr, (self._point, self._log_density, self._gradient)))
 
     def log_prob_grad(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Where the program rejects the point, minus infinity."""
-        height, gradient = self._slope(point)
-        if math.isfinite(height) and np.isfinite(gradient).all():
-            return height, gradient.copy()
+        log_density, gradient = self._with_gradient(point)
+        if math.isfinite(log_density) and np.isfinite(gradient).all():
+            return log_density, gradient.copy()
         return -math.inf, np.zeros(len(point))
 
-    def _slope(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+    def _with_gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         self._point[:] = point
         failed = stanli._lib.stanli_grad(self._model._m, *self._buffers)
-        return -math.inf if failed else self._height.item(), self._gradient
+        return -math.inf if failed else self._log_density.item(), self._gradient
 
-    def _height_alone(self, point: np.ndarray) -> float:
+    def _density_alone(self, point: np.ndarray) -> float:
         """It takes under half the time."""
         self._point[:] = point
         failed = stanli._lib.stanli_grad(self._model._m, *self._buffers[:2], None)
-        return -math.inf if failed else self._height.item()
+        return -math.inf if failed else self._log_density.item()
 
     def _rows(self, points: np.ndarray) -> np.ndarray:
         """All that the program computes, in CmdStan's columns."""
@@ -154,7 +154,7 @@ class StanliModel:
 
     def follow(self, chains: list[Paths]) -> list[tuple[np.ndarray, Arrays]]:
         """Each chain's rows and statistics."""
-        runs = (follow(self._slope, paths, self._height_alone) for paths in chains)
+        runs = (follow(self._with_gradient, paths, self._density_alone) for paths in chains)
         return [(self._rows(points), statistics) for points, statistics in runs]
 
     def sample(self, options: Mapping[str, Any], advance: Advance = lambda _: None) -> Output:

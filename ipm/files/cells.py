@@ -109,7 +109,10 @@ class Conventions:
             if re.fullmatch(r"\d+,\d+", cell) and not _THOUSANDS_OR_DECIMAL.fullmatch(cell):
                 commas = True
             elif (date := _YEAR_LAST.fullmatch(cell)) and date[2] != ".":
-                orders |= {"dmy"} if int(date[1]) > 12 else {"mdy"} if int(date[3]) > 12 else set()
+                if int(date[1]) > 12:
+                    orders.add("dmy")
+                elif int(date[3]) > 12:
+                    orders.add("mdy")
         shown_order = orders.pop() if len(orders) == 1 else None
         return replace(self, comma_is_decimal=commas, date_order=self.date_order or shown_order)
 
@@ -160,9 +163,9 @@ def year(usual_half: Half = "first") -> Parser:
             return plain(cell, conventions)
         if not str(int(both[1]) + 1).endswith(both[2]):
             raise CellError("is not one year, nor two that follow each other. Write one year.")
-        return plain(
-            str(int(both[1]) + ((conventions.split_year or usual_half) == "second")), conventions
-        )
+        if (conventions.split_year or usual_half) == "second":
+            return plain(str(int(both[1]) + 1), conventions)
+        return plain(both[1], conventions)
 
     return parse
 
@@ -213,7 +216,8 @@ def age(oldest: int) -> Parser:
         if _code(cell) in _UNDER_ONE:
             return "0"
         if bound := re.fullmatch(r"(>=|\u2265|>) ?(\d{1,3})", cell):
-            return f"{years(str(int(bound[2]) + (bound[1] == '>')), conventions):g}+"
+            least = int(bound[2]) + 1 if bound[1] == ">" else int(bound[2])
+            return f"{years(str(least), conventions):g}+"
         if cell.endswith("+"):
             return f"{years(cell[:-1].strip(), conventions):g}+"
         return f"{years(cell, conventions):g}"
@@ -235,7 +239,7 @@ def date(cell: str, conventions: Conventions) -> str:
     if re.fullmatch(r"\d{5}([.,]\d+)?", cell):
         return (_EXCEL_EPOCH + datetime.timedelta(days=int(cell[:5]))).isoformat()
     if known := month_without_day(cell):
-        (year, month) = known
+        year, month = known
         day = MID_MONTH
     elif parts := _YEAR_FIRST.fullmatch(cell) or _COMPACT.fullmatch(cell):
         year, month, day = (int(part) for part in parts.groups()[:3])
@@ -278,7 +282,7 @@ def _decode(cell: str, usual: Mapping[str, str], own: Mapping[str, str], remedy:
 def _read_number(cell: str, conventions: Conventions, whole: bool, high: float) -> float:
     digits = cell.replace("\u2212", "-")
     if isinstance(cell, Number):
-        pass
+        pass  # a workbook's own number has no marks to settle
     elif _SPACED_THOUSANDS.fullmatch(digits):
         digits = re.sub(r"[\s'\u2019]", "", digits).replace(",", ".")
     elif mark := conventions.decimal:

@@ -47,15 +47,8 @@ class Section(BaseModel):
     def _take_numbers_as_numbers(cls, given: Any, info: ValidationInfo) -> Any:
         given = plain_python(given)
         kind = str(cls.model_fields[str(info.field_name)].annotation)
-        items = (
-            given.values()
-            if isinstance(given, dict)
-            else given
-            if isinstance(given, list)
-            else [given]
-        )
         is_number = re.search(r"\b(int|float)\b", kind) and "bool" not in kind
-        if is_number and any(isinstance(item, bool) for item in items):
+        if is_number and any(isinstance(item, bool) for item in _items_of(given)):
             raise ValueError("true and false are not allowed here. Give a number or a name.")
         return given
 
@@ -83,6 +76,12 @@ class Section(BaseModel):
                 )
             )
         return given
+
+
+def _items_of(given: Any) -> list[Any]:
+    if isinstance(given, dict):
+        return list(given.values())
+    return given if isinstance(given, list) else [given]
 
 
 def kinds_of(annotation: Any) -> list[Any]:

@@ -60,10 +60,10 @@ def nearest_name(word: str, names: Collection[str]) -> str | None:
     """The known name that `word` may have been meant for, as "Length (cm)" is for length_cm."""
     words = re.findall(r"[^\W\d_]+", word.casefold())[:20]
     for name in sorted(names, key=len, reverse=True):
-        if (
-            set(name.split("_")) <= set(words)
-            or words[:1] == [name.partition("_")[0]] == words[-1:]
-        ):
+        parts = name.split("_")
+        holds_every_part = set(parts) <= set(words)
+        is_first_part_alone = words[:1] == parts[:1] and words[-1:] == parts[:1]
+        if holds_every_part or is_first_part_alone:
             return name
     return next(iter(get_close_matches("_".join(words), names, n=1, cutoff=0.8)), None)
 

@@ -13,6 +13,7 @@ from ipm.files.reading_log import doubt, record
 from ipm.files.web_tables import is_web_page, web_table
 
 HEADER_SEARCH_ROWS = 30
+_START_CHARACTERS = 65_000  # of a text file, in which its delimiter is sought
 _TOTALS = re.compile(
     r"(grand |sub)?(totals?|totalt|sum|summa|yhteensä|mean|average|medel|keskiarvo)\b[ :.]*(\d.*)?",
     re.IGNORECASE,
@@ -112,21 +113,7 @@ def open_grid(
     if is_web_page(text):
         return web_table(text, path.name, score, widest)
 
-    def header_score(delimiter: str) -> int:
-        rows = opening.text_rows(text[:65_000], delimiter, path.name)
-        return max(map(score, islice(rows, HEADER_SEARCH_ROWS)), default=0)
-
-    delimiter = max(opening.DELIMITERS, key=header_score)
-    if not header_score(delimiter):
-        # A word among the records may look like a heading, if they are parted at their spaces.
-        lines = [line for line in text[:65_000].splitlines()[:HEADER_SEARCH_ROWS] if line.strip()]
-        even = [mark for mark in opening.DELIMITERS if all(mark in line for line in lines)]
-        delimiter = even[0] if even else " " if header_score(" ") else delimiter
-        if not even and delimiter != " " and path.suffix.casefold() in opening.WORKBOOK_SUFFIXES:
-            raise InputError(
-                f"{path.name}: this is not a readable Excel workbook, nor a table as text. Save it "
-                "again as .xlsx."
-            )
+    delimiter = _delimiter_of(text[:_START_CHARACTERS], path, score)
     rows = opening.within_limits(opening.text_rows(text, delimiter, path.name), path.name, widest)
     for number, row in rows.items():
         # An unclosed quotation mark would swallow the records below it without a word.
@@ -143,6 +130,31 @@ def open_grid(
     return opening.Grid(rows, delimiter)
 
 
+def _delimiter_of(start: str, path: Path, score: Callable[[Sequence[str]], int]) -> str:
+    """The one that shows most headings, or else one that stands in every line, or else a space."""
+
+    def header_score(delimiter: str) -> int:
+        rows = opening.text_rows(start, delimiter, path.name)
+        return max(map(score, islice(rows, HEADER_SEARCH_ROWS)), default=0)
+
+    best = max(opening.DELIMITERS, key=header_score)
+    if header_score(best):
+        return best
+    lines = [line for line in start.splitlines()[:HEADER_SEARCH_ROWS] if line.strip()]
+    for mark in opening.DELIMITERS:
+        if all(mark in line for line in lines):
+            return mark
+    # Spaces come last, since any word among the records may then look like a heading.
+    if header_score(" "):
+        return " "
+    if path.suffix.casefold() in opening.WORKBOOK_SUFFIXES:
+        raise InputError(
+            f"{path.name}: this is not a readable Excel workbook, nor a table as text. Save it "
+            "again as .xlsx."
+        )
+    return best
+
+
 def _only_sheet(path: Path, score: Callable[[Sequence[str]], int], widest: int) -> str:
     if not (sheets := workbooks.sheet_names(path)):
         raise InputError(f"{path.name}: it has no sheet with cells. Add one that holds the table.")
@@ -154,13 +166,17 @@ def _only_sheet(path: Path, score: Callable[[Sequence[str]], int], widest: int) 
         }
         scores = {sheet: max(map(score, rows), default=0) for sheet, rows in tops.items()}
         chosen = sorted(sheets, key=lambda sheet: -scores[sheet])
-        if scores[chosen[0]] <= scores[chosen[1]] + (scores[chosen[1]] > 1) and scores[chosen[0]]:
+        best, second = (scores[sheet] for sheet in chosen[:2])
+        # One known heading may stand in any sheet. Over a sheet with more, a clear lead is needed.
+        least_lead = 2 if second > 1 else 1
+        if best and best - second < least_lead:
             raise InputError(
                 f'{path.name}: the sheets "{chosen[0]}" and "{chosen[1]}" could both be the table. '
                 f'Name the right one "{path.stem}".'
             )
-    for sheet in (sheet for sheet in sheets if sheet != chosen[0]):
-        record(f"{Location(path, sheet)}: not read.")
+    for sheet in sheets:
+        if sheet != chosen[0]:
+            record(f"{Location(path, sheet)}: not read.")
     return chosen[0]
 
 
@@ -169,35 +185,31 @@ def _header(rows: Mapping[int, list[str]], first: int, names: _Names) -> tuple[l
     headings = rows.get(first, [])
     last = first
     for other in (first + 1, first - 1):
-        pairs = list(zip_longest(headings, rows.get(other, []), fillvalue=""))
+        if other not in rows:
+            continue
+        pairs = list(zip_longest(headings, rows[other], fillvalue=""))
         is_known = [name in names.known for name in names.of([own for own, _ in pairs])]
         beside = [(own, cell) for (own, cell), known in zip(pairs, is_known, strict=True) if known]
-        if other not in rows or (
-            other > first
-            and not all(cell in ("", own) or _UNIT.fullmatch(cell) for own, cell in beside)
-        ):
+        has_values = not all(cell in ("", own) or _UNIT.fullmatch(cell) for own, cell in beside)
+        if other > first and has_values:  # it is the first record
             continue
         joined = [
-            own
-            if known
-            else next(
-                (
-                    x
-                    for x in (cell, f"{own} {cell}", f"{cell} {own}")
-                    if names.count([x]) and names.count([*headings, x]) > names.count(headings)
-                ),
-                own,
-            )
+            own if known else _joined_heading(own, cell, headings, names)
             for (own, cell), known in zip(pairs, is_known, strict=True)
         ]
-        if (
-            joined[: len(headings)] != headings
-            or any(joined[len(headings) :])
-            or any(_UNIT.fullmatch(cell) for _, cell in beside)
-        ):
+        adds_a_heading = joined[: len(headings)] != headings or any(joined[len(headings) :])
+        if adds_a_heading or any(_UNIT.fullmatch(cell) for _, cell in beside):
             headings = joined
             last = max(last, other)
     return headings, last
+
+
+def _joined_heading(own: str, beside: str, headings: list[str], names: _Names) -> str:
+    """What two cells of a column say, if that names a column which the headings lack."""
+    for heading in (beside, f"{own} {beside}", f"{beside} {own}"):
+        if names.count([heading]) and names.count([*headings, heading]) > names.count(headings):
+            return heading
+    return own
 
 
 def _check_header(
@@ -327,13 +339,12 @@ def drop_remarks(
             and len(re.findall(r"[^\W\d]{2,}", row[at])) > 1
             and len(used) > 1
         )
-        if _TOTALS.fullmatch(row[at]) and (
-            not is_label or (dated and not any(row[d] for d in dated))
-        ):
+        lacks_its_date = bool(dated) and not any(row[place] for place in dated)
+        has_values = any(row[place] for place in used)
+        is_one_cell = not any(row[at + 1 :])
+        if _TOTALS.fullmatch(row[at]) and (not is_label or lacks_its_date):
             skipped["a total"].append(number)
-        elif not any(row[at] for at in used) or (
-            not any(row[at + 1 :]) and (is_prose or _NOTE.match(row[at]))
-        ):
+        elif not has_values or (is_one_cell and (is_prose or _NOTE.match(row[at]))):
             skipped["a note"].append(number)
     for what, rows in skipped.items():
         if rows:

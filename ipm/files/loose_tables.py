@@ -70,7 +70,8 @@ class NearbySettings:
 def as_file(frame: pd.DataFrame, name: str) -> Iterator[Path]:
     """A data frame goes through the same reader, and the same checks, as a user's file."""
     with tempfile.TemporaryDirectory() as folder:
-        write_frame(frame, path := Path(folder) / name)
+        path = Path(folder) / name
+        write_frame(frame, path)
         yield path
 
 

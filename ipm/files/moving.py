@@ -9,8 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 
 PARTIAL = ".ipm-partial"
-# The journal exists only while files are on the move.
-_NEW, _OLD, _JOURNAL = "new", "old", "journal.json"
+_NEW = "new"
+_OLD = "old"
+_JOURNAL = "journal.json"  # it exists only while files are on the move
 
 
 def files_under(folder: Path) -> list[str]:

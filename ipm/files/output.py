@@ -219,7 +219,8 @@ def _staging(
     folder: Path, kind: Kind, dropped: list[str], inputs: list[Path | None]
 ) -> Iterator[Path]:
     try:
-        yield (staging := moving.begin_staging(folder))
+        staging = moving.begin_staging(folder)
+        yield staging
         # The user may have saved a file here while the work went on.
         written = moving.files_under(staging)
         if late := _objections(folder, kind, [*dropped, *written], inputs):

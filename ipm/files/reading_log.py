@@ -21,7 +21,8 @@ _current: ContextVar[ReadingLog | None] = ContextVar("reading_log", default=None
 
 @contextmanager
 def reading_log() -> Iterator[ReadingLog]:
-    token = _current.set(log := ReadingLog())
+    log = ReadingLog()
+    token = _current.set(log)
     try:
         yield log
     except InputError as error:

@@ -33,7 +33,9 @@ from ipm.files.opening import (
 _ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _ODS_VALUE_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 _ODS_ERROR = re.compile(r"#[A-Z/0]+[!?]?|Err:\d+")
-_OLD_EXCEL, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
+# How the two kinds of workbook file begin.
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
 _XLS_FORMULA = 6  # the number of its record
 _XLS_NO_RESULT = b"\x03\0\0\0\0\0\xff\xff"  # empty text, which is what a script writes
 _BadCells = dict[tuple[int, int], str]  # by row and column, from 0
