@@ -17,7 +17,9 @@ from ipm.study.streams import STREAMS
 
 # What people and programs write for a value that is missing.
 MISSING_CODES = (-99_999, -9999, -999.9, -999, -99.9, -99, 99, 999, 9999, 99_999, 999_999)
-_CODE_APART, _FAR_APART = 2, 20  # times the range of all other values
+# How far out a missing-value code, and any other value, must lie: times the range of the others.
+_CODE_APART = 2
+_FAR_APART = 20
 _CODE_OVER_OTHERS = 1.5
 _LEAST_TO_COMPARE = 4
 _MOST_CV = 1
@@ -36,9 +38,9 @@ def disagreements(settings: Settings, tables: Tables, counts: xr.Dataset) -> Ite
 
 
 def _errors_in_percent(tables: Tables) -> Iterator[str]:
-    for table in (
-        table for name, table in tables.items() if "cv" in table and name != "covariates"
-    ):
+    for name, table in tables.items():
+        if "cv" not in table or name == "covariates":
+            continue
         for row, cv in table["cv"][table["cv"] > _MOST_CV].items():
             yield problem_at(
                 table,
@@ -128,8 +130,8 @@ def _totals_under_counts(settings: Settings, tables: Tables, counts: xr.Dataset)
             continue
         is_near = (rows["year"] - estimate.year).abs() <= _NEAR_YEARS
         near = rows[is_near & (rows["series"] != own.name)]
-        is_nearest = (apart := (near["year"] - estimate.year).abs()) == apart.min()
-        for count in near[is_nearest].nlargest(1, "value").itertuples():
+        apart = (near["year"] - estimate.year).abs()
+        for count in near[apart == apart.min()].nlargest(1, "value").itertuples():
             margin = np.exp(_ERRORS * np.hypot(estimate.cv, max(count.error, _USUAL_CV)))
             if count.value > margin * estimate.estimate:
                 yield problem_at(

@@ -134,9 +134,10 @@ def import_baltic(archive: str | os.PathLike[str] | None = None) -> Study:
     <Study 'Bothnian Bay ringed seal', 1988-2023>
     """
     raw = ARCHIVE.read(Path(archive) if archive else None)
-    surveys, ice, records = raw["surveys"], raw["ice"], raw["swedish_records"]
+    ice = raw["ice"]
+    records = raw["swedish_records"]
     tables = {
-        "surveys": _numbers(surveys, year="year", count="survey_estimate"),
+        "surveys": _numbers(raw["surveys"], year="year", count="survey_estimate"),
         "ice": _numbers(ice, year=ice.columns[0], ice_km2="ice_cover").mul([1, 1000]),
         **_hunting(raw["finnish_bags"], raw["swedish_bags"]),
         "samples": pd.concat(

@@ -12,7 +12,9 @@ from ipm.study.rough_stock import rough_rows, stock_by_year
 from ipm.study.settings import Settings
 
 # No stock is more than so many times what its counts suggest, grows faster, or has more pups.
-_MOST_OVER_COUNTS, _MOST_GROWTH, _MOST_PUPS = 5, 1.2, 0.3
+_MOST_OVER_COUNTS = 5
+_MOST_GROWTH = 1.2
+_MOST_PUPS = 0.3
 _HIGH_QUANTILE = 0.999
 _NEAR_COUNTS = 5
 _HEAVY_CATCH = 0.5  # of the stock that the counts suggest
@@ -39,9 +41,8 @@ def impossible_catches(
     # One poor count must not make a true catch impossible.
     seals = pd.Series(seals).rolling(_NEAR_COUNTS, min_periods=1, center=True).max().to_numpy()
     since = years[:, None] - np.append(years[0], counted)
-    reached = np.append(first, _MOST_OVER_COUNTS * seals) * _MOST_GROWTH ** np.minimum(
-        abs(since), 100
-    )
+    growth = _MOST_GROWTH ** np.minimum(abs(since), 100)  # capped, so that it stays finite
+    reached = np.append(first, _MOST_OVER_COUNTS * seals) * growth
     most = np.where(since >= 0, reached, np.inf).min(axis=1)
     for at, (name, hunt) in enumerate(settings.hunts.items()):
         takes_older = hunt.takes(settings.life)[~settings.life.is_pup].any()
@@ -70,8 +71,9 @@ def odd_hunts(settings: Settings, harvest: pd.DataFrame, counts: xr.Dataset) -> 
         if hunt.is_known:
             yield from _odd_known(source, name, rows, guessed, years, is_open)
             continue
-        if len(guessed) and not (guessed < bags["year"].max()).all():
-            since = int(guessed[~(guessed < bags["year"].max())][0])
+        after_last_bag = guessed if bags.empty else guessed[guessed >= bags["year"].max()]
+        if len(after_last_bag):
+            since = int(after_last_bag[0])
             yield (
                 f'{source}: the hunt "{name}" has no bag from {since} on, and is taken to go on '
                 "killing at its usual effort. If it has ended, add bags of 0."
@@ -122,7 +124,8 @@ def _odd_known(
             "taken to have ended. If it goes on, add a row for each year, with an empty bag where "
             "that is not known."
         )
-    if len(joint := bags["year"][bags["hunt"] != name]):
+    joint = bags["year"][bags["hunt"] != name]
+    if len(joint):
         yield (
             f'{source}: the hunt "{name}" gets its usual share of its country\'s bag in '
             f"{_some(joint.to_numpy(int))}. Give it a bag of its own where that is known."
@@ -135,7 +138,8 @@ def _heavy_catches(settings: Settings, source: str, counts: xr.Dataset) -> Itera
         return
     years = counts["year"].to_numpy()
     shares = _kills(counts).sum(axis=1) / np.interp(years, counted, seals)
-    if len(heavy := years[(shares > _HEAVY_CATCH) & (years >= counted[0])]):
+    heavy = years[(shares > _HEAVY_CATCH) & (years >= counted[0])]
+    if len(heavy):
         yield (
             f"{source}: the catches of {_some(heavy)} are over half the stock that the counts "
             "suggest. They are fitted as they stand. Check their unit."

@@ -17,14 +17,15 @@ from ipm.study.kin.pooling import UNUSED, Pool
 from ipm.study.kin.samples import describe_genotyped
 from ipm.study.observations import Observations
 from ipm.study.seals import ANSWERS, SIGNS, SealCounter
-from ipm.study.series_options import GROUPS, PLAIN_SURVEY
+from ipm.study.series_options import PLAIN_SURVEY
 from ipm.study.settings import LENGTHS, Settings
 from ipm.study.sites.reduction import REGION_COLUMNS, TOTAL_COLUMNS, ReducedSites
 from ipm.study.stored_tables import as_variables
 from ipm.study.streams import SIGN_COUNTS, STREAMS
 
 # The dimensions of the two tables of site counts.
-SITE_TOTALS, SITE_REGIONS = "site_total", "site_region"
+SITE_TOTALS = "site_total"
+SITE_REGIONS = "site_region"
 
 
 def by_year(table: pd.DataFrame, column: str, years: np.ndarray) -> np.ndarray:
@@ -34,7 +35,8 @@ def by_year(table: pd.DataFrame, column: str, years: np.ndarray) -> np.ndarray:
 
 def hunting_by_year(settings: Settings, tables: Tables, years: np.ndarray) -> xr.Dataset:
     """Ice, quotas, bags, and which hunts were open."""
-    quotas, harvest = tables["quotas"], tables["harvest"]
+    quotas = tables["quotas"]
+    harvest = tables["harvest"]
     hunts = list(settings.hunts)
     countries = settings.countries
     units = settings.bag_units
@@ -49,17 +51,14 @@ def hunting_by_year(settings: Settings, tables: Tables, years: np.ndarray) -> xr
     hunt_open = np.zeros((len(years), len(hunts)), dtype=bool)
     for at, (name, hunt) in enumerate(settings.hunts.items()):
         covering = [name in settings.hunts_of(unit) for unit in units]
-        # A free hunt goes on from the first year that the harvest table lists for it.
-        listed = harvest["year"][harvest["hunt"].isin(np.array(units)[covering])]
-        hunt_open[:, at] = (
-            (
-                quota[:, countries.index(str(hunt.country))] > 0
-                if hunt.quota
-                else years >= listed.min()
-            )
-            & ~(bag[:, covering] == 0).any(axis=1)
-            & ~(hunt.on_ice & (ice == 0))
-        )
+        if hunt.quota:
+            is_allowed = quota[:, countries.index(str(hunt.country))] > 0
+        else:  # it goes on from the first year that the harvest table lists for it
+            listed = harvest["year"][harvest["hunt"].isin(np.array(units)[covering])]
+            is_allowed = years >= listed.min()
+        took_none = (bag[:, covering] == 0).any(axis=1)
+        lacked_ice = hunt.on_ice & (ice == 0)
+        hunt_open[:, at] = is_allowed & ~took_none & ~lacked_ice
     catches = xr.Dataset()
     if is_known := [at for at, hunt in enumerate(settings.hunts.values()) if hunt.is_known]:
         catches = catches_by_year(settings, harvest, quota, years)
@@ -174,7 +173,9 @@ def _yearly_means(observations: Observations, years: np.ndarray) -> dict[str, tu
         "survey_count": ("year", means("survey", PLAIN_SURVEY, "value")),
         "survey_cv": ("year", np.nan_to_num(means("survey", PLAIN_SURVEY, "error"))),
     }
-    groups = GROUPS[: 3 if (observations.rows["abundance"]["series"] == "pups").any() else 2]
+    groups = ["total", "adult_females"]
+    if (observations.rows["abundance"]["series"] == "pups").any():
+        groups.append("pups")
     for stream, dimension, names in [
         ("abundance", "estimated_group", groups),
         ("bycatch", "bycatch_unit", [BYCATCH]),
@@ -200,10 +201,10 @@ def _outside(
         ("harvest", "bag", years[-2]),
     ]:
         given[name] = tables[name].dropna(subset=column)["year"], last
-    for name in filter(given.__contains__, tables):
+    for name in (name for name in tables if name in given):
         own_years, last = given[name]
-        if toll := (~own_years.between(years[0], last)).sum():
-            yield name, f"outside {years[0]}-{last}", int(toll)
+        if n_outside := (~own_years.between(years[0], last)).sum():
+            yield name, f"outside {years[0]}-{last}", int(n_outside)
 
 
 def kin_variables(cells: pd.DataFrame) -> dict[str, tuple]:

@@ -17,7 +17,9 @@ _FOLLOWING = ("initial_population", "haulout_half_saturation", "effort")
 _USUAL_TAKE = 0.02  # of the stock
 _FIRST_COUNTS = 3
 _FIRST_CATCHES = 10  # years
-_MOST_PUPS_TAKEN, _MOST_TAKEN = 0.4, 0.1  # year after year: of the pups, and of all seals
+# The shares of the pups, and of all seals, that a stock can lose to hunters year after year.
+_MOST_PUPS_TAKEN = 0.4
+_MOST_TAKEN = 0.1
 _FAR = 0.01  # a prior is far from the data if it has less than this on their far side
 _FAR_UNDER_CAPACITY = 0.01
 _STEEP_FALL = 0.75  # of the last count, against that of three surveys before
@@ -127,7 +129,8 @@ def unsuitable_priors(settings: Settings, counts: xr.Dataset) -> Iterator[str]:
     capacity = settings.prior("carrying_capacity")
     most = np.quantile(seals, 0.9)
     is_dwarfed = not is_stated and most < _FAR_UNDER_CAPACITY * capacity.quantile(0.5)
-    if most > capacity.quantile(1 - _FAR if is_stated else 0.5) or is_dwarfed:
+    is_passed = most > capacity.quantile(1 - _FAR if is_stated else 0.5)
+    if is_passed or is_dwarfed:
         yield (
             f"study.toml: the counts suggest up to {_rounded(most):,.0f} seals, far from the "
             f"prior's carrying capacity of about {_rounded(float(capacity.quantile(0.5))):,.0f}, "

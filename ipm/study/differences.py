@@ -80,4 +80,6 @@ def _records(table: pd.DataFrame) -> Counter[Record]:
 
 
 def _text(value: object) -> str:
-    return "empty" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+    if value is None:
+        return "empty"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -17,7 +17,8 @@ _FIGURES = 6  # so that the last digits of a root do not tell two machines' prio
 # A prior with less than this beyond one limit fills only part of the stated range.
 _LEAST_TAIL = 0.001
 # Of the log of a spread, or of a beta's shape, that the searches cover.
-_LOG_LEAST, _LOG_MOST = -25.0, 25.0
+_LOG_LEAST = -25.0
+_LOG_MOST = 25.0
 
 
 class LikelyRange(Section):

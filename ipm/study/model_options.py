@@ -174,7 +174,7 @@ class ModelOptions(Section):
         """The year of the census before each record. The published model goes by the calendar."""
         if not self.is_general and self.census_month == _PUBLISHED_CENSUS_MONTH:
             return calendar_years
-        return calendar_years - (months < self.census_month)
+        return calendar_years.mask(months < self.census_month, calendar_years - 1)
 
     @property
     def loss_before_sampling(self) -> float:

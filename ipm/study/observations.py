@@ -169,19 +169,9 @@ def points_of(settings: Settings, counts: xr.Dataset) -> pd.DataFrame:
         if stream.tally:
             sizes = stream.tally(counts)
             units = settings.units_of(stream)
-            points += [
-                (
-                    name,
-                    units[u],
-                    first + t,
-                    t,
-                    u,
-                    settings.includes(name, units[u], first + t),
-                    "",
-                    sizes[t, u],
-                )
-                for u, t in zip(*np.nonzero(~np.isnan(sizes.T)), strict=True)
-            ]
+            for u, t in zip(*np.nonzero(~np.isnan(sizes.T)), strict=True):
+                is_included = settings.includes(name, units[u], first + t)
+                points.append((name, units[u], first + t, t, u, is_included, "", sizes[t, u]))
         elif f"{name}_row" in counts.dims:
             rows = rows_of_stream(counts, name)[["unit", "year", "t", "series", "value"]]
             points += [

@@ -20,7 +20,8 @@ from ipm.study.validation import rows_of, short_bags
 
 _SEASON_SLACK_MONTHS = 2
 _FAR_YEARS = 15
-_FAR_RATIO = 50
+_FAR_RATIO = 50  # to the median of the years around
+_FAR_QUOTA_CUT = 500  # a token quota is no slip of the pen
 _FAR_BOOM = 5  # times the next largest bag
 
 
@@ -118,12 +119,12 @@ def _odd_values(settings: Settings, tables: Tables) -> Iterator[str]:
         units = [table[key].fillna("") for key in keys]
         for _, values in table[column].groupby(units or np.zeros(len(table))):
             ratio = values / values.rolling(7, center=True, min_periods=1).median()
-            # A hunt may well take next to nothing, and its booms may be short.
-            is_far = (ratio > _FAR_RATIO) | (
-                ratio < 1 / _FAR_RATIO / (10 if name == "quotas" else 1)
-            )
-            if name == "harvest":
-                is_far = (ratio > _FAR_RATIO) & (values > _FAR_BOOM * values.nlargest(2).min())
+            is_high = ratio > _FAR_RATIO
+            if name == "harvest":  # a hunt may well take next to nothing, and its booms be short
+                is_far = is_high & (values > _FAR_BOOM * values.nlargest(2).min())
+            else:
+                most_cut = _FAR_QUOTA_CUT if name == "quotas" else _FAR_RATIO
+                is_far = is_high | (ratio < 1 / most_cut)
             for row in values.index[is_far]:
                 yield problem_at(
                     tables[name],
@@ -131,7 +132,8 @@ def _odd_values(settings: Settings, tables: Tables) -> Iterator[str]:
                     column,
                     f"{values[row]:g} is far from the other years. Check its unit.",
                 )
-    surveys, ice = tables["surveys"], tables["ice"]
+    surveys = tables["surveys"]
+    ice = tables["ice"]
     iceless = surveys["year"].isin(ice.loc[ice["ice_km2"] == 0, "year"])
     for row in surveys.index[(surveys["count"] == 0) & ~iceless]:
         yield problem_at(

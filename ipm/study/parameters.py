@@ -49,7 +49,9 @@ class Parameter:
         if prior.family == "fixed" and not (self.may_be_fixed and self.may_be_bounded):
             raise ValueError("this parameter cannot be fixed. Give it a narrow prior.")
         stretched = prior.family in ("fixed", "uniform", "beta")
-        if (lower < low or upper > high) if stretched else (lower >= high or upper <= low):
+        sticks_out = lower < low or upper > high
+        lies_outside = lower >= high or upper <= low
+        if sticks_out if stretched else lies_outside:
             raise ValueError(f"the parameter lies between {low:g} and {high:g}. Keep within that.")
         if not self.may_be_bounded and (lower > low or upper < high):
             raise ValueError(

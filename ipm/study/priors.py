@@ -68,11 +68,14 @@ class Prior(Section):
     def bounds(self) -> tuple[float, float]:
         if self.family == "fixed":
             return self.arguments[0], self.arguments[0]
-        positive = self.family in ("lognormal", "gamma", "exponential")
-        lower = 0.0 if self.family == "beta" else -math.inf
-        upper = 1.0 if self.family == "beta" else math.inf
-        lower = lower if self.lower is None else self.lower
-        return max(lower, 0.0) if positive else lower, upper if self.upper is None else self.upper
+        lower, upper = (0.0, 1.0) if self.family == "beta" else (-math.inf, math.inf)
+        if self.lower is not None:
+            lower = self.lower
+        if self.upper is not None:
+            upper = self.upper
+        if self.family in ("lognormal", "gamma", "exponential"):
+            lower = max(lower, 0.0)
+        return lower, upper
 
     @property
     def is_flat(self) -> bool:

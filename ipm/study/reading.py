@@ -46,18 +46,7 @@ def read_study(folder: Path, stated: Mapping[str, Any]) -> tuple[Settings, Table
         try:
             if location := find_table(folder, name):
                 used.append(location)
-                if name == "covariates":
-                    tables[name], bad_cells = _read_covariates(
-                        location, options.conventions(name), settings
-                    )
-                elif name in _DATED_LATER and settings and settings.format == 1:
-                    tables[name], bad_cells = _read_perhaps_dated(
-                        location, columns, options.conventions(name)
-                    )
-                else:
-                    tables[name], bad_cells = read_table(
-                        location, columns, options.conventions(name)
-                    )
+                tables[name], bad_cells = _read(name, location, options.conventions(name), settings)
                 problems += bad_cells
             elif name in needed_tables(settings or Settings(), tables):
                 other_remedy = _WITHOUT_QUOTAS if name == "quotas" else ""
@@ -71,6 +60,16 @@ def read_study(folder: Path, stated: Mapping[str, Any]) -> tuple[Settings, Table
     if settings is None or len(tables) < len(TABLES):
         raise InputError(*problems)
     return settings, tables, problems
+
+
+def _read(
+    name: str, location: Location, conventions: Conventions, settings: Settings | None
+) -> tuple[pd.DataFrame, list[str]]:
+    if name == "covariates":
+        return _read_covariates(location, conventions, settings)
+    if name in _DATED_LATER and settings and settings.format == 1:
+        return _read_perhaps_dated(location, TABLES[name], conventions)
+    return read_table(location, TABLES[name], conventions)
 
 
 def _unknown_in_mapping(options: InputOptions) -> Iterator[str]:
@@ -93,9 +92,8 @@ def _unknown_in_mapping(options: InputOptions) -> Iterator[str]:
                 f'{place}: "{name}" is not a column. Your heading goes on the left, and ours on '
                 f"the right. {suggest(name, known)}"
             )
-    for key in (
-        options.split_year.keys() - TABLES.keys() if isinstance(options.split_year, dict) else ()
-    ):
+    by_table = options.split_year if isinstance(options.split_year, dict) else {}
+    for key in sorted(by_table.keys() - TABLES.keys()):
         yield (
             f'{SETTINGS_FILE}, setting "input.split_year": "{key}" is not a table. '
             f"{suggest(key, TABLES)}"

@@ -17,7 +17,8 @@ def describe_seals(samples: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     its census."""
     seals = samples.copy()
     dates = pd.to_datetime(seals["date"], format="%Y-%m-%d")
-    calendar_year = seals["calendar_year"] = seals["year"].fillna(dates.dt.year)
+    calendar_year = seals["year"].fillna(dates.dt.year)
+    seals["calendar_year"] = calendar_year
     seals["month"] = seals["month"].fillna(dates.dt.month)
     seals["year"] = settings.model.census_years(calendar_year, seals["month"])
 
@@ -39,7 +40,8 @@ def describe_seals(samples: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     seals["hunt"] = seals["hunt"].where(hunted)
 
     census_month = settings.model.census_month
-    census_year = (calendar_year - (seals["month"] < census_month)).where(seals["month"].notna())
+    census_year = calendar_year.mask(seals["month"] < census_month, calendar_year - 1)
+    census_year = census_year.where(seals["month"].notna())
     census = pd.to_datetime(
         census_year.map(lambda year: f"{year:.0f}-{census_month}-1"),
         format="%Y-%m-%d",
@@ -50,7 +52,7 @@ def describe_seals(samples: pd.DataFrame, settings: Settings) -> pd.DataFrame:
 
 
 class SealCounter:
-    """Counts seals by year under the study's rules. `left_out` records each rule's toll."""
+    """Counts seals by year under the study's rules. `left_out` tallies each rule's losses."""
 
     def __init__(
         self, seals: pd.DataFrame, settings: Settings, life: LifeCycle, years: np.ndarray
@@ -142,9 +144,11 @@ class SealCounter:
         both = seals.loc[kept][(scar_season & has_ca)[kept]]
         ca_only = seals.loc[kept][ca_season[kept]]
         scar_only = seals.loc[kept][~has_ca[kept]]
-        ca, scar = both["corpus_albicans"], both["placental_scar"]
+        ca = both["corpus_albicans"]
+        scar = both["placental_scar"]
+        sign = np.where(scar.isna(), 5 - ca, ca + 2 * scar)  # its position in SIGNS
         return (
-            self._by_maturity(both, 0, len(SIGNS), np.where(scar.isna(), 5 - ca, ca + 2 * scar)),
+            self._by_maturity(both, 0, len(SIGNS), sign),
             self._by_maturity(ca_only, 0, len(ANSWERS), 1 - ca_only["corpus_albicans"]),
             self._by_maturity(scar_only, 0, len(ANSWERS), 1 - scar_only["placental_scar"]),
         )
@@ -188,7 +192,8 @@ class SealCounter:
         )
         sex = (seals["sex"] == "m").astype(int)
         age = seals["age_class"].astype(int)
-        np.add.at(counts, (sex, age, (seals["length_cm"] <= self.rules.length_limit_cm) * 1), 1)
+        is_short = (seals["length_cm"] <= self.rules.length_limit_cm).astype(int)
+        np.add.at(counts, (sex, age, is_short), 1)
         return counts
 
     def sampling(self, records: pd.DataFrame) -> np.ndarray:
@@ -207,8 +212,8 @@ class SealCounter:
                     "leave_out": ~self._weights_included(records),
                 },
             )
-            long = (shot["length_cm"] > self.rules.length_limit_cm) * 1
-            np.add.at(counts[at], (long, (1 - shot["sampled"]).astype(int)), 1)
+            is_long = (shot["length_cm"] > self.rules.length_limit_cm).astype(int)
+            np.add.at(counts[at], (is_long, (1 - shot["sampled"]).astype(int)), 1)
         return counts
 
     def _weights_included(self, records: pd.DataFrame) -> pd.Series:
@@ -251,8 +256,8 @@ class SealCounter:
     def _keep(self, rows: pd.DataFrame, use: str, rules: Mapping[str, pd.Series]) -> pd.DataFrame:
         kept = pd.Series(True, index=rows.index)
         for rule, fails in rules.items():
-            if toll := int((kept & fails).sum()):
-                self.left_out.append((use, rule, toll))
+            if n_lost := int((kept & fails).sum()):
+                self.left_out.append((use, rule, n_lost))
             kept &= ~fails
         return rows[kept]
 

@@ -85,8 +85,9 @@ class LeaveOut(Section):
         return self
 
     def covers(self, year: int) -> bool:
+        parity = "odd" if year % 2 else "even"
         return (
             (self.years is None or year in self.years)
-            and (self.parity is None or year % 2 == (self.parity == "odd"))
+            and self.parity in (None, parity)
             and (self.from_year or year) <= year <= (self.to_year or year)
         )

@@ -13,9 +13,11 @@ GROUPS: tuple[Group, ...] = get_args(Group)
 Seen = Literal["haulout", "all", "unknown"]
 ESTIMATE = "estimate"
 # The names of the series that a study has without naming them.
-PLAIN_SURVEY, SITES = "survey", "sites"
+PLAIN_SURVEY = "survey"
+SITES = "sites"
 # What site counts with a column of pups add to the name of their series.
-PUPS_SUFFIX, UNSPLIT_SUFFIX = "_pups", "_unsplit"
+PUPS_SUFFIX = "_pups"
+UNSPLIT_SUFFIX = "_unsplit"
 MOST_CV = 2
 _LEAP_YEAR = 2000
 

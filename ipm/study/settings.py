@@ -75,7 +75,8 @@ def _with_defaults_of_format_2(given: Mapping[str, Any]) -> dict[str, Any]:
 
     model = filled(given.get("model", {}), defaults="general", year_correlation=ESTIMATE)
     stated = {**given, "model": model}
-    if isinstance(hunts := given.get("hunts"), Mapping):
+    hunts = given.get("hunts")
+    if isinstance(hunts, Mapping):
         stated["hunts"] = {name: filled(hunt, catch="known") for name, hunt in hunts.items()}
     effects = given.get("effects")
     effects = [effects] if isinstance(effects, Mapping) else effects
@@ -170,9 +171,8 @@ class Settings(Section):
     @model_validator(mode="after")
     def _check_advice(self) -> Self:
         goal = self.advice or Goal()
-        if problems := list(
-            goal_problems(goal, "advice", self.managed_countries, self.has_capacity)
-        ):
+        problems = list(goal_problems(goal, "advice", self.managed_countries, self.has_capacity))
+        if problems:
             raise ValueError(" ".join(problems))
         return self
 

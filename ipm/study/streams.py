@@ -83,11 +83,11 @@ def _examined(*names: str) -> Callable[[xr.Dataset], np.ndarray]:
 
 def _seals_in_pairs(counts: xr.Dataset) -> np.ndarray:
     years = counts["year"].to_numpy()
-    compared, pairs = sums = np.zeros((2, len(years), len(KINDS)))
+    compared, pairs = np.zeros((2, len(years), len(KINDS)))
     if "kin_pairs" in counts:
         where = (counts["kin_year"].to_numpy() - years[0], counts["kin_kind"].to_numpy())
-        for total, name in zip(sums, ("kin_comparisons", "kin_pairs"), strict=True):
-            np.add.at(total, where, counts[name].to_numpy())
+        np.add.at(compared, where, counts["kin_comparisons"].to_numpy())
+        np.add.at(pairs, where, counts["kin_pairs"].to_numpy())
     return np.where(compared > 0, 2 * pairs, np.nan)
 
 

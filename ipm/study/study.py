@@ -114,7 +114,8 @@ class Study(Displayed):
         <Study 'Lake', 2023-2025>
         """
         stated = plain_python(dict(settings or {}), depth=9)
-        if isinstance(options := stated.get("input", {}), dict):
+        options = stated.get("input", {})
+        if isinstance(options, dict):
             stated["input"] = {"decimal": "."} | options
         with as_folder(tables, TABLES) as folder, reading_log() as log:
             study = assemble(*read_study(folder, stated))

@@ -31,10 +31,9 @@ def censuses_needed(
     needs["age_counts", "year"] = tables["age_counts"]["year"]
     needs["harvest", "year"] = tables["harvest"].dropna(subset="bag")["year"]
     needs["samples", "year"] = seals["year"][~seals["year"].isin(settings.samples.ignored_years)]
-    if len(genotyped := tables["genotyped"]):
-        needs["genotyped", "year"] = describe_genotyped(genotyped, settings.model.census_month)[
-            "year"
-        ]
+    if len(tables["genotyped"]):
+        genotyped = describe_genotyped(tables["genotyped"], settings.model.census_month)
+        needs["genotyped", "year"] = genotyped["year"]
     return {key: years.dropna() for key, years in needs.items()}
 
 
@@ -71,11 +70,13 @@ def _last_served(settings: Settings, tables: Tables, known: float) -> float:
     if len(tables["ice"]) or np.isnan(known):
         return known
     last = last_covered_census(settings, tables, int(known))
-    quotas, harvest = tables["quotas"], tables["harvest"]
+    quotas = tables["quotas"]
+    harvest = tables["harvest"]
     granted = set(quotas.loc[quotas["quota"] > 0, ["year", "country"]].itertuples(index=False))
     later = harvest[(harvest["year"] > known) & (harvest["bag"] > 0)]
     for year, unit in later[["year", "hunt"]].itertuples(index=False):
-        for hunt in map(settings.hunts.__getitem__, settings.hunts_of(unit)):
+        for name in settings.hunts_of(unit):
+            hunt = settings.hunts[name]
             if hunt.quota and not hunt.is_known and (year, hunt.country) not in granted:
                 last = min(last, year - 1)
     return last
@@ -105,12 +106,10 @@ def odd_span(
                 f"it is after the last census, {years[-1]}, and is not fitted. To fit it, give the "
                 f"ice, covariates and quotas that the study has up to {needed.max():.0f}."
             )
-            is_a_row = row != NOT_A_ROW
-            yield (
-                problem_at(table, row, column, text)
-                if is_a_row
-                else f"{table.attrs['source']}: {text}"
-            )
+            if row == NOT_A_ROW:
+                yield f"{table.attrs['source']}: {text}"
+            else:
+                yield problem_at(table, row, column, text)
         if years[-1] - last_count > _MOST_UNCOUNTED_YEARS and name != "harvest":
             for row in needed.index[needed == years[-1]]:
                 yield problem_at(

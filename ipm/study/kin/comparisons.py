@@ -48,8 +48,11 @@ def kin_trials(
 def cell_keys(kind: int, years: np.ndarray, rows: pd.DataFrame) -> pd.DataFrame:
     """`year` is that of the later sample. `unseen` counts the years that a parent sampled alive
     still had to survive."""
-    needed = rows["younger_birth"] - (kind == FATHER)
-    unseen = (needed - rows["older_year"]).clip(lower=0) * (kind in (MOTHER, FATHER))
+    # Fathers count at the mating, a census before the birth.
+    needed = rows["younger_birth"] - 1 if kind == FATHER else rows["younger_birth"]
+    unseen = pd.Series(0, rows.index)
+    if kind in (MOTHER, FATHER):
+        unseen = (needed - rows["older_year"]).clip(lower=0)
     later = np.maximum(rows["older_year"], rows["younger_year"]).clip(years[0], years[-1])
     keys = {"year": later, "birth": rows["younger_birth"], "gap": rows["gap"], "unseen": unseen}
     return pd.DataFrame(keys).astype(int)
@@ -58,11 +61,11 @@ def cell_keys(kind: int, years: np.ndarray, rows: pd.DataFrame) -> pd.DataFrame:
 def kin_cells(
     pool: Pool, settings: KinSettings, life: LifeCycle, years: np.ndarray
 ) -> pd.DataFrame:
-    parts = [
-        pool.cells(trial, partial(cell_keys, kind, years)).assign(kind=kind, called=called)
-        for trial, called in kin_trials(pool, settings, life, years)
-        for kind in [KINDS.index(trial.name)]
-    ]
+    parts = []
+    for trial, called in kin_trials(pool, settings, life, years):
+        kind = KINDS.index(trial.name)
+        cells = pool.cells(trial, partial(cell_keys, kind, years))
+        parts.append(cells.assign(kind=kind, called=called))
     pool.conclude()
     return pd.concat(parts, ignore_index=True)
 
@@ -76,8 +79,7 @@ class _Rules:
         self.first = years[0]
         self.last = years[-1]
         self.first_birth_age = life.first_birth_age
-        # Fathers count at the mating, a census before the birth.
-        self.lead = int(kind not in (MOTHER, MATERNAL))
+        self.lead = 0 if kind in (MOTHER, MATERNAL) else 1  # censuses before the birth
 
     def concerns(self, rows: pd.DataFrame) -> pd.Series:
         return (rows["older_female"] == 0) == (self.kind == FATHER)

@@ -54,7 +54,8 @@ class Pool:
         self.rules = rules
         self._table = pairs
         grouped = seals.groupby(_COVARIATES, dropna=False)
-        self.group_of = group = grouped.ngroup().to_numpy()
+        group = grouped.ngroup().to_numpy()
+        self.group_of = group
         self.groups = grouped.size().rename("size").reset_index()
         if len(self.groups) > MAX_GROUPS:
             raise InputError(
@@ -166,7 +167,9 @@ class Pool:
                 )
             )
         by_mtdna = untyped.empty if self.rules.mtdna is None else self.rules.mtdna
-        return float(len(listed) > 0) if called is None else called, by_mtdna
+        if called is None:
+            called = 0.0 if listed.empty else 1.0
+        return called, by_mtdna
 
     def conclude(self) -> None:
         if self.problems:

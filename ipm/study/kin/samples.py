@@ -7,7 +7,9 @@ import pandas as pd
 
 from ipm.files.reader import problem_at
 
-PARENT, SECOND_ORDER, SELF = "parent-offspring", "second-order", "self"
+PARENT = "parent-offspring"
+SECOND_ORDER = "second-order"
+SELF = "self"
 
 
 def describe_genotyped(table: pd.DataFrame, census_month: int) -> pd.DataFrame:
@@ -15,7 +17,7 @@ def describe_genotyped(table: pd.DataFrame, census_month: int) -> pd.DataFrame:
     dates = pd.to_datetime(table["date"], format="%Y-%m-%d")
     calendar = table["year"].fillna(dates.dt.year).astype(float)
     month = table["month"].fillna(dates.dt.month).astype(float)
-    year = table["model_year"].fillna(calendar - (month < census_month))
+    year = table["model_year"].fillna(calendar.mask(month < census_month, calendar - 1))
     ages = table["age"].fillna("+").astype(str)
     age = ages.where(~ages.str.endswith("+"), "nan").astype(float)
 

@@ -19,7 +19,9 @@ TOTAL_COLUMNS = (
 REGION_COLUMNS = (
     "series", "region", "year", "sites", "counted", "share_listed", "status", "in_total",
 )  # fmt: skip
-COUNTED, SET_ASIDE, NOT_VISITED = "counted", "set aside", "not visited"
+COUNTED = "counted"
+SET_ASIDE = "set aside"
+NOT_VISITED = "not visited"
 _LEAST_SPLIT = 0.5  # of a year's seals, for its pups to be told from the older seals
 _MOST_NAMED = 12
 
@@ -52,11 +54,11 @@ def reduce_sites(settings: Settings, table: pd.DataFrame) -> ReducedSites | None
         warnings += [f"{where}: {text}" for text in series.warnings()]
     if not totals:
         return None
-    tolls = rules[rules != ""].value_counts().sort_index()
+    n_lost = rules[rules != ""].value_counts().sort_index()
     return ReducedSites(
         pd.concat(totals, ignore_index=True),
         pd.concat(regions, ignore_index=True),
-        [("site counts", str(rule), int(toll)) for rule, toll in tolls.items()],
+        [("site counts", str(rule), int(rows)) for rule, rows in n_lost.items()],
         warnings,
     )
 
@@ -66,7 +68,8 @@ class _SiteSeries:
         self._name = name
         self._rows = rows
         self._group = settings.series.get(name, SeriesOptions()).group
-        self._visits = visits = Visits(rows, settings.sites.absent == "not_counted")
+        visits = Visits(rows, fills_sites=settings.sites.absent == "not_counted")
+        self._visits = visits
         self._years = np.asarray(visits.years, dtype=int)
         self._count = rows["count"].to_numpy()
         self._all = visits.totals(self._count)

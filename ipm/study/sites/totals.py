@@ -54,7 +54,7 @@ class Visits:
 
     @cached_property
     def sites_listed(self) -> np.ndarray:
-        """By region and year, like the next three."""
+        """By region and year, as are the seals listed, their share and `is_counted`."""
         return self._by_region(self._visits > 0)
 
     @cached_property

@@ -121,8 +121,7 @@ def _absent_sites(table: pd.DataFrame, visits: pd.DataFrame) -> Iterator[str]:
                 "site",
                 f'"{absent["site"].iloc[0]}" has no count '
                 f"in {year:.0f}, when other sites have. Under [sites] in study.toml, write "
-                f"absent "
-                '= "empty" if such sites had no seals, or absent = "not_counted" if nobody '
+                'absent = "empty" if such sites had no seals, or absent = "not_counted" if nobody '
                 "looked.",
             )
             return
