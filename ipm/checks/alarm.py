@@ -18,7 +18,8 @@ ALARM_LEVEL = 0.05
 _LEAST_EARLIER = 3
 _REPLICATES = 10  # of each draw
 _REFIT_DRAWS = 300
-_MOST_R_HAT, _LEAST_ESS = 1.05, 200
+_MOST_R_HAT = 1.05
+_LEAST_ESS = 200
 _COLUMNS = [
     "first_year", "last_year", "counted_over_predicted", "tail_p", "flagged", "method", "pareto_k",
     "unreliable", "note",

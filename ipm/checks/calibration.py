@@ -60,6 +60,11 @@ NARROWED_PRIORS = {
     "ca_without_birth": _uniform(0, 0.3),
 }
 _RANK_BINS = 5
+# How the names begin of the parameters that are ranked wherever a model has them.
+_OPTIONAL_PARAMETERS = (
+    "year_sd[", "effect[", "extra_cv[", "share_seen[", "year_correlation[", "die_off_share[",
+    "maturity_", "age_concentration",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -206,34 +211,15 @@ def _ranks(fit: Fit, truth: pd.Series) -> list[tuple[str, float, float, float, f
     years = fit.study.years
     names = [f"population[{years[0]}]", *headline_quantities(dynamics_of(fit).index, truth.index)]
     names += ["intrinsic_growth_percent", "haulout_baseline", "survey_noise"]
-    names += [
-        name
-        for name in truth.index
-        if name.startswith(
-            (
-                "year_sd[",
-                "effect[",
-                "extra_cv[",
-                "share_seen[",
-                "year_correlation[",
-                "die_off_share[",
-                "maturity_",
-                "age_concentration",
-            )
-        )
-    ]
-    return [
-        (
-            name,
-            truth[name],
-            float(np.median(draws)),
-            np.mean(draws < truth[name]),
-            np.mean(draws <= truth[name]),
-        )
-        for name in names
-        if name in truth
-        for draws in [fit.draws(name)]
-    ]
+    names += [name for name in truth.index if name.startswith(_OPTIONAL_PARAMETERS)]
+    rows = []
+    for name in names:
+        if name in truth:
+            draws = fit.draws(name)
+            under = np.mean(draws < truth[name])
+            not_over = np.mean(draws <= truth[name])
+            rows.append((name, truth[name], float(np.median(draws)), under, not_over))
+    return rows
 
 
 def _coverage(ranks: pd.DataFrame, studies: int) -> pd.DataFrame:

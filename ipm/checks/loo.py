@@ -18,6 +18,7 @@ from ipm.model.streams.record import predictions
 from ipm.model.yearly_points import Point, yearly_points
 from ipm.refits.runner import Refit, Runner, fingerprint, run_refits, saved_refit
 
+_LEAST_EFFECTIVE_DRAWS = 10
 _POINT_COLUMNS = ["stream", "year", "elpd", "p_loo", "pareto_k", "method", "unreliable"]
 
 
@@ -39,7 +40,7 @@ def loo_points(fit: Fit, refits: Path | None = None) -> pd.DataFrame:
             method = "exact"
             # A handful of draws may carry the whole mean, if the point is far from its forecast.
             effective = np.exp(2 * logsumexp(exact) - logsumexp(2 * exact))
-            unreliable = refit.status != "converged" or effective < 10
+            unreliable = refit.status != "converged" or effective < _LEAST_EFFECTIVE_DRAWS
         within = logsumexp(terms) - np.log(len(terms))
         rows.append((point.stream, point.year, elpd, within - elpd, k, method, bool(unreliable)))
     return pd.DataFrame(rows, columns=_POINT_COLUMNS)
@@ -115,7 +116,8 @@ def compare_loo(
     """
     if not fits:
         raise InputError("fits: there is none. Give them by name, the one to compare with first.")
-    require_same_points(opened := {name: as_fit(fit) for name, fit in fits.items()})
+    opened = {name: as_fit(fit) for name, fit in fits.items()}
+    require_same_points(opened)
     base_name, *others = opened
     folders = {name: Path(folder) for name, folder in (refits or {}).items()}
     tables = {name: loo_points(fit, folders.get(name)) for name, fit in opened.items()}

@@ -19,6 +19,7 @@ from ipm.study.streams import stream_name
 
 SENSITIVE = 0.05
 POWERS = (0.8, 1.25)
+_NEAR_POWER = 1.01  # at which the rate of change is taken
 _STANDARD_ERRORS = 4  # of independent draws, so about three of a chain's
 _COLUMNS = [
     "kind", "component", "quantity", "sensitivity", "median", "median_weaker", "median_stronger",
@@ -37,14 +38,17 @@ class _Scaled:
 
     @classmethod
     def of(cls, log_density: np.ndarray) -> "_Scaled":
-        near = [smoothed_weights((power - 1) * log_density)[0] for power in (1 / 1.01, 1.01)]
+        near = [
+            smoothed_weights((power - 1) * log_density)[0]
+            for power in (1 / _NEAR_POWER, _NEAR_POWER)
+        ]
         far = [smoothed_weights((power - 1) * log_density) for power in POWERS]
         return cls(
             rankdata(log_density), near, [weights for weights, _ in far], max(k for _, k in far)
         )
 
     def sensitivity(self, draws: np.ndarray) -> float:
-        return power_sensitivity(draws, self.near[0], self.near[1], 1.01)
+        return power_sensitivity(draws, self.near[0], self.near[1], _NEAR_POWER)
 
     def moves(self, draws: np.ndarray) -> bool:
         """Whether the term goes with the quantity's level or spread by more than chance.
@@ -84,11 +88,8 @@ def power_scale(fit: Fit, overlaps: pd.Series) -> pd.DataFrame:
         own = {name: parameters[name]} if name in parameters else {}
         for row in _effects("prior", name, term, own | results):
             if row["quantity"] == name and row["finding"] == "sensitive":
-                data = (
-                    all_data
-                    if (latent := _latent_term(fit, name)) is None
-                    else _Scaled.of(everything + latent)
-                )
+                latent = _latent_term(fit, name)
+                data = all_data if latent is None else _Scaled.of(everything + latent)
                 if data.sensitivity(own[name]) >= SENSITIVE and data.moves(own[name]):
                     row["finding"] = "possible conflict with the data"
                 elif overlaps[name] >= HIGH_OVERLAP:
@@ -111,13 +112,11 @@ def _latent_term(fit: Fit, parameter: str) -> np.ndarray | None:
     dynamics = dynamics_of(fit)
     index = dynamics.index
     at = list(fit.study.settings.hunts).index(hunt)
-    pinned = (index.seasons[1] == at) & np.append(index.included("harvest"), False)[
-        index.season_bags
-    ]
+    has_fitted_bag = np.append(index.included("harvest"), False)[index.season_bags]
+    pinned = (index.seasons[1] == at) & has_fitted_bag
     squares = (dynamics["effort_noise"][:, pinned] ** 2).sum(axis=1)
-    return -0.5 * squares - pinned.sum() * np.log(
-        dynamics["effort_sd"][:, index.effort_columns[at]]
-    )
+    effort_sd = dynamics["effort_sd"][:, index.effort_columns[at]]
+    return -0.5 * squares - pinned.sum() * np.log(effort_sd)
 
 
 def _effects(kind: str, component: str, term: np.ndarray, quantities: Values) -> list[dict]:
@@ -159,6 +158,7 @@ def _stream_terms(fit: Fit) -> Values:
     by_row = log_likelihood(fit)
     groups = points[points["included"]].groupby(["stream", "unit"], sort=False)
     terms = {stream_name(*map(str, key)): by_row[:, rows.index].sum(axis=1) for key, rows in groups}
-    if "sampling_weights" in (group := fit.tree["log_likelihood"]):
+    group = fit.tree["log_likelihood"]
+    if "sampling_weights" in group:
         terms["sampling_weights"] = group["sampling_weights"].to_numpy().sum(axis=2).ravel()
     return terms

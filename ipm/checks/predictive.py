@@ -56,7 +56,8 @@ def kin_by_gap(dynamics: Dynamics, seed: int) -> pd.DataFrame:
 
 
 def _check(dynamics: Dynamics, rehunted: Dynamics, rng: np.random.Generator) -> Predictive:
-    points, tests = [], []
+    points = []
+    tests = []
     for stream, all_points in dynamics.index.points.groupby("stream", sort=False):
         model = stream_model(str(stream))
         predicted = model.predict(rehunted if model.follows_effort else dynamics)

@@ -18,7 +18,8 @@ from ipm.study.priors import Prior
 HIGH_OVERLAP = 0.6
 # A result rests on such a parameter if it explains this share of the result's variance.
 LARGE_SHARE = 0.2
-_EDGE = 0.05
+_EDGE = 0.05  # of a prior's width, within which a draw lies at its bound
+_MOST_OF_THE_ROOM = 0.8  # between a bound and nature's limit, that widening takes
 _PRIOR_DRAWS = 8000
 
 
@@ -71,14 +72,13 @@ def _pile(name: str, prior: Prior, draws: np.ndarray) -> str:
 def wider_priors(index: StudyIndex, comparison: pd.DataFrame) -> dict[str, dict]:
     """For each posterior that piles against a bound, its prior with that bound moved outwards."""
     widened: dict[str, dict] = {}
-    for parameter, side in comparison.query("piles_at_bound != ''")[
-        ["parameter", "piles_at_bound"]
-    ].to_numpy():
+    piled = comparison.query("piles_at_bound != ''")
+    for parameter, side in zip(piled["parameter"], piled["piles_at_bound"], strict=True):
         name = parameter if parameter_of(parameter).per in LABELLED else parameter.partition("[")[0]
         prior = index.prior_for(parameter)
         at = int(side == "upper")
         room = abs(parameter_of(name).domain[at] - prior.bounds[at])
-        step = min(0.8 * room, float(np.ptp(prior.quantile(np.array([0.25, 0.75])))))
+        step = min(_MOST_OF_THE_ROOM * room, float(np.ptp(prior.quantile(np.array([0.25, 0.75])))))
         stated = widened.setdefault(name, prior.model_dump(exclude_none=True))
         stated[side] = float(f"{prior.bounds[at] + (step if at else -step):.4g}")
     return widened

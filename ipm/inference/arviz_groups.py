@@ -28,15 +28,13 @@ def arviz_tree(saved: xr.DataTree, dynamics: Dynamics, seed: int) -> xr.DataTree
         predicted = model.predict(rehunted if model.follows_effort else dynamics)
         points = index.points.query("stream == @stream and included")
         labels = {axis: index.point_labels[points.index].to_numpy(str)}
+        replicated = _one_number(predicted.replicate(rng), model, index)
+        from_prior = _one_number(model.predict(prior).replicate(rng), model, index)
         by_point = {
             "observed_data": _one_number(predicted.observed, model, index),
             "log_likelihood": saved["log_likelihood"][stream].to_numpy(),
-            "posterior_predictive": _one_number(predicted.replicate(rng), model, index).reshape(
-                *shape, -1
-            ),
-            "prior_predictive": _one_number(model.predict(prior).replicate(rng), model, index)[
-                None
-            ],
+            "posterior_predictive": replicated.reshape(*shape, -1),
+            "prior_predictive": from_prior[None],
         }
         for name, values in by_point.items():
             dimensions = ["chain", "draw", axis][-values.ndim :]
@@ -54,7 +52,7 @@ def arviz_tree(saved: xr.DataTree, dynamics: Dynamics, seed: int) -> xr.DataTree
 def _one_number(values: np.ndarray, model: StreamModel, index: StudyIndex) -> np.ndarray:
     """ArviZ needs one for each point. A tally gives the seals that its first share counts."""
     if isinstance(model.measure, str):
-        return values * 1.0
+        return values.astype(float)
     counted, _among = next(iter(model.measure(index.life).values()))
     return values @ np.asarray(counted, dtype=float)
 

@@ -18,6 +18,7 @@ MAX_SATURATED = 0.05
 LEAST_BFMI = 0.3
 MAX_HALVED = 0.1  # of the paths; the real studies have under 0.09
 MAX_LENGTHENING = 4  # times the draws first planned
+_RARE_SIGN = 0.02  # of the draws: not every chain need reach so rare a sign of the haul-out slope
 _SAMPLERS = {
     "embedded": "The sampler was ipm's own. It follows a rough path again in smaller steps before "
     "it counts a divergence, so it counts fewer than Stan's NUTS would.",
@@ -166,10 +167,8 @@ def judge(estimates: pd.DataFrame, tree: xr.DataTree, options: SamplerOptions) -
 def _signs_of_strain(tree: xr.DataTree, options: SamplerOptions) -> Iterator[Criterion]:
     """They do not decide, and are listed only where they appear."""
     statistics = tree["sample_stats"]
-    if (
-        "halvings" in statistics
-        and (halved := float((statistics["halvings"] > 0).mean())) > MAX_HALVED
-    ):
+    halved = float((statistics["halvings"] > 0).mean()) if "halvings" in statistics else 0.0
+    if halved > MAX_HALVED:
         yield Criterion(
             "Halved steps",
             f"{halved:.0%} of the paths needed smaller steps.",
@@ -193,7 +192,7 @@ def _signs_of_strain(tree: xr.DataTree, options: SamplerOptions) -> Iterator[Cri
 
 def _of_slope_signs(tree: xr.DataTree, longer: str) -> Iterator[Criterion]:
     signs = slope_signs(tree["posterior"].to_dataset())
-    if 0.02 < signs["positive_share"].mean() < 0.98:
+    if _RARE_SIGN < signs["positive_share"].mean() < 1 - _RARE_SIGN:
         by_chain = ", ".join(f"{share:.0%}" for share in signs["positive_share"])
         yield Criterion(
             "Sign of the haul-out slope",

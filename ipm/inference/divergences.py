@@ -28,9 +28,8 @@ def divergence_sites(tree: xr.DataTree) -> str:
             labels = enumerate(array[array.dims[2]].to_numpy())
             candidates |= {f"{name}[{label}]": array[..., at] for at, label in labels}
     shifts = {
-        name: (rankdata(draws)[divergent].mean() - 0.5) / draws.size - 0.5
+        name: (rankdata(array.to_numpy().ravel())[divergent].mean() - 0.5) / array.size - 0.5
         for name, array in candidates.items()
-        for draws in [array.to_numpy().ravel()]
     }
     least = max(_STANDARD_ERRORS / np.sqrt(divergent.sum()) * stats.uniform.std(), _LEAST_SHIFT)
     named = sorted((n for n in shifts if abs(shifts[n]) > least), key=lambda n: -abs(shifts[n]))

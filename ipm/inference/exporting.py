@@ -88,7 +88,7 @@ def export(
         )
         (staging / "sample.py").write_text(script, encoding="utf-8")
         density = Density(PROGRAM, data)
-        heights = [
+        log_densities = [
             (name, density.log_density(density.flatten(at))[0]) for name, at in starts.items()
         ]
         rows = [
@@ -96,7 +96,7 @@ def export(
             for at, row in enumerate(index.rows, start=1)
         ]
         write_csv(
-            pd.DataFrame(heights, columns=["inits", "log_density"]),
+            pd.DataFrame(log_densities, columns=["inits", "log_density"]),
             staging / "log_density.csv",
             digits=None,
         )

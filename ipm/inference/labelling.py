@@ -35,9 +35,8 @@ def labelled_fit(study: Study, sampling: Sampling) -> Fit:
     }
     packages = ["stanli", "numpy", "scipy", "arviz-stats"]
     versions = {"python": platform.python_version(), "ringed-seal-ipm": VERSION}
-    versions |= {name: metadata.version(name) for name in packages} | get_engine(
-        options.engine
-    ).versions()
+    versions |= {name: metadata.version(name) for name in packages}
+    versions |= get_engine(options.engine).versions()
     attributes = {
         "ipm_format": FIT_FORMAT,
         **study_attributes(study),
@@ -65,18 +64,17 @@ def labelled_fit(study: Study, sampling: Sampling) -> Fit:
 def _resolved(index: StudyIndex) -> dict[str, Any]:
     """The model as it was fitted, with every default filled in."""
     settings = index.settings
+    priors = {}
+    for name, label, prior in index.rows:
+        quantity = f"{name}[{label}]" if PARAMETERS[name].per in LABELLED else name
+        priors[quantity] = prior.model_dump(exclude_none=True)
     return {
         "year_effects": settings.model.varying_rates,
         "birth_trend": settings.model.has_birth_trend,
         "density_dependence": settings.has_capacity,
         "demographic_noise": settings.model.noise,
         "selectivity_prior": settings.selectivity.model_dump(),
-        "priors": {
-            f"{name}[{label}]" if PARAMETERS[name].per in LABELLED else name: prior.model_dump(
-                exclude_none=True
-            )
-            for name, label, prior in index.rows
-        },
+        "priors": priors,
     }
 
 

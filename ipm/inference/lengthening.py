@@ -17,6 +17,10 @@ _HOPELESS_SHARE = 4 * MAX_DIVERGENT  # if a smaller step has not halved it
 _DRAWS_TO_DIAGNOSE = 200
 _MOST_GROWTH = 12  # times the draws asked for
 _MOST_DRAWS = 40_000  # in all chains
+# One extension aims a tenth past what seems needed, and lengthens the chains by these factors.
+_MARGIN = 1.1
+_LEAST_EXTENSION = 1.33
+_MOST_EXTENSION = 2
 
 
 def draw_until_converged(study: Study, sampling: Sampling) -> Fit:
@@ -51,7 +55,7 @@ def draw_until_converged(study: Study, sampling: Sampling) -> Fit:
         if fit.converged or wanted == longest or extensions == _MOST_EXTENSIONS:
             break
         wanted = min(math.ceil(wanted * _growth(fit)), longest)
-        extensions = extensions + 1
+        extensions += 1
         history.append(
             f"At {sampling.draws} draws it failed on {', '.join(fit.verdict.failures)}, so the "
             f"chains went on to {wanted} draws."
@@ -68,4 +72,5 @@ def _growth(fit: Fit) -> float:
     estimates = fit.estimates[fit.estimates["upper"] > fit.estimates["lower"]]
     least_ess = estimates[["ess_bulk", "ess_tail"]].min(axis=None)
     shortfall = max(LEAST_ESS / least_ess, (estimates["r_hat"].max() - 1) / (MAX_R_HAT - 1))
-    return float(np.clip(np.nan_to_num(1.1 * shortfall, nan=2), 1.33, 2))
+    wanted = np.nan_to_num(_MARGIN * shortfall, nan=_MOST_EXTENSION)
+    return float(np.clip(wanted, _LEAST_EXTENSION, _MOST_EXTENSION))

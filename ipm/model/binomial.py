@@ -94,11 +94,11 @@ def _step_to_quantile(k: np.ndarray, u: np.ndarray, n: np.ndarray, p: np.ndarray
     for direction in (1, -1):
         at = np.arange(len(k))
         while len(at):
-            edge = k[at] - (direction < 0)
+            edge = k[at] - 1 if direction < 0 else k[at]
             inside = (edge >= 0) & (edge < n[at])
             at = at[inside]
             edge = edge[inside]
             short = betainc(n[at] - edge, edge + 1, 1 - p[at]) < u[at]
-            at = at[short == (direction > 0)]
+            at = at[short] if direction > 0 else at[~short]
             k[at] += direction
     return k

@@ -7,6 +7,8 @@ from ipm.model.rates import Values, total
 
 _LEAST_SHORTFALL_SD = 0.05  # a narrower wall would stop the sampler, and change no result
 _LEAST_SEALS = 1e-6  # whole animals may leave a class empty
+# How sharply a kill bends off as it nears all the seals of a class. Stan has the same power.
+BEND_POWER = 8
 
 
 def catch_sds(index: StudyIndex) -> np.ndarray:
@@ -31,7 +33,7 @@ def known_kill(
     rate = np.zeros(seals.shape)
     for risk, kill in zip(risks, kills.T, strict=True):
         rate += risk * (kill / total(risk * seals))[:, None]
-    within_reach = seals * (1 + rate**8) ** (-1 / 8)
+    within_reach = seals * (1 + rate**BEND_POWER) ** (-1 / BEND_POWER)
     had = [total(risk * within_reach) / total(risk * seals) for risk in risks]
     return rate * within_reach, np.reshape(had, (len(own), len(seals))).T
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ipm.model.catches import catch_sds, known_kill
+from ipm.model.catches import BEND_POWER, catch_sds, known_kill
 from ipm.model.dynamics import Dynamics
 from ipm.model.rates import Values, age_one_year, shares
 from ipm.study.model_options import Noise
@@ -63,7 +63,7 @@ def expected_kills(
         deaths = landed / index.landed_shares[hunt] + LEAST_KILL
         kills[k] = deaths[:, None] * shares(risk * exposed)
         if index.reach.min() < 1:  # as within_reach in Stan
-            kills[k] /= (1 + (kills[k] / exposed) ** 8) ** (1 / 8)
+            kills[k] /= (1 + (kills[k] / exposed) ** BEND_POWER) ** (1 / BEND_POWER)
     return kills
 
 

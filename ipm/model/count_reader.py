@@ -142,8 +142,8 @@ class YearlyStock:
 
     years: np.ndarray
     observed: np.ndarray
-    expected: np.ndarray  # by draw and year, like the next
-    replicated: np.ndarray
+    expected: np.ndarray  # by draw and year
+    replicated: np.ndarray  # by replicate and year
     seen: np.ndarray  # by year, the mean share of the stock that its counts saw
 
 
@@ -162,7 +162,9 @@ def yearly_stock(
         [np.hstack([one.replicate(rng) for one in predicted]) for _ in range(replicates)]
     )
     expected = expected_counts(posterior, index.count_rows)
-    years, columns, seen = [], [], []
+    years = []
+    columns = []
+    seen = []
     for year, own in index.count_rows[rows].groupby("year"):
         readings = reader.read(
             Count(

@@ -28,6 +28,8 @@ from ipm.study.parameters import PARAMETERS
 
 # Heavy-tailed priors draw effects that would overflow.
 _MOST_SHIFT = 30
+_MOST_CROWDING = 50
+_MOST_LOG_EFFORT = 500
 BYCATCH_NORM = 8  # a smooth stand-in for the largest selectivity
 # A covariate moves births along their curve, and a year effect multiplies the odds of a birth.
 _BIRTH_ODDS = "birth_odds"
@@ -191,6 +193,7 @@ class Dynamics:
 
     @cached_property
     def failure(self) -> np.ndarray:
+        """The rate at which pregnancies fail in a sparse stock."""
         highest = self["birth_rate_max"]
         return -np.log(highest + (1 - highest) * self["unconceived_share"])
 
@@ -203,6 +206,7 @@ class Dynamics:
 
     @cached_property
     def net_reproduction(self) -> np.ndarray:
+        """The daughters of a newborn female in her lifetime, in a sparse and unhunted stock."""
         return self.healthy_birth_rate / birth_rate_at_capacity(self.survival, self.life)
 
     @cached_property
@@ -226,9 +230,8 @@ class Dynamics:
         """By draw and class, in a year that begins with so many seals."""
         if not self.index.settings.crowds_pups:
             return self.survival
-        fullness = (
-            population / self["carrying_capacity"]
-        ) ** self.index.settings.model.density_power
+        power = self.index.settings.model.density_power
+        fullness = (population / self["carrying_capacity"]) ** power
         factor = np.exp(np.minimum(self.pup_crowding * fullness, _MOST_SHIFT))
         return np.exp(-self.mortality * np.where(self.life.is_pup, factor[:, None], 1))
 
@@ -244,7 +247,7 @@ class Dynamics:
 
     def failure_at(self, population: np.ndarray) -> np.ndarray:
         """The rate at which pregnancies fail. `population` may have the draws on its last axis."""
-        return self.failure * np.exp(np.minimum(self.crowding * population, 50))
+        return self.failure * np.exp(np.minimum(self.crowding * population, _MOST_CROWDING))
 
     def crowding_factor(self, population: np.ndarray) -> np.ndarray:
         return np.exp(self.failure - self.failure_at(population))
@@ -298,7 +301,8 @@ class Dynamics:
             odds = leaving * (1 + (self["haulout_half_saturation"] / ice) ** 2)
         older = self["haulout_baseline"]
         baseline = np.array([older * self["haulout_pup_ratio"], older])
-        return (baseline / (baseline + (1 - baseline) * odds))[1 - self.life.is_pup].T
+        of_pups_and_older = baseline / (baseline + (1 - baseline) * odds)
+        return of_pups_and_older[np.where(self.life.is_pup, 0, 1)].T
 
     def hunt_weights(
         self, hunt: int, ice: np.ndarray | float, kill_time: float
@@ -361,7 +365,8 @@ class Dynamics:
         """A free hunt lands its effort times the exposure, and one with a quota eases off near
         it."""
         column = self.index.effort_columns[hunt]
-        deviation = np.clip(self["effort_sd"][:, column] * effort_noise, -500, 500)
+        deviation = self["effort_sd"][:, column] * effort_noise
+        deviation = np.clip(deviation, -_MOST_LOG_EFFORT, _MOST_LOG_EFFORT)
         pressure = self["effort"][:, column] * np.exp(deviation) * total(exposure * exposed)
         return -quota * np.expm1(-pressure) if self.index.hunts[hunt].quota else pressure
 

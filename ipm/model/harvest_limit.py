@@ -12,6 +12,8 @@ from ipm.model.index import RECENT_YEARS, StudyIndex
 from ipm.model.rates import birth_rate_at_capacity, renewal, shares, stable_structure
 
 _MOST_AT_ONCE = 500_000  # numbers
+# Most critical rates lie under this, and the narrower bracket saves a third of the steps.
+_USUAL_MOST_RATE = 0.15
 
 
 def mean_kill_times(index: StudyIndex) -> np.ndarray:
@@ -109,11 +111,9 @@ class TypicalHunt:
         draws = np.broadcast_to(np.arange(len(dynamics)), birth_rate.shape)
         reachable = birth_rate > birth_rate_at_capacity(survival, dynamics.life)
         arguments = (birth_rate[reachable], draws[reachable])
-        # Most roots lie under 0.15, and the narrower bracket saves a third of the steps.
-        near = surplus(np.full(reachable.sum(), 0.15), *arguments) < 0
-        found = find_root(
-            surplus, (0.0, np.where(near, 0.15, 1.0)), args=arguments, tolerances={"xatol": 1e-9}
-        )
+        is_usual = surplus(np.full(reachable.sum(), _USUAL_MOST_RATE), *arguments) < 0
+        bracket = (0.0, np.where(is_usual, _USUAL_MOST_RATE, 1.0))
+        found = find_root(surplus, bracket, args=arguments, tolerances={"xatol": 1e-9})
         rate = np.zeros(birth_rate.shape)
         rate[reachable] = np.where(found.success, found.x, 1.0)
         # A hunt of males alone never stops growth, but can take no more of them than there are.

@@ -209,12 +209,10 @@ class StudyIndex:
 
     @cached_property
     def kin(self) -> KinModel:
-        columns = {
-            name: self.counts[f"kin_{name}"].to_numpy()
-            if "kin_pairs" in self.counts
-            else np.zeros(0, int)
-            for name in CELL_COLUMNS
-        }
+        if "kin_pairs" in self.counts:
+            columns = {name: self.counts[f"kin_{name}"].to_numpy() for name in CELL_COLUMNS}
+        else:
+            columns = {name: np.zeros(0, int) for name in CELL_COLUMNS}
         return KinModel(pd.DataFrame(columns), self.life, self.years)
 
     @cached_property

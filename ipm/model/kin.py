@@ -21,6 +21,11 @@ _CELL = ["kind", "birth", "gap", "unseen"]
 _TERM = [*_CELL, "age"]  # of half-siblings' parent, when it had the older one
 
 
+def _years_to_birth(kinds: pd.Series | np.ndarray) -> np.ndarray:
+    """From the census at which a parent is counted: a father's is that of the mating."""
+    return np.where(kinds == FATHER, 1, 0)
+
+
 @dataclass(frozen=True, eq=False)
 class KinModel:
     """`cells` is from `kin_cells`. A cell's chance is a sum of terms: over the two sexes of the
@@ -38,7 +43,7 @@ class KinModel:
         maternal = cells[either & (cells["gap"] > 0)].assign(kind=MATERNAL)
         terms = pd.concat([cells[~either], maternal, cells[either].assign(kind=PATERNAL)])
         # Where only the oldest breed, a parent's age matters only if it was sampled alive.
-        adult_when_seen = self.life.oldest_age + (terms["kind"] == FATHER) + terms["unseen"]
+        adult_when_seen = self.life.oldest_age + _years_to_birth(terms["kind"]) + terms["unseen"]
         age_matters = (terms["unseen"] > 0) | (not self.life.only_oldest_breed)
         parent_gap = np.where(
             age_matters, np.minimum(terms["gap"], adult_when_seen), adult_when_seen
@@ -65,6 +70,7 @@ class KinModel:
         places = []
         bounds = [0]
         life = self.life
+        # Where two parts of the table begin: one over the adults, and the numbers by class.
         per_adult = life.n_classes * (n_years - 1)
         per_seal = per_adult + 2 * n_years + 1
         for kind, birth, gap, unseen, first_age in self._terms[0].itertuples(index=False):
@@ -99,7 +105,7 @@ class KinModel:
         mature = self.life.maturity_at
         # A father of two pups in one year needs to be mature only then.
         both_times = mature(age) * np.where(gap > 0, mature(age + gap), 1)
-        return np.where(kind >= MATERNAL, both_times, mature(gap - (kind == FATHER)))
+        return np.where(kind >= MATERNAL, both_times, mature(gap - _years_to_birth(kind)))
 
     def chances(self, seals: np.ndarray, survivors: np.ndarray, breeding: np.ndarray) -> np.ndarray:
         """By draw and term. Later years than the model's are ignored."""

@@ -6,6 +6,8 @@ from ipm.core.life_cycle import LifeCycle, by_sex
 
 # Parameters and states by name, with one row a draw.
 Values = dict[str, np.ndarray]
+_MOST_MALE_EFFECT = 20  # heavy-tailed priors draw effects that would overflow
+_NEWTON_STEPS = 10
 
 
 def mortality_rates(values: Values, life: LifeCycle) -> np.ndarray:
@@ -19,8 +21,8 @@ def mortality_rates(values: Values, life: LifeCycle) -> np.ndarray:
     male_pup = values["male_pup_mortality"][:, None]
     male_adult = values["male_mortality"][:, None]
     male_effect = male_pup + (grown if life.has_male_curve else age > 0) * (male_adult - male_pup)
-    # Heavy-tailed priors draw effects that would overflow.
-    return np.hstack([female, female * np.exp(np.clip(male_effect, -20, 20))])
+    male = female * np.exp(np.clip(male_effect, -_MOST_MALE_EFFECT, _MOST_MALE_EFFECT))
+    return np.hstack([female, male])
 
 
 def renewal(female: np.ndarray, life: LifeCycle) -> np.ndarray:
@@ -51,7 +53,7 @@ def growth_rate(survival: np.ndarray, birth_rate: np.ndarray, life: LifeCycle) -
     )
     adult = female[..., -1]
     excess = np.full(adult.shape, 0.1)
-    for _ in range(10):
+    for _ in range(_NEWTON_STEPS):
         growth = adult + excess
         terms = np.maximum(daughters, 1e-100) * growth[..., None] ** -ages
         terms[..., -1] *= growth / excess

@@ -25,7 +25,7 @@ def model_data(index: StudyIndex) -> dict[str, Any]:
 
 
 def _process(index: StudyIndex) -> dict[str, Any]:
-    (years, hunts) = index.seasons
+    years, hunts = index.seasons
     options = index.settings.model
     return {
         "n_ages": index.life.n_ages,
@@ -148,9 +148,11 @@ def _series(index: StudyIndex) -> dict[str, Any]:
         "count_year": rows["t"].to_numpy(int) + 1,
         "count_time": rows["after_months"].to_numpy(float) / 12,
         "count_members": np.reshape(members, (len(rows), index.life.n_classes)).T,
+        # Past the years' columns stands one in which every seal is in view.
         "count_view": np.where(is_on_ice, rows["t"].to_numpy(int), len(index.years)) + 1,
         "count_is_of_mothers": np.array([one.group == "adult_females" for one in series], float),
         "n_indexes": len(indexes),
+        # Stan's first share seen is 1, for the series that are no index.
         "count_index": np.array(
             [indexes.index(one.name) + 2 if one.is_index else 1 for one in series], int
         ),
@@ -162,7 +164,10 @@ def _series(index: StudyIndex) -> dict[str, Any]:
 
 def _priors(index: StudyIndex) -> dict[str, Any]:
     priors = [row.prior for row in index.rows]
-    specs = [[*[*prior.arguments, 0, 0, 0][:3], *prior.bounds] for prior in priors]
+    # Stan reads three arguments and two bounds of every prior.
+    specs = [
+        [*np.pad(prior.arguments, (0, 3 - len(prior.arguments))), *prior.bounds] for prior in priors
+    ]
     whitener = np.linalg.inv(np.linalg.cholesky(index.settings.selectivity.covariance(index.life)))
     return {
         "n_rows": len(priors),

@@ -63,17 +63,17 @@ def _is_measured(name: str) -> bool:
 def series_table(study: Study) -> pd.DataFrame:
     """How each series of counts is read."""
     index = StudyIndex(study.settings, study.counts)
-    rows = [
-        {
+    rows = []
+    for name, own in index.count_rows.groupby("series", sort=False):
+        series = index.series[str(name)]
+        row = {
             "series": name,
             "counts": GROUP_LABELS[series.group],
             "sees": _SEEN_LABELS[series.seen],
             "months after census": round(float(own["after_months"].mean()), 1),
             "extra error": _extra_error(index, series),
         }
-        for name, own in index.count_rows.groupby("series", sort=False)
-        for series in [index.series[str(name)]]
-    ]
+        rows.append(row)
     return pd.DataFrame(rows)
 
 

@@ -201,9 +201,11 @@ def _hunt(
             else:
                 chance = take * feasible / np.maximum(unclaimed, 1e-12)
                 drawn = randoms.binomial(f"hunt {hunt}", alive, chance)
-            killed[hunt] = landed[hunt] = _within_quota(randoms, hunt, drawn, allowed)
+            landed[hunt] = _within_quota(randoms, hunt, drawn, allowed)
+            killed[hunt] = landed[hunt]
             alive -= drawn
-            if (lost_each := 1 / landed_shares[hunt] - 1 + conditions.hidden_kills) > 0:
+            lost_each = 1 / landed_shares[hunt] - 1 + conditions.hidden_kills
+            if lost_each > 0:
                 lost = randoms.binomial(
                     f"lost {hunt}", alive, landed[hunt] * lost_each / np.maximum(alive, 1)
                 )
@@ -235,10 +237,11 @@ def _plan(
         risk = risk * factor
     bag = allowed
     if (known := conditions.known_bag(hunt)) is not None:
-        bag = allowed = np.full(len(exposed), known)
+        bag = np.full(len(exposed), known)
         if conditions.bag_sds is not None:
             noise = randoms.stream(f"catch {hunt}").normal(size=len(exposed))
-            bag = allowed = np.round(known * np.exp(conditions.bag_sds[hunt] * noise))
+            bag = np.round(known * np.exp(conditions.bag_sds[hunt] * noise))
+        allowed = bag
     elif not conditions.lands_all(index, hunt):
         noise = randoms.stream(f"effort {hunt}").normal(size=len(exposed))
         bag = dynamics.expected_bag(hunt, allowed, exposure, exposed, noise)
@@ -261,7 +264,8 @@ def _split(randoms: RandomNumbers, hunt: int, bag: np.ndarray, weights: np.ndarr
         start = before[first]
         animals = drawn[first]
         chance = (before[middle] - start) / np.maximum(before[end] - start, 1e-300)
-        drawn[first] = first_half = binomial_quantile(uniform[middle].T, animals.T, chance.T).T
+        first_half = binomial_quantile(uniform[middle].T, animals.T, chance.T).T
+        drawn[first] = first_half
         drawn[middle] = animals - first_half
     return drawn.T
 
@@ -282,7 +286,8 @@ def _within_quota(
 ) -> np.ndarray:
     """Spare the animals past the quota, picked at random among the hunted."""
     excess = total(drawn) - allowed
-    if not len(over := np.flatnonzero(excess > 0)):
+    over = np.flatnonzero(excess > 0)
+    if not len(over):
         return drawn
     rng = randoms.stream(f"excess {hunt}")
     hunted = np.minimum(drawn[over].T, _MOST_ANIMALS // drawn.shape[1]).astype(np.int64)

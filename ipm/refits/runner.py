@@ -169,5 +169,6 @@ def _fit(
 def _refit(job: Finished, folder: Path, study: Study) -> Refit:
     if job.error:
         return Refit(job.name, folder, "failed", str(job.error))
-    status, detail = job.record["status"], job.record["detail"]
+    status = job.record["status"]
+    detail = job.record["detail"]
     return Refit(job.name, folder, status, detail, job.reused, job.record["origin"], study)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ipm.core.errors import InputError
 from ipm.model.dynamics import Dynamics
-from ipm.simulation.pedigree import Pedigree, pair_table, sample_table
+from ipm.simulation.pedigree import Pedigree, pair_table, sample_table, with_ages_of_the_oldest
 from ipm.study.columns import MAX_AGE
 from ipm.study.kin.samples import PARENT, describe_genotyped
 from ipm.study.study import Study
@@ -50,9 +50,7 @@ def _simulate_individuals(
             "parents. Lower initial_population or carrying_capacity."
         )
     classes = np.repeat(np.arange(life.n_classes), seals[0] * ~life.is_pup)
-    age = life.age[classes] + life.is_oldest[classes] * np.minimum(
-        rng.geometric(0.12, len(classes)) - 1, 20
-    )
+    age = with_ages_of_the_oldest(life.age[classes], life.oldest_age, most_added=20, rng=rng)
     founders = pedigree.add(life.is_female[classes], index.years[0] - age)
     breeds = rng.random(pedigree.size) < breeding_share
     samples = []
@@ -60,7 +58,8 @@ def _simulate_individuals(
     def bear(census: int, females: np.ndarray, males: np.ndarray) -> np.ndarray:
         """Fathers were mature at the mating, a year before."""
         nonlocal breeds
-        dams, males = mature(females, index.years[census]), mature(males, index.years[census] - 1)
+        dams = mature(females, index.years[census])
+        males = mature(males, index.years[census] - 1)
         sires = males[breeds[males]] if breeds[males].any() else males
         female = np.repeat([True, False], seals[census, life.is_pup])
         # The first census is rounded, and who is mature is drawn again, so mothers may be too few.
@@ -83,10 +82,10 @@ def _simulate_individuals(
     living = np.concatenate([founders, bear(0, *adults)])
     for t, year in enumerate(index.years):
         living = rng.permutation(living)
-        classes = life.n_ages * ~pedigree.is_female(living) + np.minimum(
-            year - pedigree.birth(living), life.oldest_age
-        )
-        young_enough = year - pedigree.birth(living) <= MAX_AGE
+        age = year - pedigree.birth(living)
+        first_class = np.where(pedigree.is_female(living), 0, life.n_ages)
+        classes = first_class + np.minimum(age, life.oldest_age)
+        young_enough = age <= MAX_AGE
         biopsied = living[young_enough][: wanted.get((year, True), 0)]
         samples.append(pd.DataFrame({"animal": biopsied, "year": year, "alive": True}))
         if t == len(survivors):

@@ -11,6 +11,7 @@ import pandas as pd
 from ipm.study.kin.samples import PARENT, SECOND_ORDER
 
 NOBODY = -1
+_OLD_DEATH_RATE = 0.12  # by which the ages within the oldest class thin out
 
 
 class Pedigree:
@@ -96,6 +97,14 @@ class Pedigree:
         return genes[np.searchsorted(family, animals)]
 
 
+def with_ages_of_the_oldest(
+    ages: np.ndarray, oldest_age: int, most_added: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Ages in years, from those of the classes."""
+    added = np.minimum(rng.geometric(_OLD_DEATH_RATE, len(ages)) - 1, most_added)
+    return np.where(ages == oldest_age, ages + added, ages)
+
+
 def sample_table(
     pedigree: Pedigree, animals: np.ndarray, years: np.ndarray, alive: np.ndarray | bool
 ) -> pd.DataFrame:
@@ -106,7 +115,7 @@ def sample_table(
             "sex": np.where(pedigree.is_female(animals), "f", "m"),
             "year": years,
             "age": (years - pedigree.birth(animals)).astype(str),
-            "alive": np.asarray(alive) * 1.0,
+            "alive": np.asarray(alive, float),
         }
     )
 

@@ -159,7 +159,8 @@ def small_plan() -> Study:
         for name, table in plan.tables.items()
         if len(table)
     }
-    harvest, samples = tables["harvest"], tables["samples"]
+    harvest = tables["harvest"]
+    samples = tables["samples"]
     tables["harvest"] = harvest[harvest["hunt"] != "south_spring"].replace("south", "south_fall")
     tables["samples"] = samples[(samples["country"] == "north") | (samples["month"] > 7)]
     del tables["hunting_records"]
@@ -178,7 +179,8 @@ def _seals_of(year: int, rng: np.random.Generator) -> list[pd.DataFrame]:
         def recorded(share: float, value: object) -> pd.Series:
             return pd.Series(value, index=range(size)).where(rng.random(size) < share)
 
-        signs = recorded(0.85 * (month[0] < 8) if size else 0, 0.0)
+        is_fall = months[0] >= 8
+        signs = recorded(0 if is_fall else 0.85, 0.0)
         return pd.DataFrame(
             {
                 "year": year,
@@ -191,7 +193,7 @@ def _seals_of(year: int, rng: np.random.Generator) -> list[pd.DataFrame]:
                 "sex": recorded(0.99, rng.choice(["f", "m"], size)),
                 "age": recorded(0.97, rng.integers(0, 20, size).astype(str)),
                 "length_cm": recorded(0.9, 100.0),
-                "pregnant": recorded(0.9 * (month[0] >= 8) if size else 0, 0.0),
+                "pregnant": recorded(0.9 if is_fall else 0, 0.0),
                 "corpus_albicans": signs,
                 "placental_scar": signs,
             }

@@ -10,6 +10,7 @@ from ipm.model.streams.birth_signs import sign_chances
 from ipm.model.streams.harvest import predict_bags
 from ipm.model.streams.record import stream_model
 from ipm.model.streams.samples import sample_mix
+from ipm.simulation.pedigree import with_ages_of_the_oldest
 from ipm.study.columns import Tables
 from ipm.study.observations import Observations
 from ipm.study.seals import SIGNS, describe_seals
@@ -130,8 +131,7 @@ def _redraw_seals(
             shot = values["killed"][0, (index.seasons[0] == year) & (index.seasons[1] == origin)]
             classes[rows] = _each_once(shot.sum(axis=0), mix, classes[rows], rng)
     female = life.is_female[classes]
-    age = life.age[classes]
-    age = age + (age == life.oldest_age) * np.minimum(rng.geometric(0.12, len(seals)) - 1, 35)
+    age = with_ages_of_the_oldest(life.age[classes], life.oldest_age, most_added=35, rng=rng)
     limit = index.settings.samples.length_limit_cm
     long = rng.random(len(seals)) < values["long_share"][0, classes]
     length = np.floor(limit) + np.where(long, 1, -1) * rng.integers(1, 30, len(seals))
@@ -151,13 +151,17 @@ def _redraw_seals(
     chances = sign_chances(dynamics, birth_rate)[0, :, : len(SIGNS)]
     outcome = (rng.random((len(seals), 1)) > np.cumsum(chances, axis=1)[:, :-1]).sum(axis=1)
     signs = examined("corpus_albicans")
+    # By the outcomes' positions in SIGNS.
+    has_ca = np.isin(outcome, [1, 3, 4])
+    has_scar = np.isin(outcome, [2, 3])
+    is_scar_assessed = outcome < 4
     return seals.assign(
         sex=pd.Series(np.where(female, "f", "m"), seals.index).where(seals["sex"].notna()),
         age=pd.Series(age.astype(str), seals.index).where(seals["age_class"].notna()),
         length_cm=np.where(seals["length_cm"].notna(), np.maximum(length, 10), np.nan),
         pregnant=np.where(examined("pregnant"), pregnant, np.nan),
-        corpus_albicans=np.where(signs, np.isin(outcome, [1, 3, 4]), np.nan),
-        placental_scar=np.where(signs & (outcome < 4), outcome >= 2, np.nan),
+        corpus_albicans=np.where(signs, has_ca, np.nan),
+        placental_scar=np.where(signs & is_scar_assessed, has_scar, np.nan),
     )
 
 
@@ -180,9 +184,8 @@ def _sources(seals: pd.DataFrame, index: StudyIndex, t: np.ndarray) -> np.ndarra
     """The position of each seal's open hunt, or of the bycatch; else -1."""
     source = np.where(seals["source"] == "bycaught", len(index.hunts), -1)
     for at, hunt in enumerate(index.settings.hunts):
-        source[(seals["hunt"] == hunt).to_numpy() & index.counts["hunt_open"].to_numpy()[t, at]] = (
-            at
-        )
+        is_open = index.counts["hunt_open"].to_numpy()[t, at]
+        source[(seals["hunt"] == hunt).to_numpy() & is_open] = at
     return source
 
 

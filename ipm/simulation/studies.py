@@ -151,12 +151,11 @@ def _chance_of_bearing(lived: Dynamics) -> float:
 def _true_values(plan: Study, given: Mapping[str, float]) -> Values:
     settings = plan.settings
     index = StudyIndex(plan.settings, plan.counts)
-    stated = {
-        f"{name}[{label}]" if label else name: prior.arguments[0]
-        if prior.family == "fixed"
-        else PARAMETERS[name].plausible
-        for name, label, prior in index.rows
-    }
+    stated = {}
+    for name, label, prior in index.rows:
+        quantity = f"{name}[{label}]" if label else name
+        is_fixed = prior.family == "fixed"
+        stated[quantity] = prior.arguments[0] if is_fixed else PARAMETERS[name].plausible
     stated |= _plausible_entries(index)
     for name, value in given.items():
         if name not in stated:
@@ -186,9 +185,9 @@ def plausible_effort(index: StudyIndex, name: str) -> float:
     hunt = index.settings.hunts[name]
     if (index.settings.model.is_general or not hunt.quota) and not hunt.effort_scale:
         return float(index.prior("effort", name).quantile(0.5))
-    return (2.0 if hunt.on_ice else 0.2) / (
-        hunt.effort_scale or 1 / PARAMETERS["effort"].default.arguments[0]
-    )
+    scale = hunt.effort_scale or 1 / PARAMETERS["effort"].default.arguments[0]
+    times_prior_mean = 2.0 if hunt.on_ice else 0.2
+    return times_prior_mean / scale
 
 
 def _plausible_entries(index: StudyIndex) -> dict[str, float]:

@@ -11,15 +11,17 @@ from ipm.model.index import StudyIndex
 
 _UNREPORTED_BAG = 100.0  # seals; it only keeps the arithmetic of a season with no bag finite
 # Shares of the quota. Past the first, a bag is read as if it were that, since a full quota would
-# need endless pressure. Under the second, luck in the hunt is offset by less pressure.
+# need endless pressure. Under the second, chance in the hunt is offset by less pressure.
 _MOST_USED = 0.93
 _FAR_FROM_FULL = 0.65
 # From this share of the quota, and over this span, the pressure's upper tail is stretched.
-_SKEW_FROM, _SKEW_SPAN = 0.75, 0.15
+_SKEW_FROM = 0.75
+_SKEW_SPAN = 0.15
 _MOST_SKEW = 0.3
 # A full bag whose log pressure lies this far above its hunt's usual one presses on the quota. Its
 # log precision then rises by the slope.
-_PRESSING_FROM, _PRESSING_SLOPE = 0.5, 3
+_PRESSING_FROM = 0.5
+_PRESSING_SLOPE = 3
 # Precisions of a log pressure.
 _MOST_PRESSING_PRECISION = 100
 _MOST_SKEWED_PRECISION = 20
@@ -39,9 +41,8 @@ def read_bags(index: StudyIndex) -> dict[str, np.ndarray]:
     joint = same_bag.sum(axis=1) > 1
     first = same_bag.argmax(axis=1) if len(years) else covering
     leading = fitted & (first == np.arange(len(years)))
-    bags = np.append(index.counts["bag"].to_numpy()[index.where("harvest")], _UNREPORTED_BAG)[
-        covering
-    ]
+    reported = index.counts["bag"].to_numpy()[index.where("harvest")]
+    bags = np.append(reported, _UNREPORTED_BAG)[covering]  # a season with no bag has position -1
 
     is_free = index.is_free[countries]
     quota = np.nan_to_num(index.counts["quota"].to_numpy()[years, countries])
@@ -60,7 +61,7 @@ def read_bags(index: StudyIndex) -> dict[str, np.ndarray]:
     loadings = mix * np.sqrt(polygamma(1, by_class * (1 + 1 / rarest)))
     bag_variance = np.full(len(bags), index.settings.model.bag_cv**2)
     if index.settings.model.noise is not True:
-        loadings = 0 * loadings
+        loadings = np.zeros_like(loadings)
         bag_variance = bag_variance + 1 / bags
     precision = leading / ((bag_variance + (loadings**2).sum(axis=1)) * pressure_per_bag**2)
     sheared = leading & ~joint & (used < _FAR_FROM_FULL)

@@ -37,7 +37,8 @@ _LEAST_BIRTH_RANGE = 0.5  # a narrower prior shifts it no further
 _HALF_PINNING_FEMALES = 30  # so many examined females give half of that shift
 # Chains start within these quantiles of each prior, and with growth within these bounds.
 _START_TAIL = 0.02
-_LEAST_START_TREND, _MOST_START_TREND = -0.1, 0.07
+_LEAST_START_TREND = -0.1
+_MOST_START_TREND = 0.07
 _MOST_START_SLOPE = 5
 _START_RECOVERY = 0.5  # the coordinate of the recovery's intercept
 _START_UNRECOVERED = 0.1  # the share of births that are then still missing
@@ -136,7 +137,8 @@ def _read_history(index: StudyIndex, reading: CountReading) -> dict[str, Any]:
     counted, seals = rough_abundance(index.settings, index.counts)
     first = index.prior("initial_population").quantile(0.5)
     if not len(counted) or counted[0] > index.years[0]:
-        counted, seals = np.append(index.years[0], counted), np.append(first, seals)
+        counted = np.append(index.years[0], counted)
+        seals = np.append(first, seals)
     precision = year_precision(index)
     rates = index.settings.model.varying_rates
     are_pups_pinned = "pup_mortality" in rates and precision[:, rates.index("pup_mortality")].any()
@@ -170,7 +172,8 @@ def _read_indexes(index: StudyIndex) -> dict[str, np.ndarray]:
     the share seen is its prior's median."""
     rows = index.count_rows
     names = index.labels_of(PARAMETERS["share_seen"])
-    weights, centres = np.zeros((len(names), len(rows))), np.zeros(len(names))
+    weights = np.zeros((len(names), len(rows)))
+    centres = np.zeros(len(names))
     for at, name in enumerate(names):
         prior = index.prior("share_seen", name)
         own = ((rows["series"] == name) & rows["included"] & (rows["value"] > 0)).to_numpy()

@@ -102,7 +102,7 @@ def rows_on_the_ice(index: StudyIndex) -> pd.DataFrame:
 def _hunted_shares(index: StudyIndex, hunts: np.ndarray) -> np.ndarray:
     """By census, roughly the share of the stock that these hunts took in the year before."""
     years, seals = rough_abundance(index.settings, index.counts)
-    per_seal = shares(index.bag_hunts * 1.0) @ (hunts / index.landed_shares)
+    per_seal = shares(index.bag_hunts.astype(float)) @ (hunts / index.landed_shares)
     bags = np.nan_to_num(index.counts["bag"].to_numpy()) @ per_seal
     return np.append(0, np.minimum(bags / np.interp(index.years, years, seals), _MOST_HUNTED)[:-1])
 
@@ -140,15 +140,14 @@ def _under_hunting(index: StudyIndex, reading: CountReading, years: np.ndarray) 
     # With a capacity, the growth that is sampled must be the one that the prior's cut bounds.
     is_apart = not index.settings.has_capacity
     growth = reading.trend + trend_weight @ (others if is_apart else hunted)
+    pups_spared = 1 - trend_weight @ pups / PUP_SHARE if is_apart else 1.0
     return replace(
         reading,
         level=reading.level - reading.trend * (years.mean() + 1) + growth * in_level.sum(),
         trend=growth,
         level_weight=-np.diff(in_level, append=0),
         trend_weight=trend_weight,
-        pups_spared=float(
-            np.clip(1 - is_apart * trend_weight @ pups / PUP_SHARE, _LEAST_PUPS_SPARED, 1)
-        ),
+        pups_spared=float(np.clip(pups_spared, _LEAST_PUPS_SPARED, 1)),
     )
 
 
@@ -163,13 +162,14 @@ def _best_ice_step(index: StudyIndex) -> tuple[float, float, float]:
         return 0.0, 0.0, 0.0
     smooth = np.column_stack([np.ones(len(years)), years - years.mean(), ice])
     evidence, log_weights = np.zeros((2, len(levels) - 1))
+    freedom = len(years) - smooth.shape[1] - 1  # the step is one more term
     for at, below in enumerate(levels[:-1]):
         terms = np.column_stack([ice <= below, smooth])
         covariance = np.linalg.pinv(terms.T @ terms)
         effects = covariance @ terms.T @ log_counts
-        variance = np.sum((log_counts - terms @ effects) ** 2) / (len(years) - 4) + 1e-6
+        variance = np.sum((log_counts - terms @ effects) ** 2) / freedom + 1e-6
         evidence[at] = effects[0] / np.sqrt(variance * covariance[0, 0] + 1e-12)
-        log_weights[at] = -0.5 * (len(years) - 4) * np.log(variance)
+        log_weights[at] = -0.5 * freedom * np.log(variance)
     gaps = np.diff(levels)
     middles = (levels[1:] + levels[:-1]) / 2
     weights = gaps * np.exp(log_weights - log_weights.max())

@@ -26,7 +26,12 @@ _ANY_RECOVERY = (np.array([0.0, 0.0, 0.5]), np.diag([1.3, 3.0, 1.0]))
 # Births that rise through the whole study, and are still well under their peak at its end.
 _SLOW_RECOVERY = (np.array([0.6, 0.0, -0.4]), np.diag([0.25, 0.45, 0.6]))
 # As in stan/coordinates/constants.stan.
-_GROWTH_UNIT, _GROWTH_LOST_TO_MORTALITY = 0.01, 0.13
+_GROWTH_UNIT = 0.01
+_GROWTH_LOST_TO_MORTALITY = 0.13
+# Times the spread that the warm-up saw: for any proposal, for a wide one, and for a step nearby.
+_WIDENING = 1.2
+_WIDE_PROPOSAL = 1.3
+_STRIDE = 0.6
 
 
 def plan_jumps(index: StudyIndex, density: Density, tuning: Tuning) -> CurveJumps | None:
@@ -45,7 +50,7 @@ def _recovery_guide(index: StudyIndex, tuning: Tuning) -> RecoveryGuide:
         for name in ("recovery_slope", "birth_rate_min_ratio", "birth_rate_max")
     )
     centre, factor = _learnt(tuning, rows)
-    components = (centre, factor), (centre, 1.3 * factor), _ANY_RECOVERY, _SLOW_RECOVERY
+    components = (centre, factor), (centre, _WIDE_PROPOSAL * factor), _ANY_RECOVERY, _SLOW_RECOVERY
     return RecoveryGuide(
         rows,
         index.first_row["birth_rate_max"],
@@ -56,14 +61,14 @@ def _recovery_guide(index: StudyIndex, tuning: Tuning) -> RecoveryGuide:
         examined_shares(index),
         birth_weight(index),
         Mixture(*map(np.array, zip(*components, strict=True))),
-        0.6 * factor,
+        _STRIDE * factor,
     )
 
 
 def _learnt(tuning: Tuning, rows: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """The posterior of these rows as the warm-up saw it, a little widened."""
     factor = tuning.factor[rows]
-    return tuning.centre[rows], 1.2 * np.linalg.cholesky(factor @ factor.T)
+    return tuning.centre[rows], _WIDENING * np.linalg.cholesky(factor @ factor.T)
 
 
 def _noise_on_the_ice(index: StudyIndex) -> tuple[str, str] | None:
@@ -85,12 +90,12 @@ def _haulout_guide(index: StudyIndex, density: Density, tuning: Tuning) -> Haulo
         for name in (*SHAPE, "haulout_baseline", "haulout_pup_ratio")
     }
     levels = ndtr(np.linspace(-6, 6, 241))
-    tables = {
-        name: (values, np.nan_to_num(priors[name].log_density(values), posinf=0, neginf=-1e9))
-        for name in SHAPE
-        if priors[name].family != "fixed"
-        for values in [priors[name].quantile(levels)]
-    }
+    tables = {}
+    for name in SHAPE:
+        if priors[name].family != "fixed":
+            values = priors[name].quantile(levels)
+            log_density = np.nan_to_num(priors[name].log_density(values), posinf=0, neginf=-1e9)
+            tables[name] = (values, log_density)
     maps = {name: mapping(index, name, prior) for name, prior in priors.items()}
     prior = ShapePrior(maps, threshold_map(index, reading), tables)
     return HauloutGuide(
@@ -107,7 +112,7 @@ def _usual_seals(index: StudyIndex, density: Density, tuning: Tuning) -> np.ndar
     shift = np.zeros(len(tuning.centre))
     effects = slice(len(index.rows), len(index.rows) + year_terms(index))
     shift[effects] = -tuning.centre[effects]
-    at = {name: 0 * array for name, array in tuning.positions[0].items()}
+    at = {name: np.zeros_like(array) for name, array in tuning.positions[0].items()}
     at["whitened_core"] = np.linalg.solve(tuning.factor, shift)
     if not np.isfinite(density.log_density(density.flatten(at))[0]):
         at = tuning.positions[0]
@@ -129,12 +134,13 @@ def _regression(index: StudyIndex, tuning: Tuning, usual_seals: np.ndarray) -> C
         before = years[:, None] > np.arange(len(index.years))
         effects = -_GROWTH_LOST_TO_MORTALITY * sd * before @ centred
     wander, axes = np.linalg.eigh(rest.T @ effects @ effects.T @ rest)
+    trend = np.linalg.pinv(line)[0] / _GROWTH_UNIT if len(years) > 2 else np.zeros(len(years))
     return CountRegression(
         log_counts=np.log(counts / usual_seals[years]),
         ice=index.ice[years],
         scaled_ice=index.scaled_ice(index.ice[years]),
         own_variance=own.sum() / max(len(own), 1),
-        trend=np.linalg.pinv(line)[0] / _GROWTH_UNIT * (len(years) > 2),
+        trend=trend,
         axes=rest @ axes,
         wander=wander,
         year_terms=(rest @ axes).T @ effects,
@@ -153,15 +159,17 @@ def _proposals(
     grid = np.linspace(-7, 7, 1401)
     values = {name: prior.maps[name](grid)[0] for name in SHAPE}
     values["haulout_threshold"] = prior.threshold(grid, np.ones(1))[0]
-    low, middle, high = np.transpose(
-        [
-            np.interp(priors[name].quantile(np.array([0.1, 0.5, 0.9])), x[order], grid[order])
-            if name in prior.tables
-            else [-1.3, 0, 1.3]
-            for name, x in values.items()
-            for order in [np.argsort(x)]
-        ]
-    )
+
+    def deciles(name: str) -> np.ndarray:
+        """The coordinates of the prior's 10%, 50% and 90% points."""
+        if name not in prior.tables:  # it is fixed, and its coordinate is a standard normal
+            return np.array([-1.3, 0, 1.3])
+        order = np.argsort(values[name])
+        points = priors[name].quantile(np.array([0.1, 0.5, 0.9]))
+        return np.interp(points, values[name][order], grid[order])
+
+    # Each is in the order of SHAPE. The factors below only steer proposals, and were set by trial.
+    low, middle, high = np.transpose([deciles(name) for name in SHAPE])
     spread = np.abs(high - low) / 2.5 + 1e-3
     noise_sd = np.linalg.norm(factor[-1])
     middle[-1] = centre[-1] + noise_sd

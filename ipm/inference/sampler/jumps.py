@@ -30,18 +30,20 @@ class CurveJumps:
         shapes = self.haulout.candidates(jumps, rng) if self.haulout else iter(())
         curves = iter(self.recovery.proposals.draw(rng, jumps) if self.recovery else ())
 
-        def jump(point: np.ndarray, height: float) -> np.ndarray:
+        def jump(point: np.ndarray, current: float) -> np.ndarray:
             core = self.centre + self.factor @ point[:size]
 
             def consider(offer: Offer | None) -> None:
-                nonlocal point, core, height
+                nonlocal point, core, current
                 if offer is None:
                     return
                 moved = np.append(self._whitener @ (offer.core - self.centre), point[size:])
-                if -rng.exponential() < (offered := log_density(moved)) - height - offer.log_ratio:
+                log_uniform = -rng.exponential()
+                offered = log_density(moved)
+                if log_uniform < offered - current - offer.log_ratio:
                     point = moved
                     core = offer.core
-                    height = offered
+                    current = offered
 
             if self.haulout:
                 consider(self.haulout.offer(core, next(shapes), rng))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_TAILS = 8
+_TAILS = 8  # degrees of freedom
 
 
 class Offer(NamedTuple):

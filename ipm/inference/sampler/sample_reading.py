@@ -10,7 +10,8 @@ from ipm.model.index import StudyIndex
 _FEMALE_PUPS = PUP_SHARE / 2
 _YEARLING_SHARE = 0.06
 _YEARLY_LOSS = 0.01
-_OLDER_SHARE, _OLDER_KEPT = 0.04, 0.9
+_OLDER_SHARE = 0.04
+_OLDER_KEPT = 0.9
 _PRIOR_SAMPLES = 6  # what that structure is worth, in seals
 
 

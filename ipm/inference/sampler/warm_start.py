@@ -58,7 +58,8 @@ def warm_start(
     centre = cold.centre.copy()
     covariance = cold.factor @ cold.factor.T
     centre[new] = earlier["centre"].to_numpy()[old]
-    covariance[new], covariance[:, new] = 0, 0
+    covariance[new] = 0
+    covariance[:, new] = 0
     covariance[np.ix_(new, new)] = earlier["covariance"].to_numpy()[np.ix_(old, old)]
     shift_and_stretch = (centre - cold.centre, np.linalg.cholesky(covariance))
     tuning = cold.moved(*(np.linalg.solve(cold.factor, part) for part in shift_and_stretch))

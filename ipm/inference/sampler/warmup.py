@@ -42,6 +42,17 @@ _WARM_STAGES = (_Stage(0.55, 0.25, 4, is_search=True), _Stage(0.45, 1.0, 10))
 # change the sign of a normal one. Those turn more slowly, from the higher correlation on.
 _CORRELATIONS = (0.7, 0.85)
 _SPEEDS = (1.0, 0.6)
+# The first stock is raised by so much on the log scale, at most so often, until the bags fit in it.
+_STOCK_STEP = 0.3
+_MOST_STOCK_STEPS = 30
+_NUDGE = 1e-5  # of a coordinate, for the curvature by differences
+_CURVATURES = (1, 1e4)  # the least and the most that the first coordinates allow for
+_START_SPREADS = 0.8 ** np.arange(40)  # ever narrower, until the data allow a chain's start
+_LEAST_START_SLOPE = 0.3  # of the haul-out slope's coordinate, where chains start on both signs
+_MOST_METRIC_POINTS = 1000
+# How many draws the metric so far is worth: from an earlier fit, and from the curvature.
+_WARM_TRUST = 200
+_COLD_TRUST = 20
 
 
 def stan_data(index: StudyIndex) -> dict[str, Any]:
@@ -51,10 +62,9 @@ def stan_data(index: StudyIndex) -> dict[str, Any]:
 def zero_parameters(index: StudyIndex) -> Arrays:
     """The parameters block of population.stan, in its order."""
     season_years = index.seasons[0]
-    transitions = len(index.years) - 1
     n_classes = index.life.n_classes
     noise = index.settings.model.noise
-    transitions *= noise is not False
+    transitions = 0 if noise is False else len(index.years) - 1
     noisy_seasons = season_years if noise is True else season_years[:0]
     return {
         "whitened_core": np.zeros(core_size(index)),
@@ -77,27 +87,27 @@ def start(index: StudyIndex, data: dict[str, Any], chains: int, rng: np.random.G
     tuning = Tuning(centre, np.eye(len(centre)), np.ones(len(index.seasons[0])), [origin])
     density = Density(PROGRAM, tuning.data(data))
     point = density.flatten(origin)
-    for _ in range(30):
+    for _ in range(_MOST_STOCK_STEPS):
         if np.isfinite(density.log_density(point)[0]):
             break
-        # The bags may not fit in so few seals.
-        point[index.first_row["initial_population"]] += 0.3
+        point[index.first_row["initial_population"]] += _STOCK_STEP
     gradient = density.log_density(point)[1]
-    nudges = 1e-5 * np.eye(len(centre), len(point))
-    hessian = np.array([gradient - density.log_density(point + n)[1] for n in nudges]) / 1e-5
+    nudges = _NUDGE * np.eye(len(centre), len(point))
+    hessian = np.array([gradient - density.log_density(point + n)[1] for n in nudges]) / _NUDGE
     hessian = hessian[:, : len(centre)]
     curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
-    stretch = (axes / np.sqrt(np.clip(np.abs(curvatures), 1, 1e4))) @ axes.T
+    stretch = (axes / np.sqrt(np.clip(np.abs(curvatures), *_CURVATURES))) @ axes.T
 
     positions = []
     both_signs = curve_is_in_doubt(index)
     for chain in range(chains):
-        for spread in 0.8 ** np.arange(40):
+        for spread in _START_SPREADS:
             at = {name: 0.5 * spread * rng.normal(size=x.shape) for name, x in origin.items()}
             core = point[: len(centre)] + 2 * stretch @ at["whitened_core"]
             if both_signs:
                 row = index.first_row["haulout_slope"]
-                core[row] = (-1) ** chain * max(abs(centre[row] + core[row]), 0.3) - centre[row]
+                slope = max(abs(centre[row] + core[row]), _LEAST_START_SLOPE)
+                core[row] = (-1) ** chain * slope - centre[row]
             at["whitened_core"] = core
             if np.isfinite(density.log_density(density.flatten(at))[0]):
                 positions.append(at)
@@ -152,16 +162,14 @@ def _learn_metric(tuning: Tuning, density: Density, output: Output, warmup: int)
         for name in tuning.positions[0]
         if (array := output.variables.get(name)) is not None
     ]
-    points = np.concatenate(by_draw, axis=2)[:, warmup:].reshape(
-        -1, sum(x.shape[2] for x in by_draw)
-    )
-    points = points[:: 1 + len(points) // 1000]
+    by_chain = np.concatenate(by_draw, axis=2)[:, warmup:]
+    points = by_chain.reshape(-1, by_chain.shape[2])
+    points = points[:: 1 + len(points) // _MOST_METRIC_POINTS]
     gradients = np.array([density.log_density(point)[1] for point in points])
     core = slice(len(tuning.centre))
     pressure = slice(core.stop, core.stop + len(tuning.pressure_variance))
 
-    # How many draws the metric so far is worth.
-    trust = 200 if tuning.is_warm else 20
+    trust = _WARM_TRUST if tuning.is_warm else _COLD_TRUST
 
     def covariance(values: np.ndarray) -> np.ndarray:
         centred = values - values.mean(axis=0)

@@ -7,7 +7,8 @@ from ipm.study.streams import SIGN_COUNTS
 
 # What one examined female says of the logit of births, and one aged seal of the log mortality that
 # its year class met as pups.
-_PER_FEMALE, _PER_AGED_SEAL = 0.12, 0.1
+_PER_FEMALE = 0.12
+_PER_AGED_SEAL = 0.1
 _MOST_AGED = 300  # seals of one year's age counts, past which they say no more
 # The precision of all years together, under which it is not worth the trouble.
 _LEAST_PINNING = 10.0

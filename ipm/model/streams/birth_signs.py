@@ -13,6 +13,7 @@ from ipm.study.streams import SIGN_COUNTS
 
 # The columns are the outcomes of SIGNS, then CA or none, then scar or none.
 _CUTS = (len(SIGNS), len(SIGNS) + len(ANSWERS))
+# For each share: the columns that it counts, and those that it is out of.
 _SHARES = {
     "with a corpus albicans": ([0, 1, 0, 1, 1, 0, 1, 0, 0, 0], [1] * 8 + [0] * 2),
     "with a scar": ([0, 0, 1, 1, 0, 0, 0, 0, 1, 0], [1] * 4 + [0] * 4 + [1] * 2),

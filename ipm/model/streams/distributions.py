@@ -14,9 +14,10 @@ class Distribution(Protocol):
     def observed(self) -> np.ndarray: ...
 
     def log_likelihood(self) -> np.ndarray:
-        """By draw and point, like the next two."""
+        """By draw and point."""
 
-    def replicate(self, rng: np.random.Generator) -> np.ndarray: ...
+    def replicate(self, rng: np.random.Generator) -> np.ndarray:
+        """New observations, by draw and point."""
 
     def misfit(self, data: np.ndarray, replicated: np.ndarray) -> np.ndarray:
         """How far `data`, observed or replicated, lie from what the model expects."""

@@ -16,15 +16,18 @@ class Bags:
     observed: np.ndarray
     expected: np.ndarray
     cv: float
-    # 1 where the kill is the expected one, so that a bag carries the luck of the hunt itself.
-    randoms: int
+    # Where the kill is the expected one, a bag carries the chance of the hunt itself.
+    has_poisson_error: bool
 
     def log_likelihood(self) -> np.ndarray:
-        sd = np.sqrt((self.cv * self.expected) ** 2 + self.randoms * self.expected)
+        variance = (self.cv * self.expected) ** 2
+        if self.has_poisson_error:
+            variance = variance + self.expected
+        sd = np.sqrt(variance)
         return -0.5 * ((self.observed - self.expected) / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
 
     def replicate(self, rng: np.random.Generator) -> np.ndarray:
-        """Of a kill in whole animals, which has had its luck already."""
+        """Of a kill in whole animals, which is random already."""
         return np.maximum(np.round(rng.normal(self.expected, self.cv * self.expected)), 0)
 
     def misfit(self, data: np.ndarray, replicated: np.ndarray) -> np.ndarray:
@@ -40,7 +43,7 @@ def _bags(index: StudyIndex) -> tuple[np.ndarray, np.ndarray]:
 def predict_bags(dynamics: Dynamics) -> Bags:
     bags, covers = _bags(dynamics.index)
     options = dynamics.index.settings.model
-    return Bags(bags, dynamics.landed @ covers, options.bag_cv, int(options.noise is not True))
+    return Bags(bags, dynamics.landed @ covers, options.bag_cv, options.noise is not True)
 
 
 def _stan_data(index: StudyIndex) -> dict[str, Any]:

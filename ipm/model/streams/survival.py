@@ -22,9 +22,8 @@ def _covered(index: StudyIndex) -> np.ndarray:
     of_sex = np.where(life.is_female, has_females, has_males) > 0
     classes = (from_age <= life.age) & (life.age <= to_age) & of_sex
     during = (first <= years) & (years <= years[last])
-    return 1.0 * (during[:, :, None] & classes[:, None]).reshape(
-        len(last), len(years) * life.n_classes
-    )
+    is_covered = during[:, :, None] & classes[:, None]
+    return is_covered.reshape(len(last), len(years) * life.n_classes).astype(float)
 
 
 def _predict(dynamics: Dynamics) -> LogitNormal:
