@@ -29,6 +29,9 @@ from ipm.management.status import thresholds
 
 _CURVE_POINTS = 12
 _CURVE_DRAWS = 1000
+# The risk curve reaches at least so many times the critical harvest, and the quota in force.
+_TIMES_CRITICAL = 2
+_TIMES_IN_FORCE = 1.2
 _COMPARISON_DRAWS = 3000
 
 
@@ -185,9 +188,9 @@ def key_advice(fit: Fit, plan: Plan) -> dict[str, object]:
     last = fit.study.years[-1]
     solution = QuotaTrials(dynamics, plan.years, 1, full_take=True, shares=goal.shares).solve(goal)
     latest = dict(zip(fit.study.settings.countries, managed_quotas(dynamics.index), strict=True))
-    unchanged = QuotaTrials(
-        dynamics, plan.years, 1, False, shares=latest if any(latest.values()) else {}
-    )(sum(latest.values()))
+    shares = latest if any(latest.values()) else {}
+    as_fitted = QuotaTrials(dynamics, plan.years, 1, full_take=False, shares=shares)
+    unchanged = as_fitted(sum(latest.values()))
     critical = interval(fit.draws(f"critical_harvest[{last}]"))
     return {
         # Where even no hunt misses the goal, the advice is no quota.
@@ -254,7 +257,8 @@ def _risk_curve(fit: Fit, projected: Forecast, limits: pd.DataFrame, seed: int) 
     dynamics = futures(fit, min(projected.draws.sizes["draw"], _CURVE_DRAWS), plan.years)
     critical = fit.estimates.loc[f"critical_harvest[{fit.study.years[-1]}]", "median"]
     solved = limits.loc[limits["scenario"] == "", "quota"].dropna()
-    reach = max(2 * critical, 1.2 * managed_quotas(dynamics.index).sum(), *solved, _CURVE_POINTS)
+    in_force = managed_quotas(dynamics.index).sum()
+    reach = max(_TIMES_CRITICAL * critical, _TIMES_IN_FORCE * in_force, *solved, _CURVE_POINTS)
     rough = reach / _CURVE_POINTS
     magnitude = 10 ** np.floor(np.log10(rough))
     step = min(m * magnitude for m in (1, 2, 3, 4, 5, 10) if m * magnitude >= rough)
@@ -262,10 +266,8 @@ def _risk_curve(fit: Fit, projected: Forecast, limits: pd.DataFrame, seed: int) 
     stated = thresholds_of(plan.advice, fit.study.settings)
 
     def row(effort: str, quota: float) -> dict[str, object]:
-        outcome = QuotaTrials(
-            dynamics, plan.years, seed, EFFORTS[effort], shares=plan.advice.shares
-        )(quota)
-        return {"effort": effort, "quota": quota, **_consequences(outcome, stated)}
+        trials = QuotaTrials(dynamics, plan.years, seed, EFFORTS[effort], shares=plan.advice.shares)
+        return {"effort": effort, "quota": quota, **_consequences(trials(quota), stated)}
 
     cases = list(product(distinct_efforts(dynamics.index), np.arange(0, reach + step, step)))
     rows = shared_map(lambda case: row(*case), cases, "Risk curve")

@@ -130,7 +130,8 @@ def _covariate(
     effect = index.settings.effects[at]
     last = index.years[-1]
     given = index.counts["covariate"][at].to_series()
-    if np.isfinite(known := given.get(randoms.year, np.nan)):
+    known = given.get(randoms.year, np.nan)
+    if np.isfinite(known):
         return np.asarray(known)
     if effect.column == ICE:
         return 1000 * future_ice(dynamics, scenario, randoms)
@@ -141,6 +142,5 @@ def _covariate(
     span = FUTURE_YEARS[effect.future]
     drawn = given[index.years].to_numpy()[_like_years(dynamics, randoms, span)]
     others = randoms.stream("covariate").choice(given.dropna().to_numpy()[-span:], len(dynamics))
-    return np.where(np.isnan(drawn), others, drawn) + (future.trend or 0) * max(
-        randoms.year - last, 0
-    )
+    years_ahead = max(randoms.year - last, 0)
+    return np.where(np.isnan(drawn), others, drawn) + (future.trend or 0) * years_ahead

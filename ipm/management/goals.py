@@ -9,10 +9,13 @@ from ipm.study.goal_options import Goal
 from ipm.study.settings import Settings
 
 # Of the largest stock: where ICES and Canada begin to hunt less, and where they stop.
-PRECAUTIONARY_SHARE, LIMIT_SHARE = 0.7, 0.3
+PRECAUTIONARY_SHARE = 0.7
+LIMIT_SHARE = 0.3
 _EARLY_QUANTILE = 0.2  # of a stock that is known only from its catches
-_STEEP_FALL, _FALL_YEARS = 0.1, 10
-_BYCATCH_YEARS = 3
+# HELCOM's mark of a decline: this share of the stock, lost within so many years.
+_STEEP_FALL = 0.1
+_FALL_YEARS = 10
+_BYCATCH_YEARS = 3  # the last, whose mean is today's bycatch
 
 
 @dataclass(frozen=True)

@@ -26,19 +26,24 @@ from ipm.model.index import StudyIndex
 from ipm.study.goal_options import Goal
 
 EFFORTS = {"quota fully taken": True, "effort as fitted": False}
-SOLVER, CRITICAL, PBR = "quota solver", "critical harvest", "potential biological removal"
+SOLVER = "quota solver"
+CRITICAL = "critical harvest"
+PBR = "potential biological removal"
 _COLUMNS = [
     "method", "basis", "status", "quota", "monte_carlo_error", "chance", "landed", "landed_lower",
     "landed_upper", "removals", "note", "scenario", "chance_falling_at_end", "split",
 ]  # fmt: skip
-_CRITICAL_FUTURES, _LONG_RUN_YEARS = 1000, 15
+_CRITICAL_FUTURES = 1000
+_LONG_RUN_YEARS = 15
 _BYCATCH_IS_IN = "Bycatch does not lower this, since the fitted mortality holds it."
 
 
 def distinct_efforts(index: StudyIndex) -> list[str]:
     """A known catch has no effort, and always lands its quota."""
     managed = index.is_managed[index.countries]
-    return list(EFFORTS)[: 1 if index.is_known[managed].all() else None]
+    if index.is_known[managed].all():
+        return [effort for effort, is_full_take in EFFORTS.items() if is_full_take]
+    return list(EFFORTS)
 
 
 def harvest_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.DataFrame:
@@ -69,7 +74,7 @@ def harvest_limits(fit: Fit, plan: Plan, dynamics: Dynamics, seed: int) -> pd.Da
         return [solved[conditions, effort] for effort in distinct_efforts(index)]
 
     others = [*_critical(dynamics, plan.advice, seed, potential.removals_per_landed), pbr]
-    as_printed = QuotaTrials(dynamics, plan.years, seed, True, shares=goal.shares)
+    as_printed = QuotaTrials(dynamics, plan.years, seed, full_take=True, shares=goal.shares)
     for row in others:
         quota = np.floor(row["landed"])
         row["chance"] = as_printed.chance(quota, goal)
@@ -139,7 +144,7 @@ def _critical(dynamics: Dynamics, goal: Goal, seed: int, per_landed: float) -> I
     """
     index = dynamics.index
     some = evenly_picked(dynamics, min(len(dynamics), _CRITICAL_FUTURES))
-    trials = QuotaTrials(some, _LONG_RUN_YEARS, seed, True, shares=goal.shares)
+    trials = QuotaTrials(some, _LONG_RUN_YEARS, seed, full_take=True, shares=goal.shares)
     wanted = thresholds_of(goal, index.settings).get("growth_percent", 0.0)
     for growth in dict.fromkeys([0.0, wanted]):
         bearable = trials.largest_by_draw(Goal(goal="growth", growth_percent=growth))

@@ -40,7 +40,12 @@ class OperatingModel:
     def draws(self) -> np.ndarray:
         """The draw of each future. They are evenly thinned or repeated."""
         size = len(self.truth)
-        return (np.arange(self.futures) * size // self.futures + self.is_tuning) % size
+        return (np.arange(self.futures) * size // self.futures + self._offset) % size
+
+    @property
+    def _offset(self) -> int:
+        """Of the draws and the seeds, which keeps tuning apart from judging."""
+        return 1 if self.is_tuning else 0
 
     @cached_property
     def unhunted(self) -> Outcome:
@@ -61,7 +66,7 @@ class OperatingModel:
         for at, first in enumerate(range(0, self.futures, self.batch)):
             rows = self.draws[first : first + self.batch]
             truth = Dynamics(self.truth.index, select_draws(self.truth.values, rows))
-            seed = self.seed + (2 * at + self.is_tuning) * _SEED_STRIDE
+            seed = self.seed + (2 * at + self._offset) * _SEED_STRIDE
             manager = Manager(rule, self.perceived, len(rows))
             parts.append(outcome_of(project(truth, world, self.years, seed, manager)))
         return joined(parts)

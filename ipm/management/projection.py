@@ -17,7 +17,7 @@ from ipm.management.environment import (
 from ipm.management.goals import Outcome
 from ipm.management.monitoring import Programme, future_counts
 from ipm.management.quotas import apportion, planned_quotas, with_unmanaged
-from ipm.management.rules.manager import Manager
+from ipm.management.rules.manager import Decision, Manager
 from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.management.scenarios import Scenario
 from ipm.model.dynamics import Dynamics
@@ -37,7 +37,7 @@ class Census:
     dynamics: Dynamics  # with that year's rates
     quotas: np.ndarray | None = None
     outcome: Year | None = None
-    decision: tuple[np.ndarray, np.ndarray] | None = None  # a rule's total quota, and its estimate
+    decision: Decision | None = None  # of a rule
 
 
 def project(
@@ -72,9 +72,10 @@ def project(
             counts = future_counts(due, now, seals, ice, randoms, count_bias(scenario, ahead))
             manager.records.add_census(counts, ice)
             decision = manager.decide()
-            quotas = apportion(decision[0], manager.split)
+            quotas = apportion(decision.quota, manager.split)
             if not index.is_managed.any():  # with no hunt to take it, it falls on all seals alike
-                spared = spared * (1 - np.minimum(decision[0] / total(seals).clip(1), 1))[:, None]
+                taken = np.minimum(decision.quota / total(seals).clip(1), 1)
+                spared = spared * (1 - taken)[:, None]
         quotas = with_unmanaged(index, scenario, quotas, planned, total(seals) / at_last_census)
         conditions = replace(
             later_years if ahead else first_year, ice=ice, quotas=quotas, survival_factor=spared
@@ -89,19 +90,26 @@ def project(
 
 
 def outcome_of(censuses: Iterator[Census]) -> Outcome:
-    population, landed, removals, quota, estimate = [], [], [], [], []
+    population = []
+    landed: list[np.ndarray] = []
+    removals: list[np.ndarray] = []
+    quota: list[np.ndarray] = []
+    estimate = []
     for census in censuses:
         index = census.dynamics.index
         population.append(total(census.seals))
         if census.outcome is None or census.quotas is None:
             break
         managed = index.is_managed[index.countries]
-        landed.append(total(census.outcome.landed)[managed].sum(axis=0))
-        removals.append(total(census.outcome.killed)[managed].sum(axis=0))
-        quota.append(census.quotas[:, index.is_managed].sum(axis=1))
-        estimate.append(census.decision[1] if census.decision else np.nan * quota[-1])
-        if census.decision and not managed.any():
-            landed[-1] = removals[-1] = quota[-1] = census.decision[0]
+        if census.decision and not managed.any():  # the quota fell on all seals alike
+            for takes in (landed, removals, quota):
+                takes.append(census.decision.quota)
+        else:
+            landed.append(total(census.outcome.landed)[managed].sum(axis=0))
+            removals.append(total(census.outcome.killed)[managed].sum(axis=0))
+            quota.append(census.quotas[:, index.is_managed].sum(axis=1))
+        unknown = np.full(len(census.seals), np.nan)
+        estimate.append(census.decision.estimate if census.decision else unknown)
     return Outcome(
         np.array(population),
         np.array(landed),
@@ -133,7 +141,7 @@ def _conditions(dynamics: Dynamics, scenario: Scenario) -> tuple[Conditions, Con
         kill_times=mean_kill_times(index),
         hunt_open=np.ones(len(index.hunts), dtype=bool),
     )
-    return replace(as_fitted, bags=_reported_bags(dynamics)), replace(
+    later_years = replace(
         as_fitted,
         full_take=scenario.full_take,
         quota_released=_quota_released(dynamics, scenario),
@@ -143,6 +151,7 @@ def _conditions(dynamics: Dynamics, scenario: Scenario) -> tuple[Conditions, Con
         hidden_kills=scenario.hidden_kills,
         birth_rate_factor=scenario.birth_rate_factor,
     )
+    return replace(as_fitted, bags=_reported_bags(dynamics)), later_years
 
 
 def _reported_bags(dynamics: Dynamics) -> np.ndarray:

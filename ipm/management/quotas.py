@@ -43,7 +43,7 @@ def unmanaged_removals(index: StudyIndex) -> float:
 
 def country_shares(index: StudyIndex) -> np.ndarray:
     latest = managed_quotas(index)
-    return shares(latest if latest.any() else index.is_managed * 1.0)
+    return shares(latest if latest.any() else index.is_managed.astype(float))
 
 
 def quota_split(index: StudyIndex, stated: Mapping[str, float]) -> tuple[np.ndarray, str]:
@@ -51,13 +51,14 @@ def quota_split(index: StudyIndex, stated: Mapping[str, float]) -> tuple[np.ndar
     countries = index.settings.countries
     is_managed = index.is_managed
     quotas = np.where(is_managed, index.quotas_or_bags, 0)
+    complete = np.flatnonzero((quotas[:, is_managed] > 0).all(axis=1))  # years with every quota
     if stated:
         weights = shares(np.array([stated.get(c, 0.0) for c in countries]))
         origin = "as stated"
     elif (index.is_free & is_managed).any():
         weights = country_shares(index)
         origin = "as in the takes of the last years"
-    elif len(complete := np.flatnonzero((quotas[:, is_managed] > 0).all(axis=1))):
+    elif len(complete):
         weights = shares(quotas[complete[-1]])
         origin = f"as in the quotas of {index.years[complete[-1]]}"
     else:

@@ -71,15 +71,17 @@ class Rule(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         read = [self.tuned_setting, *SETTINGS[self.kind][1]]
-        for name in self.model_dump(exclude_defaults=True, exclude={*_OF_EVERY_KIND, *read}):
+        unread = list(self.model_dump(exclude_defaults=True, exclude={*_OF_EVERY_KIND, *read}))
+        if unread:
             raise ValueError(
-                f'a {self.kind} rule does not read "{name}". It reads {", ".join(read)}.'
+                f'a {self.kind} rule does not read "{unread[0]}". It reads {", ".join(read)}.'
             )
         if self.kind == "function":
             if self.function is None:
                 raise ValueError('it names no function. Add function = "FILE.py:NAME".')
+            arguments = ["history"] if self.setting is None else ["history", "setting"]
             try:
-                signature(self.function).bind(*range(1 + (self.setting is not None)))
+                signature(self.function).bind(*arguments)
             except TypeError:
                 raise ValueError(
                     "its function must take the history, and also a setting if the rule states "

@@ -14,7 +14,9 @@ from ipm.study.model_options import series_key
 from ipm.study.rough_stock import rough_rows, stock_by_year
 from ipm.study.study import Study
 
-_LIKELY_FRACTION, _FAR_QUOTA, _LEAST_ICE_TREND = 0.2, 100, 1e-4
+_LIKELY_FRACTION = 0.2  # a percentage under this was likely meant as a share
+_FAR_QUOTA = 100  # times the largest past one
+_LEAST_ICE_TREND = 1e-4  # of the mean cover
 _FAR_FROM_STOCK = 20  # times
 
 
@@ -32,7 +34,8 @@ def oddities(scenarios: Sequence[Scenario], goal: Goal, study: Study) -> Iterato
             "extra_bycatch": scenario.extra_bycatch,
             "advice.bycatch": goal.bycatch or 0,
         }.items():
-            if 0 < seals < 10 and round(seals, 3) == seals != round(seals):
+            may_be_thousands = seals != round(seals) and seals == round(seals, 3)
+            if 0 < seals < 10 and may_be_thousands:
                 yield (
                     f"{name}: {seals:g} is read as that many seals. For thousands, write 1200, "
                     f"not 1.200."
@@ -54,11 +57,8 @@ def oddities(scenarios: Sequence[Scenario], goal: Goal, study: Study) -> Iterato
                     f"{place}, quotas.{country}.table: {', '.join(idle)} is before the last "
                     f"census, and is not used."
                 )
-        if (
-            0
-            < abs(scenario.ice.trend_km2 or 0)
-            < _LEAST_ICE_TREND * study.tables["ice"]["ice_km2"].mean()
-        ):
+        least_trend = _LEAST_ICE_TREND * study.tables["ice"]["ice_km2"].mean()
+        if 0 < abs(scenario.ice.trend_km2 or 0) < least_trend:
             yield (
                 f"{place}, ice.trend_km2: {scenario.ice.trend_km2:g} km2 a year is next to "
                 f"nothing. Give it in km2, not in thousands."
@@ -78,8 +78,7 @@ def _against_the_stock(scenarios: Sequence[Scenario], goal: Goal, study: Study) 
         if is_far or (name == "advice.largest_stock" and number < most / _FAR_FROM_STOCK):
             yield (
                 f'setting "{name}": {number:,.0f} is far from the {most:,.0f} seals that the '
-                f"counts "
-                "suggest at most. Check it."
+                "counts suggest at most. Check it."
             )
     for scenario in scenarios:
         place = f'scenario "{scenario.name}"'

@@ -44,7 +44,8 @@ class Quota(Section):
             return self.constant
         if self.times is not None:
             return self.times * latest
-        grown = latest * min(1 + (self.percent or 0) / 100, 1e8 ** (1 / ahead)) ** ahead
+        factor = min(1 + (self.percent or 0) / 100, 1e8 ** (1 / ahead))  # so that it stays finite
+        grown = latest * factor**ahead
         return max(grown + (self.change or 0) + (self.step or 0) * ahead, 0)
 
 
@@ -67,7 +68,8 @@ class Ice(Section):
     def _check(self) -> Self:
         if self.trend_km2 is not None and self.table is not None:
             raise ValueError("give trend_km2 or table, not both.")
-        if 0 < (most := max((self.table or {}).values(), default=0)) < LEAST_PLAUSIBLE_ICE_KM2:
+        most = max((self.table or {}).values(), default=0)
+        if 0 < most < LEAST_PLAUSIBLE_ICE_KM2:
             raise ValueError(
                 f"the largest cover is {most:g}, which looks like thousands of km2. Give it in km2."
             )

@@ -11,7 +11,8 @@ from scipy.optimize import brentq
 from ipm.core.diagnostics import effective_draws
 
 # With no hunt, the risk at which a tapering allowance is gone, and the span that it tapers over.
-HOPELESS_RISK, _TAPER_SPAN = 0.5, 0.3
+HOPELESS_RISK = 0.5
+_TAPER_SPAN = 0.3
 _PRECISION = 0.005  # finer than this is lost in the Monte Carlo error
 _SLOPE_STEP = 0.2  # of the value
 _STEPS_DOWN = 2  # from the guess, before 0 is tried
@@ -46,7 +47,8 @@ class Search:
     _known: dict[float, np.ndarray] = field(default_factory=dict)
 
     def margins(self, value: float) -> np.ndarray:
-        if (value := self._rounded(value)) not in self._known:
+        value = self._rounded(value)
+        if value not in self._known:
             self._known[value] = self.margins_at(value)
         return self._known[value]
 
@@ -74,7 +76,8 @@ class Search:
             stride = min(stride**2, 2)
         if low == high:
             lower = [self._rounded(high / stride**k) for k in range(1, _STEPS_DOWN + 1)]
-            if (safe := next(filter(self.is_safe, [*lower, 0.0]), None)) is None:
+            safe = next(filter(self.is_safe, [*lower, 0.0]), None)
+            if safe is None:
                 return np.nan
             low = safe
             high = min(value for value in [high, *lower] if value > low)
@@ -90,13 +93,13 @@ class Search:
         return rise / (upper - lower)
 
     def risk_error(self, value: float) -> float:
-        return _error_of_mean(1.0 * (self.margins(value) < 0))
+        return _error_of_mean(self._failures(value))
 
     def excess_error(self, value: float) -> float:
         """Of the risk less what is allowed, which may have its error from the same futures."""
         if self.allowed == self.allowance.risk:
             return self.risk_error(value)
-        return _error_of_mean(1.0 * (self.margins(value) < 0) - (self.margins(0) < 0))
+        return _error_of_mean(self._failures(value) - self._failures(0))
 
     def error(self, value: float, slope: float | None = None) -> float:
         """The Monte Carlo error of the largest safe value."""
@@ -118,6 +121,10 @@ class Search:
             below = above
             before = np.maximum(margin, 0)
         return largest
+
+    def _failures(self, value: float) -> np.ndarray:
+        """1 for each future that fails, and else 0."""
+        return (self.margins(value) < 0).astype(float)
 
     def _slack(self, value: float) -> float:
         """The margin of the best future that may fail. It moves smoothly, as the risk does not."""

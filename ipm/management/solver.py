@@ -13,9 +13,13 @@ from ipm.management.search import Allowance, Search
 from ipm.model.dynamics import Dynamics
 from ipm.study.goal_options import Goal
 
-SOLVED, UNREACHABLE, UNLIMITED = "solved", "no quota meets the goal", "effort limits the take"
-_WELL_USED = 0.9
-_FIRST_GUESS, _GRID_STEP = 0.04, 0.01  # of the stock
+SOLVED = "solved"
+UNREACHABLE = "no quota meets the goal"
+UNLIMITED = "effort limits the take"
+_WELL_USED = 0.9  # of a quota
+# Shares of the stock.
+_FIRST_GUESS = 0.04
+_GRID_STEP = 0.01
 
 
 @dataclass(frozen=True)

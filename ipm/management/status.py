@@ -10,6 +10,8 @@ from ipm.management.goals import steepest_fall, thresholds_of
 from ipm.study.goal_options import Goal
 from ipm.study.section_options import StatusSettings
 
+_NEGLIGIBLE = 0.05  # a criterion that applies to no more of the draws is not spelt out
+
 
 def thresholds(fit: Fit, goal: Goal) -> pd.DataFrame:
     """The plan's thresholds, today; then, by name, the indicators of a study with [status]."""
@@ -46,18 +48,17 @@ def _indicators(fit: Fit, status: StatusSettings) -> Iterator[tuple]:
     pregnancy = dynamics.pregnancy_rates[:, -status.pregnancy_years :]
     pregnant = pregnancy.mean(axis=1)
     since = years[-1] - pregnancy.shape[1]
-    criteria = {
-        False: f"growth of at least {status.growth_percent:g}% a year from {first} to {last}",
-        True: (
-            f"no fall of over {status.fall_percent:g}% within {status.fall_years} years, from "
-            f"{first} to {last}"
-        ),
-    }
-    trend_criterion = criteria[bool(has_slowed.mean() > 0.5)]
-    if 0.05 < has_slowed.mean() < 0.95:
-        trend_criterion = (
-            f"{criteria[False]} or, if growth has slowed with density, {criteria[True]}"
-        )
+    by_growth = f"growth of at least {status.growth_percent:g}% a year from {first} to {last}"
+    by_fall = (
+        f"no fall of over {status.fall_percent:g}% within {status.fall_years} years, from "
+        f"{first} to {last}"
+    )
+    if has_slowed.mean() <= _NEGLIGIBLE:
+        trend_criterion = by_growth
+    elif has_slowed.mean() >= 1 - _NEGLIGIBLE:
+        trend_criterion = by_fall
+    else:
+        trend_criterion = f"{by_growth} or, if growth has slowed with density, {by_fall}"
     for quantity, threshold, draws, met, name, criterion in [
         (
             "abundance",

@@ -32,6 +32,8 @@ from ipm.sensitivity.variants import BASE, variant_studies
 from ipm.study.loading import StudyLike, as_study
 from ipm.study.study import Study
 
+_WITH_DRAWS = ("converged", "unconverged")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Displayed, Saved):
@@ -170,7 +172,7 @@ def _compare(
     names += [f"pregnancy_rate[{years[-1] - 1}]", "intrinsic_growth_percent", "haulout_baseline"]
     reference = {name: base.draws(name) for name in names if name in base.estimates.index}
     parts = defaultdict(list)
-    usable = [n for n, refit in refits.items() if n != BASE and refit.status.endswith("converged")]
+    usable = [n for n, refit in refits.items() if n != BASE and refit.status in _WITH_DRAWS]
 
     # Each process holds one fit at a time, so that memory does not grow with their number.
     def describe(name: str) -> dict[str, pd.DataFrame]:

@@ -28,7 +28,8 @@ from ipm.study.study import Study
 QUANTITIES = ("population", "growth_percent", "birth_rate")
 _LEAST_COUNTED = 3  # years
 # What the hindcasts are in: the counts themselves if the study has one series, else the stock.
-_COUNTED, _STOCK = "seals counted", "stock by the year's counts"
+_COUNTED = "seals counted"
+_STOCK = "stock by the year's counts"
 _DECIMALS = 3
 # A common rule of thumb in fisheries, for the abundance of a long-lived species.
 SOUND_RHO = (-0.15, 0.2)
@@ -45,7 +46,7 @@ def peeled(study: Study, peel: int) -> Study:
     """
     census = int(study.years[-1]) - peel
     rules = [
-        {"stream": name, "from_year": census + (stream.timing == "census")}
+        {"stream": name, "from_year": census + 1 if stream.timing == "census" else census}
         for name, stream in STREAMS.items()
     ]
     return study.with_settings({"leave_out": rules})
@@ -109,7 +110,9 @@ def retrospective(
         )
     studies = {f"peel-{peel}": peeled(study, peel) for peel in range(1, peels + 1)}
     references = None
-    paths, hindcasts, quotas = [], [], []
+    paths = []
+    hindcasts = []
+    quotas = []
     with locked(folder):
         require_no_other_work(folder, RETROSPECTIVE)
         base, refits = run_with_base(study, studies, base, folder, runner)
@@ -163,7 +166,8 @@ def _paths(fit: Fit, peel: int) -> pd.DataFrame:
     rows = [
         (peel, quantity, year, *interval(fit.draws(f"{quantity}[{year}]")))
         for quantity in QUANTITIES
-        for year in years[quantity == "growth_percent" : len(years) - peel]
+        for year in years[: len(years) - peel]
+        if quantity != "growth_percent" or year > years[0]
     ]
     table = pd.DataFrame(rows, columns=["peel", "quantity", "year", *LIMITS])
     return table.assign(warning=fit.verdict.warning)

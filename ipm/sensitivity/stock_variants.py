@@ -40,8 +40,10 @@ def by_stream(index: StudyIndex) -> dict[str, Changes]:
     found = dict[str, Changes]()
     counted = index.count_rows.query("included")
     levels = {row.stream for row in counted.itertuples() if not index.series[row.series].is_index}
-    levels |= {"kin"} & set(points["stream"])
-    for stream in filter(set(points["stream"]).__contains__, STREAMS):
+    fitted = set(points["stream"])
+    if "kin" in fitted:
+        levels.add("kin")
+    for stream in (name for name in STREAMS if name in fitted):
         years = np.unique(points["year"][points["stream"] == stream])
         if len(years) >= _LEAST_YEARS_TO_HALVE:
             middle = int(years[len(years) // 2])
@@ -111,7 +113,8 @@ def priors_behind_advice(fit: Fit, plan: Plan) -> list[str]:
     follows = draws["seals"][:, -1].sum(axis=1)
     if fit.study.settings.managed_countries and plan.advice.goal != "pbr":
         goal = for_stock(plan.advice, draws)
-        bearable = QuotaTrials(draws, plan.years, 1, True, shares=goal.shares).largest_by_draw(goal)
+        trials = QuotaTrials(draws, plan.years, seed=1, full_take=True, shares=goal.shares)
+        bearable = trials.largest_by_draw(goal)
         follows = bearable if np.ptp(bearable) else follows
     overlaps = against_priors(fit, seed=1).set_index("parameter")["overlap"]
     strengths = {
@@ -119,5 +122,5 @@ def priors_behind_advice(fit: Fit, plan: Plan) -> list[str]:
         for name, values in parameters_in_use(draws).items()
         if overlaps[name] >= HIGH_OVERLAP and np.ptp(values)
     }
-    ranked = sorted(strengths, key=strengths.__getitem__, reverse=True)
+    ranked = sorted(strengths, key=lambda name: strengths[name], reverse=True)
     return [name for name in ranked if strengths[name] >= _LEAST_CORRELATION][:_MOST_PRIORS]

@@ -112,7 +112,8 @@ def variant_studies(
     usual |= _without_each_series(study, usual) | by_prior(index, list(priors))
     varying = {*study.settings.model.varying_rates, "mortality"}
     on_request: dict[str, Changes] = {"year-effects": {"model": {"year_effects": sorted(varying)}}}
-    if not (life := life_of(study.settings, study.counts)).has_flexible_maturity:
+    life = life_of(study.settings, study.counts)
+    if not life.has_flexible_maturity:
         first = life.first_birth_age
         stated_maturity = study.settings.model.maturity_by_age or {first: 1}
         earlier = {first - 1: life.maturity[first] / 2} | stated_maturity

@@ -49,10 +49,9 @@ def refit_worlds(folder: Path, study: Study) -> tuple[dict[str, Dynamics], list[
     warnings = []
     for refit in filter(None, map(saved_refit, sorted(folder.glob("[!.]*")))):
         fit = refit.load()
-        is_alike = fit.study.settings.countries == study.settings.countries and np.array_equal(
-            fit.study.years, study.years
-        )
-        if not is_alike or len(data_changes(study, fit.study)):
+        has_same_countries = fit.study.settings.countries == study.settings.countries
+        has_same_years = np.array_equal(fit.study.years, study.years)
+        if not (has_same_countries and has_same_years) or len(data_changes(study, fit.study)):
             raise InputError(
                 f"--refits: {refit.folder} was fitted to other data than this run. Run `ipm "
                 "sensitivity` on this run's study, into a new folder."

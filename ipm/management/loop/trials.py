@@ -33,7 +33,8 @@ class World(Scenario):
         if isinstance(given, Scenario):
             return dict(given)
         given = {"name": given} if isinstance(given, str) else given
-        if not isinstance(given, Mapping) or not isinstance(name := given.get("name"), str):
+        name = given.get("name") if isinstance(given, Mapping) else None
+        if not isinstance(name, str):
             return given
         if name not in _WORLDS and len(given) == 1:
             raise ValueError(
@@ -75,8 +76,8 @@ class Trials(Section):
     @classmethod
     def _check_names(cls, named: list[Any]) -> list[Any]:
         names = [item.name for item in named]
-        for name in (name for name in names if names.count(name) > 1):
-            raise ValueError(f'two are named "{name}". Rename one.')
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f'two are named "{repeated[0]}". Rename one.')
         return named
 
 
@@ -101,12 +102,10 @@ def resolve_trials(
     usual = validate(Trials, {"rules": _USUAL_RULES, "worlds": list(_WORLDS)}, source)
     for part in ("rules", "worlds"):
         own = getattr(trials, part)
-        joining = (
-            getattr(usual, part) if not own or (trials.defaults and part not in changes) else []
-        )
-        trials = trials.model_copy(
-            update={part: list({x.name: x for x in [*joining, *own]}.values())}
-        )
+        takes_the_usual = not own or (trials.defaults and part not in changes)
+        joining = getattr(usual, part) if takes_the_usual else []
+        by_name = {one.name: one for one in [*joining, *own]}
+        trials = trials.model_copy(update={part: list(by_name.values())})
     if problems := _problems(trials, study, refits):
         raise InputError(*(f"{source}, {text}" for text in problems))
     inherited = (advice or study.settings.advice or Goal()).model_dump(include=_OF_THE_STOCK)
@@ -149,7 +148,8 @@ def _problems(trials: Trials, study: Study, refits: Sequence[str]) -> list[str]:
 
 def _read_trials(path: Path, study: Study) -> dict[str, Any]:
     stated = read_toml(path, study.settings.input.encoding)
-    rules, worlds = stated.get("rules"), stated.get("worlds")
+    rules = stated.get("rules")
+    worlds = stated.get("worlds")
     for number, rule in enumerate(rules if isinstance(rules, list) else (), start=1):
         load_function(rule, path, f"rules[{number}]")
     for world in worlds if isinstance(worlds, list) else ():

@@ -19,6 +19,7 @@ NO_SETTING = "it has no setting to tune"
 LAST_COLUMNS = ("risk_without_hunt", "risk_allowed", "value_error", "next_quota_error", "fails")
 _SPARSER = 3  # times as many years from one count to the next
 _AROUND_TUNED = (0.5, 0.75, 1.25, 1.5)
+_NEAR_TUNED = (0.7, 1.3)  # it takes in the middle two of those
 _SHOWN_FUTURES = 3
 
 
@@ -38,12 +39,18 @@ def evaluate_rule(design: LoopDesign, rule: Rule) -> dict[str, pd.DataFrame]:
     errors = {}
     for world in design.counted_worlds:
         search = _search(tuning, rule, world)
-        safe[world.name] = found = search.largest(guess, most)
+        found = search.largest(guess, most)
+        safe[world.name] = found
         errors[world.name] = search.error(found) if found < most else np.nan
         guess = found if found > 0 else guess
     worlds = sorted(design.counted_worlds, key=lambda w: np.nan_to_num(safe[w.name], nan=-1))
     value = safe[worlds[0].name]
-    status = NONE_SAFE if np.isnan(value) else ALL_SAFE if value == most else TUNED
+    if np.isnan(value):
+        status = NONE_SAFE
+    elif value == most:
+        status = ALL_SAFE
+    else:
+        status = TUNED
     value = float(np.nan_to_num(value))
     tuned = fresh.performance(rule, value)
     others = [
@@ -85,7 +92,8 @@ def _search(models: OperatingModels, rule: Rule, world: Scenario) -> Search:
 
 def _quota_error(curve: pd.DataFrame, tuned: pd.Series) -> float:
     """The error of the setting, times how fast the next quota rises with it."""
-    near = curve[curve["value"].between(0.7 * tuned["value"], 1.3 * tuned["value"])]
+    low, high = (share * tuned["value"] for share in _NEAR_TUNED)
+    near = curve[curve["value"].between(low, high)]
     if len(near) < 2:
         return np.nan
     return float(tuned["value_error"] * np.ptp(near["next_quota"]) / np.ptp(near["value"]))
@@ -148,7 +156,8 @@ def _survey_worth(
                 found = np.minimum(safe[world.name], value)
             else:
                 found = _search(tuning, rule, world).largest(guess, value)
-            guess = value = float(np.nan_to_num(found))
+            value = float(np.nan_to_num(found))
+            guess = value
         landed = [fresh.model(world).outcome_at(rule, value).mean_landed for world in alike]
         yield {
             "rule": rule.name,

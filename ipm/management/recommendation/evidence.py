@@ -19,10 +19,12 @@ from ipm.model.dynamics import Dynamics
 from ipm.model.quantities import parameters_in_use
 from ipm.study.streams import stream_of
 
-FITTED, COUNTED = "fitted", "counted"
+FITTED = "fitted"
+COUNTED = "counted"
 TREND_YEARS = 5
 # A risk rests on a parameter if it is this much higher in one half of its range, beyond chance.
-_WORSE, _LEAST_ERRORS = 1.15, 3
+_WORSE = 1.15
+_LEAST_ERRORS = 3
 _GROUNDS = ["parameter", "half", "lower", "upper", "risk_there", "risk", "failure"]
 
 

@@ -19,7 +19,8 @@ from ipm.study.study import Study
 MOST_OVERRUN = 0.2
 _MOST_MISSED = 1
 # How far old counts may have been revised, in a study of another name and in one of the same.
-_SAME_COUNTS, _REVISED_COUNTS = 0.01, 0.15
+_SAME_COUNTS = 0.01
+_REVISED_COUNTS = 0.15
 _REMEDY = "Name a run of this stock, or leave --rule out to tune a rule afresh."
 
 
@@ -104,7 +105,8 @@ def reasons_to_tune_afresh(saved: SavedRule, perceived: PerceivedStock) -> Itera
         if series.every:
             made = rows["year"][(rows["series"] == name) & (rows["year"] > saved.census)].nunique()
             due = range(series.years[-1] + series.every, last + 1, series.every)
-            if (missed := sum(year > saved.census for year in due) - made) > _MOST_MISSED:
+            missed = sum(year > saved.census for year in due) - made
+            if missed > _MOST_MISSED:
                 yield f'{missed} counts of the series "{name}" have been missed'
     managed = _managed(index)
     for year, advised in _advised_quotas(saved, perceived).items():

@@ -12,7 +12,9 @@ from ipm.management.quotas import apportion, country_shares, quota_split
 from ipm.management.rule_options import Rule
 from ipm.model.index import StudyIndex
 
-CLOSED, ADVICE, IN_FORCE = "no hunt", "advice", "in force"
+CLOSED = "no hunt"
+ADVICE = "advice"
+IN_FORCE = "in force"
 
 
 def option_rules(model: OperatingModel, advised: Rule) -> dict[str, Rule]:

@@ -8,7 +8,8 @@ from ipm.management.rules.formulas import SEAL_GROWTH_PERCENT
 from ipm.management.rules.perceived_stock import PerceivedStock
 from ipm.management.search import HOPELESS_RISK
 
-PBR, NOTHING = "pbr", "nothing"
+PBR = "pbr"
+NOTHING = "nothing"
 
 
 def binding_name(tuned: Tuned, perceived: PerceivedStock) -> str:
@@ -73,7 +74,8 @@ def reason_for_quota(rule: Rule, perceived: PerceivedStock, for_rate: str) -> st
         )
     quota = next_quota(rule, perceived)
     unheld = rule.model_copy(update={"max_rise": None})
-    if quota + 1 <= (full := next_quota(unheld, perceived)):
+    full = next_quota(unheld, perceived)
+    if quota + 1 <= full:
         return (
             f"The rate would give {int(full):,}, but a quota may rise only step by step. {for_rate}"
         )

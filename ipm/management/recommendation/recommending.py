@@ -38,7 +38,8 @@ from ipm.study.study import Study
 
 RuleLike = Recommendation | str | os.PathLike[str] | None
 UNCONVERGED = "The fit has not converged."
-_LEAST_FUTURES, _MOST_FUTURES = 20, 200_000
+_LEAST_FUTURES = 20
+_MOST_FUTURES = 200_000
 _LATER_COLUMNS = [
     "rate", "stock_estimate", "limit", "largest_stock", "binding", "risk", "risk_without_hunt",
     "chance_under_limit", "reason", "failure", "full_rate_from", "max_rise", "less",
@@ -213,8 +214,9 @@ def _recommended(
         "futures": tuned.binding.model.futures if tuned.binding else futures,
     }
     row |= rule.model_dump(include={"rate", "full_rate_from", "max_rise", "less"})
-    for band in (band for band in saved.band if band.year == last + 2):
-        row |= {"band_lower": band.lower, "band_upper": band.upper}
+    for band in saved.band:
+        if band.year == last + 2:
+            row |= {"band_lower": band.lower, "band_upper": band.upper}
     past = evidence.past_stock(dynamics_of(reference))
     tables = {
         "recommendation": _main_row(reference, goal, row),
@@ -289,19 +291,22 @@ def recommended_quota(
         reason = "The fit with good and bad years failed."
     else:
         reason = evidence.reason_to_withhold(reference, evidence.failed_checks(reference))
-    quota = error = np.nan
+    quota = np.nan
+    error = np.nan
+    status = WITHHELD
     if reference and not reason:
         draws = reference_draws(reference, goal)
         perceived = perceived_stock(draws if census is None else draws.until(census), goal)
         tuned = tune(perceived, seed=1)
         quota = float(whole_seals(next_quota(tuned.rule, perceived)))
         error = tuned.quota_error
+        status = RECOMMENDED if quota else CLOSED
         reason = reasons.reason_for_quota(
             tuned.rule, perceived, reasons.reason_for_rate(tuned, perceived)
         )
     return {
         "recommended_quota": quota,
         "recommended_error": error,
-        "recommended_status": WITHHELD if np.isnan(quota) else RECOMMENDED if quota else CLOSED,
+        "recommended_status": status,
         "recommended_reason": reason,
     }

@@ -12,7 +12,9 @@ from ipm.files.saving import Saved
 from ipm.inference.posterior import Fit
 from ipm.management.recommendation.saved_rule import SavedRule
 
-RECOMMENDED, CLOSED, WITHHELD = "recommended", "closed", "withheld"
+RECOMMENDED = "recommended"
+CLOSED = "closed"
+WITHHELD = "withheld"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -20,7 +20,8 @@ from ipm.study.series import Series
 RULE_FILE = "recommended_rule.toml"
 RULE_YEARS = 5  # for which a rule is good
 _KEPT_YEARS = 6  # with counts, by which the stock is known again
-_ICE_STEPS, _MOST_ICE = 30, 1.5  # times the study's largest
+_ICE_STEPS = 30
+_MOST_ICE = 1.5  # times the study's largest
 _HEADER = "# The recommended rule. Apply it to later data with --rule. Do not edit it.\n"
 
 
@@ -100,8 +101,10 @@ def band_of(estimates: np.ndarray, last_census: int) -> list[Band]:
     Until a new count is due they cannot vary, so those years take the band of the first that can.
     """
     varying = np.flatnonzero(np.ptp(estimates[1:], axis=1) > 0) + 1
+    if not len(varying):
+        return []
     bands = []
-    for ahead in range(2, RULE_YEARS + 2) if len(varying) else ():
+    for ahead in range(2, RULE_YEARS + 2):
         lower, _, upper = interval(estimates[max(ahead, varying[0])])
         bands.append(Band(year=last_census + ahead, lower=np.floor(lower), upper=np.ceil(upper)))
     return bands

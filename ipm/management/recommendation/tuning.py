@@ -21,9 +21,12 @@ from ipm.management.search import Allowance, Search
 from ipm.model.dynamics import Dynamics
 from ipm.study.goal_options import Goal
 
-GOAL_YEARS, LIMIT_YEARS = 15, 30
-GOAL, LIMIT = "goal", "limit"
-FIRST_FUTURES, MOST_FUTURES = 3000, 30_000
+GOAL_YEARS = 15
+LIMIT_YEARS = 30
+GOAL = "goal"
+LIMIT = "limit"
+FIRST_FUTURES = 3000
+MOST_FUTURES = 30_000
 BATCH = 3000
 # The quota's Monte Carlo error should be under this share of it, or under one seal.
 PRECISION = 0.05
@@ -33,7 +36,8 @@ _FULL_RATE_OVER_LIMIT = 1.4
 _FIRST_GUESS = 0.025
 _GLANCE_FUTURES = 1000
 # The errors by which a criterion must be met for a glance to settle it, and for the first futures.
-_FAR, _CLEAR = 3, 2
+_FAR = 3
+_CLEAR = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +182,14 @@ class _Tuner:
         years = goal.after_years if criterion.name == GOAL else horizon(goal)
         assert years
         model = OperatingModel(
-            perceived.posterior, criterion.world, perceived, years, futures, self.seed, True, BATCH
+            perceived.posterior,
+            criterion.world,
+            perceived,
+            years,
+            futures,
+            self.seed,
+            is_tuning=True,
+            batch=BATCH,
         )
 
         def margins(rate: float) -> np.ndarray:

@@ -31,7 +31,12 @@ _LEAST_SHARE = 1e-12
 _MOST_PRESSURE = 50  # of crowding, at which there are no births
 # Roughly the variance that births and deaths add by chance, times the number of seals: to log
 # growth, and to the log of a class of pups.
-_LUCK_IN_GROWTH, _LUCK_IN_PUPS = 0.2, 0.6
+_CHANCE_IN_GROWTH = 0.2
+_CHANCE_IN_PUPS = 0.6
+# Of the logs of the factors on mortality in one year, and on a draw's own mortality and crowding.
+_MOST_SHIFT = 5
+_MOST_LASTING_SHIFT = 3.0
+_BISECTIONS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +59,7 @@ class _Rates:
     def survival(self, state: np.ndarray) -> np.ndarray:
         n = self.life.n_classes
         shift = state[:, n, None] + state[:, -len(self.reached) :] @ self.reached
-        return np.exp(-self.mortality * np.exp(np.clip(shift, -5, 5)))
+        return np.exp(-self.mortality * np.exp(np.clip(shift, -_MOST_SHIFT, _MOST_SHIFT)))
 
     def birth_rate(self, log_crowding: np.ndarray, population: np.ndarray) -> np.ndarray:
         pressure = np.minimum(self.crowding * np.exp(log_crowding) * population, _MOST_PRESSURE)
@@ -149,11 +154,12 @@ class AssessmentModel:
                 [posterior.pup_crowding, posterior["carrying_capacity"]], axis=1
             )
             pup_crowding = (at_capacity, capacity, index.settings.model.density_power)
+        reached = np.outer(varying == "pup_mortality", life.is_pup)
+        reached[varying == "mortality"] = True
         self.rates = _Rates(
             life,
             np.median(mortality, axis=0),
-            np.outer(varying == "pup_mortality", life.is_pup)
-            + 1.0 * (varying == "mortality")[:, None],
+            reached.astype(float),
             float(np.median(sparse)),
             float(np.median(posterior.failure)),
             float(np.median(posterior.crowding)),
@@ -195,15 +201,17 @@ class AssessmentModel:
         )
         if rates.pup_crowding:
             crowding = np.log(rates.pup_crowding[1] / posterior["carrying_capacity"])
-        crowding = np.clip(crowding, -3, 3)
+        crowding = np.clip(crowding, -_MOST_LASTING_SHIFT, _MOST_LASTING_SHIFT)
         births = rates.birth_rate(crowding, population) * rates.pups_left(crowding, population)
-        low, high = np.full((2, len(seals)), 3.0) * [[-1], [1]]
-        for _ in range(20):
+        high = np.full(len(seals), _MOST_LASTING_SHIFT)
+        low = -high
+        for _ in range(_BISECTIONS):
             level = (low + high) / 2
             too_fast = (
                 growth_rate(np.exp(-rates.mortality * np.exp(level[:, None])), births, life) > own
             )
-            low, high = np.where(too_fast, level, low), np.where(too_fast, high, level)
+            low = np.where(too_fast, level, low)
+            high = np.where(too_fast, high, level)
         # The fit's year effects have their mean taken off, and the filter's do not.
         level -= posterior["year_sd"][:, 0] * posterior.year_series[:, 0, :-1].mean(axis=1)
         return np.column_stack(
@@ -220,7 +228,8 @@ class AssessmentModel:
         self._series = [one.series for one in monitoring]
         if not monitoring:
             return np.zeros((len(posterior), 0))
-        by_class, seen = [], []
+        by_class = []
+        seen = []
         for one, ice in product(monitoring, self._ice):
             by_draw = seen_by_class(posterior, index.series[one.series], ice, one.after_months)
             by_class.append(by_draw.mean(axis=0) + _LEAST_SHARE)
@@ -273,7 +282,7 @@ class Filter:
         if not counts:
             return
         n = self._n
-        (log_stock, seen, loadings, noise) = self._model.read(counts)
+        log_stock, seen, loadings, noise = self._model.read(counts)
         terms = slice(n + 2, n + 2 + loadings.shape[1])
         visible = np.exp(self._mean[..., :n]) * seen
         slope = np.zeros_like(self._mean)
@@ -292,7 +301,7 @@ class Filter:
         """On to the next census."""
         model = self._model
         n = self._n
-        (groups, futures, size) = self._mean.shape
+        groups, futures, size = self._mean.shape
         effects = np.arange(size - len(model.rates.reached), size)
         states = np.asfortranarray(self._mean.reshape(-1, size))
         after, slopes = model.rates.with_slopes(states, np.tile(bags, groups))
@@ -301,15 +310,17 @@ class Filter:
         before = np.exp(self._mean[..., :n])
         in_growth = (shares(seals)[..., None, :] @ slopes)[..., 0, :]
         in_growth[..., :n] -= shares(before)
-        growth_sd = np.sqrt(self._variance_of(in_growth) + _LUCK_IN_GROWTH / total(before))
+        growth_sd = np.sqrt(self._variance_of(in_growth) + _CHANCE_IN_GROWTH / total(before))
         self.chance_of_decline = (
             self._weights * ndtr(np.log(total(before) / total(seals)) / growth_sd)
         ).sum(axis=0)
 
-        randoms = np.zeros_like(self._mean)
+        added_variance = np.zeros_like(self._mean)
         dying = np.roll(1 - model.rates.survival(states), 1, axis=1).reshape(seals.shape)
-        randoms[..., :n] = np.where(model.rates.life.is_pup, _LUCK_IN_PUPS, dying) / (seals + 1)
-        randoms[..., effects] = (1 - model.correlation**2) * model.year_variances[:, None]
+        added_variance[..., :n] = np.where(model.rates.life.is_pup, _CHANCE_IN_PUPS, dying) / (
+            seals + 1
+        )
+        added_variance[..., effects] = (1 - model.correlation**2) * model.year_variances[:, None]
         # The terms beyond the classes stay as they are, but for the year effects, which fade.
         kept = np.ones(size)
         kept[effects] = model.correlation
@@ -318,11 +329,10 @@ class Filter:
         self._covariance[..., :n, n:] = linked[..., n:] * kept[n:]
         self._covariance[..., n:, :n] = self._covariance[..., :n, n:].swapaxes(2, 3)
         self._covariance[..., n:, n:] *= np.outer(kept[n:], kept[n:])
-        self._covariance[..., np.arange(size), np.arange(size)] += randoms
+        self._covariance[..., np.arange(size), np.arange(size)] += added_variance
         pups = np.flatnonzero(model.rates.life.is_pup)
-        self._covariance[..., pups[:, None], pups] += (randoms[..., effects] @ model.pup_variance)[
-            ..., None, None
-        ]
+        of_births = added_variance[..., effects] @ model.pup_variance
+        self._covariance[..., pups[:, None], pups] += of_births[..., None, None]
         self._mean[..., :n] = after.reshape(seals.shape)
         self._mean[..., effects] *= model.correlation
 
@@ -333,9 +343,8 @@ class Filter:
         slope[..., : self._n] = shares(seals)
         logs = np.log(total(seals))
         mean = (self._weights * logs).sum(axis=0)
-        return mean, np.sqrt(
-            (self._weights * (self._variance_of(slope) + (logs - mean) ** 2)).sum(axis=0)
-        )
+        variance = (self._weights * (self._variance_of(slope) + (logs - mean) ** 2)).sum(axis=0)
+        return mean, np.sqrt(variance)
 
     @property
     def _weights(self) -> np.ndarray:

@@ -5,7 +5,8 @@ import numpy as np
 from ipm.management.rule_options import Rule
 
 # So that a quota can rise from nothing: the share of the stock, and the seals, that it always may.
-LEAST_RISE_SHARE, LEAST_RISE_SEALS = 0.002, 1
+LEAST_RISE_SHARE = 0.002
+LEAST_RISE_SEALS = 1
 PBR_QUANTILE = 0.2
 SEAL_GROWTH_PERCENT = 12.0  # the default maximum for seals in United States assessments (Wade 1998)
 

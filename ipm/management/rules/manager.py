@@ -4,6 +4,7 @@ import reprlib
 import weakref
 from collections.abc import Iterator
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -21,7 +22,16 @@ from ipm.model.count_reader import recent_readings
 from ipm.model.harvest_limit import TypicalHunt
 
 _MOST_QUOTA = 1e8
-# Each year's total quota, and the rule's own estimate of the stock, both by future.
+
+
+class Decision(NamedTuple):
+    """By future."""
+
+    quota: np.ndarray  # of all countries
+    estimate: np.ndarray  # the rule's own, of the stock
+
+
+# Year after year, the two parts of a decision.
 _Decisions = Iterator[tuple[np.ndarray, np.ndarray]]
 
 
@@ -45,9 +55,9 @@ class Manager:
         # With a true reference to itself, each trial's records would wait for the collector.
         self._decisions = by_kind[rule.kind](weakref.proxy(self))
 
-    def decide(self) -> tuple[np.ndarray, np.ndarray]:
-        """The total quota of the records' next year, and the estimate of the stock behind it."""
-        return next(self._decisions)
+    def decide(self) -> Decision:
+        """For the records' next year."""
+        return Decision(*next(self._decisions))
 
     def _recent_readings(self) -> list[Reading]:
         until = self.records.year - self.rule.delay
