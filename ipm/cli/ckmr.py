@@ -43,12 +43,13 @@ def fit(
     cores: o.Cores = None,
 ) -> None:
     """Fit the age-structured close-kin model."""
-    given = m.stated(arguments := dict(locals()))
+    arguments = dict(locals())
+    given = m.stated(arguments)
     from ipm.inference.options import SamplerOptions, sampler_options
     from ipm.methods.ckmr.fitting import DEFAULT_SAMPLER
 
     own = {name: given.pop(name) for name in SamplerOptions.model_fields if name in given}
-    sampler = sampler_options(False, **DEFAULT_SAMPLER | own)
+    sampler = sampler_options(is_warm=False, **DEFAULT_SAMPLER | own)
     results = m.run_method(
         "ckmr", lambda: ipm.fit_ckmr(**given, sampler=sampler), arguments, "pairs_by_kind"
     )
@@ -70,7 +71,8 @@ def mother_offspring(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Abundance from mother-offspring pairs alone."""
-    given = m.stated(arguments := dict(locals()))
+    arguments = dict(locals())
+    given = m.stated(arguments)
     m.run_method(
         "mother-offspring", lambda: ipm.estimate_mother_offspring(**given), arguments, "estimates"
     )
@@ -112,7 +114,8 @@ def kin(
     ] = True,
 ) -> None:
     """Find duplicates and kin pairs among genotypes."""
-    given = m.stated(arguments := dict(locals()))
+    arguments = dict(locals())
+    given = m.stated(arguments)
     m.run_method("kin", lambda: ipm.find_kin(**given), arguments, "error_rates", "set_aside")
 
 
@@ -139,7 +142,8 @@ def ickmr(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Fit recaptures and kin pairs, with a breeding cycle. The rates are starting values."""
-    given = m.stated(arguments := dict(locals()))
+    arguments = dict(locals())
+    given = m.stated(arguments)
     results = m.run_method(
         "ickmr", lambda: ipm.fit_ickmr(**given), arguments, "estimates", "pairs_by_kind"
     )

@@ -25,7 +25,11 @@ if TYPE_CHECKING:
 
     from ipm.refits.runner import Refit
 
-BAD_INPUT, UNCONVERGED, FAILED, INTERRUPTED = 2, 3, 1, 130
+# The exit codes.
+FAILED = 1
+BAD_INPUT = 2
+UNCONVERGED = 3
+INTERRUPTED = 130
 _MOST_PROBLEMS = 200
 
 
@@ -113,7 +117,8 @@ def complain(problems: list[str]) -> None:
 def show(table: "pd.DataFrame", title: str = "") -> None:
     from ipm.core.wording import column_text
 
-    if len(table := table.drop(columns=ORIGIN_COLUMNS, errors="ignore")):
+    table = table.drop(columns=ORIGIN_COLUMNS, errors="ignore")
+    if len(table):
         columns = [[str(name), *column_text(table[name])] for name in table]
         widths = [max(map(len, column)) for column in columns]
         pads = [str.rjust if kind.kind in "fi" else str.ljust for kind in table.dtypes]
@@ -158,10 +163,8 @@ def exit_unless(converged: bool) -> None:
 def conclude_refits(refits: "list[Refit]") -> None:
     """Name every refit that needs attention, and exit by the worst."""
     if refits:
-        converged, reused = (
-            sum(flags)
-            for flags in zip(*((r.status == "converged", r.reused) for r in refits), strict=True)
-        )
+        converged = sum(refit.status == "converged" for refit in refits)
+        reused = sum(refit.reused for refit in refits)
         say(f"{converged} of {len(refits)} fits converged; {reused} were saved from before.")
     for refit in refits:
         if refit.detail:

@@ -42,7 +42,8 @@ def mother_offspring(
     overwrite: o.Overwrite = False,
 ) -> None:
     """The mother-offspring pairs to expect, and the spread of the estimates."""
-    given = m.stated(arguments := dict(locals()))
+    arguments = dict(locals())
+    given = m.stated(arguments)
     m.run_method("design mother-offspring", lambda: ipm.design_mother_offspring(**given), arguments)
 
 
@@ -81,7 +82,8 @@ def ickmr(
     overwrite: o.Overwrite = False,
 ) -> None:
     """The CV of abundance from recaptures and kin, and from recaptures alone."""
-    given = m.stated(arguments := dict(locals()))
+    arguments = dict(locals())
+    given = m.stated(arguments)
 
     m.run_method(
         "design ickmr",
@@ -110,7 +112,8 @@ def genotyping(
     overwrite: o.Overwrite = False,
 ) -> None:
     """How far genotyping would narrow a fit's abundance and critical harvest."""
-    given = m.stated(arguments := dict(locals()), "run")
+    arguments = dict(locals())
+    given = m.stated(arguments, "run")
     opened = ipm.load_run(run)
     folder = out or opened.folder / "genotyping"
     m.run_method(
@@ -144,7 +147,8 @@ def monitoring(
     overwrite: o.Overwrite = False,
 ) -> None:
     """What to measure next: telemetry, marked seals, bycatch totals or genotyping."""
-    given = m.stated(arguments := dict(locals()), "run")
+    arguments = dict(locals())
+    given = m.stated(arguments, "run")
     opened = ipm.load_run(run)
     folder = out or opened.folder / "monitoring"
     m.run_method(

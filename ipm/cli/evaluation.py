@@ -36,8 +36,16 @@ def evaluate(
             seed=seed,
             runner=ipm.Runner(scheduler=scheduler, cores=cores),
         )
-    columns = ["rule", "setting", "value", "worst_world", "risk", "mean_landed", "next_quota"]
-    columns.append("next_quota_error")
+    columns = [
+        "rule",
+        "setting",
+        "value",
+        "worst_world",
+        "risk",
+        "mean_landed",
+        "next_quota",
+        "next_quota_error",
+    ]
     show(results.tables["tuned"][columns], "The tuned rules")
     say_findings(results)
     say(f"\nThe report is {(out / 'report.html').resolve()}")

@@ -65,10 +65,10 @@ def assess(
             planned.append("--no-recommend")
         steps = [("check", folder), ("advise", folder, *planned), ("report", folder)]
         earlier = "" if folder == out else f"The earlier run in {out} is unchanged. "
-        Interruption.note = Interruption.after_error = (
-            f"{earlier}The fit is saved in {folder}. To finish, run: "
-            + "; ".join(command_line(*step) for step in steps)
+        Interruption.note = f"{earlier}The fit is saved in {folder}. To finish, run: " + "; ".join(
+            command_line(*step) for step in steps
         )
+        Interruption.after_error = Interruption.note
         say("Checking, advising and writing the report...")
 
     with progress_bars():

@@ -33,5 +33,6 @@ def photo_id(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Abundance by area from photo-identification."""
-    given = m.stated(arguments := dict(locals()))
+    arguments = dict(locals())
+    given = m.stated(arguments)
     m.run_method("photo-id", lambda: ipm.photo_id(**given), arguments, "abundance", "corrections")

@@ -158,7 +158,8 @@ def _compare(
 def _conclude(compared: "Comparison", out: Path) -> None:
     if compared.base:
         say(f"\nThe report is {(out / 'report.html').resolve()}")
-        warn(f"Base fit: {text}" for text in [compared.base.verdict.warning] if text)
+        if not compared.base.converged:
+            warn([f"Base fit: {compared.base.verdict.warning}"])
     if "reference_fits" in compared.tables:
         unsound = compared.tables["reference_fits"].query("status != 'converged'")
         warn(

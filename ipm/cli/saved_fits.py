@@ -110,7 +110,8 @@ def compare(
         say("The settings are the same.")
     columns = ["quantity", "old_median", "new_median", "change", "overlap"]
     show(changes.estimate_changes[columns], "Estimates")
-    if len(advice := changes.advice_changes):
+    advice = changes.advice_changes
+    if len(advice):
         columns = ["run", "census", "quota", "quota_error", "critical_harvest_median"]
         show(
             advice[[*columns, "chance_of_decline", "basis"]],

@@ -19,6 +19,8 @@ _FANS = {
     "harvest": ("Seals landed", "harvest"),
 }
 _YEARS_OF_HISTORY = 10
+_FANS_ACROSS = 4
+_CHARACTERS_ACROSS = 76  # of the panels' titles
 
 
 def outlook_chart(outlook: pd.DataFrame, limit: float) -> Chart:
@@ -61,21 +63,16 @@ def fan_charts(fit: Fit, forecast: pd.DataFrame) -> Iterator[Chart]:
         table = forecast[forecast["quantity"] == quantity]
         past = c.yearly(fit.estimates, quantity, fit.study.years[-_YEARS_OF_HISTORY:])
         scenarios = table.groupby("scenario", sort=False)
-        figure, grid = c.panels(len(scenarios), 4, 2.5, share_y=True)
+        figure, grid = c.panels(len(scenarios), _FANS_ACROSS, 2.5, share_y=True)
+        width = _CHARACTERS_ACROSS // min(len(scenarios), _FANS_ACROSS) - 2
         for at, (axes, (scenario, rows)) in enumerate(zip(grid, scenarios, strict=True)):
             c.band(axes, past["year"], past, c.GREY)
             c.band(axes, rows["year"], rows)
-            axes.set_title(
-                textwrap.fill(
-                    str(scenario),
-                    76 // min(len(scenarios), 4) - 2,
-                    max_lines=4,
-                    placeholder="\u2026",
-                )
-            )
+            axes.set_title(textwrap.fill(str(scenario), width, max_lines=4, placeholder="\u2026"))
             axes.axhline(0, color=c.GREY, linewidth=0.8)
-            c.label_axes(axes, label if at % 4 == 0 else "")
-            axes.tick_params(labelleft=at % 4 == 0, labelsize=8)
+            is_leftmost = at % _FANS_ACROSS == 0
+            c.label_axes(axes, label if is_leftmost else "")
+            axes.tick_params(labelleft=is_leftmost, labelsize=8)
         ends = ", ".join(
             f"{number(float(rows['median'].iloc[-1]))} under {s}" for s, rows in scenarios
         )
@@ -108,8 +105,7 @@ def risk_chart(curve: pd.DataFrame) -> Iterator[Chart]:
     c.legend(figure, risk)
     caption = (
         "The chance that a constant quota leaves fewer seals at the end than when it began "
-        "(left), and what it "
-        "lands (right)."
+        "(left), and what it lands (right)."
     )
     alt = (
         f"The chance of decline rises to {curve['chance_of_decline'].max():.0%} at a quota of "

@@ -115,15 +115,11 @@ def advice_section(fit: Fit, tables: Tables) -> Iterator[Block]:
     )
     yield from _thresholds_ahead(decisions, is_folded=not fit.study.settings.status)
     yield from _limits(tables, quotas)
-    yield from advice_charts.risk_chart(curve := tables["risk_curve"])
+    curve = tables["risk_curve"]
+    yield from advice_charts.risk_chart(curve)
     if len(curve):
-        yield Slider(
-            json.loads(
-                curve.drop(columns=["warning", "split", *ORIGIN_COLUMNS], errors="ignore").to_json(
-                    orient="records"
-                )
-            )
-        )
+        numbers = curve.drop(columns=["warning", "split", *ORIGIN_COLUMNS], errors="ignore")
+        yield Slider(json.loads(numbers.to_json(orient="records")))
     indicators = tables["thresholds"].query("indicator != ''")
     yield Table(
         "Status, with the median of what each indicator measures",
@@ -132,16 +128,18 @@ def advice_section(fit: Fit, tables: Tables) -> Iterator[Block]:
     yield Table(
         "Life table with none taken, at the highest and the latest birth rate",
         tables["demography"],
-        True,
+        folded=True,
     )
 
 
 def _thresholds_ahead(decisions: pd.DataFrame, is_folded: bool) -> Iterator[Block]:
     first = decisions.iloc[0]
     stated = {}
-    if pd.notna(growth := first["growth_goal_percent"]):
+    growth = first["growth_goal_percent"]
+    limit = first["limit"]
+    if pd.notna(growth):
         stated["chance_growth_above_goal"] = f"of mean growth above {growth:g}% a year"
-    if pd.notna(limit := first["limit"]):
+    if pd.notna(limit):
         stated["chance_above_limit"] = f"of at least {limit:,.0f} seals in every year"
     if stated:
         yield Table(

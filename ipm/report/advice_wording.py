@@ -85,7 +85,8 @@ def the_rule(fit: Fit, row: pd.Series, counts: pd.DataFrame) -> Iterator[str]:
             text += f", less {_seals(row['less'])} for other removals"
         yield f"{text}. That stock is now {stock:,.0f}. {_stock_by_counts(fit, counts)}"
     else:
-        limit, full = row["limit"], row["full_rate_from"]
+        limit = row["limit"]
+        full = row["full_rate_from"]
         yield (
             f"The quota is {rate} of the stock by the counts, rounded down. Under {full:,.0f} "
             f"seals that share shrinks evenly, to nothing at the limit of {limit:,.0f}. A quota "
@@ -149,7 +150,8 @@ def why_not_more(row: pd.Series, options: pd.DataFrame) -> Iterator[str]:
         yield row["reason"]
     by_option = options.set_index("option")
     if IN_FORCE in by_option.index:
-        advised, now = by_option.loc[ADVICE], by_option.loc[IN_FORCE]
+        advised = by_option.loc[ADVICE]
+        now = by_option.loc[IN_FORCE]
         if advised["quota"] < now["quota"] < advised["mean_landed"] and now["risk"] < row["risk"]:
             yield (
                 "Keeping today's take would be safer still. The advice starts lower and later "
@@ -195,17 +197,18 @@ def _latest_bags(fit: Fit) -> Iterator[str]:
         country = {unit: settings.hunts[settings.hunts_of(str(unit))[0]].country for unit in bags}
         landed = bags.iloc[-1].dropna().groupby(country, sort=False).sum()
         by_country = _total_by_country({str(name): bag for name, bag in landed.items()})
-        if len(landed) == 1 < len(settings.countries):
+        if len(landed) == 1 and len(settings.countries) > 1:
             by_country += f", from {country_name(str(landed.index[0]))} alone"
         yield f"The latest bags, of {bags.index[-1]}, came to {by_country}."
 
 
 def failed_checks(row: pd.Series, tables: Tables) -> Iterator[str]:
-    if len(checks := tables.get("recommendation_checks", pd.DataFrame())):
+    checks = tables.get("recommendation_checks", pd.DataFrame())
+    if len(checks):
         labels = dict.fromkeys(stream_of(name).label for name in checks["stream"])
         yield f"The model does not fully match these data: {'; '.join(labels)}."
-    if "alarm" in tables and (alarm := tables["alarm"].iloc[0])["flagged"]:
-        ratio = alarm["counted_over_predicted"]
+    if "alarm" in tables and tables["alarm"]["flagged"].any():
+        ratio = tables["alarm"]["counted_over_predicted"].iloc[0]
         text = (
             f"The last counts show {abs(ratio - 1):.0%} {'fewer' if ratio < 1 else 'more'} seals "
             "than steady survival would give."
@@ -244,7 +247,8 @@ def what_it_rests_on(fit: Fit, row: pd.Series, tables: Tables) -> Iterator[str]:
         )
     dependence = tables["prior_dependence"]
     main = dependence[dependence["result"] == f"population[{index.years[-1]}]"]
-    for parameter in main.nlargest(1, "variance_share")["parameter"] if len(main) else ():
+    if len(main):
+        parameter = main.nlargest(1, "variance_share")["parameter"].iloc[0]
         lower, upper = index.prior_for(parameter).quantile(np.array([0.025, 0.975]))
         assumed = _in_words(parameter, lower, upper)
         yield f"The number of seals rests on an assumption about {assumed}."

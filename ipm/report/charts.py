@@ -31,7 +31,8 @@ GREY = "#666666"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY)
 Tables = Mapping[str, pd.DataFrame]
 WIDTH = 7.6  # inches
-_ABOVE, _BELOW = 0.65, 0.85  # room for titles and the stamp; for labels and the legend
+_ABOVE = 0.65  # room for titles and the stamp
+_BELOW = 0.85  # room for labels and the legend
 _STYLE: dict[Any, Any] = {
     "font.size": 10,
     "axes.titlesize": 10,
@@ -51,8 +52,9 @@ _STYLE: dict[Any, Any] = {
 class _ShownFigure(Figure):
     def _repr_png_(self) -> bytes:
         """A notebook would show a plain figure only after pyplot has been loaded."""
+        buffer = io.BytesIO()
         with house_style():
-            self.savefig(buffer := io.BytesIO(), format="png")
+            self.savefig(buffer, format="png")
         return buffer.getvalue()
 
 

@@ -20,6 +20,8 @@ from ipm.report.labels import quantity_label
 from ipm.study.streams import STREAMS, stream_of
 
 _MOST_TRACED = 250  # draws of a chain
+_CHARACTERS_ACROSS = 72  # of the panels' titles
+_KOLMOGOROV_95 = 1.36  # over the root of the number of studies, the half-width of a 95% band
 
 
 def predictive_charts(points: pd.DataFrame, kind: str) -> Iterator[Chart]:
@@ -45,15 +47,12 @@ def predictive_charts(points: pd.DataFrame, kind: str) -> Iterator[Chart]:
                 axes.set_yscale("log")
                 axes.yaxis.set_minor_locator(NullLocator())
                 axes.yaxis.set_major_locator(LogLocator(numticks=4))
-            axes.set_title(
-                c.plain(
-                    f"{stream.removeprefix('samples_').removeprefix('birth_counts_')}:\n{measure}"
-                    if is_share
-                    else stream,
-                    72 // columns,
-                    2 - bool(is_share),
-                )
-            )
+            width = _CHARACTERS_ACROSS // columns
+            if is_share:
+                unit = stream.removeprefix("samples_").removeprefix("birth_counts_")
+                axes.set_title(c.plain(f"{unit}:\n{measure}", width, lines=1))
+            else:
+                axes.set_title(c.plain(stream, width, lines=2))
             share_label = "Share" if at % columns == 0 else ""
             c.label_axes(axes, share_label if is_share else model.axis)
             axes.set_xlabel("Year" if at >= len(series) - columns else "")
@@ -142,15 +141,8 @@ def prior_chart(fit: Fit, comparison: pd.DataFrame) -> Iterator[Chart]:
 
 def chain_chart(fit: Fit) -> Iterator[Chart]:
     worst = fit.estimates["ess_bulk"].fillna(np.inf).idxmin()
-    names = [
-        *dict.fromkeys(
-            [
-                *headline_quantities(dynamics_of(fit).index, fit.estimates.index)[:2],
-                "adult_survival",
-                str(worst),
-            ]
-        )
-    ]
+    main = headline_quantities(dynamics_of(fit).index, fit.estimates.index)[:2]
+    names = list(dict.fromkeys([*main, "adult_survival", str(worst)]))
     chains = fit.posterior.sizes["chain"]
     bins = np.linspace(0, 1, 11)
     figure, grid = c.panels(2 * len(names), 2, 1.45, gaps=(0.75, 0.6))
@@ -216,7 +208,7 @@ def rank_chart(ranks: pd.DataFrame) -> Iterator[Chart]:
     groups = ranks.groupby("quantity", sort=False)
     figure, grid = c.panels(len(groups), 3, 1.9, share_y=True)
     for axes, (quantity, rows) in zip(grid, groups, strict=True):
-        reach = 1.36 / np.sqrt(len(rows))
+        reach = _KOLMOGOROV_95 / np.sqrt(len(rows))
         axes.fill_between(
             [0, 1], [-reach, 1 - reach], [reach, 1 + reach], color=c.SKY, alpha=0.3, linewidth=0
         )

@@ -139,7 +139,8 @@ def _hunting(fit: Fit) -> Iterator[str]:
     dynamics = dynamics_of(fit)
     last = fit.study.years[-1]
     yield quota_in_force(fit)
-    if len(hunted := dynamics.index.hunted_years):
+    hunted = dynamics.index.hunted_years
+    if len(hunted):
         cost = np.median(growth_parts(dynamics)["cost of hunting"][:, hunted[-1]])
         yield (
             f"The hunt of {dynamics.index.years[hunted[-1]]} cost {cost:.1f} percentage points of "
@@ -189,7 +190,8 @@ def checklist(fit: Fit, tables: Tables) -> Iterator[Item]:
     for criterion in fit.verdict.criteria if fit.converged else ():
         if criterion.mark == "note":
             yield Item(criterion.name, "note", capitalised(criterion.text))
-    if "alarm" in tables and pd.notna((alarm := tables["alarm"].iloc[0])["tail_p"]):
+    if "alarm" in tables and tables["alarm"]["tail_p"].notna().any():
+        alarm = tables["alarm"].iloc[0]
         if alarm["flagged"] or alarm["unreliable"]:
             yield Item(
                 "Alarm for a change in the stock",
@@ -203,25 +205,23 @@ def checklist(fit: Fit, tables: Tables) -> Iterator[Item]:
         worst = pd.Series({text: row[test] for test, text in _TESTS.items()}).idxmin()
         text = f"The data show {worst} than the model makes ({p_value(row['adjusted_p'])})."
         yield Item(f"Fit to {stream_label(row['stream'])}", "fail", text)
-    if len(sound := streams[~streams["flagged"]]):
+    sound = streams[~streams["flagged"]]
+    if len(sound):
         points = tables["posterior_predictive"].query("fitted")
         points = points[points["stream"].isin(sound["stream"])]
         inside = points["observed"].between(points["lower"], points["upper"]).mean()
-        which = "all" if len(sound) == len(streams) else "the other"
-        passed.append(
-            f"the model fits {which} {len(sound)} series of data, with {inside:.0%} of their "
-            f"observations within their 95% intervals"
-            if len(sound) > 1
-            else (
-                f"the model fits {stream_label(sound['stream'].iloc[0])}, with {inside:.0%} of "
-                f"the observations within their 95% intervals"
-            )
-        )
+        if len(sound) > 1:
+            which = "all" if len(sound) == len(streams) else "the other"
+            fitted = f"{which} {len(sound)} series of data, with {inside:.0%} of their"
+        else:
+            fitted = f"{stream_label(sound['stream'].iloc[0])}, with {inside:.0%} of the"
+        passed.append(f"the model fits {fitted} observations within their 95% intervals")
     if sentences := list(prior_dependence(tables["prior_dependence"])):
         yield Item("Prior dependence", "note", " ".join(sentences))
     else:
         passed.append("no main result rests chiefly on one prior")
-    if len(piled := tables["prior_posterior"].query("piles_at_bound != ''")):
+    piled = tables["prior_posterior"].query("piles_at_bound != ''")
+    if len(piled):
         bounds = [
             f"{quantity_label(row['parameter'])} against its {row['piles_at_bound']} bound"
             for row in piled.to_dict("records")
@@ -237,7 +237,8 @@ def checklist(fit: Fit, tables: Tables) -> Iterator[Item]:
             passed.append("earlier assessments would have found much the same abundance")
         else:
             yield Item("Retrospective", "fail", f"Mohn's rho is {rho:.2f}. {RHO_IN_WORDS}")
-    if "refits" in tables and len(bad := tables["refits"].query("status != 'converged'")):
+    if "refits" in tables and (tables["refits"]["status"] != "converged").any():
+        bad = tables["refits"].query("status != 'converged'")
         names = [f"{row['name']} ({row['status']})" for row in bad.to_dict("records")]
         yield Item("Refits", "fail", f"Not every refit can be used: {listed(names)}.")
     if passed:

@@ -19,8 +19,8 @@ from ipm.report import charts
 from ipm.report.charts import Chart
 
 REPORT_FILE = "report.html"
-# The most characters across that each class of table may need.
 _SHORT_CELL = 24  # as in report.html
+# The most characters across that each class of table may need.
 _WIDTHS = {"narrow": 42, "medium": 75, "wide": 122, "vast": math.inf}
 _CODED_COLUMNS = {"quantity", "kind", "setting", "stream", "series", "prior", "use", "goal"}
 _ENVIRONMENT = jinja2.Environment(

@@ -69,10 +69,8 @@ def _critical_harvest(fit: Fit) -> Chart:
         "The critical harvest, which stops growth, by population size. The red bar is today's "
         "stock, and its total quota or else its recent take."
     )
-    if (
-        fit.study.settings.has_capacity
-        and (capacity := np.median(dynamics["carrying_capacity"])) > reaches[0]
-    ):
+    capacity = np.median(dynamics["carrying_capacity"])
+    if fit.study.settings.has_capacity and capacity > reaches[0]:
         reaches.append(1.2 * capacity)
         caption += (
             " The right panel goes on to the carrying capacity, and rests on the prior for it."

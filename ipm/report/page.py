@@ -181,10 +181,9 @@ def _given(fit: Fit, results: tuple[Result, ...]) -> dict[str, pd.DataFrame]:
         )
     given = [result.tables for result in results]
     found = [origin_of(table) for tables in given for table in tables.values()]
-    if len({plan for _, plan in found if plan}) > 1 or {origin for origin, _ in found} - {
-        "",
-        fit.id,
-    }:
+    plans = {plan for _, plan in found if plan}
+    other_fits = {origin for origin, _ in found if origin and origin != fit.id}
+    if len(plans) > 1 or other_fits:
         raise InputError(
             "results: they come from more than one fit or plan, and would contradict each other "
             "on one page. Give those of this fit and of one plan; Advice holds its own forecast."

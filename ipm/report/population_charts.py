@@ -26,10 +26,9 @@ def data_chart(fit: Fit) -> Iterator[Chart]:
     table = data_by_year(fit.study)
     streams = list(table["stream"].unique())
     figure, (axes,) = c.panels(height=0.3 * len(streams) + 0.9)
+    largest = table.groupby("stream")["seals"].max().clip(lower=1)
     for fitted, rows in table.groupby("fitted"):
-        relative = rows["seals"] / rows["stream"].map(table.groupby("stream")["seals"].max()).clip(
-            lower=1
-        )
+        relative = rows["seals"] / rows["stream"].map(largest)
         face, edge = (c.BLUE, c.BLUE) if fitted else ("none", c.RED)
         row = rows["stream"].map(streams.index)
         axes.scatter(rows["year"], row, 8 + 70 * relative, facecolor=face, edgecolor=edge)
@@ -85,7 +84,7 @@ def _growth_parts(fit: Fit) -> Chart:
         for name, draws in growth_parts(dynamics).items()
         if is_hunted or "hunting" not in name
     }
-    figure, grid = c.panels(1 + is_hunted, 2)
+    figure, grid = c.panels(2 if is_hunted else 1, 2)
     axes = grid[0]
     other = parts["other deaths"]["median"]
     axes.bar(years, parts["births"]["median"], color=c.GREEN, label="births")
@@ -219,7 +218,8 @@ def _births(fit: Fit) -> Chart:
     c.band(axes, pregnancies["year"], pregnancies, c.ORANGE, "pregnant in the fall")
     axes.lines[-1].set_linestyle("--")
     c.band(axes, years, births, label="giving birth")
-    if len(found := dynamics_of(fit).index.measured["birth_rates"]):
+    found = dynamics.index.measured["birth_rates"]
+    if len(found):
         c.observed(axes, found["year"], found["value"], "estimates given")
     axes.axhline(
         keeping_up, color=c.GREY, linestyle=":", label="births that just keep up the stock"

@@ -15,24 +15,25 @@ from ipm.sensitivity.variants import BASE
 _LABELS = {"population": "Seals", "growth_percent": "Growth (% a year)", "birth_rate": "Birth rate"}
 
 
-def _marked(rows: pd.DataFrame) -> pd.Series:
+def variant_labels(rows: pd.DataFrame) -> pd.Series:
     return rows["variant"] + rows["warning"].map(
         lambda warning: " (unconverged)" if warning else ""
     )
 
 
 def forest_chart(comparison: pd.DataFrame) -> Iterator[Chart]:
-    variants = list(_marked(comparison).unique())
+    variants = list(variant_labels(comparison).unique())
     quantities = comparison.groupby("quantity", sort=False)
     figure, grid = c.panels(len(quantities), 3, 0.16 * len(variants) + 0.8)
     for at, (axes, (quantity, rows)) in enumerate(zip(grid, quantities, strict=True)):
         base = rows.iloc[0]
-        position = _marked(rows).map(variants.index)
+        position = variant_labels(rows).map(variants.index)
         axes.axvspan(base["lower"], base["upper"], color=c.GREY, alpha=0.12, linewidth=0)
         axes.axvline(base["median"], color=c.GREY, linewidth=0.8)
         axes.hlines(position, rows["lower"], rows["upper"], color=c.BLUE)
         axes.plot(rows["median"], position, "o", color=c.BLUE, markersize=3.5)
-        axes.set_yticks(*((range(len(variants)), variants) if at % 3 == 0 else ([], [])))
+        labels = variants if at % 3 == 0 else []
+        axes.set_yticks(range(len(labels)), labels)
         axes.set_title(
             c.plain(capitalised(quantity_label(str(quantity)).removeprefix("the ")), 24), fontsize=9
         )
@@ -50,10 +51,11 @@ def forest_chart(comparison: pd.DataFrame) -> Iterator[Chart]:
 
 
 def abundance_chart(abundance: pd.DataFrame) -> Iterator[Chart]:
-    base, others = abundance[abundance["variant"] == BASE], abundance[abundance["variant"] != BASE]
+    base = abundance[abundance["variant"] == BASE]
+    others = abundance[abundance["variant"] != BASE]
     if others.empty:
         return
-    variants = others.groupby(_marked(others), sort=False)
+    variants = others.groupby(variant_labels(others), sort=False)
     figure, grid = c.panels(len(variants), 3, 1.8, share_y=True)
     for at, (axes, (variant, rows)) in enumerate(zip(grid, variants, strict=True)):
         c.band(axes, base["year"], base, c.GREY, "base")

@@ -31,11 +31,10 @@ from ipm.study.parameters import PARAMETERS
 from ipm.study.priors import StatedSelectivity
 from ipm.study.settings import Settings
 
-_POPULATION, _FIT, _PRIORS = SLOWEST = (
-    "The population",
-    "Does the model fit?",
-    "What do the priors decide?",
-)
+_POPULATION = "The population"
+_FIT = "Does the model fit?"
+_PRIORS = "What do the priors decide?"
+SLOWEST = (_POPULATION, _FIT, _PRIORS)
 
 
 def result_sections(fit: Fit, tables: Tables) -> Iterator[tuple[str, Iterator[Block]]]:
@@ -69,9 +68,13 @@ def _data(fit: Fit) -> Iterator[Block]:
     yield from population_charts.data_chart(fit)
     yield Table("How each series of counts is read", series_table(fit.study))
     yield Table(
-        "Records left out of each use, by the first rule that they fail", fit.study.left_out, True
+        "Records left out of each use, by the first rule that they fail",
+        fit.study.left_out,
+        folded=True,
     )
-    yield Table("Warnings about the data", pd.DataFrame({"message": fit.study.warnings}), True)
+    yield Table(
+        "Warnings about the data", pd.DataFrame({"message": fit.study.warnings}), folded=True
+    )
 
 
 def _population(fit: Fit) -> Iterator[Block]:
@@ -112,10 +115,7 @@ def _variants(tables: Tables) -> Iterator[Block]:
         return
     if "advice_effect" in tables:
         effect = tables["advice_effect"]
-        names = effect["variant"] + effect["warning"].map(
-            lambda text: " (unconverged)" if text else ""
-        )
-        effect = effect.assign(variant=names)
+        effect = effect.assign(variant=refit_charts.variant_labels(effect))
         if "recommended_quota" in effect:
             yield Table(
                 "The quota that each variant would recommend, with its Monte Carlo error",
@@ -128,7 +128,8 @@ def _variants(tables: Tables) -> Iterator[Block]:
                 f"({effect['basis'][0]}). The chance of decline is under unchanged quotas.",
                 effect[[*shown, "critical_harvest_median", "chance_of_decline"]],
             )
-    yield from refit_charts.forest_chart(comparison := tables["comparison"])
+    comparison = tables["comparison"]
+    yield from refit_charts.forest_chart(comparison)
     yield from refit_charts.abundance_chart(tables["abundance_by_variant"])
     for column, title in (
         ("median", "Medians side by side"),
@@ -214,10 +215,8 @@ def _priors(fit: Fit, tables: Tables) -> Iterator[Block]:
 def _is_stated(settings: Settings, parameter: str) -> bool:
     name, _, label = parameter.removesuffix("]").partition("[")
     if name == "selectivity":
-        return (
-            settings.selectivity
-            != settings.model_copy(update={"selectivity_prior": StatedSelectivity()}).selectivity
-        )
+        unstated = settings.model_copy(update={"selectivity_prior": StatedSelectivity()})
+        return settings.selectivity != unstated.selectivity
     return settings.stated_prior(name, label) is not None
 
 

@@ -20,10 +20,18 @@ from ipm.study.goal_options import Goal
 
 SHEET_FILE = "advice.html"
 _OF_DECLINE = ("no_decline", "pbr")  # the goals whose risk is that of a decline
-_MOST_ASSUMPTIONS, _MOST_COUNTRY_COLUMNS = 5, 4
+_MOST_ASSUMPTIONS = 5
+_MOST_COUNTRY_COLUMNS = 4
 # For the height of a printed sheet, in lines. They hold for wide fonts, such as Verdana.
-_PAGE_LINES, _LINE_CHARACTERS = 61, 100
-_CHART_LINES, _HEADING_LINES = 12, 2
+_PAGE_LINES = 61
+_LINE_CHARACTERS = 100
+_CHART_LINES = 12
+_HEADING_LINES = 2
+_PARAGRAPH_GAP = 0.8
+_OPTION_LINES = 2
+_STATUS_LINES = 1.8
+_TABLE_HEAD_LINES = 3
+_SHRINKING = 0.7  # a power under 1, since smaller print also takes fewer lines
 
 
 @dataclass(frozen=True)
@@ -50,13 +58,13 @@ class Sheet:
         """A sheet with much text is printed smaller, to fit its page."""
         parts = [self.rule, self.why_not_more, self.failed_checks, self.assumptions]
         texts = [self.options_note, *(text for part in parts for text in part)]
-        lines = sum(len(text) / _LINE_CHARACTERS + 0.8 for text in texts)
+        lines = sum(len(text) / _LINE_CHARACTERS + _PARAGRAPH_GAP for text in texts)
         lines += 2 * len(self.advice) / _LINE_CHARACTERS + _CHART_LINES
         lines += _HEADING_LINES * sum(map(bool, [*parts, self.stock, self.options, self.status]))
-        lines += 2 * len(self.options) + 3
+        lines += _OPTION_LINES * len(self.options) + _TABLE_HEAD_LINES
         if self.status:
-            lines += 1.8 * len(self.status) + 3
-        return min((_PAGE_LINES / lines) ** 0.7, 1)
+            lines += _STATUS_LINES * len(self.status) + _TABLE_HEAD_LINES
+        return min((_PAGE_LINES / lines) ** _SHRINKING, 1)
 
 
 def advice_sheet(fit: Fit, tables: Tables) -> Sheet:

@@ -59,7 +59,8 @@ def mark_outdated(
 def mark_designs(run: Path) -> None:
     """`ipm design` keeps its pages inside the run, which has just been fitted again."""
     for design in ("genotyping", "monitoring"):
-        if own_files(folder := run / design, ["report.html"]):
+        folder = run / design
+        if own_files(folder, ["report.html"]):
             pages = Kind(METHODS[f"design {design}"].name, ("report.html", "figures/outdated.txt"))
             reason = f"it is of an earlier fit. Run `ipm design {design}` again."
             try:
@@ -80,7 +81,8 @@ def opens_with(report: Path, sheet: Path) -> bool:
 
 def current_tables(folder: Path, fit_id: str) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The run's forecast and advice, as far as they belong together; and why any are left out."""
-    forecast, advice = saved_tables(folder, FORECAST), saved_tables(folder, ADVICE)
+    forecast = saved_tables(folder, FORECAST)
+    advice = saved_tables(folder, ADVICE)
     origins = {origin_of(table) for table in forecast.values()}
     # Release 0.1 named no fit in its tables, and removed them with their fit.
     if len(origins) > 1 or {fit for fit, _ in origins} - {fit_id, ""}:
@@ -117,6 +119,8 @@ def saved_tables(folder: Path, kind: Kind) -> dict[str, pd.DataFrame]:
 
 def tuned_quotas(folder: Path, fit_id: str) -> dict[str, pd.DataFrame]:
     """What `ipm evaluate` left in the run, if it is of this fit."""
-    if not (file := folder / "tuned.csv").is_file():
+    file = folder / "tuned.csv"
+    if not file.is_file():
         return {}
-    return {"tuned": table} if origin_of(table := read_result(file))[0] == fit_id else {}
+    table = read_result(file)
+    return {"tuned": table} if origin_of(table)[0] == fit_id else {}
