@@ -91,9 +91,7 @@ class Results:
     converged: bool = True
     files: Mapping[str, bytes] = field(default_factory=dict, repr=False)
     layout: Layout = field(default=Layout("Results"), repr=False)
-    account: Sequence[str] = field(
-        default=(), repr=False
-    )  # of the files and columns that were read
+    account: Sequence[str] = field(default=(), repr=False)
 
     def figures(self) -> dict[str, Figure]:
         return figures_of(self._outline(), self._heading)
@@ -132,7 +130,8 @@ class Results:
 
     def _shown_tables(self) -> Iterator[Table]:
         captions = self.layout.captions
-        for name in filter(self.tables.__contains__, dict.fromkeys([*captions, *self.tables])):
+        captioned = [name for name in captions if name in self.tables]
+        for name in dict.fromkeys([*captioned, *self.tables]):
             table = self.tables[name]
             is_main = name in captions
             caption = f"{captions[name]} ({name}.csv)" if is_main else f"{name}.csv"

@@ -25,14 +25,16 @@ class Reweighted:
         log_weights = log_likelihood.copy()
         # The true draw would claim too much of the weight: no real fit holds the truth.
         log_weights[np.arange(len(truths)), truths] = log_weights.min(axis=1)
-        return cls(*map(np.array, zip(*map(smoothed_weights, log_weights), strict=True)))
+        weights, shapes = zip(*map(smoothed_weights, log_weights), strict=True)
+        return cls(np.array(weights), np.array(shapes))
 
     def cv(self, values: np.ndarray) -> np.ndarray:
-        """By data set, like the next."""
+        """By data set."""
         mean = np.maximum(self.weights @ values, 1e-9)
         return np.sqrt(np.maximum(self.weights @ values**2 - mean**2, 0)) / mean
 
     def quantile(self, values: np.ndarray, level: float) -> np.ndarray:
+        """By data set."""
         order = np.argsort(values)
         below = (np.cumsum(self.weights[:, order], axis=1) < level).sum(axis=1)
         return values[order].take(below, mode="clip")

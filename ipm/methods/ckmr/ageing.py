@@ -9,6 +9,7 @@ from ipm.methods.ckmr.study import CkmrStudy
 
 _EM_STEPS = 100
 _NEGLIGIBLE = 1e-6
+_ROUNDING = 0.02  # by which a true age's chances may miss a sum of 1
 
 
 def true_age_weights(study: CkmrStudy, seals: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -17,7 +18,8 @@ def true_age_weights(study: CkmrStudy, seals: pd.DataFrame) -> tuple[np.ndarray,
     The prior is the mix of true ages in the sample, not in the population. It is deconvolved
     from the readings by EM.
     """
-    errors, genotyped = study.tables["ageing_error"], study.tables["genotyped"]
+    errors = study.tables["ageing_error"]
+    genotyped = study.tables["genotyped"]
     n_ages = study.settings.ckmr.max_age + 1
     if errors.empty:
         return np.zeros(len(seals), int), np.eye(n_ages)[None]
@@ -38,9 +40,8 @@ def true_age_weights(study: CkmrStudy, seals: pd.DataFrame) -> tuple[np.ndarray,
         for row in genotyped.index[classes.isna() & age.notna()]
     ]
     totals = errors.groupby([labels, "true_age"])["chance"].transform("sum")
-    wrong = errors[
-        ((totals - 1).abs() > 0.02) & ~errors.assign(c=labels).duplicated(["c", "true_age"])
-    ]
+    is_first_of_its_age = ~errors.assign(label=labels).duplicated(["label", "true_age"])
+    wrong = errors[((totals - 1).abs() > _ROUNDING) & is_first_of_its_age]
     problems += [
         problem_at(
             errors,
@@ -62,7 +63,8 @@ def true_age_weights(study: CkmrStudy, seals: pd.DataFrame) -> tuple[np.ndarray,
     codes = classes.fillna(0).to_numpy(int)
     aged = age.notna().to_numpy()
     by_seal = reading[codes[aged], age[aged].to_numpy(int)]
-    if len(unread := genotyped.index[aged][~by_seal.any(axis=1)]):
+    unread = genotyped.index[aged][~by_seal.any(axis=1)]
+    if len(unread):
         raise InputError(
             *(
                 problem_at(

@@ -135,10 +135,9 @@ def _clean(samples: pd.DataFrame, pups: pd.DataFrame) -> tuple[pd.DataFrame, pd.
     yearling = ids.isin(pups["Our_sample"][(pups["MONTH"] == "MAY") & (comments == "11 months")])
     season = samples["MONTH"].mask(newborn, "MAY").mask(yearling, "APR")
     corrected = ids.map(_CORRECTED_AGES).fillna(age).replace(0.5, 1)
+    has_few_genes = samples["Aging comments"].fillna("").str.contains("LowGene")
     steps = {
-        "dropped: too few genes were read": samples["Aging comments"]
-        .fillna("")
-        .str.contains("LowGene"),
+        "dropped: too few genes were read": has_few_genes,
         "dropped: no year": year.isna(),
         "changed: a newborn of April counts from May": newborn,
         "changed: a May seal of 11 months counts from April": yearling,
@@ -151,7 +150,8 @@ def _clean(samples: pd.DataFrame, pups: pd.DataFrame) -> tuple[pd.DataFrame, pd.
     tally = []
     for step, marked in steps.items():
         tally.append((step, int((marked & kept).sum())))
-        kept &= ~(marked & step.startswith("dropped"))
+        if step.startswith("dropped"):
+            kept &= ~marked
     seals = pd.DataFrame(
         {
             "id": ids,

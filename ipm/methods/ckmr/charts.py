@@ -19,10 +19,12 @@ def ckmr_charts(tables: Tables) -> Iterator[Chart]:
         found = estimates["quantity"].str.extract(rf"^{name}\[(\d+)\]")[0].dropna().astype(int)
         return estimates.loc[found.index, ["quantity", *LIMITS]].assign(**{index: found})
 
-    seals, survival = indexed("population", "year"), indexed("survival", "age")
+    seals = indexed("population", "year")
+    survival = indexed("survival", "age")
     if len(seals):
         figure, (left, right) = c.panels(2, 2, 2.8)
-        (c.band if len(seals) > 1 else c.whiskers)(left, seals["year"], seals)
+        draw = c.band if len(seals) > 1 else c.whiskers
+        draw(left, seals["year"], seals)
         c.label_axes(left, "Seals", from_zero=True)
         c.band(right, survival["age"], survival)
         c.label_axes(right, "Yearly survival", "Age", from_zero=True)

@@ -20,8 +20,12 @@ from ipm.methods.ckmr.study import CkmrStudy
 from ipm.study.kin.pooling import Pool, Trial, died_with_pup
 from ipm.study.kin.samples import PARENT, SECOND_ORDER, describe_genotyped
 
-MOTHER, FATHER = "mother_offspring", "father_offspring"
-SHARED, DIFFERENT, EITHER = "second_order_shared", "second_order_different", "second_order"
+MOTHER = "mother_offspring"
+FATHER = "father_offspring"
+# Second-order pairs, by their mtDNA.
+SHARED = "second_order_shared"
+DIFFERENT = "second_order_different"
+EITHER = "second_order"
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +85,8 @@ def pool_study(study: CkmrStudy) -> Cells:
         kinds[DIFFERENT] = second_order & (pairs["mtdna"] == "different")
     elif called:
         kinds[EITHER] = second_order
-    matched, unmatched = [], []
+    matched = []
+    unmatched = []
     for kind, matches in kinds.items():
         rules = _Rules(kind, study)
         rows, found = pool.sift(
@@ -144,6 +149,7 @@ class _Rules:
         self.kind = kind
         self.model = study.settings.ckmr
         self.is_parent = kind in (MOTHER, FATHER)
+        self.lead = 1 if kind == FATHER else 0  # he counts at the mating, a year before the birth
         self.is_exact = study.tables["ageing_error"].empty
 
     def concerns(self, rows: pd.DataFrame) -> pd.Series:
@@ -152,8 +158,8 @@ class _Rules:
     def impossible(self, rows: pd.DataFrame) -> dict[str, pd.Series]:
         if not (self.is_parent and self.is_exact):
             return {}
-        event, lead = ("mating", 1) if self.kind == FATHER else ("birth", 0)
-        gone = ~rows["older_alive"] & (rows["older_year"] < rows["younger_birth"] - lead)
+        event = "mating" if self.kind == FATHER else "birth"
+        gone = ~rows["older_alive"] & (rows["older_year"] < rows["younger_birth"] - self.lead)
         return {
             "both were born in one year": rows["gap"] == 0,
             f"the older died before the {event}": gone,
@@ -162,7 +168,7 @@ class _Rules:
     def left_out(self, rows: pd.DataFrame) -> dict[str, pd.Series]:
         rules = {f"born over {self.model.max_age} years apart": rows["gap"] > self.model.max_age}
         if self.is_parent or self.model.grandparents:
-            unseen = rows["older_year"] < rows["younger_birth"] - (self.kind == FATHER)
+            unseen = rows["older_year"] < rows["younger_birth"] - self.lead
             rules["the older has no sex"] = rows["older_female"].isna()
             rules["the older was sampled alive before the birth"] = rows["older_alive"] & unseen
         if self.kind == MOTHER:

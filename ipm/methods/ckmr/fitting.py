@@ -21,7 +21,7 @@ from ipm.files.reader import problem_at
 from ipm.inference.options import SamplerOptions
 from ipm.methods.ckmr.charts import PAGE
 from ipm.methods.ckmr.comparisons import Cells, pool_study
-from ipm.methods.ckmr.posterior import STEP, Program
+from ipm.methods.ckmr.posterior import COUNTLESS_RECRUITS, STEP, Program
 from ipm.methods.ckmr.study import (
     CKMR_TABLES,
     CkmrModel,
@@ -36,6 +36,10 @@ from ipm.study.kin.pooling import EXPECTED_AT_LOWER_BOUND
 DRAWS_FILE = "ckmr.nc"
 DEFAULT_SAMPLER = {"warmup": 298, "draws": 1000, "target_accept": 0.9}
 _SHARES = ("survival", "male_breeding_share")
+# The position, among the free parameters, of the logit of the share of males that breed.
+_BREEDING = 3
+_AT_ITS_BOUND = 8  # the logit from which that share counts as 1
+_ALL_BREED = 20
 
 
 @dataclass
@@ -200,7 +204,8 @@ def _start(study: CkmrStudy, cells: Cells, program: Program) -> np.ndarray:
     found = program.data["n_pairs"]
     chance = program.outputs(point[None])["chance"][0]
     pairs = study.tables["kin_pairs"]
-    if len(rows := cells.table["pair"][:found][chance[:found] <= 0]):
+    rows = cells.table["pair"][:found][chance[:found] <= 0]
+    if len(rows):
         raise InputError(
             *(
                 problem_at(
@@ -245,11 +250,11 @@ def _quantities(study: CkmrStudy, cells: Cells, stan: Arrays) -> Arrays:
 
 
 def _maximise(study: CkmrStudy, cells: Cells, program: Program, start: np.ndarray) -> _Fitted:
-    point, height, curvature = program.maximum(start)
+    point, log_density, curvature = program.maximum(start)
     free = len(point)
     warnings = []
-    if free == 4 and point[3] > 8:
-        free = 3
+    if free > _BREEDING and point[_BREEDING] > _AT_ITS_BOUND:
+        free = _BREEDING
         warnings.append(
             "The share of males that breed is estimated at its bound of 1, so it has no interval. "
             "The bayes method gives one."
@@ -281,22 +286,22 @@ def _maximise(study: CkmrStudy, cells: Cells, program: Program, start: np.ndarra
         stan["chance"][:1],
         _sentence(estimates, "the maximum"),
         problem,
-        height,
+        log_density,
         warnings,
     )
 
 
 def _lower_bound(study: CkmrStudy, cells: Cells, program: Program, start: np.ndarray) -> _Fitted:
     """With no pairs the likelihood rises without end. Survival stays at its prior's mode."""
-    point = program.maximum(np.concatenate([[40.0], start[1:]]))[0]
-    point[3:] = 20  # all males breed, which makes kin rarest
+    point = program.maximum(np.concatenate([[COUNTLESS_RECRUITS], start[1:]]))[0]
+    point[_BREEDING:] = _ALL_BREED  # which makes kin rarest
     stan = program.outputs(point[None])
     shrink = cells.table["comparisons"] @ stan["chance"][0] / EXPECTED_AT_LOWER_BOUND
     bound = _quantities(study, cells, stan)["population"][0] * shrink
     index = pd.Index(["population"], name="quantity")
     estimates = pd.DataFrame([[bound, np.inf, np.inf, np.nan]], index, [*LIMITS, "cv"])
     sentence = f"there are at least {bound:,.0f} seals, with 97.5% confidence."
-    return _Fitted(estimates, 0 * stan["chance"], sentence)
+    return _Fitted(estimates, np.zeros_like(stan["chance"]), sentence)
 
 
 def _sample(
@@ -361,7 +366,7 @@ def _sentence(estimates: pd.DataFrame, what: str) -> str:
 
 
 def _by_gap(cells: Cells, chances: np.ndarray) -> pd.DataFrame:
-    table = cells.table.assign(observed=(cells.table["pair"] > 0) * 1)
+    table = cells.table.assign(observed=(cells.table["pair"] > 0).astype(int))
     grouped = table.groupby(["kind", "gap"])
     by_gap = grouped[["comparisons", "observed"]].sum().reset_index()
     members = np.eye(len(by_gap))[grouped.ngroup()] * table[["comparisons"]].to_numpy()

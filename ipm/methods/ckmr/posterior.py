@@ -19,6 +19,7 @@ from ipm.methods.ckmr.study import CkmrStudy
 
 PROGRAM = STAN / "ckmr.stan"
 STEP = 1e-4  # of central differences
+COUNTLESS_RECRUITS = 40.0  # their log, at which every chance of kinship is next to 0
 
 
 def hazard_medians(study: CkmrStudy) -> np.ndarray:
@@ -65,7 +66,7 @@ class Program:
         scale, shape, _ = np.log(self.data["hazard_median"])
         for lowered in np.arange(0, 6, 0.25):
             heterogeneity = [0.0] if self.data["heterogeneous"] else []
-            point = np.array([40, scale - lowered, shape, *heterogeneity])
+            point = np.array([COUNTLESS_RECRUITS, scale - lowered, shape, *heterogeneity])
             if np.isfinite(self._blind.log_density(point)[0]):
                 return point
         raise InputError(
@@ -74,7 +75,7 @@ class Program:
         )
 
     def maximum(self, start: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
-        """Where it is, its height, and the negative Hessian there."""
+        """Where it is, its log density, and the negative Hessian there."""
 
         def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
             value, gradient = self.density.log_density(point)

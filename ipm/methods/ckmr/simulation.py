@@ -15,7 +15,9 @@ _LIFE_HISTORY = pd.DataFrame(
     {"age": [4, 5, 6, 7], "fecundity": [0.2, 0.5, 0.7, 0.8], "male_maturity": [0, 0.3, 0.7, 1]}
 )
 _MAX_AGE = 30
-_SCALE, _SHAPE = 0.05, 3.0
+# Of the curve of survival.
+_SCALE = 0.05
+_SHAPE = 3.0
 
 
 @dataclass(frozen=True, eq=False)

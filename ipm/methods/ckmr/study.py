@@ -111,7 +111,8 @@ def load_ckmr_study(path: str | os.PathLike[str]) -> CkmrStudy:
             f"{path}: there is no {SETTINGS_FILE} with a [ckmr] section here. Name a close-kin "
             "study, such as `ipm data example STUDY --kind ckmr` makes."
         )
-    if isinstance(version := stated.get("format"), int) and version > 1:
+    version = stated.get("format")
+    if isinstance(version, int) and version > 1:
         raise InputError(f"{SETTINGS_FILE}: the study has format {version}. Install a newer ipm.")
     settings = validate(CkmrSettings, stated, SETTINGS_FILE)
     folder = Path(path).parent if Path(path).is_file() else Path(path)
@@ -128,7 +129,8 @@ def assemble_ckmr(settings: CkmrSettings, tables: Mapping[str, pd.DataFrame]) ->
 
 
 def _problems(study: CkmrStudy) -> Iterator[str]:
-    life, seals = study.tables["life_history"], study.tables["genotyped"]
+    life = study.tables["life_history"]
+    seals = study.tables["genotyped"]
     model = study.settings.ckmr
     source = life.attrs["source"]
     too_old = pd.to_numeric(seals["age"], errors="coerce") > model.max_age
@@ -140,7 +142,8 @@ def _problems(study: CkmrStudy) -> Iterator[str]:
             f"no seal outlives {model.max_age} in the model. Correct "
             "the age, or raise max_age under [ckmr] in study.toml.",
         )
-    if len(repeats := life.index[life["age"].duplicated()]):
+    repeats = life.index[life["age"].duplicated()]
+    if len(repeats):
         yield from (
             problem_at(life, row, "age", "it repeats an age. Keep one row.") for row in repeats
         )

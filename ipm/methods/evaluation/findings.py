@@ -62,13 +62,15 @@ def findings(tables: Tables, design: LoopDesign, rules: list[Rule]) -> Iterator[
         f"{len(design.counted_worlds)} worlds that count, there is {tuned['goal'][0]}."
     )
     by_world = tables["performance"].drop_duplicates("world")
-    if len(hard := by_world[by_world["risk_allowed"] > design.goal.risk]):
+    hard = by_world[by_world["risk_allowed"] > design.goal.risk]
+    if len(hard):
         chances = [
             f'{row["risk_without_hunt"]:.1%} in "{row["world"]}"' for row in hard.to_dict("records")
         ]
+        points = 100 * (design.allowance.over_no_hunt or 0)
         yield (
             f"Even with no hunt, the chance of falling under the limit is {listed(chances)}. There "
-            f"a rule may add up to {50 * design.goal.risk:g} points to it, and is never safe if "
+            f"a rule may add up to {points:g} points to it, and is never safe if "
             f"the chance is a half or more."
         )
     for row in tuned.to_dict("records"):

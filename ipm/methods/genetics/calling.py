@@ -30,6 +30,7 @@ from ipm.methods.genetics.likelihood import (
     RELATIONSHIPS,
     SAME,
     THIRD_ORDER,
+    UNRELATED,
     ErrorModel,
 )
 from ipm.methods.genetics.panel import FREQUENCIES, Panel, Simulated
@@ -43,6 +44,10 @@ _FALSE_SIBLINGS = 0.1  # unrelated pairs to expect among all that are called sec
 _LEAST_SIBLINGS_CALLED = 0.2
 _MOST_CANDIDATES = 1_000_000
 _BINS = 80
+# Pairs are simulated under each relationship: as many as make so many genotypes, within limits.
+_SIMULATED_GENOTYPES = 8e6
+_SIMULATED_PAIRS = (1000, 20_000)
+_USUAL_PAIRS = 300  # of those, whose typed loci give the usual threshold for parents
 
 
 class _Options(ErrorModel):
@@ -58,12 +63,14 @@ class _Options(ErrorModel):
     @classmethod
     def _check_ratios(cls, ratios: list[str]) -> list[str]:
         for ratio in ratios:
-            if len(set(parts := ratio.split("/"))) != 2 or len(parts) != 2:
+            parts = ratio.split("/")
+            if len(parts) != 2 or parts[0] == parts[1]:
                 raise ValueError(
                     f'"{ratio}" is not two relationships. Write half-sibling/unrelated.'
                 )
-            for name in set(parts) - set(_NAMES):
-                raise ValueError(f'"{name}" is not a relationship. {suggest(name, _NAMES)}')
+            for name in parts:
+                if name not in _NAMES:
+                    raise ValueError(f'"{name}" is not a relationship. {suggest(name, _NAMES)}')
         return list(dict.fromkeys(ratios))
 
     @property
@@ -185,7 +192,8 @@ def find_kin(
         )
     n_loci = len(panel.ratios)
     comparisons = len(seals) * (len(seals) - 1) // 2
-    masks = panel.random_masks(seals, int(np.clip(8e6 / n_loci, 1000, 20_000)), rng)
+    n_simulated = int(np.clip(_SIMULATED_GENOTYPES / n_loci, *_SIMULATED_PAIRS))
+    masks = panel.random_masks(seals, n_simulated, rng)
     simulated = panel.simulate(masks, rng)
     sibling_cut = thresholds.sibling_threshold(simulated, _FALSE_SIBLINGS / comparisons)
     scan = _scan(panel, seals, simulated, sibling_cut, chosen)
@@ -194,13 +202,13 @@ def find_kin(
     )
     aside |= _duplicates(scan.seals[:, is_same], typed, read.ids)
     kept = ~np.isin(scan.seals, list(aside)).any(axis=0)
-    (one, other) = scan.seals[:, kept]
+    one, other = scan.seals[:, kept]
     scores = scan.ratios[:, kept]
 
     both_typed = panel.typed[one] & panel.typed[other]
     parent_cuts = thresholds.parent_thresholds(simulated, both_typed, chosen.false_negative)[0]
     usual_cuts, unrelated_rates = thresholds.parent_thresholds(
-        simulated, masks[:300], chosen.false_negative
+        simulated, masks[:_USUAL_PAIRS], chosen.false_negative
     )
     as_siblings = [
         _kinds(drawn, np.median(usual_cuts), sibling_cut) == SECOND_ORDER
@@ -296,13 +304,12 @@ def _scan(
 ) -> _Scan:
     spreads = {}
     for name, (top, bottom) in options.compared.items():
-        drawn = (simulated.as_typed[:, top] - simulated.as_typed[:, bottom])[
-            sorted({0, top, bottom})
-        ]
+        shown = sorted({UNRELATED, top, bottom})
+        drawn = simulated.as_typed[shown, top] - simulated.as_typed[shown, bottom]
         low, high = np.quantile(drawn, 0.0005), np.quantile(drawn, 0.9995)
         edges = np.linspace(low, high + 0.15 * (high - low) + 1e-6, _BINS + 1)
         table = pd.DataFrame({"ratio": name, "from": edges[:-1], "to": edges[1:], "pairs": 0})
-        for kind, values in zip(sorted({0, top, bottom}), drawn, strict=True):
+        for kind, values in zip(shown, drawn, strict=True):
             table[_NAMES[kind]] = _binned(values, edges) / len(values)
         spreads[name] = (edges, table)
     found = []

@@ -32,7 +32,8 @@ def ratio_charts(tables: Tables) -> Iterator[Chart]:
 
 def _heterozygote_chart(tables: Tables) -> Chart:
     figure, (by_locus, by_seal) = c.panels(2, 2, 3.0)
-    loci, seals = tables["loci"], tables["seals_read"]
+    loci = tables["loci"]
+    seals = tables["seals_read"]
     by_locus.plot([0, 1], [0, 1], color=c.GREY, linewidth=0.8)
     panels = [(by_locus, loci, "heterozygotes_expected"), (by_seal, seals, "unread_share")]
     for axes, table, across in panels:

@@ -45,9 +45,8 @@ def open_markers(path: Path, id_column: str | None, conventions: cells.Conventio
         is_packed = handle.read(2) == _GZIP
     text = _unpacked(path) if is_packed else opening.read_text(path, conventions.encoding)
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    if text.lstrip().startswith(("##fileformat=VCF", "#CHROM")) or ".vcf" in map(
-        str.casefold, path.suffixes
-    ):
+    is_named_vcf = ".vcf" in [suffix.casefold() for suffix in path.suffixes]
+    if is_named_vcf or text.lstrip().startswith(("##fileformat=VCF", "#CHROM")):
         return _vcf(path.name, lines)
     if lines[0].split()[: len(_PLINK_START)] == _PLINK_START:
         return _plink(path.name, lines, id_column)
@@ -101,10 +100,10 @@ def _table(path: Path, id_column: str | None, conventions: cells.Conventions) ->
             f"{path.name}: {lack}. Name the column of the seals' labels with --id-column; the "
             f'first is "{first}". The formats are a table, Genepop, GenAlEx, PLINK .raw and VCF.'
         ) from None
-    if sheet.names[:2] == ["id", "pop"] and _is_genalex(
-        rows := open_grid(location, len, conventions.encoding, widest).rows
-    ):
-        return _genalex(path.name, rows)
+    if sheet.names[:2] == ["id", "pop"]:
+        rows = open_grid(location, len, conventions.encoding, widest).rows
+        if _is_genalex(rows):
+            return _genalex(path.name, rows)
     if sheet.problems:
         raise InputError(*sheet.problems)
     records = sheet.records
@@ -168,9 +167,9 @@ def _genepop(name: str, lines: list[str]) -> Markers:
     labels: dict[int, str] = {}
     has_begun = False
     for number, line in list(enumerate(lines, start=1))[1:]:
-        if "," not in line and re.fullmatch(
-            r"pop(\s.*)?" if not has_begun else r"pop.*", line.strip(), re.IGNORECASE
-        ):
+        # Before the first population, a locus may have a name such as Pop12.
+        population = r"pop.*" if has_begun else r"pop(\s.*)?"
+        if "," not in line and re.fullmatch(population, line.strip(), re.IGNORECASE):
             has_begun = True
         elif not has_begun:
             loci += [locus.strip() for locus in line.split(",") if locus.strip()]
@@ -247,7 +246,8 @@ def _vcf(name: str, lines: list[str]) -> Markers:
                 "samples, parted by tabs. Write the file again with genotypes.",
             )
         )
-    samples = (headings := rows.pop(first))[_VCF_START:]
+    headings = rows.pop(first)
+    samples = headings[_VCF_START:]
     _require_width(name, rows, len(headings), "Part its entries with tabs.")
     if problems := [
         Problem.at(
@@ -277,7 +277,8 @@ def _vcf(name: str, lines: list[str]) -> Markers:
             f"are taken as unread, {len(numbers):,} in all."
         )
     table = pd.DataFrame(calls, loci, [first] * len(samples), dtype=object).T
-    return Markers("VCF", pd.Series(samples, table.index, dtype=object), table, True, list(rows))
+    ids = pd.Series(samples, table.index, dtype=object)
+    return Markers("VCF", ids, table, zero_is_allele=True, locus_rows=list(rows))
 
 
 def _vcf_calls(number: int, row: list[str], unread: dict[str, list[int]]) -> Iterator[str]:

@@ -46,6 +46,7 @@ _DESCRIPTIONS = {
     "phenotype",
 }
 _MOSTLY_PAIRED = 0.7
+_NEARLY_ALL = 0.9  # of a column's cells: if so many are no genotype, it is no locus
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +112,8 @@ def read_genotypes(
                     "with --ignore.",
                 )
             )
-        alleles.append(known := sorted({allele for pair in pairs for allele in pair or ()}))
+        known = sorted({allele for pair in pairs for allele in pair or ()})
+        alleles.append(known)
         if len(known) > MAX_ALLELES:
             problems.append(
                 f'{path.name}, column "{locus.name}": it has over {MAX_ALLELES} alleles. Bin '
@@ -158,7 +160,9 @@ def read_genotypes(
 
 def allele_name(text: str) -> str:
     text = _ZERO_DECIMALS.sub("", text)
-    return text.lstrip("0") or "0" if text.isdecimal() else text.casefold()
+    if text.isdecimal():
+        return text.lstrip("0") or "0"
+    return text.casefold()
 
 
 def _record(
@@ -233,7 +237,8 @@ class _Locus:
 def _halves(text: str) -> list[str]:
     if text in _UNREAD or text == "0":
         return ["", ""]
-    if len(parts := _SEPARATOR.split(text)) == 1 and (len(text) in (4, 6) or not text.isdecimal()):
+    parts = _SEPARATOR.split(text)
+    if len(parts) == 1 and (len(text) in (4, 6) or not text.isdecimal()):
         return [text[: len(text) // 2], text[len(text) // 2 :]]
     return parts
 
@@ -245,6 +250,10 @@ def _pair(parts: list[str], zero_is_allele: bool) -> tuple[str, ...] | None:
     ):
         return None
     return () if any(unread) else tuple(map(allele_name, parts))
+
+
+def _is_no_genotype(text: str) -> bool:
+    return text not in _COPIES and _pair(_halves(text), zero_is_allele=True) is None
 
 
 def _zero_is_allele(loci: list[_Locus]) -> bool:
@@ -282,11 +291,7 @@ def _loci(
         if at in pairs or at - 1 in pairs:
             continue
         is_stray = bool(pairs) and locus.share(lambda text: _pair(_halves(text), True)) < 0.5
-        if is_table and (
-            is_stray
-            or locus.share(lambda text: text not in _COPIES and _pair(_halves(text), True) is None)
-            > 0.9
-        ):
+        if is_table and (is_stray or locus.share(_is_no_genotype) > _NEARLY_ALL):
             described.append(at)
         else:
             loci.append(locus)
@@ -320,12 +325,12 @@ def _pairs(columns: Mapping[int, _Locus]) -> dict[int, str]:
 
     pairs: dict[int, str] = {}
     for at, first in columns.items():
-        if at - 1 in pairs or (second := columns.get(at + 1)) is None or not first.name:
+        second = columns.get(at + 1)
+        if at - 1 in pairs or second is None or not first.name:
             continue
         is_same = second.name in ("", first.name) or stem(second.name) == first.name
-        if (is_same or stem(second.name) == stem(first.name)) and (
-            not second.name or holds_alleles(first)
-        ):
+        is_namesake = is_same or stem(second.name) == stem(first.name)
+        if is_namesake and (not second.name or holds_alleles(first)):
             pairs[at] = first.name if is_same else stem(first.name)
     if 2 * len(pairs) > _MOSTLY_PAIRED * len(columns):
         return pairs

@@ -53,12 +53,12 @@ def pair_chances(
 ) -> np.ndarray:
     """By relationship and the two genotypes as they are read."""
     one, other = np.tril_indices(len(frequencies))
-    prior = frequencies[one] * frequencies[other] * (1 + (one != other))
+    prior = frequencies[one] * frequencies[other] * np.where(one == other, 1, 2)
     alleles = np.arange(len(frequencies))[:, None]
     # A parent passes on an allele; the population gives the other.
-    given_allele = (alleles == one) * frequencies[other] + (
-        (alleles == other) & (one != other)
-    ) * frequencies[one]
+    given_allele = np.select(
+        [alleles == one, alleles == other], [frequencies[other], frequencies[one]]
+    )
     true = [
         np.outer(prior, prior),
         prior[:, None] * (given_allele[one] + given_allele[other]) / 2,

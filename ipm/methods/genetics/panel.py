@@ -48,7 +48,9 @@ class Panel:
     def __init__(
         self, genotypes: Genotypes, errors: ErrorModel, given: pd.DataFrame | None
     ) -> None:
-        self.chances, numbers, rows = [], [], []
+        self.chances = []
+        numbers = []
+        rows = []
         stated = None if given is None else dict(list(given.groupby("locus")))
         for at, locus in enumerate(genotypes.loci):
             calls = genotypes.calls[:, at]
@@ -87,7 +89,8 @@ class Panel:
 
     def score(self, seals: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """All pairs, a block at a time: the two seals, and each relationship's log ratio."""
-        indicators, partial = [], []
+        indicators = []
+        partial = []
         for numbers, ratios in zip(self.numbers[seals].T, self.ratios, strict=True):
             present = np.unique(numbers[numbers >= 0])
             indicators.append(numbers[:, None] == present)
@@ -111,7 +114,8 @@ class Panel:
         return self.typed[seals[one]] & self.typed[seals[other]]
 
     def simulate(self, masks: np.ndarray, rng: np.random.Generator) -> Simulated:
-        kinds, size = len(RELATIONSHIPS), len(masks)
+        kinds = len(RELATIONSHIPS)
+        size = len(masks)
         complete, missed = np.zeros((2, kinds, kinds, size), np.float32)
         parents = np.empty((2, size, len(self.ratios)), np.float32)
         for locus, (chances, ratios) in enumerate(zip(self.chances, self.ratios, strict=True)):
@@ -129,7 +133,8 @@ class Panel:
 def _stated(rows: pd.DataFrame, locus: str, alleles: list[str]) -> pd.Series:
     """The seals' own alleles first, in their order."""
     names = rows["allele"].map(allele_name)
-    for row in names.index[names.duplicated()]:
+    if names.duplicated().any():
+        row = names.index[names.duplicated()][0]
         text = f'the locus "{locus}" has this allele twice. Keep one row, or rename one locus.'
         raise InputError(problem_at(rows, row, "allele", text))
     counts = rows["frequency"].groupby(names).sum()

@@ -12,7 +12,8 @@ from ipm.core.wording import listed
 from ipm.methods.genetics.genotypes import MISSING, Genotypes
 
 # The shortfall of heterozygotes, F, that gets a warning, and that is refused.
-_ODD, _IMPLAUSIBLE = 0.05, 0.25
+_ODD = 0.05
+_IMPLAUSIBLE = 0.25
 _ERRORS = 4  # by which it must also differ from 0
 _LEAST_SEALS = 10  # fewer may well be one family
 _FALSE_ALARMS = 0.01  # the chance that a sound file has any locus, or any seal, flagged

@@ -89,7 +89,8 @@ def design_genotyping(
             "The study has no hunt to take new samples from. Use `ipm design mother-offspring`."
         )
     known = {s.name: s for s in resolve_plan(scenarios, study, max(chosen.years)).scenarios}
-    if (name := chosen.scenario or next(iter(known))) not in known:
+    name = chosen.scenario or next(iter(known))
+    if name not in known:
         raise InputError(f'--scenario: "{name}" is not a scenario. {suggest(name, known)}')
     futures = KinFutures(
         fit, known[name], max(chosen.years), chosen.half_siblings_called, chosen.seed
@@ -143,7 +144,8 @@ def _precision(
     reweighted, means = futures.reweighted(truths, per_year, n_years, rng)
     for quantity in ("population", "critical_harvest"):
         for t in sorted({0, n_years - 1}):
-            cv = reweighted.cv(values := getattr(futures, quantity)[:, t])
+            values = getattr(futures, quantity)[:, t]
+            cv = reweighted.cv(values)
             yield {
                 "per_year": per_year,
                 "years": n_years,

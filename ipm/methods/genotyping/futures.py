@@ -65,7 +65,8 @@ class KinFutures:
         """Pool once, with two stand-ins for each seal that might be sampled."""
         tables = fit.study.tables
         month = fit.study.settings.model.census_month
-        fitted, samples = tables["genotyped"], tables["samples"]
+        fitted = tables["genotyped"]
+        samples = tables["samples"]
         bank = describe_genotyped(
             complete("bank", TABLES["genotyped"], samples[~samples["id"].isin(fitted["id"])]), month
         )

@@ -53,7 +53,10 @@ def check_by_simulation(
     drop_offspring: bool = False,
     seed: int,
 ) -> dict[str, pd.DataFrame]:
-    totals, by_age, steps, estimates = [], [], [], []
+    totals = []
+    by_age = []
+    steps = []
+    estimates = []
     free = information.free_parameters(life, "ickmr")
     for replicate in range(1, replicates + 1):
         rng = np.random.default_rng([seed, replicate])
@@ -81,7 +84,7 @@ def check_by_simulation(
     each = pd.DataFrame(
         totals, columns=["replicate", "kind", "observed", "expected", "poisson_cdf"]
     )
-    (bias, error) = np.mean(steps, axis=0)
+    bias, error = np.mean(steps, axis=0)
     fits = pd.concat(estimates, ignore_index=True)
     score = pd.DataFrame({"parameter": PARAMETERS, "bias": bias, "se": error}).iloc[free]
     return {
@@ -104,6 +107,7 @@ def _totals(each: pd.DataFrame) -> pd.DataFrame:
         size = len(own)
         distance = np.abs(ranks - (np.arange(size) + 0.5) / size).max() + 0.5 / size
         within = (own["observed"] - own["expected"]).abs() <= 2 * np.sqrt(own["expected"])
+        # With Stephens's correction for small samples.
         uniform = kolmogorov(distance * (np.sqrt(size) + 0.12 + 0.11 / np.sqrt(size)))
         rows.append((kind, own["observed"].mean(), own["expected"].mean(), within.mean(), uniform))
     return pd.DataFrame(

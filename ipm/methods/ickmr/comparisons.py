@@ -57,7 +57,8 @@ def observe(
     links = {kind: kin[kin["kind"] == kind] for kind in (MOTHER, SIBLING)}
     rows = 0 if recapture_rows is None else recapture_rows[recurring].to_numpy()
     links[RECAPTURE] = pd.DataFrame({"first": recurring, "second": recurring, "row": rows})
-    used, factors = dict.fromkeys(_KEYS, captures), dict.fromkeys(_KEYS, 1.0)
+    used = dict.fromkeys(_KEYS, captures)
+    factors = dict.fromkeys(_KEYS, 1.0)
     if adjust:
         last = captures.drop_duplicates("animal", keep="last")
         used[MOTHER] = used[SIBLING] = last
@@ -68,18 +69,17 @@ def observe(
             links[SIBLING], born[used[SIBLING]["animal"]]
         )
         factors[RECAPTURE] = _thinning(captures[captures["female"]].groupby("animal").size())
-    cells, pairs, uncompared = {}, {}, {}
+    cells = {}
+    pairs = {}
+    uncompared = {}
     for kind, samples in used.items():
         cells[kind] = _count(kind, samples, life)
         cells[kind]["n"] *= factors[kind]
         listed = _between(links[kind], samples)
         if kind == RECAPTURE:
             listed = listed[listed["year_2"] > listed["year"]]
-            listed = (
-                listed.sort_values("year_2").drop_duplicates(["first", "year"])
-                if adjust
-                else listed
-            )
+            if adjust:
+                listed = listed.sort_values("year_2").drop_duplicates(["first", "year"])
         pairs[kind] = _compared(kind, listed, life)[[*_KEYS[kind], "row"]]
         uncompared[kind] = len(listed) - len(pairs[kind])
     return Data(cells, pairs, uncompared)

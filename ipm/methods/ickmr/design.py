@@ -1,7 +1,7 @@
 """The precision that sampling plans would give, with and without kin."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -37,7 +37,8 @@ PLAN = (
     Column("plan", parsers.text, "the plan's name, if the table holds several", numeric=False),
     Column("scenario", parsers.text, "another heading for plan", numeric=False),
 )
-_MOST_EFFORT = 1000.0
+_MOST_EFFORT = 1000.0  # times that planned
+_PRECISION = 1e-5  # of that factor
 _MOST_YEARS = 60
 
 
@@ -184,7 +185,8 @@ def design_ickmr(
     chosen = chosen_options(_Options, locals())
     sources = [plans] if isinstance(plans, str | os.PathLike | pd.DataFrame) else list(plans)
     named, warnings = _read_plans(sources)
-    if (needed_calves := Chances(chosen, chosen.theta).calf_survival) > 1:
+    needed_calves = Chances(chosen, chosen.theta).calf_survival
+    if needed_calves > 1:
         warnings.append(
             f"These rates cannot produce this trend: it needs {needed_calves:.0%} of calves to "
             "survive. Lower the trend, or raise survival or pregnancy."
@@ -321,21 +323,32 @@ def _least_effort(design: _Design, cells: Cells, method: str) -> dict[str, objec
         return float((errors["se"] / errors["value"]).max())
 
     target = options.target_cv or 0
-    low = 0.0
-    high = _MOST_EFFORT
-    if worst_cv(low) <= target or worst_cv(high) > target:
-        high = low if worst_cv(low) <= target else np.inf
-    while 1e-5 * high < high - low < np.inf:
-        middle = (low + high) / 2
-        low, high = (low, middle) if worst_cv(middle) <= target else (middle, high)
-    samples = np.ceil(high * plan["n"][scaled].sum())
+    factor = _least_factor(lambda factor: worst_cv(factor) <= target)
+    samples = np.ceil(factor * plan["n"][scaled].sum())
     return {
         "method": method,
         "target_cv": target,
-        "factor": high,
+        "factor": factor,
         "samples": samples,
-        "reachable": bool(high < np.inf),
+        "reachable": bool(factor < np.inf),
     }
+
+
+def _least_factor(is_enough: Callable[[float], bool]) -> float:
+    """By bisection. It is infinite if even the most effort is not enough."""
+    low = 0.0
+    high = _MOST_EFFORT
+    if is_enough(low):
+        return low
+    if not is_enough(high):
+        return np.inf
+    while high - low > _PRECISION * high:
+        middle = (low + high) / 2
+        if is_enough(middle):
+            high = middle
+        else:
+            low = middle
+    return high
 
 
 def _finding(name: str, plan: pd.DataFrame, design: pd.DataFrame, expected: pd.DataFrame) -> str:

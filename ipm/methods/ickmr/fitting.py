@@ -132,11 +132,10 @@ def fit_ickmr(
     if not expected:
         raise InputError(
             f"{read.pairs.attrs['source']}: no two samples can be compared. Check their years and "
-            "ages, and the "
-            "first cohort."
+            "ages, and the first cohort."
         )
     level = np.log(expected / (found or EXPECTED_AT_LOWER_BOUND))
-    fitted = replace(start, theta=start.theta + level * np.eye(6)[0])
+    fitted = replace(start, theta=start.theta + level * np.eye(len(PARAMETERS))[0])
     converged = True
     if found:
         try:
@@ -250,14 +249,15 @@ def _observe(read: KinData, options: _Options) -> tuple[Data, list[str]]:
         raise InputError(*problems)
     rows = kin[same].set_index("first")["row"].groupby(level=0).first()
     kin = kin[~is_paternal & ~same].drop_duplicates(["first", "second"])
-    return observe(
+    data = observe(
         captures,
         kin,
         options,
         adjust=options.adjust,
         drop_offspring=options.drop_offspring,
         recapture_rows=rows,
-    ), warnings
+    )
+    return data, warnings
 
 
 def _impossible(read: KinData, data: Data, chances: Chances) -> Iterator[str]:

@@ -118,9 +118,8 @@ def log_likelihood(data: Data, chances: Chances) -> float:
     total = 0.0
     for kind in KINDS:
         cells = data.cells[kind]
-        total += np.log(chances.of(kind, data.pairs[kind])).sum() - cells["n"] @ chances.of(
-            kind, cells
-        )
+        expected = cells["n"] @ chances.of(kind, cells)
+        total += np.log(chances.of(kind, data.pairs[kind])).sum() - expected
     return float(total)
 
 
@@ -145,9 +144,9 @@ def maximise(data: Data, start: Chances) -> tuple[Chances, np.ndarray, bool]:
         if gradient @ step < 1e-7:
             return at, spread, True
         step = step / max(1, np.abs(step).max())
-        height = log_likelihood(data, at)
+        to_beat = log_likelihood(data, at)
         tries = (replace(at, theta=at.theta + step / 2**halving) for halving in range(20))
-        better = next((x for x in tries if log_likelihood(data, x) > height), None)
+        better = next((x for x in tries if log_likelihood(data, x) > to_beat), None)
         if better is None:
             break
         at = better

@@ -19,7 +19,10 @@ PARAMETERS = (
     "adults", "trend", "adult_survival", "juvenile_survival", "pregnant_after_calf",
     "pregnant_after_rest",
 )  # fmt: skip
-MOTHER, SIBLING, RECAPTURE = KINDS = ("mother_offspring", "half_sibling", "self")
+MOTHER = "mother_offspring"
+SIBLING = "half_sibling"
+RECAPTURE = "self"
+KINDS = (MOTHER, SIBLING, RECAPTURE)
 PREGNANT, WITH_CALF, RESTING = range(3)
 # A table for each kind, with a row for each cell or pair.
 Cells = Mapping[str, pd.DataFrame]

@@ -20,6 +20,7 @@ from ipm.simulation.pedigree import Pedigree
 _OUTSIDE_CYCLE = -1
 _BURN_IN = 20
 _MOST_ADULTS = 1_000_000
+_PAST_ANY_AGE = 1000  # added to a female's age, so that one number sorts by sex and age
 # Survival at 0, 1-5, 6-28 and 29-36, and the last breeding age (Jacobson et al. 2025).
 WALRUS_SCENARIOS = {
     "D0": (0.70, 0.90, 0.9622, 0.9622, 37),
@@ -104,9 +105,8 @@ def simulate_survey(
     captures = []
     adults = {}
     for year in range(population.first_year, int(plan["year"].max()) + 1):
-        state[~female | (age < life.adult_age - 2) | (age > population.last_breeding_age)] = (
-            _OUTSIDE_CYCLE
-        )
+        is_barren = ~female | (age < life.adult_age - 2) | (age > population.last_breeding_age)
+        state[is_barren] = _OUTSIDE_CYCLE
         adults[year] = np.count_nonzero(female & (age >= life.adult_age))
         dams = np.flatnonzero(state == WITH_CALF)
         sires = living[~female & (age >= life.settled_age)]
@@ -115,13 +115,13 @@ def simulate_survey(
             daughters, year, living[dams], rng.choice(sires, len(dams)) if len(sires) else -1
         )
         calf_at = len(living) + np.arange(len(dams))
-        living, female = np.append(living, calves), np.append(female, daughters)
-        age, state = (
-            np.pad(x, (0, len(dams)), constant_values=fill)
-            for x, fill in ((age, 0), (state, _OUTSIDE_CYCLE))
-        )
+        living = np.append(living, calves)
+        female = np.append(female, daughters)
+        age = np.pad(age, (0, len(dams)))
+        state = np.pad(state, (0, len(dams)), constant_values=_OUTSIDE_CYCLE)
         dies = rng.random(len(living)) >= survival[age]
-        if len(wanted := plan[plan["year"] == year]):
+        wanted = plan[plan["year"] == year]
+        if len(wanted):
             taken, lethal = _sample(
                 wanted, female, age, dies | (not population.samples_within_deaths), rng
             )
@@ -153,14 +153,14 @@ def _sample(
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Who is sampled, and whether lethally. An animal counts once a year; live samples go first."""
-    key = age + 1000 * female
+    key = age + _PAST_ANY_AGE * female
     order = np.argsort(key.astype(np.int16), kind="stable")
     key = key[order]
     free = np.ones(len(age), bool)
     taken = []
     lethal = []
     for row in wanted.sort_values("lethal").to_dict("records"):
-        bounds = 1000 * row["female"] + np.array([row["age"], row["oldest"] + 1])
+        bounds = _PAST_ANY_AGE * row["female"] + np.array([row["age"], row["oldest"] + 1])
         among = order[slice(*np.searchsorted(key, bounds))]
         among = among[free[among] & (may_die[among] | (not row["lethal"]))]
         size = min(int(row["n"] + rng.random()), len(among))

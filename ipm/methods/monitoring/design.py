@@ -97,7 +97,9 @@ def design_monitoring(
     dynamics = dynamics_of(fit)
     plan = plan.model_copy(update={"advice": for_stock(plan.advice, dynamics)})
     population = dynamics["seals"][:, -1].sum(axis=1)
-    trials = QuotaTrials(dynamics, plan.years, chosen.seed, True, shares=plan.advice.shares)
+    trials = QuotaTrials(
+        dynamics, plan.years, chosen.seed, full_take=True, shares=plan.advice.shares
+    )
     quotas = trials.largest_by_draw(plan.advice) if settings.managed_countries else None
     level = plan.advice.risk
     rows = []

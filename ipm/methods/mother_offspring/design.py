@@ -225,9 +225,8 @@ def _outcome(
             f"{name}_{point}": x for point, x in zip(("median", "q1", "q3"), points, strict=True)
         }
     defined = trend[~np.isnan(trend)]
+    median_trend = np.quantile(defined, 0.5, method="inverted_cdf") if len(defined) else np.nan
     return row | {
-        "trend_median": np.quantile(defined, 0.5, method="inverted_cdf")
-        if len(defined)
-        else np.nan,
+        "trend_median": median_trend,
         "no_pairs_share": float(np.mean(replicates["true"] == 0)),
     }

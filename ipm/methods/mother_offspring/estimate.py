@@ -159,12 +159,12 @@ def _trial(pool: Pool, options: PotentialPairs) -> Trial:
         }
 
     def left_out(rows: pd.DataFrame) -> dict[str, pd.Series]:
+        too_young = rows["gap"] < options.maturity_age
+        too_early = rows["older_year"] - rows["younger_birth"] < options.lag
         return {
             "the older is not known to be female": rows["older_female"] != 1,
-            f"the older was under {options.maturity_age} at the birth": rows["gap"]
-            < options.maturity_age,
-            "the older was sampled too early": rows["older_year"] - rows["younger_birth"]
-            < options.lag,
+            f"the older was under {options.maturity_age} at the birth": too_young,
+            "the older was sampled too early": too_early,
         }
 
     return Trial("mother_offspring", pool.pairs["kind"] == PARENT, left_out, impossible)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 _STEEPEST = 30.0  # stands in for an infinite trend
+_BISECTIONS = 55  # which reach the precision of a float
 
 
 def known_trend(
@@ -29,17 +30,19 @@ def unknown_trend(
     with np.errstate(divide="ignore", invalid="ignore"):
         wanted = found @ time / found.sum(axis=-1)
         log_potential = np.log(potential)
-        low, high = np.full((2, *np.shape(wanted)), _STEEPEST)
-        low = -low
-        for _ in range(55):  # the expected mean birth year falls as the trend rises
+        high = np.full(np.shape(wanted), _STEEPEST)
+        low = -high
+        for _ in range(_BISECTIONS):  # the expected mean birth year falls as the trend rises
             trend = (low + high) / 2
             logs = log_potential - trend[..., None] * time
             weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
             too_late = weights @ time / weights.sum(axis=-1) > wanted
-            low, high = np.where(too_late, trend, low), np.where(too_late, high, trend)
+            low = np.where(too_late, trend, low)
+            high = np.where(too_late, high, trend)
     first = np.where(potential > 0, time, np.inf).min(axis=-1)
     last = np.where(potential > 0, time, -np.inf).max(axis=-1)
-    side = (wanted == first) * 1.0 - (wanted == last)
+    # 1 in the first year, -1 in the last, and 0 if they are one year or it is neither.
+    side = np.where(wanted == first, 1.0, 0.0) - np.where(wanted == last, 1.0, 0.0)
     at_edge = (wanted == first) | (wanted == last)
     level = known_trend(time, potential, found, np.where(at_edge, side * _STEEPEST, trend))
     # An infinite trend sends every year but the pairs' own to zero or to infinity.

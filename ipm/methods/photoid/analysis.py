@@ -340,6 +340,7 @@ def _flag(best: np.ndarray, simulated: np.ndarray, level: float) -> str:
     if np.isfinite(estimator.limits(best, simulated, level)[1, 0]):
         return ""
     for lower in _LOWER_LEVELS:
-        if lower < level and np.isfinite(upper := estimator.limits(best, simulated, lower)[1, 0]):
+        upper = estimator.limits(best, simulated, lower)[1, 0]
+        if lower < level and np.isfinite(upper):
             return f"no upper limit; at {lower:.0%} confidence it is {upper:.0f}"
     return "no upper limit, even at 50% confidence; merge areas"

@@ -30,7 +30,8 @@ def resampled_abundance(
     log_exposure = CubicSpline(grid, [np.log(counted.exposure(s)) for s in np.exp(grid)])
     parts = []
     for done in range(0, draws, _BATCH):
-        weights = rng.poisson(1, (size := min(_BATCH, draws - done), n_seals)).astype(float)
+        size = min(_BATCH, draws - done)
+        weights = rng.poisson(1, (size, n_seals)).astype(float)
         recaptured = weights[:, : counted.by_animal.shape[0]] @ counted.by_animal
         drawn = pooled(weights) if survival is None else np.full(size, survival)
         exposure = factor * np.exp(

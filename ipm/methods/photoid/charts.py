@@ -10,7 +10,8 @@ from ipm.report.charts import Chart, Tables
 
 
 def photo_id_charts(tables: Tables) -> Iterator[Chart]:
-    areas, moves = tables["abundance"], tables["movement"]
+    areas = tables["abundance"]
+    moves = tables["movement"]
     figure, (left, right) = c.panels(2, 2, max(3.0, 0.25 * len(areas)))
     row = np.arange(len(areas))
     shown = areas[["estimate", "wide_upper", "full_upper"]]

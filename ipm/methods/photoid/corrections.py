@@ -54,7 +54,7 @@ def jolly_seber_counts(sightings: pd.DataFrame) -> pd.DataFrame:
 def weighted_survival(sightings: pd.DataFrame) -> Callable[[np.ndarray], np.ndarray]:
     """The pooled survival of `survival_table`, for many rows of weights by seal at once."""
     sides = [
-        (animals, np.hstack(list(counts.values())) * 1.0)
+        (animals, np.hstack(list(counts.values())).astype(float))
         for _, animals, counts in _histories(sightings)
     ]
 
@@ -62,7 +62,8 @@ def weighted_survival(sightings: pd.DataFrame) -> Callable[[np.ndarray], np.ndar
         sums = np.array([weights[:, animals] @ counts for animals, counts in sides])
         released, resighted, seen_later, missed = np.split(sums, 4, axis=2)
         unseen = missed * released / np.where(seen_later > 0, seen_later, np.nan)
-        unseen[released + missed == 0] = unseen[..., 0] = 0
+        unseen[released + missed == 0] = 0
+        unseen[..., 0] = 0
         after = (resighted + unseen).sum(axis=0)[:, 1:]
         before = (released + unseen).sum(axis=0)[:, :-1]
         known = ~np.isnan(after) & (before > 0)
@@ -93,9 +94,8 @@ def mark_survival(by_year: pd.DataFrame) -> tuple[pd.Series, float]:
     after = by_year["resighted"] + by_year["unseen"]
     before = (by_year["released"] + by_year["unseen"]).shift()
     known = after.notna() & (before > 0)
-    return (after / before).where(known), after[known].sum() / before[
-        known
-    ].sum() if known.any() else np.nan
+    pooled = after[known].sum() / before[known].sum() if known.any() else np.nan
+    return (after / before).where(known), pooled
 
 
 def survival_table(counts: pd.DataFrame) -> tuple[pd.DataFrame, float]:

@@ -48,11 +48,12 @@ def read_sightings(source: TableLike) -> tuple[pd.DataFrame, list[str]]:
         year=dates.dt.year,
         pattern=table["pattern"].fillna(table.pop("pattern_class")),
     )
-    for row in table.index[table["area"].str.casefold() == TOTAL][:1]:
+    named_total = table.index[table["area"].str.casefold() == TOTAL]
+    if len(named_total):
         raise InputError(
             problem_at(
                 table,
-                row,
+                named_total[0],
                 "area",
                 f'"{TOTAL}" is the name of the sum over all areas. Give this area another name.',
             )
@@ -63,7 +64,8 @@ def read_sightings(source: TableLike) -> tuple[pd.DataFrame, list[str]]:
             f"{MAX_AREAS}. Merge them."
         )
     usual = table.groupby("animal")["pattern"].transform("first")
-    if len(odd := table.index[table["pattern"].notna() & (table["pattern"] != usual)]):
+    odd = table.index[table["pattern"].notna() & (table["pattern"] != usual)]
+    if len(odd):
         raise InputError(
             *(
                 problem_at(
@@ -158,7 +160,7 @@ def count_recaptures(sightings: pd.DataFrame, target_year: int) -> Recaptures:
     in_area = np.eye(len(areas))
     members = []
     for events, key in ((releases, "trip"), (samples, "session")):
-        codes, first = np.unique(events[key], return_index=True, return_inverse=True)[:0:-1]
+        _, first, codes = np.unique(events[key], return_index=True, return_inverse=True)
         marks = events["animal"] + n_animals * (events["side"] == "right")
         matrix = sparse.csr_array(
             (np.ones(len(events)), (marks, codes)), (2 * n_animals, len(first))
@@ -167,7 +169,8 @@ def count_recaptures(sightings: pd.DataFrame, target_year: int) -> Recaptures:
         members.append((events.iloc[first], matrix, by_side))
     (trips, released, n_released), (sessions, sampled, n_sampled) = members
     days = sessions["day"].to_numpy() - trips[["end"]].to_numpy()
-    trip_areas, session_areas = in_area[trips["place"]], in_area[sessions["place"]]
+    trip_areas = in_area[trips["place"]]
+    session_areas = in_area[sessions["place"]]
     recaptured = trip_areas.T @ ((released.T @ sampled).toarray() * (days > 0)) @ session_areas
 
     earliest = releases.groupby(["animal", "side", "place"])["end"].min().reset_index()

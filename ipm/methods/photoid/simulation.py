@@ -10,8 +10,10 @@ from ipm.methods.photoid.sightings import PATTERNS
 _YEARS = range(2020, 2026)
 _SHARES = np.array([0.4, 0.2, 0.4])
 # By pattern class: how much photographers favour it, and how often its photographs are tag-grade.
-_FAVOUR, _TAG_GRADE = np.array([1.0, 0.5, 0.15]), np.array([0.7, 0.3, 0.0])
-_STAYS = 0.85
+_FAVOUR = np.array([1.0, 0.5, 0.15])
+_TAG_GRADE = np.array([0.7, 0.3, 0.0])
+_STAYS = 0.85  # in its area, from one summer to the next
+_SIDE_SHOWN = 0.7  # the chance that a noticed seal is photographed from one side
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ def simulate_photo_survey(
             for session in (1, 2):
                 noticed = rng.random(n_seals) < effort * _FAVOUR[pattern]
                 for side in ("left", "right"):
-                    seen = np.flatnonzero(noticed & (rng.random(n_seals) < 0.7))
+                    seen = np.flatnonzero(noticed & (rng.random(n_seals) < _SIDE_SHOWN))
                     is_tag = rng.random(len(seen)) < _TAG_GRADE[pattern[seen]]
                     columns = {
                         "seal": [f"SIM-{number}" for number in label[seen]],
