@@ -122,8 +122,7 @@ def hindcast_chart(hindcasts: pd.DataFrame) -> Iterator[Chart]:
         table["year"], table["naive"], "_", color=c.RED, markersize=12, label="the count before"
     )
     c.observed(axes, table["year"], table["observed"])
-    measure = table["counted_as"].iloc[0] if "measure" in table else "seals counted"
-    c.label_axes(axes, capitalised(measure), from_zero=True)
+    c.label_axes(axes, capitalised(table["counted_as"].iloc[0]), from_zero=True)
     c.legend(figure, axes)
     caption = "Each year's counts, as the years before predict them: medians and 95% intervals."
     inside = table["observed"].between(table["lower"], table["upper"]).sum()

@@ -100,6 +100,8 @@ def test_hindcasts_of_several_series_are_of_the_stock(fit, simulated, tmp_path):
     row = found.tables["hindcasts"].iloc[0]
     assert (row["year"], row["counted_as"]) == (2025, "stock by the year's counts")
     assert row["lower"] < simulated.truth["population[2025]"] < row["upper"]
+    axes = ipm.figure(fit, "hindcasts", found).axes[0]
+    assert axes.get_ylabel() == "Stock by the year's counts"
 
 
 def test_renaming_and_reordering_change_no_draw():
