@@ -75,11 +75,8 @@ _BOUNDS = {
     "exclusiveMinimum": "over {}",
     "maximum": "at most {}",
     "exclusiveMaximum": "under {}",
-    "minItems": "{} or more values",
-    "maxItems": "{} values at most",
-    "minLength": "{} or more characters",
-    "maxLength": "{} characters at most",
 }
+_LENGTHS = ("minItems", "maxItems", "minLength")
 _OPENING = """# Limits
 
 Input that passes one of these limits is refused, with a message that names it. A limit is there to
@@ -101,8 +98,13 @@ def _number(value: float) -> str:
     return f"{value:g}" if is_year or value % 1 else f"{value:,.0f}"
 
 
-def _limits(schema: Any, known: dict, seen: set[str], path: str) -> Iterator[tuple[str, str]]:
-    """A section that stands in several places is listed at the first."""
+def _limits(
+    schema: Any, known: dict, seen: set[str], path: str
+) -> Iterator[tuple[str, str, float]]:
+    """Each setting, with a kind of limit and its value.
+
+    A section that stands in several places is listed at the first.
+    """
     if not isinstance(schema, dict):
         return
     if reference := schema.get("$ref"):
@@ -110,9 +112,9 @@ def _limits(schema: Any, known: dict, seen: set[str], path: str) -> Iterator[tup
         if (label := repr(section)) not in seen:
             seen.add(label)
             yield from _limits(section, known, seen, path)
-    for key, words in _BOUNDS.items():
-        if key in schema:
-            yield path, words.format(_number(schema[key]))
+    for kind in (*_BOUNDS, *_LENGTHS):
+        if kind in schema:
+            yield path, kind, schema[kind]
     for name, inner in schema.get("properties", {}).items():
         yield from _limits(inner, known, seen, f"{path}.{name}".lstrip("."))
     others = [schema.get("items"), schema.get("additionalProperties")]
@@ -120,14 +122,34 @@ def _limits(schema: Any, known: dict, seen: set[str], path: str) -> Iterator[tup
         yield from _limits(inner, known, seen, path)
 
 
+def _in_words(limits: dict[str, float]) -> str:
+    """Such as "1 to 20 values, each 0 to 10,000"."""
+    if "minLength" in limits:
+        return "not empty"
+    numbers = {kind: _number(value) for kind, value in limits.items()}
+    if "minimum" in limits and "maximum" in limits:
+        values = f"{numbers['minimum']} to {numbers['maximum']}"
+    else:
+        values = ", ".join(
+            _BOUNDS[kind].format(numbers[kind]) for kind in _BOUNDS if kind in limits
+        )
+    count = _count_in_words(numbers.get("minItems"), numbers.get("maxItems"))
+    return ", each ".join(filter(None, [count, values]))
+
+
+def _count_in_words(least: str | None, most: str | None) -> str:
+    if least and most:
+        return f"{least} values" if least == most else f"{least} to {most} values"
+    if most:
+        return f"up to {most} values"
+    return f"{least} or more values" if least else ""
+
+
 def _by_limit(found: list[tuple[str, str]], heading: str) -> str:
     """Names with the same limits share a row."""
-    by_name: dict[str, dict[str, None]] = {}
-    for name, words in found:
-        by_name.setdefault(name, {})[words] = None
     rows: dict[str, list[str]] = {}
-    for name, limits in by_name.items():
-        rows.setdefault(", ".join(limits), []).append(f"`{name}`")
+    for name, limits in found:
+        rows.setdefault(limits, []).append(f"`{name}`")
     lines = (f"| {', '.join(names)} | {limits} |" for limits, names in rows.items())
     return "\n".join([f"| {heading} | Limits |", "|---|---|", *lines])
 
@@ -149,10 +171,12 @@ def page() -> str:
     parts += ["## The columns of a study", _by_limit(list(_column_limits()), "Column")]
     seen: set[str] = set()
     for title, models in SETTINGS.items():
-        found: list[tuple[str, str]] = []
+        by_name: dict[str, dict[str, float]] = {}
         for model in models:
             schema = model.model_json_schema(schema_generator=_AnySchema)
-            found += _limits(schema, schema.get("$defs", {}), seen, "")
+            for name, kind, value in _limits(schema, schema.get("$defs", {}), seen, ""):
+                by_name.setdefault(name, {})[kind] = value
+        found = [(name, _in_words(limits)) for name, limits in by_name.items()]
         parts += [f"## {title}", _by_limit(found, "Setting")]
     return "\n".join([_OPENING, "\n\n".join(parts), ""])
 
