@@ -1,9 +1,11 @@
 """How Sphinx builds the manual: make docs"""
 
+import re
 import sys
 from pathlib import Path
 
 from pygments.lexers import TextLexer
+from sphinx.application import Sphinx
 from sphinx.highlighting import lexers
 
 from ipm.core.version import VERSION
@@ -30,6 +32,7 @@ nb_output_stderr = "remove"  # ArviZ announces its next version there
 
 default_role = "literal"
 autodoc_typehints = "description"
+python_use_unqualified_type_names = True
 autodoc_typehints_description_target = "documented_params"
 # Windows and macOS would take these for the files of the functions fit and forecast.
 autosummary_filename_map = {"ipm.Fit": "ipm.Fit-class", "ipm.Forecast": "ipm.Forecast-class"}
@@ -52,3 +55,14 @@ html_theme_options: dict[str, list[str]] = {
     "footer_start": [],
     "footer_end": [],
 }
+
+
+def _link_pages(
+    _app: Sphinx, _what: str, _name: str, _object: object, _options: object, lines: list[str]
+) -> None:
+    """A docstring names a page by its file, which `help()` can show. The site links to it."""
+    lines[:] = [re.sub(r"docs/([\w-]+)\.md", r":doc:`/\1`", line) for line in lines]
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", _link_pages)
