@@ -37,8 +37,10 @@ def renewal(female: np.ndarray, life: LifeCycle) -> np.ndarray:
 
 
 def birth_rate_at_capacity(survival: np.ndarray, life: LifeCycle) -> np.ndarray:
+    """Infinite where no pup lives, as when they are crowded far beyond the capacity."""
     female = by_sex(survival)[..., 0, :]
-    return 2 * (1 - female[..., -1]) / renewal(female, life)
+    with np.errstate(divide="ignore"):
+        return 2 * (1 - female[..., -1]) / renewal(female, life)
 
 
 def growth_rate(survival: np.ndarray, birth_rate: np.ndarray, life: LifeCycle) -> np.ndarray:

@@ -13,6 +13,7 @@ from benchmarks.other_studies import known_catches, with_ages
 from ipm.inference.posterior import dynamics_of
 from ipm.model.continuous import run_process
 from ipm.model.dynamics import Dynamics
+from ipm.model.harvest_limit import TypicalHunt
 from ipm.model.index import StudyIndex
 from ipm.model.quantities import reported_quantities
 from ipm.model.streams.record import predictions
@@ -116,6 +117,21 @@ def test_crowded_pups_stop_growth_at_the_capacity_and_leave_births_alone(power):
     # An unhunted stock grows fastest near the stock with the largest surplus.
     largest = reported_quantities(Dynamics(index, values | states))["largest_surplus_stock"][0]
     assert seals[np.diff(seals).argmax()] == pytest.approx(largest, rel=0.12)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_stock_so_crowded_that_no_pup_lives_has_no_critical_harvest():
+    model = {"density_acts_on": "pup_survival", "density_power": 4, "year_effects": []}
+    priors = {"carrying_capacity": {"family": "fixed", "value": 4000}}
+    plan = Stock(500, 0, 15, bag=10).plan(model=model | {"demographic_noise": False}, priors=priors)
+    index = StudyIndex(plan.settings, plan.counts)
+    values = _true_values(plan, {"initial_population": 500, "adult_survival": 0.95})
+    states = run_process(Dynamics(index, values), {"effort_noise": np.zeros((1, 14))})
+    dynamics = Dynamics(index, values | states)
+    assert dynamics.crowded_survival(np.array([40_000.0]))[0, 0] == 0
+    sparse, crowded = TypicalHunt(dynamics).critical_harvest(np.array([[500.0, 40_000.0]]))[0]
+    assert sparse > 0
+    assert crowded == 0
 
 
 EXAMINED, MATURITY = "year,age,examined,with_pup\n", "year,age,mature\n"
