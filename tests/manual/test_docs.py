@@ -16,6 +16,7 @@ import pytest
 from conftest import DOCS
 
 import ipm
+from ipm.core.cores import using_cores
 from ipm.files.cells import InputOptions
 from ipm.files.config import validate
 from ipm.management import advice
@@ -58,7 +59,8 @@ def test_the_yearly_update(cli, tmp_path, monkeypatch):
         for line in lines:
             words = shlex.split(line)[1:]
             short = ["--chains", 2, "--warmup", 100, "--draws", 100] if words[0] == "assess" else []
-            done = cli(*words, *short)
+            with using_cores(1):  # a worker would not see the patches
+                done = cli(*words, *short)
             assert done.code == 0, done.err
     first, second = (pd.read_csv(f"run-{year}/recommendation.csv").iloc[0] for year in (2025, 2026))
     assert (first["quota"], second["quota"], second["rate"]) == (920, 1058, first["rate"])
