@@ -184,7 +184,7 @@ transformed parameters {
     }
     #include coordinates/effort.stan
 
-    // The first census has the stable structure of its own birth rate, less that year's luck.
+    // The first census has the stable structure of its own birth rate, less that year's effect.
     birth_rate[1] = crowded_birth_rate(sparse_birth_rate[1], failure, crowding, initial_population);
     vector[n_classes] first_mortality = mortality;
     if (crowds_pups) {
@@ -236,13 +236,13 @@ transformed parameters {
         log_season_effort[s] = log_pressure - log_exposure;
         expected_landed[k] = has_quota[h] ? expected_bag(quota_left, log_pressure)
                                           : exp(log_pressure);
-        vector[n_classes] take = expected_harvest(expected_landed[k] / landed_share[h],
-                                                  risk[ : , s], exposed);
+        vector[n_classes] season_kill = expected_harvest(expected_landed[k] / landed_share[h],
+                                                         risk[ : , s], exposed);
         if (is_selective) {
-          take = within_reach(take, exposed);
+          season_kill = within_reach(season_kill, exposed);
         }
-        expected_kill[(n_classes * (k - 1) + 1):(n_classes * k)] = take;
-        unhunted -= take;
+        expected_kill[(n_classes * (k - 1) + 1):(n_classes * k)] = season_kill;
+        unhunted -= season_kill;
       }
       #include steps/deaths.stan
       birth_rate[t + 1] = crowded_birth_rate(sparse_birth_rate[t + 1], failure, crowding,

@@ -286,7 +286,7 @@ class Dynamics:
         before = self.between(self.past_shifts(0), self.past_shifts(0))
         year = int(self.index.years[0])
         survival = self.crowded_survival(population)
-        # One year's luck in births does not shape all the ages.
+        # One year's effect on births does not shape all the ages.
         usual = before.usual_birth_rate(year) * self.crowding_factor(population)
         structure = stable_structure(survival, growth_rate(survival, usual, before.life))
         return population[:, None] * structure, before.birth_rate(year, population)

@@ -20,11 +20,11 @@ vector expected_harvest(real killed, vector risk, vector exposed) {
 }
 
 /**
- * A hunt of a few classes may take most of one. This bends its take off before none are left, and
- * changes a take of half the class by a twentieth of a percent.
+ * A hunt of a few classes may take most of one. This bends its kill off before none are left, and
+ * changes a kill of half the class by a twentieth of a percent.
  */
-vector within_reach(vector take, vector exposed) {
-  return take ./ sqrt(sqrt(sqrt(1 + square(square(square(take ./ exposed))))));
+vector within_reach(vector kill, vector exposed) {
+  return kill ./ sqrt(sqrt(sqrt(1 + square(square(square(kill ./ exposed))))));
 }
 
 /** The share of each class that known catches would kill. `risk` has a column for each hunt. */

@@ -9,9 +9,9 @@ vector survey_log_lik(vector counts, vector expected, vector cv_squared) {
          + counts .* log(ratio) - (counts + dispersion) .* log1p(ratio);
 }
 
-/** Reported bags, normal around the seals landed (Eq. 17). `luck` adds a Poisson variance. */
-vector bag_log_lik(vector bags, vector landed, real cv, real luck) {
-  vector[rows(bags)] variance = landed .* (square(cv) * landed + luck);
+/** Reported bags, normal around the seals landed (Eq. 17), with or without a Poisson variance. */
+vector bag_log_lik(vector bags, vector landed, real cv, real poisson_weight) {
+  vector[rows(bags)] variance = landed .* (square(cv) * landed + poisson_weight);
   return -0.5 * (square(bags - landed) ./ variance + log(2 * pi() * variance));
 }
 

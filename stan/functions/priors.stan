@@ -6,7 +6,7 @@
  */
 real prior_log_density(real x, int family, vector spec) {
   real width = prior_upper(spec) - prior_lower(spec);
-  if (family == 2) return -log(width);
+  if (family == 2) return -log(width);  // uniform
   if (family == 3) return normal_lpdf(x | spec[1], spec[2]);
   if (family == 4) return lognormal_lpdf(x | log(spec[1]), spec[2]);
   if (family == 5) {
@@ -16,7 +16,7 @@ real prior_log_density(real x, int family, vector spec) {
   if (family == 7) return exponential_lpdf(x | 1 / spec[1]);
   if (family == 8) return cauchy_lpdf(x | spec[1], spec[2]);
   if (family == 9) return student_t_lpdf(x | spec[3], spec[1], spec[2]);
-  return 0;
+  return 0;  // a fixed value
 }
 
 real prior_lower(vector spec) {

@@ -155,7 +155,7 @@ def test_expected_harvest():
 
 
 def test_within_reach():
-    share = call("within_reach", take=[10.0, 50, 100, 300], exposed=[100.0] * 4) / 100
+    share = call("within_reach", kill=[10.0, 50, 100, 300], exposed=[100.0] * 4) / 100
     assert_allclose(share[:2], [0.1, 0.5], rtol=5e-4)
     assert 0.9 < share[2] < share[3] < 1
 
@@ -169,7 +169,7 @@ def test_catch_rates():
 
 def test_reachable():
     rates = np.array([0.1, 0.5, 1, 3])
-    taken = call("within_reach", take=rates, exposed=np.ones(4))
+    taken = call("within_reach", kill=rates, exposed=np.ones(4))
     assert_allclose(call("reachable", rates=rates) * rates, taken)
 
 
@@ -384,9 +384,9 @@ def test_survey_log_lik():
     assert_allclose(found, stats.nbinom.logpmf([0, 900], [2, 25], [2 / 7, 25 / 1025]))
 
 
-@pytest.mark.parametrize(("luck", "variance"), [(0.0, 25), (1.0, 125)])
-def test_bag_log_lik(luck, variance):
-    found = call("bag_log_lik", bags=[95.0], landed=[100.0], cv=0.05, luck=luck)
+@pytest.mark.parametrize(("poisson_weight", "variance"), [(0.0, 25), (1.0, 125)])
+def test_bag_log_lik(poisson_weight, variance):
+    found = call("bag_log_lik", bags=[95.0], landed=[100.0], cv=0.05, poisson_weight=poisson_weight)
     assert_allclose(found, stats.norm.logpdf(95, 100, np.sqrt(variance)))
 
 
