@@ -127,10 +127,13 @@ def _pack(table: pd.DataFrame) -> xr.Dataset:
 
 def _unpack(node: xr.DataTree | xr.DataArray) -> pd.DataFrame:
     index = pd.Index(node["row"].to_numpy(), name="row")
-    table = pd.DataFrame(index=index)
+    columns = {}
     for name, array in node.data_vars.items():
         numeric = array.dtype.kind in "fi"
-        column = pd.Series(array.to_numpy(), index, dtype=None if numeric else object)
-        table[name] = column if numeric else column.where(column != "")
+        values = array.to_numpy().astype(array.dtype if numeric else object)
+        if not numeric:
+            values[values == ""] = np.nan
+        columns[name] = pd.Series(values, index, dtype=values.dtype)
+    table = pd.DataFrame(columns, index)
     table.attrs.update(node.attrs)
     return table

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from ipm.files.reader import problem_at
@@ -14,6 +15,8 @@ def dates_of(table: pd.DataFrame) -> pd.Series:
 
 def with_census_times(table: pd.DataFrame, options: ModelOptions) -> pd.DataFrame:
     """With the `year` of each row's census and, if it is dated, its `after_months` from that."""
+    if table["date"].isna().all():  # the usual case, and working with dates is slow
+        return table.assign(year=table["year"].astype(float), after_months=np.nan)
     dates = dates_of(table)
     years = options.census_years(dates.dt.year, dates.dt.month)
     months = 12 * (dates.dt.year - years) + dates.dt.month - options.census_month

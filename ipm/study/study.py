@@ -203,7 +203,8 @@ def _checksum(tables: Tables) -> str:
     digest = hashlib.sha256()
     for name, table in tables.items():
         digest.update(f"{name} {list(table)}".encode())
-        digest.update(pd.util.hash_pandas_object(pd.DataFrame(table)).to_numpy().tobytes())
+        if len(table):
+            digest.update(pd.util.hash_pandas_object(pd.DataFrame(table)).to_numpy().tobytes())
     return digest.hexdigest()
 
 
