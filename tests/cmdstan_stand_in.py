@@ -1,6 +1,6 @@
 """Takes CmdStan's arguments and files, and writes its CSV file, with the embedded engine's draws.
 
-No registry has a whole CmdStan. With this in an executable's place, cmdstanpy itself runs.
+A real executable takes minutes to compile. With this in its place, cmdstanpy itself runs.
 """
 
 import json

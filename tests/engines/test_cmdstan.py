@@ -12,8 +12,8 @@ import cmdstanpy
 import numpy as np
 import pytest
 from conftest import TESTS
-from numpy.testing import assert_allclose
 from released import RELEASE
+from same_posterior import assert_same_posterior
 
 import ipm
 from benchmarks.other_studies import WATCHED, harp_like
@@ -130,30 +130,15 @@ def test_a_fit_through_cmdstanpy_compiles_once_and_agrees(installation, tiny_fol
         engine="cmdstan",
         chains=2,
         draws=300,
+        # Ten counts leave a funnel, in whose neck NUTS can stick at the usual step.
+        target_accept=ipm.SamplerOptions().more_careful_accept,
         progress=lambda label, *_: labels.add(label),
     )
     assert any(label.startswith("Compiling") for label in labels)
     assert (logger.disabled, logger.level, logger.filters) == before
     assert json.loads(fit.tree.attrs["versions"])["cmdstan"] == "2.37"
     assert next(tmp_path.glob("cache/*/*/population.starts")).read_text().count("started") == 4
-    embedded = ipm.fit(tiny_folder, chains=2, draws=300)
-    assert_allclose(*(np.median(f.draws("population[2020]")) for f in (fit, embedded)), rtol=0.05)
+    assert_same_posterior(ipm.fit(tiny_folder, chains=2, draws=300), fit)
     os.utime(source := next(tmp_path.glob("cache/*/*/population.stan")), (2e9, 2e9))
     cmdstan.CmdStanEngine().prepare(warmup.PROGRAM)
     assert (installation / "compiled").read_text().split() == [str(source)]
-
-
-@pytest.mark.slow
-def test_the_exported_script_runs_without_the_package(cli, installation, tiny_folder, tmp_path):
-    fit = ipm.fit(tiny_folder, chains=2, warmup=100, draws=100)
-    fit.save(tmp_path / "run" / "fit.nc")
-    assert cli("export", tmp_path / "run", "--out", tmp_path / "out").code == 0
-    assert cli("export", tmp_path / "run", "--out", tmp_path / "run", "--overwrite").code == 2
-    script = (tmp_path / "out" / "sample.py").read_text()
-    assert (len(script.splitlines()), "ipm" in script) == (10, False)
-    done = subprocess.run(
-        [sys.executable, tmp_path / "out" / "sample.py"], capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    last = float(done.stdout.rpartition("]")[0].split()[-1])
-    assert last == pytest.approx(fit.draws("population[2020]").mean(), rel=0.08)

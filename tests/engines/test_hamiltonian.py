@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from same_posterior import assert_same_posterior
 from scipy import stats
 
 import ipm
@@ -101,8 +102,4 @@ def test_paths_and_stans_nuts_find_the_same_posterior(tiny_folder):
     )
     assert "halvings" in own.tree["sample_stats"]
     assert "halvings" not in stans.tree["sample_stats"]
-    varying = own.estimates.query("upper > lower")
-    for name, row in varying.iterrows():
-        below = (stans.draws(name) < row["median"]).mean()
-        error = 0.5 * np.sqrt(1 / row["ess_bulk"] + 1 / stans.estimates.loc[name, "ess_bulk"])
-        assert abs(below - (own.draws(name) < row["median"]).mean()) < 4.5 * error, name
+    assert_same_posterior(own, stans)
