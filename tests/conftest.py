@@ -4,8 +4,6 @@ import os
 import shutil
 import signal
 import sys
-import warnings
-from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,14 +12,13 @@ import pytest
 os.environ["STANLI_NO_INTERPRETER"] = "1"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import xarray as xr
-from any_study import stand_in
-
 import ipm
 from benchmarks.measure import real_stock
 from ipm.cli import main
 from ipm.core.bundled import EXAMPLE_STUDY, KIN_STUDY
 from ipm.core.cores import using_cores
+
+pytest_plugins = ["shortcuts"]
 
 TESTS = Path(__file__).parent
 INPUT_CASES = TESTS / "cases" / "input"
@@ -189,40 +186,3 @@ def fit_with_status(short_fit):
 def from_prophet(need):
     spec = need(importlib.util.find_spec("prophet"), "prophet's wheel")
     return lambda name: need(next(Path(spec.origin).parent.rglob(name), None), name)
-
-
-@pytest.fixture
-def standing_in(monkeypatch):
-    """No sampler runs, every fit counts as converged and matching, futures are few and short, and
-    no figure is rendered."""
-
-    def in_turn(tasks):
-        yield from ((name, task()) for name, task in tasks.items())
-
-    def unsaved(chart, *_):
-        return {"kind": "Chart", "name": chart.name, "caption": chart.caption, "alt": chart.alt}
-
-    for module in ("refits.runner", "management.reference", "checks.alarm", "runs.fitting"):
-        monkeypatch.setattr(f"ipm.{module}.sample_posterior", stand_in)
-    for module in ("refits.runner", "management.loop.running"):
-        monkeypatch.setattr(f"ipm.{module}.opened_place", lambda *_: nullcontext(in_turn))
-    for name, value in {
-        "checks.prior_influence._PRIOR_DRAWS": 400,
-        "inference.labelling.saved_tuning": lambda *_: xr.Dataset(),
-        "inference.posterior.Fit.converged": True,
-        "management.recommendation.evidence.reason_to_withhold": lambda *_: "",
-        "management.recommendation.recommending.FIRST_FUTURES": 30,
-        "management.recommendation.tuning.FIRST_FUTURES": 30,
-        "management.recommendation.tuning.MOST_FUTURES": 30,
-        "management.recommendation.tuning.GOAL_YEARS": 3,
-        "management.recommendation.tuning.LIMIT_YEARS": 10,
-        "management.advice._COMPARISON_DRAWS": 30,
-        "management.advice._CURVE_POINTS": 3,
-        "management.limits._LONG_RUN_YEARS": 3,
-        "management.search._PRECISION": 0.2,
-        "report.html.save_chart": unsaved,
-    }.items():
-        monkeypatch.setattr(f"ipm.{name}", value)
-    with using_cores(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield

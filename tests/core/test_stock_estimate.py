@@ -91,6 +91,7 @@ def test_a_rules_first_quota_follows_its_rate(pups):
     assert first_quota(0.04) == pytest.approx(4 * first_quota(0.01), abs=3)
 
 
+@pytest.mark.usefixtures("without_netcdf")
 def test_the_loop_of_pup_counts_says_what_it_assumes(pups):
     found = ipm.evaluate(pups, rules=["pbr"], worlds=["as-fitted"], years=6, futures=40)
     assert found.tables["survey_worth"]["survey_every"].tolist() == [4, 12]
@@ -136,6 +137,7 @@ def test_the_filter_covers_the_truth_with_any_series(name, request):
     assert_allclose([errors.mean(), errors.std()], [0, 1], atol=0.2)
 
 
+@pytest.mark.usefixtures("without_netcdf")
 def test_a_function_is_told_each_years_stock_by_all_series(several):
     def rule(history):
         assert np.isfinite(history.stock_estimates).all()

@@ -109,6 +109,7 @@ def inside(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", SAID)
+@pytest.mark.usefixtures("blank_figures")
 def test_the_command_says_what_it_made_of_the_file(cli, inside, request, name):
     command, code, words = SAID[name]
     inside(name)

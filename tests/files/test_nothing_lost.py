@@ -185,6 +185,7 @@ NAMES = [
 
 
 @pytest.mark.parametrize("seed", range(14))
+@pytest.mark.usefixtures("blank_figures", "without_netcdf")
 def test_no_command_changes_a_users_files(cli, tiny_folder, saved_run, tmp_path, seed):
     rng, out = np.random.default_rng(seed), tmp_path / "work" / "out"
     cli("data", "example", photos := tmp_path / "photos", "--kind", "photo-id")

@@ -130,6 +130,7 @@ def test_a_tuned_rule_keeps_its_risk_and_a_reckless_one_fails(fit):
     assert tables["catch_and_risk"]["risk"].is_monotonic_increasing
 
 
+@pytest.mark.usefixtures("without_netcdf")
 def test_it_says_when_no_setting_is_safe(short_fit):
     goal = {"kind": "capacity", "share_of_capacity": 0.9}
     results = ipm.evaluate(
@@ -206,6 +207,7 @@ def test_the_command_runs_own_rules_resumes_and_marks_an_unconverged_fit(cli, ru
     assert {path: path.stat().st_mtime_ns for path in stamps} == stamps != {}
 
 
+@pytest.mark.usefixtures("few_futures", "blank_figures", "without_netcdf")
 def test_the_report_shows_the_tuned_quotas_and_the_sheet_does_not(cli, run, tmp_path):
     (trials := tmp_path / "trials.toml").write_text(
         'defaults = false\nrules = ["constant"]\nworlds = ["die-off"]\nfutures = 50'
@@ -227,6 +229,7 @@ def test_a_collapse_fails_though_no_rule_could_stop_it(fit):
     assert "90% fewer pups survive" in results.tables["worlds_tried"]["what_goes_wrong"][0]
 
 
+@pytest.mark.usefixtures("without_netcdf", "blank_figures")
 def test_the_faults_are_laid_on_the_fit_with_year_effects(short_fit, tmp_path):
     worlds = ["as-fitted", "variable", "few-surveys"]
     results = ipm.evaluate(short_fit, tmp_path, rules=["constant"], worlds=worlds, **QUICK)

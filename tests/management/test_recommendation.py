@@ -15,6 +15,7 @@ from scipy import stats
 
 import ipm
 from benchmarks.ordinary_studies import Stock
+from ipm.core.cores import using_cores
 from ipm.inference.posterior import dynamics_of
 from ipm.management.goals import for_stock
 from ipm.management.recommendation import later_years
@@ -32,7 +33,7 @@ SHARES = {"north": 3, "south": 1}
 
 @pytest.fixture(scope="module", autouse=True)
 def short_fits_count_as_converged():
-    with pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch, using_cores(1):  # a worker would not see it
         patch.setattr(ipm.Fit, "converged", True)
         yield
 
@@ -220,6 +221,7 @@ def test_the_critical_harvest_is_for_its_printed_split(fit):
         assert 0.43 < (seals[15] < seals[1]).mean() < 0.57
 
 
+@pytest.mark.usefixtures("no_sections")
 def test_pbr_is_the_standard_one_and_the_whole_advice_without_a_hunt(fit, tmp_path):
     found = ipm.recommend(fit, ipm.Plan(advice={"goal": "pbr", "bycatch": 50}), futures=200)
     least = np.quantile(fit.draws("population[2025]"), 0.2)
@@ -263,13 +265,11 @@ def test_a_fit_that_misses_its_counts_or_has_not_converged_is_withheld(fit, monk
     assert ipm.recommend(fit).reason == "The fit has not converged."
 
 
+@pytest.mark.usefixtures("few_futures", "no_sections", "without_netcdf")
 def test_advise_makes_the_reference_fit_once_and_can_skip_it(
     cli, tiny_folder, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("ipm.management.recommendation.tuning.FIRST_FUTURES", 100)
-    monkeypatch.setattr("ipm.management.recommendation.tuning.MOST_FUTURES", 100)
     run, quick = tmp_path / "run", ["--years", 3, "--draws", 20]
-    monkeypatch.setattr("ipm.report.page.sections", lambda *_: iter(()))
     ipm.fit(tiny_folder, chains=1, warmup=80, draws=150).save(run / "fit.nc")
     assert cli("advise", run, *quick, "--no-recommend").code == 0
     assert not {"reference.nc", "recommendation.csv"} & {path.name for path in run.iterdir()}
@@ -409,6 +409,7 @@ def test_format_2_gets_scenarios_and_thresholds_that_suit_the_stock(advice, run)
         {"birth_rate_factor": 0.8},
     ],
 )
+@pytest.mark.usefixtures("without_netcdf")
 def test_any_stress_serves_in_a_forecast_the_solver_and_the_loop(fit, stress):
     scenario = ipm.Scenario(name="stress", full_take=True, **stress)
     plan = ipm.Plan(years=6, scenarios=[scenario], advice={"probability": 0.6})
@@ -426,6 +427,7 @@ def a_share_of_the_counts(history, rate):
     return rate * history.stock_estimates[np.isfinite(history.stock_estimates)][-1]
 
 
+@pytest.mark.usefixtures("without_netcdf")
 def test_any_rule_serves_in_a_forecast_the_solver_and_the_loop(fit):
     rules = [
         {"kind": "pbr"},

@@ -15,8 +15,6 @@ import pandas as pd
 import pytest
 from conftest import DOCS
 
-import ipm
-from ipm.core.cores import using_cores
 from ipm.files.cells import InputOptions
 from ipm.files.config import validate
 from ipm.management import advice
@@ -43,10 +41,9 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.S)
 
 
+@pytest.mark.usefixtures("counting_as_converged", "no_sections", "without_netcdf")
 def test_the_yearly_update(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(advice, "_COMPARISON_DRAWS", 120)
-    monkeypatch.setattr(ipm.Fit, "converged", True)
-    monkeypatch.setattr("ipm.report.page.sections", lambda *_: iter(()))
     monkeypatch.setattr("ipm.management.recommendation.tuning.FIRST_FUTURES", 200)
     monkeypatch.chdir(tmp_path)
     text = (DOCS / "yearly-update.md").read_text("utf-8")
@@ -59,8 +56,7 @@ def test_the_yearly_update(cli, tmp_path, monkeypatch):
         for line in lines:
             words = shlex.split(line)[1:]
             short = ["--chains", 2, "--warmup", 100, "--draws", 100] if words[0] == "assess" else []
-            with using_cores(1):  # a worker would not see the patches
-                done = cli(*words, *short)
+            done = cli(*words, *short)
             assert done.code == 0, done.err
     first, second = (pd.read_csv(f"run-{year}/recommendation.csv").iloc[0] for year in (2025, 2026))
     assert (first["quota"], second["quota"], second["rate"]) == (920, 1058, first["rate"])

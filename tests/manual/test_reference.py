@@ -48,6 +48,7 @@ def documented():
 
 
 @pytest.mark.parametrize(("name", "thing"), documented().items(), ids=documented())
+@pytest.mark.usefixtures("blank_figures", "without_netcdf", "few_futures")
 def test_each_public_name_is_explained_and_its_example_runs(
     name, thing, folders, monkeypatch, reference_data
 ):

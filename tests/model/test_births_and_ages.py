@@ -68,6 +68,7 @@ def test_each_likelihood_worked_by_hand(fit):
     assert_allclose(found("age_counts"), by_hand)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_each_stream_is_checked_left_out_peeled_saved_and_drawn(fit, tmp_path):
     checks = ipm.check(fit)
     assert set(checks.loo["stream"]) >= STREAMS

@@ -78,6 +78,7 @@ def test_an_unmanaged_hunt_gets_no_quota_and_goes_on_beside_it(fit, tmp_path):
     assert "Hunts that are not managed take" in page
 
 
+@pytest.mark.usefixtures("without_netcdf")
 def test_the_loop_sets_quotas_on_the_managed_hunts_alone(fit):
     loop = ipm.evaluate(fit, rules=["assessment"], worlds=["die-off"], years=5, futures=20)
     tuned = loop.tables["tuned"].iloc[0]
@@ -141,14 +142,14 @@ def test_one_failed_count_makes_no_catch_impossible():
     assert hunted(dict.fromkeys(YEARS[:-1], 300), tables=tables).counts["catch"].sum() == 3000
 
 
-def test_a_lasting_change_lasts_if_the_future_is_recent(tmp_path, monkeypatch):
+@pytest.mark.usefixtures("counting_as_converged", "no_sections")
+def test_a_lasting_change_lasts_if_the_future_is_recent(tmp_path):
     study = ipm.load_study(TESTS / "cases" / "studies" / "changed-period")
     assert 'Add future = "recent"' in warnings_of(study)
     effects = [{"rate": "mortality", "covariate": "recent", "future": "recent"}]
     lasting = study.with_settings({"effects": effects})
     assert "future" not in warnings_of(lasting)
     fit, growth = ipm.fit(study, **SHORT), {}
-    monkeypatch.setattr(ipm.Fit, "converged", True)
     as_fitted = ipm.Plan(advice={"reference": "as-fitted"})
     ipm.write_report(fit, tmp_path, ipm.recommend(fit, as_fitted, futures=50))
     assert "is taken not to last" in (tmp_path / "advice.html").read_text("utf-8")

@@ -122,6 +122,7 @@ def test_ice_and_covariates_reach_the_forecast(icy, tmp_path):
         ipm.forecast(icy, [ipm.Scenario(name="s", covariates={"fod": {"trend": 1}})])
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_report_shows_survival_by_year_and_what_rests_on_a_prior(icy, tmp_path):
     page = ipm.write_report(icy, tmp_path / "run").read_text()
     for text in (
@@ -184,6 +185,7 @@ def test_a_variant_that_switches_a_part_off_drops_its_prior(example):
     ].settings.model.varying_rates == ["mortality"]
 
 
+@pytest.mark.usefixtures("blank_figures", "without_netcdf")
 def test_the_alarm_sounds_for_a_fall_that_constant_survival_cannot_make(cli, tmp_path):
     study = Stock(5000, 4, 14).simulate(1, {"survey_noise": 0.05}, model={"year_effects": []}).study
     surveys = study.tables["surveys"]
@@ -229,6 +231,7 @@ def test_a_verdict_never_shows_a_failure_as_equal_to_its_limit(short_fit):
 @pytest.mark.parametrize(
     "flags", [("--chains", 1, "--draws", 8), ("--chains", 1, "--draws", 4, "--warmup", 10)]
 )
+@pytest.mark.usefixtures("without_netcdf", "blank_figures")
 def test_the_shortest_fits_are_assessed(cli, tiny_folder, tmp_path, flags):
     assert cli("assess", tiny_folder, "--out", tmp_path / "run", *flags).code == 3
 

@@ -66,6 +66,7 @@ def test_earlier_maturity_is_a_variant_that_raises_growth(example):
     assert growth[1] > growth[0] + 0.3
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_each_new_stream_is_checked_refitted_without_and_reported(watched, tmp_path):
     streams = {"haulout", "survival", "bycatch", "abundance"}
     checks = ipm.check(watched)

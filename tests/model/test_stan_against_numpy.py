@@ -54,7 +54,7 @@ def awkward(example):
     return assemble(example.settings, tables).with_settings(changes)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def with_kin(kin_example):
     """Every kind of term: live parents, fathers, two terms in a cell, and outside estimates."""
     estimates = pd.DataFrame(
@@ -70,7 +70,7 @@ def with_kin(kin_example):
     return study.with_settings({"kin": kin, "leave_out": [{"stream": "kin", "years": [2020]}]})
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def more_ages(with_kin):
     model = {
         "oldest_age": 8,
@@ -83,17 +83,17 @@ def more_ages(with_kin):
     return with_kin.with_settings({"model": model, "samples": samples, "selectivity_prior": prior})
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def every_stream():
     return WATCHED.simulate(1).study
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def free_hunts():
     return harp_like(years=12, oldest_age=9).study
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def series():
     """Every group and share seen, on ice, with repeats and each kind of extra error."""
     plan = ipm.simulate(three_series(ice=True)).study
@@ -122,7 +122,7 @@ def series():
     return ipm.Study.from_tables(tables, stated)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def series_with_constant_survival():
     return ipm.simulate(three_series()).study.with_settings({"model": {"year_effects": []}})
 
@@ -142,28 +142,28 @@ def with_effects(study, **model):
     return assemble(study.settings, {**study.tables, "covariates": food}).with_settings(changes)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def varying(with_kin):
     return with_effects(with_kin)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def varying_without_trend(kin_example):
     return with_effects(kin_example, birth_trend=False, demographic_noise=False)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def general(kin_example):
     return with_effects(kin_example, defaults="general")
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def ages_and_a_die_off():
     rates = ["mortality", "pup_mortality", "births"]
     return ipm.simulate(with_ages(year_effects=rates)).study
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def crowded_pups():
     """With maturity by year, a missing bag, a hunt by effort, and no demographic noise."""
     maturity = {"year": [2008, 2008, 2020, 2020], "age": [4, 5] * 2, "mature": [0.6, 1, 0.2, 0.9]}
@@ -179,7 +179,7 @@ def crowded_pups():
     return assemble(study.settings, {**study.tables, "harvest": harvest.drop(harvest.index[5])})
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def known_with_kin(kin_example):
     """Sampled seals, quotas, the published noise, and crowded births."""
     hunts = {name: {"catch": "known"} for name in kin_example.settings.hunts}

@@ -60,6 +60,7 @@ def test_the_published_variants_change_what_their_names_say(example):
     assert all(study.counts.attrs == example.counts.attrs for study in studies.values())
 
 
+@pytest.mark.usefixtures("without_netcdf", "blank_figures")
 def test_only_adds_to_a_folder_and_repeats_only_what_changed(
     cli, tiny_folder, tmp_path, monkeypatch
 ):
@@ -129,6 +130,7 @@ def test_a_crashed_fit_is_named_and_the_rest_go_on_and_lengthen(tiny_folder, tmp
     assert ipm.load_fit(refits["b"].folder).options.draws > 10
 
 
+@pytest.mark.usefixtures("without_netcdf")
 def test_exact_loo_replaces_the_flagged_points(cli, tiny_folder, tmp_path):
     run = tmp_path / "run"
     cli("fit", tiny_folder, "--out", run, "--chains", 2, "--warmup", 100, "--draws", 400)
@@ -164,6 +166,7 @@ def test_mohns_rho_and_mase_by_hand():
     assert_allclose(hindcast_skill(pd.DataFrame([hindcast]))[["mase", "coverage_95"]], [[0.5, 0]])
 
 
+@pytest.mark.usefixtures("few_futures", "without_netcdf", "blank_figures")
 def test_retrospective_command(cli, tiny_folder, tmp_path):
     assert cli("retrospective", tiny_folder, "--out", tmp_path / "out", "--peels", 9).code == 2
     cli("retrospective", tiny_folder, "--out", tmp_path / "out", "--peels", 1, *QUICK)
@@ -331,11 +334,11 @@ def test_an_outdated_refit_says_what_changed(example, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("counting_as_converged")
 def test_refits_judge_the_runs_own_goal_and_recommend_a_quota(
     cli, tiny_folder, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(advice, "_COMPARISON_DRAWS", 120)
-    monkeypatch.setattr(ipm.Fit, "converged", True)
     monkeypatch.setattr("ipm.management.recommendation.tuning.FIRST_FUTURES", 100)
     monkeypatch.setattr("ipm.management.recommendation.tuning.MOST_FUTURES", 100)
     monkeypatch.setattr("ipm.management.recommendation.evidence.reason_to_withhold", lambda *_: "")

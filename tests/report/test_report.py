@@ -111,8 +111,8 @@ def test_the_report_works_offline_and_keeps_names_as_text(cli, need, example_fol
     assert all(map(RUN.covers, set(files_under(run)) - {".ipm-files"}))
 
 
-def test_the_fullest_sheet_prints_on_one_page(need, fit_with_status, tmp_path, monkeypatch):
-    monkeypatch.setattr(ipm.Fit, "converged", True)
+@pytest.mark.usefixtures("counting_as_converged")
+def test_the_fullest_sheet_prints_on_one_page(need, fit_with_status, tmp_path):
     fit, plan = fit_with_status, ipm.Plan(advice={"reference": "as-fitted", "limit": 9000})
     tables = checks_for_advice(fit) | ipm.recommend(fit, plan, futures=100).tables
     reason = "A reason that is as long as that of a rule which was set in an earlier year. " * 5
@@ -135,8 +135,8 @@ def test_the_fullest_sheet_prints_on_one_page(need, fit_with_status, tmp_path, m
 
 
 @pytest.mark.parametrize("steps", [8, pytest.param(24, marks=pytest.mark.slow)])
-def test_no_page_mixes_two_plans_or_fits_unmarked(cli, tiny_folder, tmp_path, monkeypatch, steps):
-    monkeypatch.setattr("ipm.report.page.sections", lambda *_: iter(()))
+@pytest.mark.usefixtures("few_futures", "no_sections", "without_netcdf")
+def test_no_page_mixes_two_plans_or_fits_unmarked(cli, tiny_folder, tmp_path, steps):
     rng, run = np.random.default_rng(1), tmp_path / "run"
     fit = [
         "fit",
@@ -166,6 +166,7 @@ def test_no_page_mixes_two_plans_or_fits_unmarked(cli, tiny_folder, tmp_path, mo
         assert len(set(re.findall(r"plan-[0-9a-f]{8}", current))) <= 1
 
 
+@pytest.mark.usefixtures("few_futures", "blank_figures", "without_netcdf")
 def test_a_study_without_a_stream_gets_no_section_for_it(cli, tiny_folder, tmp_path):
     run = tmp_path / "run"
     cli("fit", tiny_folder, "--out", run, "--chains", 2, "--warmup", 60, "--draws", 60)

@@ -17,9 +17,8 @@ ONLY = ["--only", "adult-survival-lower", "--no-recommend"]
 
 
 @pytest.fixture(autouse=True)
-def quickly(standing_in, monkeypatch, tiny_folder):
-    """Its pages have no sections, and it works beside the study, which is called tiny."""
-    monkeypatch.setattr("ipm.report.page.sections", lambda *_: iter(()))
+def quickly(standing_in, no_sections, without_netcdf, monkeypatch, tiny_folder):
+    """Each test works beside the study, which is called tiny."""
     monkeypatch.chdir(tiny_folder.parent)
     (tiny_folder.parent / "loop.toml").write_text(LOOP)
     (tiny_folder.parent / "plan.toml").write_text("years = 3\n")

@@ -94,6 +94,7 @@ def test_the_main_figure_draws_every_series(fit):
     ]
 
 
+@pytest.mark.usefixtures("few_futures", "without_netcdf")
 def test_hindcasts_of_several_series_are_of_the_stock(fit, simulated, tmp_path):
     short = ipm.Runner(ipm.SamplerOptions(chains=1, warmup=100, draws=150), lengthen=False)
     found = ipm.retrospective(fit.study, tmp_path, peels=1, base=fit, runner=short)
@@ -155,6 +156,7 @@ def test_the_alarm_hears_pup_counts():
         assert row["counted_over_predicted"] == pytest.approx(factor, abs=0.08)
 
 
+@pytest.mark.usefixtures("few_futures", "blank_figures", "without_netcdf")
 def test_pages_of_pup_estimates_speak_of_no_survey(tmp_path):
     for stated in ({"model": {"defaults": "general"}}, {"format": 2}):
         tables = {"abundance_estimates": pd.DataFrame(FALLEN["abundance_estimates"])}

@@ -197,6 +197,7 @@ def test_bad_site_counts_exit_2(cli, tmp_path, rows, settings, expected):
     assert (done.code, [part for part in expected if part not in done.err]) == (2, []), done.err
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_sites_are_fitted_reported_saved_and_simulated(tmp_path):
     rng = np.random.default_rng(1)
     table, truth = Coast(years=10).visits(rng)

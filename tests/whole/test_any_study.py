@@ -6,6 +6,7 @@ from typing import get_args
 
 import numpy as np
 import pytest
+import xarray as xr
 from any_study import Generated, stand_in
 from numpy.testing import assert_allclose
 from pydantic import BaseModel
@@ -23,6 +24,7 @@ from ipm.study.tables import TABLES
 QUICK, ALL = 50, 2000
 # These tests build each study twice, and so take only some.
 EVERY = {
+    "test_a_fit_of_it_is_saved_and_opened_whole": 17,
     "test_a_study_written_in_another_way_gives_the_same": 3,
     "test_ten_times_the_seals_give_ten_times_the_advice": 7,
 }
@@ -156,6 +158,7 @@ def assert_more_quota_lands_more_and_leaves_fewer(fit):
             assert landed <= quota
 
 
+@pytest.mark.usefixtures("without_netcdf")
 def test_a_study_goes_through_checks_advice_and_pages(seed, standing_in, tmp_path):
     study = Generated(seed).study()
     assert_every_row_is_fitted_or_named(study)
@@ -184,6 +187,14 @@ def test_a_study_goes_through_checks_advice_and_pages(seed, standing_in, tmp_pat
         results.append(ipm.refit_variants(study, tmp_path / "refits", only=only, **alike))
     assert_plain(ipm.write_report(fit, tmp_path / "pages", *results), study)
     assert_plain(tmp_path / "pages" / "advice.html", study)
+
+
+def test_a_fit_of_it_is_saved_and_opened_whole(seed, standing_in, tmp_path):
+    fit = stand_in(Generated(seed).study())
+    fit.save(tmp_path / "fit.nc")
+    opened = ipm.load_fit(tmp_path / "fit.nc")
+    assert (opened.id, opened.study.settings) == (fit.id, fit.study.settings)
+    xr.testing.assert_equal(opened.tree, fit.tree)
 
 
 def results_of(study):

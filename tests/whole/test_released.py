@@ -94,6 +94,7 @@ def test_every_command_keeps_its_arguments_and_flags(release):
         assert set(now[name]["required"]) <= set(before["required"]), name
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_every_output_keeps_its_columns(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(folder := shutil.copytree(FIXTURES / "format-2", tmp_path / "work"))
     for command in released.COMMANDS:
@@ -105,6 +106,7 @@ def test_every_output_keeps_its_columns(cli, tmp_path, monkeypatch):
     assert {file: names for file, names in lost.items() if names} == {}
 
 
+@pytest.mark.usefixtures("blank_figures", "without_netcdf")
 def test_every_output_keeps_its_rows_and_gains_columns_only_at_its_end(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(folder := shutil.copytree(RELEASE_0_2, tmp_path / "work"))
     for command in released.COMMANDS_0_2:
