@@ -20,6 +20,15 @@ _LARGEST_REMEMBERED = 20e6  # bytes
 _PICKLED = b"a pickled fit"
 
 
+def quick_then_slow(quick, cases):
+    """For `parametrize`: the first few cases are quick tests, and the others slow ones."""
+    rows = [case if isinstance(case, tuple) else (case,) for case in cases]
+    return [
+        pytest.param(*row, marks=[] if at < quick else [pytest.mark.slow])
+        for at, row in enumerate(rows)
+    ]
+
+
 @pytest.fixture(scope="session", autouse=True)
 def each_fit_is_read_once():
     """NetCDF takes a second to read, and many tests open one fit. New bytes are really read."""

@@ -92,6 +92,7 @@ main()
 """
 
 
+@pytest.mark.slow
 def test_a_run_is_the_same_on_two_cores_without_fork_as_on_one(cli, tiny_folder, tmp_path):
     flags = ["assess", tiny_folder, "--chains", "2", "--warmup", "30", "--draws", "20", "--out"]
     assert cli(*flags, tmp_path / "one", "--cores", 1).code == 3

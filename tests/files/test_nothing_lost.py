@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from shortcuts import quick_then_slow
 
 import ipm
 from ipm.core.errors import SavingError
@@ -184,7 +185,7 @@ NAMES = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", quick_then_slow(7, range(14)))
 @pytest.mark.usefixtures("blank_figures", "without_netcdf")
 def test_no_command_changes_a_users_files(cli, tiny_folder, saved_run, tmp_path, seed):
     rng, out = np.random.default_rng(seed), tmp_path / "work" / "out"

@@ -107,6 +107,7 @@ def write_in_form(study, folder, form):
             csv.writer(file, delimiter=delimiter, lineterminator=form["line_end"]).writerows(rows)
 
 
+@pytest.mark.slow
 @settings(max_examples=40, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(form=FORMS)
 def test_every_form_gives_the_same_study(clean, tmp_path_factory, form):

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
+from shortcuts import quick_then_slow
 
 import ipm
 from benchmarks.ordinary_studies import Stock
@@ -234,6 +235,7 @@ def test_pbr_is_the_standard_one_and_the_whole_advice_without_a_hunt(fit, tmp_pa
     assert f"at most {found.quota} seals in 2026" in text_of(tmp_path / "advice.html")
 
 
+@pytest.mark.slow
 def test_n70_is_judged_against_the_largest_stock_and_a_file_overrides_the_study(fit):
     found = ipm.recommend(
         fit, ipm.Plan(advice={"goal": "n70", "largest_stock": 50_000}), futures=1000
@@ -244,7 +246,9 @@ def test_n70_is_judged_against_the_largest_stock_and_a_file_overrides_the_study(
     assert_same_chance((seals[15] < 35_000).mean().item(), row["risk"], futures=1000)
 
 
-@pytest.mark.parametrize("case", ["falling-hunted", "under-the-limit", "changed-period"])
+@pytest.mark.parametrize(
+    "case", quick_then_slow(1, ["falling-hunted", "under-the-limit", "changed-period"])
+)
 def test_a_stock_that_falls_or_is_under_its_limit_gets_nothing(case):
     study = ipm.load_study(CASES / case)
     model = {"year_effects": ["mortality"], "year_correlation": "estimate"}
@@ -400,14 +404,17 @@ def test_format_2_gets_scenarios_and_thresholds_that_suit_the_stock(advice, run)
 
 @pytest.mark.parametrize(
     "stress",
-    [
-        {"hidden_kills": 0.5},
-        {"abundance_factor": 0.7},
-        {"die_off": 0.4},
-        {"pup_mortality_factor": 2},
-        {"extra_bycatch": 400},
-        {"birth_rate_factor": 0.8},
-    ],
+    quick_then_slow(
+        2,
+        [
+            {"hidden_kills": 0.5},
+            {"abundance_factor": 0.7},
+            {"die_off": 0.4},
+            {"pup_mortality_factor": 2},
+            {"extra_bycatch": 400},
+            {"birth_rate_factor": 0.8},
+        ],
+    ),
 )
 @pytest.mark.usefixtures("without_netcdf")
 def test_any_stress_serves_in_a_forecast_the_solver_and_the_loop(fit, stress):

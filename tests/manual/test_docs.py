@@ -41,6 +41,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.S)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("counting_as_converged", "no_sections", "without_netcdf")
 def test_the_yearly_update(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(advice, "_COMPARISON_DRAWS", 120)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from conftest import TESTS
 from numpy.testing import assert_allclose
+from shortcuts import quick_then_slow
 
 import ipm
 from benchmarks.ordinary_studies import SUITE, Stock, with_falling_counts
@@ -52,7 +53,9 @@ def test_a_falling_stock_converges_and_is_seen_to_fall():
     assert resolved["priors"]["initial_population"]["median"] == 8700
 
 
-@pytest.mark.parametrize("name", ["100, rising", "1,000, rising, 8 years, samples"])
+@pytest.mark.parametrize(
+    "name", quick_then_slow(1, ["100, rising", "1,000, rising, 8 years, samples"])
+)
 def test_an_ordinary_study_converges_and_covers_its_truth(name):
     simulated = SUITE[name].simulate(1)
     fit = ipm.fit(simulated.study)
@@ -229,11 +232,11 @@ def test_a_verdict_never_shows_a_failure_as_equal_to_its_limit(short_fit):
 
 
 @pytest.mark.parametrize(
-    "flags", [("--chains", 1, "--draws", 8), ("--chains", 1, "--draws", 4, "--warmup", 10)]
+    "flags", quick_then_slow(1, [["--draws", 4, "--warmup", 10], ["--draws", 8]])
 )
 @pytest.mark.usefixtures("without_netcdf", "blank_figures")
 def test_the_shortest_fits_are_assessed(cli, tiny_folder, tmp_path, flags):
-    assert cli("assess", tiny_folder, "--out", tmp_path / "run", *flags).code == 3
+    assert cli("assess", tiny_folder, "--out", tmp_path / "run", "--chains", 1, *flags).code == 3
 
 
 def test_priors_whose_draws_overflow_are_checked(example):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from kin_simulations import GRADUAL_MATURITY, pairs_against_expected
+from shortcuts import quick_then_slow
 
 import ipm
 from ipm.core.bundled import KIN_STUDY
@@ -98,7 +99,9 @@ def test_pooling_agrees_with_listing_every_pair(seed):
     assert (tally["comparisons"].sum(), tally["pairs"].sum()) == ((~kept).sum(), (~kept[::9]).sum())
 
 
-@pytest.mark.parametrize(("hunted", "model"), [(True, {}), (False, {}), (True, GRADUAL_MATURITY)])
+@pytest.mark.parametrize(
+    ("hunted", "model"), quick_then_slow(1, [(True, {}), (False, {}), (True, GRADUAL_MATURITY)])
+)
 def test_simulated_pedigrees_hold_the_expected_pairs(hunted, model):
     table = pairs_against_expected(range(5), hunted, **model)
     assert len(table) == 6

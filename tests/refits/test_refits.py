@@ -130,6 +130,7 @@ def test_a_crashed_fit_is_named_and_the_rest_go_on_and_lengthen(tiny_folder, tmp
     assert ipm.load_fit(refits["b"].folder).options.draws > 10
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_netcdf")
 def test_exact_loo_replaces_the_flagged_points(cli, tiny_folder, tmp_path):
     run = tmp_path / "run"

@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 import pytest
+from shortcuts import quick_then_slow
 
 import ipm
 from ipm.files import moving
@@ -27,11 +28,6 @@ def quickly(standing_in, no_sections, without_netcdf, monkeypatch, tiny_folder):
 @pytest.fixture
 def run(tmp_path):
     return ipm.assess("tiny", tmp_path / "run", "plan.toml")
-
-
-def quick_and_slow(quick, seeds):
-    slow = (pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, seeds))
-    return [*range(quick), *slow]
 
 
 def contents(folder):
@@ -214,7 +210,7 @@ def change_one_thing(study, seed):
     table.to_csv(file, index=False)
 
 
-@pytest.mark.parametrize("seed", quick_and_slow(1, 8))
+@pytest.mark.parametrize("seed", quick_then_slow(1, range(8)))
 def test_after_any_change_an_old_folder_gets_what_a_fresh_one_gets(
     cli, tiny_folder, tmp_path, seed
 ):
@@ -240,7 +236,7 @@ class Killed(BaseException):
     pass
 
 
-@pytest.mark.parametrize("seed", quick_and_slow(1, 12))
+@pytest.mark.parametrize("seed", quick_then_slow(1, range(12)))
 def test_no_history_of_copies_nesting_and_kills_costs_a_users_file(cli, tmp_path, seed):
     rng, mine = np.random.default_rng(seed), set()
     succeeds(cli, "fit", "tiny", "--out", folder := tmp_path / "runs" / "0")

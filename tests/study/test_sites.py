@@ -133,13 +133,9 @@ def test_the_order_of_the_rows_changes_nothing_and_a_saved_study_is_the_same(tmp
     xr.testing.assert_identical(study.counts, ipm.load_study(tmp_path / "study").counts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("rounds", "lost"),
-    [
-        (2, ["date", "site"]),
-        pytest.param(2, ["year", "site"], marks=pytest.mark.slow),
-        pytest.param(1, ["date", "site"], marks=pytest.mark.slow),
-    ],
+    ("rounds", "lost"), [(2, ["date", "site"]), (2, ["year", "site"]), (1, ["date", "site"])]
 )
 def test_with_a_third_of_the_visits_missing_totals_are_unbiased_and_their_cv_honest(rounds, lost):
     """With one round the weather cannot be seen, so the truth is the complete count of that day."""

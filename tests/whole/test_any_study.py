@@ -10,6 +10,7 @@ import xarray as xr
 from any_study import Generated, stand_in
 from numpy.testing import assert_allclose
 from pydantic import BaseModel
+from shortcuts import quick_then_slow
 
 import ipm
 from ipm.inference.posterior import dynamics_of
@@ -22,12 +23,13 @@ from ipm.study.streams import MEASURED, STREAMS
 from ipm.study.tables import TABLES
 
 QUICK, ALL = 50, 2000
-# These tests build each study twice, and so take only some.
-EVERY = {
-    "test_a_fit_of_it_is_saved_and_opened_whole": 17,
-    "test_a_study_written_in_another_way_gives_the_same": 3,
-    "test_ten_times_the_seals_give_ten_times_the_advice": 7,
+# These tests take only some studies: how many are quick, and the step from one to the next.
+SOME = {
+    "test_a_fit_of_it_is_saved_and_opened_whole": (2, 17),
+    "test_a_study_written_in_another_way_gives_the_same": (8, 3),
+    "test_ten_times_the_seals_give_ten_times_the_advice": (4, 7),
 }
+TAKING_TURNS = {*range(10, 20), *range(QUICK, ALL)}
 OTHER_NAMES = {"hunts": ["zuid", "noord", "alpha"], "country": "land", "series": ["zone", "area"]}
 SHARES = (
     r"(birth_rate|pregnancy_rate|survival|yearly_\w+_survival|\w+_share\w*|\w+_risk)"
@@ -37,12 +39,8 @@ SHARES = (
 
 def pytest_generate_tests(metafunc):
     if "seed" in metafunc.fixturenames:
-        every = EVERY.get(metafunc.function.__name__, 1)
-        seeds = [
-            pytest.param(n, marks=[pytest.mark.slow] if n >= QUICK else [])
-            for n in range(0, ALL, every)
-        ]
-        metafunc.parametrize("seed", seeds)
+        quick, every = SOME.get(metafunc.function.__name__, (QUICK, 1))
+        metafunc.parametrize("seed", quick_then_slow(quick, range(0, ALL, every)))
 
 
 def settings_of(section, path=""):
@@ -171,10 +169,8 @@ def test_a_study_goes_through_checks_advice_and_pages(seed, standing_in, tmp_pat
     if study.settings.managed_countries:
         assert_more_quota_lands_more_and_leaves_fewer(fit)
     # These take longest, so the studies take turns at them.
-    turn, alike = (
-        seed % 10,
-        {"base": fit, "scenarios": ipm.Plan(years=4), "recommend": seed % 50 < 10},
-    )
+    turn = seed % 10 if seed in TAKING_TURNS else None
+    alike = {"base": fit, "scenarios": ipm.Plan(years=4), "recommend": seed % 50 < 10 or seed == 12}
     if turn == 0 and study.settings.managed_countries:
         rules = [{"name": "share", "kind": "survey"}, "pbr", "assessment"]
         worlds = ["variable", "fewer-seals"]
