@@ -77,7 +77,7 @@ def test_a_saved_fit_opens_whole_here_and_in_arviz(short_fit, saved_run):
 
 
 @pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
-@pytest.mark.usefixtures("without_netcdf")
+@pytest.mark.usefixtures("without_netcdf", "blank_figures")
 def test_every_released_format_still_opens(cli, tmp_path, version):
     """Never regenerate these files: they stand for what users have saved."""
     folder = FIXTURES / f"format-{version}"

@@ -1,5 +1,6 @@
 """Quota rules in the closed loop. All data are simulated."""
 
+import shutil
 import weakref
 from dataclasses import replace
 
@@ -34,11 +35,15 @@ def fit():
     return ipm.fit(study, chains=2, warmup=100, draws=200)
 
 
+@pytest.fixture(scope="module")
+def written_run(fit, tmp_path_factory):
+    fit.write_into(folder := tmp_path_factory.mktemp("loop-run"))
+    return folder
+
+
 @pytest.fixture
-def run(fit, tmp_path):
-    (tmp_path / "run").mkdir()
-    fit.write_into(tmp_path / "run")
-    return tmp_path / "run"
+def run(written_run, tmp_path):
+    return shutil.copytree(written_run, tmp_path / "run")
 
 
 def operating_models(fit, **stated):
