@@ -28,6 +28,7 @@ from ipm.model.index import StudyIndex
 from ipm.refits import runner
 from ipm.refits.places import opened_place
 from ipm.refits.runner import run_refits
+from ipm.sensitivity.recommended import fit_references
 from ipm.sensitivity.retrospective import hindcast_skill, mohns_rho, peeled
 from ipm.sensitivity.stock_variants import moved
 from ipm.sensitivity.variants import PUBLISHED, variant_studies
@@ -353,7 +354,8 @@ def test_refits_judge_the_runs_own_goal_and_recommend_a_quota(
     effect = found.tables["advice_effect"].set_index("variant")
     assert effect["basis"].str.contains("seals in 2026, with probability 0.8").all()
     assert (effect["recommended_status"]["base"], list(effect)[-5]) == ("recommended", "warning")
-    assert found.tables["reference_fits"]["name"].tolist() == ["base"]
+    assert found.tables["reference_fits"]["name"].tolist() == ["base", *only]
+    assert effect["recommended_status"][only[0]] == "recommended"
     peels = ipm.retrospective(tiny_folder, tmp_path / "p", peels=1, base=run, runner=quick)
     assert (
         peels.tables["peeled_quotas"]["recommended_quota"][0] == effect["recommended_quota"]["base"]
@@ -361,6 +363,12 @@ def test_refits_judge_the_runs_own_goal_and_recommend_a_quota(
     assert peels.tables["peeled_quotas"]["quota"][0] == pytest.approx(
         effect["quota"]["base"], rel=0.15
     )
+
+
+def test_an_unconverged_fit_gets_no_reference_fit(short_fit, tmp_path):
+    refits = {"short": runner.Refit("short", tmp_path / "short", "unconverged", "")}
+    found = fit_references(short_fit, refits, ipm.Plan().advice, tmp_path, ipm.Runner(SAMPLER))
+    assert (short_fit.converged, found.refits, list(tmp_path.iterdir())) == (False, {}, [])
 
 
 def test_the_refits_of_format_2_follow_its_own_streams_and_priors(general_example):
