@@ -129,9 +129,9 @@ def _unpack(node: xr.DataTree | xr.DataArray) -> pd.DataFrame:
     index = pd.Index(node["row"].to_numpy(), name="row")
     columns = {}
     for name, array in node.data_vars.items():
-        numeric = array.dtype.kind in "fi"
-        values = array.to_numpy().astype(array.dtype if numeric else object)
-        if not numeric:
+        values = array.to_numpy()
+        if values.dtype.kind not in "fi":
+            values = values.astype(object)
             values[values == ""] = np.nan
         columns[name] = pd.Series(values, index, dtype=values.dtype)
     table = pd.DataFrame(columns, index)
