@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
+from shortcuts import quick_then_slow
 
 import ipm
 from ipm.checks.checking import checks_for_advice
@@ -134,7 +135,7 @@ def test_the_fullest_sheet_prints_on_one_page(need, fit_with_status, tmp_path):
         assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) == 1
 
 
-@pytest.mark.parametrize("steps", [8, pytest.param(24, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("steps", quick_then_slow(1, [8, 24]))
 @pytest.mark.usefixtures("few_futures", "no_sections", "without_netcdf")
 def test_no_page_mixes_two_plans_or_fits_unmarked(cli, tiny_folder, tmp_path, steps):
     rng, run = np.random.default_rng(1), tmp_path / "run"

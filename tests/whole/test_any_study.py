@@ -30,6 +30,7 @@ SOME = {
     "test_ten_times_the_seals_give_ten_times_the_advice": (4, 7),
 }
 TAKING_TURNS = {*range(10, 20), *range(QUICK, ALL)}
+QUICK_REFIT = 12  # the one quick study whose turn is the refits
 OTHER_NAMES = {"hunts": ["zuid", "noord", "alpha"], "country": "land", "series": ["zone", "area"]}
 SHARES = (
     r"(birth_rate|pregnancy_rate|survival|yearly_\w+_survival|\w+_share\w*|\w+_risk)"
@@ -170,7 +171,8 @@ def test_a_study_goes_through_checks_advice_and_pages(seed, standing_in, tmp_pat
         assert_more_quota_lands_more_and_leaves_fewer(fit)
     # These take longest, so the studies take turns at them.
     turn = seed % 10 if seed in TAKING_TURNS else None
-    alike = {"base": fit, "scenarios": ipm.Plan(years=4), "recommend": seed % 50 < 10 or seed == 12}
+    recommend = seed % 50 < 10 or seed == QUICK_REFIT
+    alike = {"base": fit, "scenarios": ipm.Plan(years=4), "recommend": recommend}
     if turn == 0 and study.settings.managed_countries:
         rules = [{"name": "share", "kind": "survey"}, "pbr", "assessment"]
         worlds = ["variable", "fewer-seals"]
